@@ -1,0 +1,106 @@
+"""A board as scaled numbers. It is given the board alone, so it cannot leak the truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.board import Board
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import Floats32, Ints
+from berth_env.core.yard import accumulate, mark_stay
+
+CLASS_KEYS = ("class_b", "class_a", "class_c", "class_later")
+TIME_KEYS = (
+    "eta",
+    "template_start",
+    "template_end",
+    "arrival",
+    "arrival_min",
+    "arrival_max",
+    "handling",
+    "start",
+)
+QUAY_KEYS = ("length", "template_position", "position")
+TEU_KEYS = ("imports", "exports")
+CALL_KEYS = CLASS_KEYS + TIME_KEYS + QUAY_KEYS + TEU_KEYS
+LOAD_KEYS = ("quay_load", "quay_demand", "yard_load")
+STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
+
+LIMIT = 4.0  # weeks, or times the capacity: values beyond it are clipped
+
+
+class Observation(NamedTuple):
+    calls: Floats32  # [key, slot]
+    loads: Floats32  # [key, step]
+    status: Floats32
+
+
+@kernel
+def observe(board: Board, teu_unit: int, scratch: Ints, out: Observation) -> None:
+    _observe_calls(board, teu_unit, out.calls)
+    _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
+    rules, status = board.rules, board.status
+    out.status[0] = status.time_of_week / rules.week
+    out.status[1] = _clip(status.time_left / rules.week)
+    out.status[2] = _clip(status.queued / len(board.calls))
+    out.status[3] = status.b_end > 0 and board.calls[0].waived
+
+
+@inline_kernel
+def _observe_calls(board: Board, teu_unit: int, table: Floats32) -> None:
+    status = board.status
+    weeks, quays, units = 1 / board.rules.week, 1 / board.rules.segments, 1 / teu_unit
+    for row in range(len(table)):
+        table[row, :] = 0.0
+    for slot in range(status.later_end):
+        call = board.calls[slot]
+        row = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
+        table[row, slot] = 1.0
+        values = (  # in the order of CALL_KEYS
+            _clip(call.eta * weeks),
+            _clip(call.template_start * weeks),
+            _clip(call.template_end * weeks),
+            _clip(call.arrival * weeks),
+            _clip(call.arrival_min * weeks),
+            _clip(call.arrival_max * weeks),
+            _clip(call.handling * weeks),
+            _clip(call.start * weeks),
+            np.float32(call.length * quays),
+            np.float32(call.template_position * quays),
+            np.float32(call.position * quays),
+            np.float32(call.imports * units),
+            np.float32(call.exports * units),
+        )
+        for row in range(len(values)):
+            table[len(CLASS_KEYS) + row, slot] = values[row]
+
+
+@inline_kernel
+def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
+    rules, status, quay = board.rules, board.status, board.quay
+    scratch[:] = 0
+    for berth in range(quay.size[0]):
+        mark_stay(scratch, quay.start[berth], quay.end[berth], quay.high[berth] - quay.low[berth])
+    accumulate(scratch)
+    _scale(scratch, 1 / rules.segments, loads[0])
+
+    scratch[:] = 0
+    for slot in range(status.later_end):
+        if not status.b_end <= slot < status.a_end:
+            call = board.calls[slot]
+            start = max(call.arrival, call.arrival_min, 0)
+            mark_stay(scratch, start, start + call.handling, call.length)
+    accumulate(scratch)
+    _scale(scratch, 1 / rules.segments, loads[1])
+    _scale(board.yard, 1 / max(rules.capacity, 1), loads[2])
+
+
+@inline_kernel
+def _scale(levels: Ints, factor: float, out: Floats32) -> None:
+    for step in range(len(out)):
+        out[step] = _clip(levels[step] * factor)
+
+
+@inline_kernel
+def _clip(value: float) -> np.float32:
+    return np.float32(min(max(value, -LIMIT), LIMIT))

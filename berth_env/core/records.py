@@ -1,0 +1,72 @@
+"""The records and rules that kernels work on."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.int64]
+Floats: TypeAlias = NDArray[np.float64]
+Floats32: TypeAlias = NDArray[np.float32]
+Record: TypeAlias = Any  # one row of a structured array; kernels read its fields as attributes
+Records: TypeAlias = Any  # a structured array
+
+NEVER = 1 << 40  # later than any time, further than any position
+
+
+def int_record(*fields: str) -> np.dtype:
+    return np.dtype([(field, np.int64) for field in fields], align=True)
+
+
+TEMPLATE_FIELDS = (
+    "length",
+    "eta",
+    "template_start",
+    "template_end",
+    "template_position",
+    "imports",
+    "exports",
+)
+
+# A call as it really is and as it was served. Times count from the episode's start.
+CALL = int_record(
+    *TEMPLATE_FIELDS,
+    "arrival",
+    "handling",
+    "arrival_min",  # the arrivals that agree with the forecasts so far
+    "arrival_max",
+    "start",  # NEVER until it is committed
+    "position",
+    "carried_over",
+)
+
+# A call as a planner knows it. Times count from the decision point.
+KNOWN_CALL = int_record(
+    *TEMPLATE_FIELDS,
+    "arrival",  # true in classes A and B, forecast in C, the template's later
+    "handling",
+    "arrival_min",
+    "arrival_max",
+    "start",  # class A only
+    "position",
+    "waived",  # 1 if the yard rule is lifted for it, to end a stall
+)
+
+
+class Rules(NamedTuple):
+    """A config on its grid."""
+
+    day: int
+    week: int
+    period: int
+    lookahead: int  # how far past the period class C reaches
+    segments: int
+    capacity: int  # of the yard, in TEU
+    dwell: int
+    position_weight: float  # steps for each segment
+    earliness_weight: float
+    late_share: float
+    delay_min: int
+    delay_max: int
+    handling_change: int
+    replay: bool  # arrivals and handling times come from a record, not from draws
