@@ -1,0 +1,108 @@
+"""Every number of the model, in hours, metres and TEU."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from berth_env.grid import DAY_H, WEEK_H, Grid
+from berth_env.settings import Settings
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("the lower bound should come first")
+    return bounds
+
+
+_Positive = Annotated[float, Field(gt=0, le=1e6)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Hours = Annotated[float, Field(ge=0, le=2 * WEEK_H)]
+_Weight = Annotated[float, Field(ge=0, le=1000)]
+_Ordered = AfterValidator(_ordered)
+
+
+class VesselType(Settings):
+    """Lengths and work are drawn uniformly; handling time is work divided by cranes."""
+
+    name: str
+    length_m: Annotated[tuple[_Positive, _Positive], _Ordered]
+    work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered]
+    cranes: _Positive
+
+    @property
+    def longest_handling_h(self) -> float:
+        return self.work_crane_h[1] / self.cranes
+
+
+class Config(Settings):
+    """A terminal, its disruptions and its cost. The defaults are the `medium` preset."""
+
+    weeks: int = Field(default=4, ge=1, le=1000)
+    terminals: int = Field(default=50, ge=1, le=1_000_000)
+    terminal_seed: int = Field(default=0, ge=0)
+    calls: Path | None = None
+
+    quay_m: float = Field(default=1100, gt=0, le=50_000)
+    yard_teu: int | None = Field(default=39_000, gt=0, le=10**9)
+    dwell_h: _Hours = 72
+    step_h: float = Field(default=4, ge=1 / 12, le=DAY_H)
+    segment_m: float = Field(default=50, ge=1)
+
+    calls_per_week: int = Field(default=30, ge=1, le=1000)
+    vessel_types: tuple[VesselType, ...] = (
+        VesselType(name="feeder", length_m=(100, 200), work_crane_h=(8, 20), cranes=2),
+        VesselType(name="medium", length_m=(200, 300), work_crane_h=(24, 56), cranes=3),
+        VesselType(name="jumbo", length_m=(300, 400), work_crane_h=(60, 80), cranes=4.5),
+    )
+    crane_teu_h: float = Field(default=30, ge=0, le=1000)
+    import_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.2, 0.8)
+
+    late_share: _Share = 0.2
+    delay_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (20, 30)
+    handling_change_h: _Hours = 4
+    forecast_error_h: tuple[_Hours, ...] = Field(default=(4, 8, 12), max_length=14)
+
+    position_weight: _Weight = 1
+    earliness_weight: _Weight = 1
+
+    slots: int | None = Field(default=None, ge=1, le=10_000)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.step_h, self.segment_m)
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        grid = self.grid
+        if grid.steps_up(DAY_H) != grid.steps_down(DAY_H):
+            raise ValueError(f"step_h = {self.step_h:g}: a day should be a whole number of steps")
+        if self.segment_m > self.quay_m:
+            raise ValueError(
+                f"segment_m = {self.segment_m:g} is longer than quay_m = {self.quay_m:g}"
+            )
+        low, high = self.delay_h
+        if self.late_share > 0 and grid.steps_up(low) > grid.steps_down(high):
+            raise ValueError(
+                f"delay_h = [{low:g}, {high:g}] holds no whole step of step_h = {self.step_h:g}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_vessel_types(self) -> Self:
+        if self.calls is not None:
+            return self
+        if not self.vessel_types:
+            raise ValueError("vessel_types should hold at least one type")
+        for kind in self.vessel_types:
+            if self.grid.segments_up(kind.length_m[1]) > self.grid.segments_down(self.quay_m):
+                raise ValueError(
+                    f"a {kind.name} vessel of {kind.length_m[1]:g} m is longer than the quay "
+                    f"(quay_m = {self.quay_m:g}, in whole segments of {self.segment_m:g} m)"
+                )
+            if kind.longest_handling_h > WEEK_H:
+                raise ValueError(
+                    f"a {kind.name} vessel's handling of up to {kind.longest_handling_h:g} h "
+                    "cannot fit a week"
+                )
+        return self

@@ -1,0 +1,21 @@
+"""What the library raises and warns of when its input is at fault."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A config, file, name or action is wrong. The message names the cause."""
+
+
+class InputWarning(UserWarning):
+    """The input is usable, but not quite what it seems."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is unknown, and suggest the nearest one."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    nearest = nearest or [other for other in names if other.startswith(name.lower())][:1]
+    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"unknown {kind} {name!r}. {hint}Choose from: {', '.join(names) or 'none'}."

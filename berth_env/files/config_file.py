@@ -1,0 +1,63 @@
+"""Config files and the presets."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from berth_env.config import Config
+from berth_env.errors import InputError, unknown
+from berth_env.files.text import read_text
+
+CONFIG_VERSION = 1
+
+ConfigLike: TypeAlias = str | os.PathLike[str] | Config
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries configs/ inside the package; a checkout has it beside the package.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in CONFIGS.glob("*.toml"))
+
+
+def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
+    """Load a preset, a TOML file or a `Config`, with some keys changed."""
+    if isinstance(config, Config):
+        return config.replace(**keys)
+    path = _locate(config)
+    values = read_toml(path, CONFIG_VERSION)
+    if isinstance(values.get("calls"), str):
+        values["calls"] = path.parent / values["calls"]
+    try:
+        return Config(**values | keys)
+    except InputError as error:
+        if path.parent == CONFIGS:
+            raise
+        raise InputError(f"{path}{' with the keys given' if keys else ''}: {error}") from None
+
+
+def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
+    """Read a TOML file and take out its `version`, which is 1 where it is missing."""
+    try:
+        values = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    version = values.pop("version", 1)
+    if version not in range(1, newest_version + 1):
+        raise InputError(
+            f"{path}: version = {version!r}, but this berth-env reads up to {newest_version}"
+        )
+    return values
+
+
+def _locate(config: object) -> Path:
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"config should be a preset's name, a path or a Config, not {config!r}")
+    if config in preset_names():
+        return CONFIGS / f"{config}.toml"
+    path = Path(config)
+    if isinstance(config, str) and config == path.stem and not path.is_file():
+        raise InputError(unknown("preset", config, preset_names()))
+    return path
