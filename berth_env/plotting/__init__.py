@@ -1,0 +1,1 @@
+"""Charts. Nothing else in the package imports matplotlib."""

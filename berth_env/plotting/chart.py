@@ -1,0 +1,60 @@
+"""The berth–time chart over the yard's load, as a figure, a PNG or pixels."""
+
+import io
+import math
+import warnings
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+from matplotlib.ticker import MultipleLocator
+from numpy.typing import NDArray
+
+from berth_env.grid import DAY_H, WEEK_H
+from berth_env.plotting.palette import INK
+from berth_env.plotting.quay import plot_quay
+from berth_env.plotting.yard import plot_yard
+from berth_env.schedule import Schedule
+
+_HEIGHT_IN = 9.6
+
+
+def draw_chart(schedule: Schedule, title: str = "") -> Figure:
+    """The size follows the template alone, so that the frames of a video match."""
+    template_h = max(call.template_start_h for call in (*schedule.calls, *schedule.pending))
+    weeks = int(template_h // WEEK_H) + 1 if schedule.config.calls else schedule.config.weeks
+    width = min(max(6.4 * weeks, 12.8), 64)
+    figure = Figure(figsize=(width, _HEIGHT_IN), dpi=100)
+    FigureCanvasAgg(figure)
+    margins = {"left": 0.9 / width, "right": 1 - 0.3 / width, "top": 0.95, "bottom": 0.06}
+    quay, yard = figure.subplots(
+        2, sharex=True, height_ratios=(5, 1), gridspec_kw={**margins, "hspace": 0.05}
+    )
+    days = math.ceil(max([7 * weeks + 1, *(call.end_h / DAY_H for call in schedule.calls)]))
+    quay.set_xlim(0, days)
+    yard.xaxis.set_major_locator(MultipleLocator(1 if days < 16 else 7 * math.ceil(days / 400)))
+    yard.set_xlabel("Days from the episode's start")
+    quay.set_title(title or f"Cost {schedule.cost:.1f}", loc="left", parse_math=False)
+    plot_quay(quay, schedule)
+    plot_yard(yard, schedule)
+    for ax in (quay, yard):
+        ax.set_axisbelow(True)
+        ax.grid(axis="x", color="#e4e4e4")
+        if schedule.pending:
+            ax.axvline(schedule.now_h / DAY_H, color=INK, linewidth=1.5)
+    return figure
+
+
+def chart_pixels(schedule: Schedule, title: str = "") -> NDArray[np.uint8]:
+    canvas = FigureCanvasAgg(draw_chart(schedule, title))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # one warning a letter otherwise
+        canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def chart_png(schedule: Schedule, title: str = "") -> bytes:
+    file = io.BytesIO()
+    imsave(file, chart_pixels(schedule, title), format="png", pil_kwargs={"compress_level": 3})
+    return file.getvalue()

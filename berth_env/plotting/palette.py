@@ -1,0 +1,15 @@
+"""Colours from Okabe and Ito's set, which colour-blind readers can tell apart."""
+
+from berth_env.schedule import ServedCall
+
+INK = "#1a1a1a"
+WAIT = "#8f2d00"
+YARD = "#0072b2"
+OVERFLOW = "#d55e00"
+FILLS = {"On time": "#9ad2f2", "Late": "#f0b84d", "Carried over": "#d4d4d4"}
+
+
+def kind_of(call: ServedCall) -> str:
+    if call.carried_over:
+        return "Carried over"
+    return "Late" if call.arrival_h > call.eta_h else "On time"

@@ -1,0 +1,88 @@
+"""The berth–time chart: the plan against the template."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from berth_env.grid import DAY_H
+from berth_env.plotting.palette import FILLS, INK, WAIT, kind_of
+from berth_env.schedule import Schedule, ServedCall
+
+_FONT_PT = 7
+_LETTER_PT = 0.66 * _FONT_PT  # a capital's width, about
+
+
+def plot_quay(ax: Axes, schedule: Schedule) -> None:
+    """Draw on axes whose time limits, in days, are set: labels are cut to the room they have."""
+    ax.set_ylim(0, schedule.quay_m)
+    ax.set_ylabel("Quay (m)")
+    calls = schedule.calls
+    berths = [_box(call.start_h, call.end_h, call.position_m, call.length_m) for call in calls]
+    fills = [FILLS[kind_of(call)] for call in calls]
+    ax.add_collection(PolyCollection(berths, facecolors=fills, edgecolors="white", linewidths=1))
+    outlines = [
+        _box(call.template_start_h, call.template_end_h, call.template_position_m, call.length_m)
+        for call in (*calls, *schedule.pending)
+    ]
+    dashed: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 0.7, "facecolor": "none"}
+    ax.add_collection(PolyCollection(outlines, edgecolors=INK, alpha=0.6, **dashed))
+    ax.add_collection(LineCollection(list(_waits(calls)), colors=WAIT, linewidths=1.4))
+    for call in calls:
+        _label(ax, call)
+
+    handles = [Patch(facecolor=fill, label=kind) for kind, fill in FILLS.items() if fill in fills]
+    ax.legend(
+        handles=[
+            *handles,
+            Patch(edgecolor=INK, label="Template", **dashed),
+            Line2D([], [], color=WAIT, label="Waiting"),
+        ],
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=6,
+        frameon=False,
+        fontsize=9,
+    )
+
+
+def _box(start_h: float, end_h: float, low: float, length: float) -> list[tuple[float, float]]:
+    start, end = start_h / DAY_H, end_h / DAY_H
+    return [(start, low), (end, low), (end, low + length), (start, low + length)]
+
+
+def _waits(calls: Iterable[ServedCall]) -> Iterable[list[tuple[float, float]]]:
+    for call in calls:
+        if call.start_h > call.arrival_h:
+            level = call.position_m + 0.12 * call.length_m  # below the labels that it crosses
+            yield [(call.arrival_h / DAY_H, level), (call.start_h / DAY_H, level)]
+
+
+def _label(ax: Axes, call: ServedCall) -> None:
+    first_day, last_day = ax.get_xlim()
+    start, end = max(call.start_h / DAY_H, first_day), min(call.end_h / DAY_H, last_day)
+    points = 72 / ax.figure.dpi
+    width = (end - start) / (last_day - first_day) * ax.bbox.width * points
+    height = call.length_m / ax.get_ylim()[1] * ax.bbox.height * points
+    upright = width >= min(height, len(call.vessel) * _LETTER_PT + 4)
+    along, across = (width, height) if upright else (height, width)
+    letters, lines = int((along - 2) / _LETTER_PT), int(across / (1.1 * _FONT_PT))
+    if letters < 4 or lines < 1:
+        return
+    words = call.vessel.split(maxsplit=min(lines, 3) - 1)
+    words = [call.vessel] if len(call.vessel) <= letters else words
+    ax.text(
+        (start + end) / 2,
+        call.position_m + call.length_m / 2,
+        "\n".join(word if len(word) <= letters else word[: letters - 1] + "…" for word in words),
+        ha="center",
+        va="center",
+        rotation=0 if upright else 90,
+        fontsize=_FONT_PT,
+        linespacing=1,
+        color=INK,
+        parse_math=False,
+    )

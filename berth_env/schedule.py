@@ -1,0 +1,100 @@
+"""What was planned and what happened, in hours from the episode's start and in metres."""
+
+from dataclasses import dataclass
+
+from berth_env.config import Config
+from berth_env.core.cost import call_cost
+from berth_env.core.episode import Episode
+from berth_env.core.records import NEVER
+from berth_env.layout import Layout
+
+
+@dataclass(frozen=True)
+class TemplateCall:
+    vessel: str
+    length_m: float
+    eta_h: float
+    template_start_h: float
+    template_end_h: float
+    template_position_m: float
+    import_teu: int
+    export_teu: int
+
+
+@dataclass(frozen=True)
+class ServedCall(TemplateCall):
+    arrival_h: float
+    handling_h: float
+    start_h: float
+    end_h: float
+    position_m: float
+    cost: float
+    carried_over: bool
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """An episode up to `now_h`. Costs are in steps, and `cost` is the sum of the two deviations."""
+
+    config: Config
+    period_h: float
+    now_h: float
+    quay_m: float  # this and dwell_h as rounded to the grid
+    dwell_h: float
+    yard_teu: int | None  # None where the yard is left out
+    calls: tuple[ServedCall, ...]
+    pending: tuple[TemplateCall, ...]
+    time_deviation: float
+    position_deviation: float
+    yard_overflow_teu_h: float
+
+    @property
+    def cost(self) -> float:
+        return self.time_deviation + self.position_deviation
+
+
+def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) -> Schedule:
+    config, rules, progress = layout.config, layout.rules, episode.progress
+    hours, metres = config.grid.hours, config.grid.metres
+    served, pending = [], []
+    for vessel, record in zip(vessels, episode.calls[: len(vessels)], strict=True):
+        call = dict(zip(record.dtype.names, record.item(), strict=True))
+        template = TemplateCall(
+            vessel=vessel,
+            length_m=metres(call["length"]),
+            eta_h=hours(call["eta"]),
+            template_start_h=hours(call["template_start"]),
+            template_end_h=hours(call["template_end"]),
+            template_position_m=metres(call["template_position"]),
+            import_teu=call["imports"],
+            export_teu=call["exports"],
+        )
+        if call["start"] == NEVER:
+            pending.append(template)
+            continue
+        served.append(
+            ServedCall(
+                **vars(template),
+                arrival_h=hours(call["arrival"]),
+                handling_h=hours(call["handling"]),
+                start_h=hours(call["start"]),
+                end_h=hours(call["start"] + call["handling"]),
+                position_m=metres(call["position"]),
+                cost=call_cost(rules, record, call["start"], call["position"]),
+                carried_over=bool(call["carried_over"]),
+            )
+        )
+    has_containers = any(call.import_teu or call.export_teu for call in (*served, *pending))
+    return Schedule(
+        config=config,
+        period_h=hours(rules.period),
+        now_h=hours(int(progress["now"])),
+        quay_m=metres(rules.segments),
+        dwell_h=hours(rules.dwell),
+        yard_teu=config.yard_teu if has_containers else None,
+        calls=tuple(served),
+        pending=tuple(pending),
+        time_deviation=float(progress["time_deviation"]),
+        position_deviation=float(progress["position_deviation"]),
+        yard_overflow_teu_h=int(progress["overflow"]) * float(config.step_h),
+    )

@@ -1,0 +1,52 @@
+"""A config made ready to play: its terminals, its layout, and fresh states."""
+
+from typing import Self
+
+import numpy as np
+
+from berth_env.config import Config
+from berth_env.core.board import new_board
+from berth_env.core.episode import new_episode
+from berth_env.core.knowledge import new_roster
+from berth_env.core.simulator import State
+from berth_env.files.calls import CallsFile
+from berth_env.generator import TerminalPool
+from berth_env.layout import Layout
+from berth_env.rules import make_rules
+from berth_env.terminal import Terminal, TerminalSource
+
+_BUILT_AT_ONCE = 2000  # services; the rest of a larger pool is built when a seed first picks it
+
+
+class Simulation:
+    """The part of an environment that never changes, and that its copies share."""
+
+    def __init__(self, config: Config, period: str) -> None:
+        self.source: TerminalSource = CallsFile(config) if config.calls else TerminalPool(config)
+        rules = make_rules(config, period, replay=self.source.replay)
+        self.layout = Layout.fit(config, rules, self.source.extent)
+        # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
+        for seed in range(max(_BUILT_AT_ONCE // self.source.extent.calls_a_week, 1)):
+            self.terminal(seed)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def terminal_index(self, seed: int) -> int:
+        """Consecutive seeds visit the terminals in turn."""
+        return seed % len(self.source)
+
+    def terminal(self, seed: int) -> Terminal:
+        return self.source[self.terminal_index(seed)]
+
+    def new_state(self) -> State:
+        layout, rules, extent = self.layout, self.layout.rules, self.source.extent
+        errors = [layout.config.grid.steps_down(hours) for hours in layout.config.forecast_error_h]
+        steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
+        return State(
+            episode=new_episode(extent.calls, errors),
+            roster=new_roster(layout.b_slots, layout.slots),
+            board=new_board(rules, layout.slots, steps),
+            scratch=np.zeros(max(steps, layout.slots), np.int64),
+            teu_unit=layout.teu_unit,
+        )
