@@ -1,0 +1,1 @@
+"""Learned agents: networks, training and shipped weights."""

@@ -1,0 +1,1 @@
+"""Policies that search or follow a rule, one to a module."""

@@ -1,0 +1,84 @@
+"""The tabu search's speed, and whether its default limits are high enough."""
+
+import time
+from collections.abc import Iterator
+from statistics import fmean
+
+from baselines.fcfs import FirstComeFirstServed
+from baselines.tabu import Tabu, TabuSettings
+from berth_env.core.board import Board
+from berth_env.env import BerthDailyEnv, BerthWeeklyEnv
+from berth_env.runner import play
+
+TUNING_POOL = 1  # the terminal_seed on which baselines are tuned and timed
+
+
+def tabu_speed() -> Iterator[tuple[str, str]]:
+    """daily tabu with 30 scenarios on 20 one-week episodes of large"""
+    env = BerthDailyEnv("large", weeks=1, terminal_seed=TUNING_POOL)
+    tabu = Tabu(env)
+    tabu.warm_up()
+    seconds = [play(env, tabu, seed).seconds for seed in range(20)]
+    yield "seconds a week, mean", f"{fmean(seconds):.2f}"
+    yield "seconds a week, slowest", f"{max(seconds):.2f}"
+
+    boards, fcfs = [], FirstComeFirstServed(env)
+    for seed in range(20):
+        observation, _ = env.reset(seed=seed)
+        for _ in range(5):
+            boards.append(plain_board(env.layout.read(observation)))
+            observation = env.step(fcfs.predict(observation)[0])[0]
+    began = time.perf_counter()
+    count = sum(len(plain_first_fit(*board)) for board in boards * 50)
+    plain, compiled = count / (time.perf_counter() - began), tabu.placements / sum(seconds)
+    yield "placements a second, plain Python first-fit", f"{plain:,.0f}"
+    yield "placements a second, tabu", f"{compiled:,.0f}, {compiled / plain:.0f}×"
+
+
+def tabu_limits() -> Iterator[tuple[str, str]]:
+    """mean cost of 50 one-week episodes at the default iteration limits, and at twice those"""
+    default = TabuSettings()
+    doubled = {key: 2 * getattr(default, key) for key in ("iterations", "inner_iterations")}
+    for make in (BerthDailyEnv, BerthWeeklyEnv):
+        for scale in ("small", "medium", "large"):
+            env = make(scale, weeks=1, terminal_seed=TUNING_POOL)
+            once, twice = (
+                fmean(play(env, tabu, seed).schedule.cost for seed in range(50))
+                for tabu in (Tabu(env), Tabu(env, **doubled))
+            )
+            yield (
+                f"{scale}, {env.period}",
+                f"{once:.2f} to {twice:.2f}, gain {1 - twice / once:.2%}",
+            )
+
+
+Berth = tuple[int, int, int, int]  # start, end, low, high
+Call = tuple[int, int, int]  # release, handling, length
+
+
+def plain_board(board: Board) -> tuple[int, list[Berth], list[Call]]:
+    quay, status = board.quay, board.status
+    columns = (
+        column[: quay.size[0]].tolist() for column in (quay.start, quay.end, quay.low, quay.high)
+    )
+    slots = [*range(status["b_end"]), *range(status["a_end"], status["c_end"])]
+    calls = board.calls[slots][["arrival_min", "handling", "length"]].tolist()
+    return quay.segments, list(zip(*columns, strict=True)), calls
+
+
+def plain_first_fit(segments: int, taken: list[Berth], calls: list[Call]) -> list[Berth]:
+    """The yardstick: first-fit as one would write it in Python, without the yard."""
+    berths = list(taken)
+    for arrival, handling, length in calls:
+        start = max(arrival, 0)
+        while True:
+            met = [berth for berth in berths if berth[0] < start + handling and start < berth[1]]
+            position = 0
+            for _, _, low, high in sorted(met, key=lambda berth: berth[2]):
+                if low < position + length:
+                    position = max(position, high)
+            if position + length <= segments:
+                break
+            start = min(berth[1] for berth in met)
+        berths.append((start, start + handling, position, position + length))
+    return berths[len(taken) :]

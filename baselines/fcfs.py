@@ -1,0 +1,24 @@
+"""First come, first served, with the paper's first-fit decoder."""
+
+from berth_env.core.board import Board
+from berth_env.core.jit import kernel
+from berth_env.core.placement import first_fit, place
+from berth_env.core.records import Ints
+from berth_env.policy import Planner, placements
+
+
+class FirstComeFirstServed(Planner):
+    """Each call, in order of arrival, takes its earliest start and then the lowest position."""
+
+    def plan(self, board: Board) -> Ints:
+        _first_fit_by_arrival(board)
+        return placements(board)
+
+
+@kernel
+def _first_fit_by_arrival(board: Board) -> None:
+    for slot in range(board.status.b_end):
+        call = board.calls[slot]
+        start, position = first_fit(board, call, max(call.arrival, 0))
+        if start < board.rules.period:
+            place(board, slot, start, position)

@@ -1,0 +1,35 @@
+"""Uniformly random actions: the floor for any agent."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from berth_env.core.records import Floats32
+from berth_env.policy import is_batch, layout_of
+from berth_env.settings import Settings
+
+
+class RandomSettings(Settings):
+    seed: int = Field(default=0, ge=0)
+
+
+class RandomPolicy:
+    def __init__(self, env: Any, **settings: Any) -> None:
+        self.settings = RandomSettings(**settings)
+        self._shape = layout_of(env).action_space().shape
+        self.reset(0)
+
+    def reset(self, seed: int) -> None:
+        """Make an episode's actions depend on its seed, not on the episodes before it."""
+        self._rng = np.random.default_rng([self.settings.seed, seed])
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Floats32, None]:
+        batch = (len(observation["status"]),) if is_batch(observation) else ()
+        return self._rng.uniform(-1, 1, batch + self._shape).astype(np.float32), None

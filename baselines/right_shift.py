@@ -1,0 +1,24 @@
+"""The paper's right-shift rule."""
+
+from berth_env.core.board import Board
+from berth_env.core.jit import kernel
+from berth_env.core.placement import first_start_at, place
+from berth_env.core.records import Ints
+from berth_env.policy import Planner, placements
+
+
+class RightShift(Planner):
+    """Each call, in order of arrival, takes the earliest start at its template position."""
+
+    def plan(self, board: Board) -> Ints:
+        _shift_right(board)
+        return placements(board)
+
+
+@kernel
+def _shift_right(board: Board) -> None:
+    for slot in range(board.status.b_end):
+        call = board.calls[slot]
+        start = first_start_at(board, call, max(call.arrival, 0), call.template_position)
+        # Also past the period's end, or a later arrival could push this call back tomorrow.
+        place(board, slot, start, call.template_position)

@@ -1,0 +1,61 @@
+"""Arrival scenarios for class C that agree with the forecasts."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from berth_env.core.board import Board
+from berth_env.core.jit import kernel
+from berth_env.core.records import Floats, Ints
+from berth_env.core.rng import integer, mix, seed_stream
+from berth_env.settings import Settings
+
+
+class ScenarioSettings(Settings):
+    scenarios: int = Field(default=30, ge=1, le=10_000)
+    pool: int = Field(default=2000, ge=1, le=10**9)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+
+    @model_validator(mode="after")
+    def _check_pool(self) -> Self:
+        if self.scenarios > self.pool:
+            raise ValueError(f"scenarios = {self.scenarios} is more than pool = {self.pool}")
+        return self
+
+
+class Scenarios(NamedTuple):
+    release: Ints  # [scenario, slot]: the earliest start after the period, for classes B and C
+    weight: Floats  # scenarios that came out the same are merged
+
+
+def draw_scenarios(board: Board, settings: ScenarioSettings) -> Scenarios:
+    """Draw from a pool that the board and the seed fix, so all policies get the same scenarios."""
+    key = _board_key(board, settings.seed)
+    # Floyd's sample without replacement.
+    members: set[int] = set()
+    for last in range(settings.pool - settings.scenarios, settings.pool):
+        member = mix(key, last) % (last + 1)
+        members.add(last if member in members else member)
+    release = np.zeros((settings.scenarios, board.status["c_end"]), np.int64)
+    _draw_members(board, key, np.array(sorted(members)), np.zeros(2, np.int64), release)
+    distinct, counts = np.unique(release, axis=0, return_counts=True)
+    return Scenarios(np.ascontiguousarray(distinct), counts / settings.scenarios)
+
+
+@kernel
+def _board_key(board: Board, seed: int) -> int:
+    key = seed
+    for call in board.calls[: board.status.c_end]:
+        key = mix(mix(key, call.arrival), call.length)
+    return key
+
+
+@kernel
+def _draw_members(board: Board, key: int, members: Ints, stream: Ints, release: Ints) -> None:
+    for scenario in range(len(members)):
+        seed_stream(stream, mix(key + 1, members[scenario]))
+        for slot in range(board.status.c_end):
+            call = board.calls[slot]
+            arrival = integer(stream, call.arrival_min, call.arrival_max)
+            release[scenario, slot] = max(arrival, board.rules.period)
