@@ -1,0 +1,91 @@
+"""Time and memory against an episode's length, and the time to start."""
+
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from berth_env.files.config_file import load_config
+from berth_env.runner import make_env, play, ready_policy
+
+
+def scaling() -> Iterator[tuple[str, str]]:
+    """daily episodes of large, each length in a fresh process"""
+    short, long = (measure_apart({"config": "large", "weeks": weeks}) for weeks in (4, 40))
+    yield from compare("4 to 40 weeks", short, long)
+
+
+def compare(
+    label: str, short: dict[str, float], long: dict[str, float]
+) -> Iterator[tuple[str, str]]:
+    for what in short:
+        ratio = long[what] / short[what]
+        yield f"{what}, {label}", f"{short[what]:.4g} to {long[what]:.4g}, {ratio:.1f}×"
+
+
+def measure_apart(keys: dict[str, Any], episodes: int = 9) -> dict[str, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, keys, episodes).result()
+
+
+def _measure(keys: dict[str, Any], episodes: int) -> dict[str, float]:
+    config = load_config(**keys)
+    env = make_env(config, "daily")
+    policy = ready_policy("fcfs", env, {})
+    play(env, policy, 0)
+    zeros = 0 * env.action_space.sample()
+    bare, planned = [], []
+    for seed in range(episodes):
+        began = time.perf_counter()
+        env.reset(seed=seed)
+        while not env.step(zeros)[2]:
+            pass
+        bare.append(time.perf_counter() - began)
+        began = time.perf_counter()
+        play(env, policy, seed)
+        planned.append(time.perf_counter() - began)
+    figures = {
+        "ms an episode, all zeros": median(bare) * 1e3,
+        "ms with fcfs": median(planned) * 1e3,
+    }
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux only; getrusage would count the parent's peak too
+        figures["MB, the process's peak"] = (
+            int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
+        )
+    tracemalloc.start()
+    env = make_env(config, "daily")
+    return figures | {"MB held by an environment": tracemalloc.get_traced_memory()[0] / 1e6}
+
+
+def start_up() -> Iterator[tuple[str, str]]:
+    """whole commands with a warm cache, the median of five"""
+    with tempfile.TemporaryDirectory() as folder:
+        commands = {
+            "python -c 'import gymnasium, numba'": ["-c", "import gymnasium, numba"],
+            "berth run --policy fcfs": [
+                "-m",
+                "berth_env",
+                "run",
+                "--policy",
+                "fcfs",
+                "--out",
+                folder,
+            ],
+        }
+        seconds = {name: median(_time(words) for _ in range(5)) for name, words in commands.items()}
+    for name, value in seconds.items():
+        yield name, f"{value:.2f} s, {value / next(iter(seconds.values())):.1f}×"
+
+
+def _time(words: list[str]) -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *words], check=True, capture_output=True)
+    return time.perf_counter() - began

@@ -1,0 +1,49 @@
+"""Parse the command line, and turn bad input into a message and exit status 2."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import entry_points
+from typing import Any
+
+from berth_env import __version__
+from berth_env.errors import InputError, InputWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Each command is a module with a docstring, `add_arguments(parser)` and `execute(options)`."""
+    parser = argparse.ArgumentParser(prog="berth", description="Berth planning under disruption.")
+    parser.add_argument("--version", action="version", version=f"berth-env {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for point in entry_points(group="berth_env.commands"):
+        module = point.load()
+        command = commands.add_parser(point.name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    options = parser.parse_args(arguments)
+    with warnings.catch_warnings():
+        _show_input_warnings_plainly()
+        try:
+            return options.execute(options) or 0
+        except InputError as error:
+            print(f"berth: error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("berth: interrupted", file=sys.stderr)
+            return 130
+
+
+def _show_input_warnings_plainly() -> None:
+    show_others = warnings.showwarning
+    shown = set()
+
+    def show(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_others(message, category, *details, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"berth: warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", InputWarning)

@@ -1,0 +1,86 @@
+"""The options that several commands share."""
+
+import argparse
+import tomllib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from berth_env.config import Config
+from berth_env.errors import InputError, unknown
+from berth_env.files.config_file import load_config, preset_names
+from berth_env.rules import PERIOD_DAYS
+
+NO_YARD = "The yard is left out: the calls have no import_teu or export_teu, or yard_teu is none."
+
+
+def add_problem_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the problem").add_argument
+    presets = ", ".join(preset_names())
+    add("--config", default="medium", help=f"a TOML file or one of {presets} (default: medium)")
+    add("--period", choices=list(PERIOD_DAYS), default="weekly", help="(default: weekly)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a config key")
+    add("--calls", type=Path, metavar="FILE", help="play a dated list of calls")
+
+
+def add_policy_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="POLICY.KEY=VALUE",
+        help="change a policy's setting, as in tabu.scenarios=10",
+    )
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} should be a whole number from {least} up")
+        return int(text)
+
+    return parse
+
+
+def config_from(options: argparse.Namespace) -> Config:
+    keys = assignments("--set", options.set)
+    if options.calls:
+        keys["calls"] = options.calls
+    return load_config(options.config, **keys)
+
+
+def policies_from(names: Iterable[str], options: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    """Each policy's name with its settings."""
+    policies: dict[str, dict[str, Any]] = {name.strip(): {} for name in names if name.strip()}
+    if not policies:
+        raise InputError("name at least one policy")
+    for key, value in assignments("--option", options.option).items():
+        name, _, setting = key.rpartition(".")
+        if name not in policies:
+            raise InputError(
+                f"--option {key} takes POLICY.KEY: {unknown('policy', name, policies)}"
+            )
+        policies[name][setting] = value
+    return policies
+
+
+def assignments(flag: str, texts: Iterable[str]) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value is TOML, `none`, a list without its brackets, or text."""
+    values = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise InputError(f"{flag} takes KEY=VALUE, not {text!r}")
+        values[key] = _value(value)
+    return values
+
+
+def _value(text: str) -> Any:
+    if text.lower() == "none":
+        return None
+    for spelling in (text, f"[{text}]") if "," in text else (text,):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text

@@ -1,0 +1,54 @@
+"""Play one episode, and write its schedule, summary and chart."""
+
+import argparse
+from pathlib import Path
+
+from tabulate import tabulate
+from tqdm import tqdm
+
+from berth_env.checker import check_schedule
+from berth_env.cli import options as shared
+from berth_env.files.output import json_bytes, prepare_folder, write_files
+from berth_env.files.results import provenance, schedule_csv, summary
+from berth_env.runner import make_env, play, ready_policy
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--policy", default="tabu", metavar="NAME", help="(default: tabu)")
+    add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="(default: 0)")
+    add("--out", type=Path, default=Path("out/run"), metavar="DIR", help="(default: out/run)")
+    shared.add_policy_options(parser)
+    shared.add_problem_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    from berth_env.plotting.chart import chart_png
+
+    [(name, settings)] = shared.policies_from([options.policy], options).items()
+    env = make_env(shared.config_from(options), options.period)
+    policy = ready_policy(name, env, settings)
+    prepare_folder(options.out)
+    with tqdm(desc=name, unit=" decisions", leave=False, disable=None) as bar:
+        outcome = play(env, policy, options.seed, bar.update)
+    schedule = outcome.schedule
+    if faults := check_schedule(schedule):
+        raise RuntimeError("the checker rejects the schedule:\n" + "\n".join(faults))
+
+    record = {**summary(outcome), "policy": name, "settings": settings}
+    title = f"{name}, {options.period}, seed {options.seed}: cost {schedule.cost:.1f}"
+    files = {
+        "schedule.csv": schedule_csv(schedule),
+        "summary.json": json_bytes(record | provenance(env.config, options.period)),
+        "chart.png": chart_png(schedule, title),
+    }
+    write_files(options.out, files)
+
+    served = sum(not call.carried_over for call in schedule.calls)
+    print(f"{name} served all {served} calls in {outcome.decisions} decisions; checked.\n")
+    parts = ("cost", "time_deviation", "position_deviation", "yard_overflow_teu_h", "seconds")
+    print(tabulate([(part, record[part]) for part in parts], tablefmt="plain", floatfmt=".2f"))
+    if schedule.yard_teu is None:
+        print(f"\n{shared.NO_YARD}")
+    print(f"\nWrote {', '.join(files)} in {options.out}")
+    return 0

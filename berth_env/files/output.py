@@ -1,0 +1,63 @@
+"""Writing files so that a failure leaves the earlier ones whole."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from berth_env.errors import InputError
+
+_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def prepare_folder(folder: Path) -> None:
+    """Create an output folder before the work begins, so that a bad one costs no time."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the folder {folder}: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write in the folder {folder}")
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write every file beside its place, and only then move them all in."""
+    prepare_folder(folder)
+    drafts = {folder / name: folder / f".{name}.{os.getpid()}.part" for name in contents}
+    try:
+        for (path, draft), content in zip(drafts.items(), contents.values(), strict=True):
+            if path.is_dir():
+                raise InputError(f"cannot write {path}: it is a folder")
+            with draft.open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue().encode()
+
+
+def json_bytes(value: Any) -> bytes:
+    return (json.dumps(value, indent=2) + "\n").encode()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # The apostrophe keeps a spreadsheet from running the text as a formula.
+        return f"'{value}" if value.startswith(_FORMULA_MARKS) else value
+    if isinstance(value, bool):
+        return int(value)
+    return f"{value:.12g}" if isinstance(value, float) else value

@@ -1,0 +1,61 @@
+"""The formats of the result files."""
+
+from importlib.metadata import version
+from typing import Any
+
+from berth_env.config import Config
+from berth_env.files.output import csv_bytes
+from berth_env.runner import Outcome
+from berth_env.schedule import Schedule
+
+RESULTS_VERSION = 1  # of the JSON record in a result folder, and of the CSV files beside it
+
+SCHEDULE_COLUMNS = (
+    "vessel",
+    "length_m",
+    "eta_h",
+    "arrival_h",
+    "template_start_h",
+    "template_end_h",
+    "template_position_m",
+    "handling_h",
+    "start_h",
+    "end_h",
+    "position_m",
+    "import_teu",
+    "export_teu",
+    "cost",
+    "carried_over",
+)
+
+
+def schedule_csv(schedule: Schedule) -> bytes:
+    rows = ([getattr(call, column) for column in SCHEDULE_COLUMNS] for call in schedule.calls)
+    return csv_bytes([SCHEDULE_COLUMNS, *rows])
+
+
+def summary(outcome: Outcome) -> dict[str, Any]:
+    schedule = outcome.schedule
+    return {
+        "cost": schedule.cost,
+        "time_deviation": schedule.time_deviation,
+        "position_deviation": schedule.position_deviation,
+        "yard_overflow_teu_h": schedule.yard_overflow_teu_h,
+        "quay_m": schedule.quay_m,
+        "yard_teu": schedule.yard_teu,
+        "dwell_h": schedule.dwell_h,
+        "step_h": schedule.config.step_h,
+        "segment_m": schedule.config.segment_m,
+        "seed": outcome.seed,
+        "seconds": outcome.seconds,
+    }
+
+
+def provenance(config: Config, period: str) -> dict[str, Any]:
+    """What it takes to repeat a result."""
+    return {
+        "version": RESULTS_VERSION,
+        "period": period,
+        "config": config.model_dump(mode="json"),
+        "packages": {name: version(name) for name in ("berth-env", "gymnasium", "numba", "numpy")},
+    }
