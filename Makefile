@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+
+.PHONY: compare test lint
+
+compare: .venv/base
+	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
+
+test: .venv/all
+	$(BIN)/pytest
+
+lint: .venv/all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+.venv/base: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+# torch goes first, so that no other package picks its version.
+.venv/all: .venv/base
+	$(INSTALL) torch==2.13.0
+	$(INSTALL) --editable '.[all]'
+	touch $@

@@ -1,0 +1,79 @@
+import csv
+import json
+
+import pytest
+
+from berth_env.cli.main import main
+
+QUICK = ["--config", "small", "--set", "weeks=1", "--set", "terminals=3"]
+
+
+def rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_run_writes_a_schedule_a_summary_and_a_chart(tmp_path):
+    assert main(["run", "--policy", "fcfs", "--seed", "2", "--out", str(tmp_path), *QUICK]) == 0
+    calls = rows(tmp_path / "schedule.csv")
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert ",".join(calls[0]) == (
+        "vessel,length_m,eta_h,arrival_h,template_start_h,template_end_h,template_position_m,"
+        "handling_h,start_h,end_h,position_m,import_teu,export_teu,cost,carried_over"
+    )
+    assert [call["carried_over"] for call in calls].count("0") == 20
+    assert sum(float(call["cost"]) for call in calls) == pytest.approx(summary["cost"])
+    assert summary["cost"] == summary["time_deviation"] + summary["position_deviation"]
+    grid = [summary[key] for key in ("quay_m", "yard_teu", "dwell_h", "step_h", "segment_m")]
+    assert grid == [700, 27000, 72, 4, 50]
+    assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_evaluate_plays_the_episodes_that_run_plays(tmp_path, capsys):
+    words = ["--policies", "random,fcfs", "--episodes", "2", "--seed", "5"]
+    assert main(["evaluate", *words, "--out", str(tmp_path), *QUICK]) == 0
+    assert "fcfs" in capsys.readouterr().out
+    costs = {(r["policy"], r["seed"]): float(r["cost"]) for r in rows(tmp_path / "episodes.csv")}
+    assert set(costs) == {("random", "5"), ("random", "6"), ("fcfs", "5"), ("fcfs", "6")}
+    main(["run", "--policy", "random", "--seed", "6", "--out", str(tmp_path / "run"), *QUICK])
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert summary["cost"] == pytest.approx(costs["random", "6"])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["evaluate", "--policies", "fcfs,tabuu"], "Did you mean 'tabu'"),
+        (["run", "--set", "quay=3"], "Did you mean 'quay_m'"),
+        (["run", "--set", "weeks"], "KEY=VALUE"),
+        (["run", "--set", "weeks=many"], "weeks = 'many'"),
+        (["run", "--calls", "missing.csv"], "missing.csv: No such file"),
+        (["run", "--option", "tabu.scenarios=0"], "scenarios = 0"),
+        (["run", "--option", "fcfs.depth=1"], "unknown policy 'fcfs'"),
+        (["bench", "step"], "Did you mean 'steps'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(words, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(words) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_names_stay_text_and_a_missing_yard_is_said(write, tmp_path, capsys):
+    calls = write("vessel,length_m,eta,etd\n=1+1 $\\x$,400,0,40")
+    assert main(["run", "--policy", "fcfs", "--calls", str(calls), "--out", str(tmp_path)]) == 0
+    assert rows(tmp_path / "schedule.csv")[0]["vessel"] == "'=1+1 $\\x$"
+    assert "The yard is left out" in capsys.readouterr().out
+
+
+def test_tabu_is_the_cheapest_on_the_barcelona_month(data_dir, tmp_path, capsys):
+    calls = data_dir / "barcelona" / "quay-36A-2021-03.csv"
+    words = ["--calls", str(calls), "--set", "quay_m=1500", "--set", "step_h=1", "--episodes", "2"]
+    policies = ["--policies", "right-shift,fcfs,tabu"]
+    assert main(["evaluate", *policies, *words, "--out", str(tmp_path)]) == 0
+    episodes = rows(tmp_path / "episodes.csv")
+    assert {episode["calls"] for episode in episodes} == {"105"}
+    for seed in "01":
+        played = [episode for episode in episodes if episode["seed"] == seed]
+        assert min(played, key=lambda episode: float(episode["cost"]))["policy"] == "tabu"

@@ -1,0 +1,61 @@
+import pytest
+from helpers import make
+
+from berth_env import Config, InputError, load_config, make_policy
+
+
+def test_the_medium_preset_spells_out_the_defaults():
+    assert load_config("medium") == Config()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"week": 2}, "unknown key 'week'. Did you mean 'weeks'"),
+        ({"config": "smal"}, "unknown preset 'smal'. Did you mean 'small'"),
+        ({"config": "nowhere/a.toml"}, "a.toml: No such file"),
+        ({"config": 3}, "config should be"),
+        ({"weeks": 0}, "weeks = 0: should be greater"),
+        ({"weeks": 1.5}, "weeks = 1.5"),
+        ({"weeks": True}, "weeks = True"),
+        ({"late_share": 1.2}, "late_share = 1.2"),
+        ({"quay_m": float("nan")}, "quay_m = nan"),
+        ({"delay_h": [30, 20]}, "lower bound should come first"),
+        ({"delay_h": [21, 23]}, "holds no whole step"),
+        ({"step_h": 5}, "whole number of steps"),
+        ({"quay_m": 350}, "jumbo vessel of 400 m is longer than the quay"),
+        ({"calls_per_week": 80}, r"cannot fit a week.*1\d\d% of the quay"),
+        ({"yard_teu": 9000}, r"cannot fit a week.*2\d\d% of the yard"),
+        ({"vessel_types": [{"name": "x", "lenght_m": [1, 2]}]}, "Did you mean 'length_m'"),
+        ({"render_mode": "rgb"}, "Did you mean 'rgb_array'"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_bad_input_is_named_at_once(keys, message):
+    with pytest.raises(InputError, match=message):
+        make(**keys)
+
+
+def test_an_unknown_policy_or_setting_gets_the_nearest():
+    env = make()
+    with pytest.raises(InputError, match="Did you mean 'right-shift'"):
+        make_policy("rightshift", env)
+    with pytest.raises(InputError, match="Did you mean 'scenarios'"):
+        make_policy("tabu", env, scenario=3)
+    with pytest.raises(InputError, match="unknown key 'depth'"):
+        make_policy("fcfs", env, depth=3)
+
+
+def test_a_file_finds_its_calls_beside_it_and_keywords_win(write):
+    calls = write("vessel,length_m,eta,etd\nonly,100,0,8")
+    path = write('version = 1\ncalls = "calls.csv"\nquay_m = 300\nstep_h = 2', "port.toml")
+    assert load_config(path, step_h=1) == Config(calls=calls, quay_m=300, step_h=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("version = 2", "reads up to 1"), ("weeks = ", "not valid TOML"), ("quay = 1", "'quay_m'")],
+)
+def test_a_bad_file_is_named(write, text, message):
+    with pytest.raises(InputError, match=f"port.toml.*{message}"):
+        load_config(write(text, "port.toml"))

@@ -1,0 +1,46 @@
+import gymnasium as gym
+import numpy as np
+
+import berth_env
+from berth_env import runner
+
+PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
+QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
+
+
+def make(env_id="BerthDaily-v0", **keys):
+    """A bare environment, with a small pool so that it is quick to build."""
+    return gym.make(env_id, **{"terminals": 4, **keys}).unwrapped
+
+
+def play(env, name, seed=0, **settings):
+    """Play an episode, check it, and return its schedule."""
+    schedule = runner.play(env, berth_env.make_policy(name, env, **settings), seed).schedule
+    assert berth_env.check_schedule(schedule) == []
+    return schedule
+
+
+def play_actions(env, act, seed=0):
+    """Play `act()` at every step; return the schedule, the rewards and the infos."""
+    env.reset(seed=seed)
+    rewards, infos, finished = [], [], False
+    while not finished:
+        observation, reward, finished, truncated, info = env.step(act())
+        assert observation in env.observation_space
+        assert not truncated
+        rewards.append(reward)
+        infos.append(info)
+        assert len(rewards) < 5000, "the episode does not end"
+    return env.schedule(), rewards, infos
+
+
+def zeros(env):
+    return np.zeros(env.action_space.shape, np.float32)
+
+
+def berths(schedule):
+    return {call.vessel: (call.start_h, call.position_m) for call in schedule.calls}
+
+
+def same(one, other):
+    return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
