@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from berth_env.schedule import Schedule, ServedCall, TemplateCall
+from berth_env.schedule import Closure, Schedule, ServedCall, TemplateCall
 
 _TOLERANCE = 1e-6
 
@@ -33,6 +33,7 @@ def yard_load(schedule: Schedule) -> list[tuple[float, int]]:
     """The yard's load from each moment at which it changes. Pending calls' exports stay on."""
     stays = [stay for call in schedule.calls for stay in _stays(schedule, call)]
     stays += [_exports(schedule, call, math.inf) for call in schedule.pending]
+    stays += [_exports(schedule, call, call.exports_until_h) for call in schedule.cancelled]
     return _levels(stays)
 
 
@@ -65,9 +66,19 @@ def _call_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
     steps, segments = call.start_h / config.step_h, call.position_m / config.segment_m
     if _differs(steps, round(steps)) or _differs(segments, round(segments)):
         yield "is off the grid"
+    for closure in schedule.closures:
+        if _overlap(call, closure):
+            yield f"lies in the closure from {closure.start_h:g} h"
     cost = 0 if call.carried_over else sum(_deviations(schedule, call))
     if _differs(call.cost, cost):
         yield f"costs {cost:g}, not {call.cost:g}"
+
+
+def _overlap(call: ServedCall, other: ServedCall | Closure) -> bool:
+    high = min(call.position_m + call.length_m, other.position_m + other.length_m)
+    shared_m = high - max(call.position_m, other.position_m)
+    shared_h = min(call.end_h, other.end_h) - max(call.start_h, other.start_h)
+    return min(shared_m, shared_h) > _TOLERANCE
 
 
 def _quay_faults(calls: Iterable[ServedCall]) -> Iterator[str]:
@@ -75,8 +86,7 @@ def _quay_faults(calls: Iterable[ServedCall]) -> Iterator[str]:
     for call in sorted(calls, key=lambda call: call.start_h):
         alongside = [other for other in alongside if other.end_h > call.start_h + _TOLERANCE]
         for other in alongside:
-            high = min(call.position_m + call.length_m, other.position_m + other.length_m)
-            if high > max(call.position_m, other.position_m) + _TOLERANCE:
+            if _overlap(call, other):
                 yield f"{_name(call)} overlaps {_name(other)}"
         alongside.append(call)
 
@@ -93,7 +103,7 @@ def _total_faults(schedule: Schedule) -> Iterator[str]:
 
 
 def _overflow(schedule: Schedule) -> float:
-    until = schedule.now_h if schedule.pending else math.inf
+    until = math.inf if schedule.finished else schedule.now_h
     levels = yard_load(schedule)
     return sum(
         max(teu - (schedule.yard_teu or 0), 0) * max(min(end, until) - max(begin, 0), 0)
@@ -175,8 +185,9 @@ def _projected(schedule: Schedule, call: ServedCall, now: float) -> list[Stay]:
     period_end = now + schedule.period_h
     if call.arrival_h < period_end - _TOLERANCE:
         return [_exports(schedule, call, max(call.arrival_h, now) + call.handling_h)]
+    early_h = schedule.config.early_h[1] if schedule.config.early_share else 0
     shortest = call.template_end_h - call.template_start_h - schedule.config.handling_change_h
-    earliest = period_end if schedule.config.calls else max(period_end, call.eta_h)
+    earliest = period_end if schedule.config.calls else max(period_end, call.eta_h - early_h)
     return [_exports(schedule, call, earliest + max(min(call.handling_h, shortest), 0))]
 
 

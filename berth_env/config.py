@@ -63,6 +63,18 @@ class Config(Settings):
     handling_change_h: _Hours = 4
     forecast_error_h: tuple[_Hours, ...] = Field(default=(4, 8, 12), max_length=14)
 
+    early_share: _Share = 0
+    early_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (4, 24)
+    tail_share: _Share = 0
+    tail_mean_h: _Hours = 24
+    tail_max_h: _Hours = WEEK_H
+    cancel_share: _Share = 0
+    unscheduled_per_week: float = Field(default=0, ge=0, le=100)
+    closures_per_week: float = Field(default=0, ge=0, le=7)
+    closure_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (8, 24)
+    closure_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.25, 1)
+    notice_h: _Hours = 24
+
     position_weight: _Weight = 1
     earliness_weight: _Weight = 1
 
@@ -71,6 +83,11 @@ class Config(Settings):
     @property
     def grid(self) -> Grid:
         return Grid(self.step_h, self.segment_m)
+
+    @property
+    def has_events(self) -> bool:
+        """Can calls be cancelled or added, or the quay closed?"""
+        return bool(self.cancel_share or self.unscheduled_per_week or self.closures_per_week)
 
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
@@ -81,11 +98,18 @@ class Config(Settings):
             raise ValueError(
                 f"segment_m = {self.segment_m:g} is longer than quay_m = {self.quay_m:g}"
             )
-        low, high = self.delay_h
-        if self.late_share > 0 and grid.steps_up(low) > grid.steps_down(high):
-            raise ValueError(
-                f"delay_h = [{low:g}, {high:g}] holds no whole step of step_h = {self.step_h:g}"
-            )
+        for key, used in (
+            ("delay_h", self.late_share),
+            ("early_h", self.early_share),
+            ("closure_h", self.closures_per_week),
+        ):
+            low, high = getattr(self, key)
+            if used and grid.steps_up(low) > grid.steps_down(high):
+                raise ValueError(
+                    f"{key} = [{low:g}, {high:g}] holds no whole step of step_h = {self.step_h:g}"
+                )
+        if self.late_share + self.early_share > 1:
+            raise ValueError("late_share and early_share should add up to 1 at most")
         return self
 
     @model_validator(mode="after")

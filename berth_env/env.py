@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from berth_env.core import simulator
 from berth_env.core.jit import without_dispatch
-from berth_env.core.observation import CALL_KEYS, LOAD_KEYS, STATUS_ENTRIES
+from berth_env.core.observation import LOAD_KEYS, STATUS_ENTRIES
 from berth_env.core.records import Floats32
 from berth_env.errors import InputError, unknown
 from berth_env.files.config_file import ConfigLike, load_config
@@ -18,9 +18,6 @@ from berth_env.schedule import Schedule, read_schedule
 from berth_env.simulation import Simulation
 
 SEEDS = 2**63
-_KEYS = (*CALL_KEYS, *LOAD_KEYS, "status")
-_call_rows = itemgetter(*range(len(CALL_KEYS)))  # three times as fast as iterating
-_load_rows = itemgetter(*range(len(LOAD_KEYS)))
 _reset, _step = without_dispatch(simulator.reset), without_dispatch(simulator.step)
 
 
@@ -47,6 +44,9 @@ class BerthEnv(gymnasium.Env[Any, Any]):
         self.observation_space = self.layout.observation_space()
         self.action_space = self.layout.action_space()
         self._action_shape = self.layout.action_space().shape
+        self._keys = (*self.layout.call_keys, *LOAD_KEYS, "status")
+        self._table_shape = len(self.layout.call_keys), self.layout.slots
+        self._rows = itemgetter(*range(self._table_shape[0]))  # three times as fast as iterating
         self._state = self.simulation.new_state()
         self._seed: int | None = None
         self._next_seed: int | None = None
@@ -71,7 +71,7 @@ class BerthEnv(gymnasium.Env[Any, Any]):
         self._next_seed = _reset(self._state, terminal.calls, episode_seed, *arrays)
         self._seed, self._running = episode_seed, True
         info = {"seed": episode_seed, "terminal": self.simulation.terminal_index(episode_seed)}
-        return _as_observation(*arrays), info
+        return self._observation(*arrays), info
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -94,7 +94,7 @@ class BerthEnv(gymnasium.Env[Any, Any]):
             "position_deviation": position,
             "yard_overflow_teu_h": overflow * self.config.step_h,
         }
-        return _as_observation(*arrays), 0.0 - time - position, not self._running, False, info
+        return self._observation(*arrays), 0.0 - time - position, not self._running, False, info
 
     def schedule(self) -> Schedule:
         """The calls committed so far, and the template of the rest."""
@@ -110,9 +110,13 @@ class BerthEnv(gymnasium.Env[Any, Any]):
 
         return chart_pixels(self.schedule())
 
+    def _observation(self, calls: Floats32, loads: Floats32, status: Floats32) -> Observation:
+        rows = (*self._rows(calls), loads[0], loads[1], loads[2], status)
+        return dict(zip(self._keys, rows, strict=True))
+
     def _new_arrays(self) -> tuple[Floats32, Floats32, Floats32]:
         return (
-            np.empty((len(CALL_KEYS), self.layout.slots), np.float32),
+            np.empty(self._table_shape, np.float32),
             np.empty((len(LOAD_KEYS), self.layout.steps), np.float32),
             np.empty(len(STATUS_ENTRIES), np.float32),
         )
@@ -124,10 +128,6 @@ class BerthWeeklyEnv(BerthEnv):
 
 class BerthDailyEnv(BerthEnv):
     period = "daily"
-
-
-def _as_observation(calls: Floats32, loads: Floats32, status: Floats32) -> Observation:
-    return dict(zip(_KEYS, (*_call_rows(calls), *_load_rows(loads), status), strict=True))
 
 
 def check_seed(seed: object) -> int:

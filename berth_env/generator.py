@@ -18,17 +18,18 @@ _FLEET_DRAWS = 60  # before a config is refused
 _MOVES_A_CALL = 150
 _SEARCH_WORK = 3e7  # caps the moves for very large fleets, whose every move is slow
 
-# Keys that shape an episode but not its terminal.
-_EPISODE_KEYS = (
-    "weeks",
-    "terminals",
-    "late_share",
-    "delay_h",
-    "handling_change_h",
-    "forecast_error_h",
-    "position_weight",
-    "earliness_weight",
-    "slots",
+# The keys that shape a terminal. Pools that agree in them share their templates.
+_DESIGN_KEYS = (
+    "terminal_seed",
+    "quay_m",
+    "yard_teu",
+    "dwell_h",
+    "step_h",
+    "segment_m",
+    "calls_per_week",
+    "vessel_types",
+    "crane_teu_h",
+    "import_share",
 )
 
 
@@ -41,14 +42,14 @@ class TerminalPool:
         self._config = config
         self._rules = rules = make_rules(config)
         self._built: dict[int, Terminal] = {}
-        defaults = {key: Config.model_fields[key].default for key in _EPISODE_KEYS}
-        self._design = config.model_copy(update=defaults)
+        self._design = Config().model_copy(update={k: getattr(config, k) for k in _DESIGN_KEYS})
 
         grid, kinds = config.grid, config.vessel_types
         stay = max(grid.handling(kind.longest_handling_h) for kind in kinds)
         teu = max(kind.work_crane_h[1] for kind in kinds) * config.crane_teu_h
         self.extent = Extent(
             calls=config.calls_per_week * (config.weeks + warm_weeks(rules, stay)),
+            weeks=config.weeks,
             calls_a_week=config.calls_per_week,
             shortest_vessel=min(grid.length(kind.length_m[0]) for kind in kinds),
             longest_template_stay=stay,

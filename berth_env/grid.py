@@ -19,6 +19,10 @@ class Grid(NamedTuple):
     def steps_down(self, hours: float) -> int:
         return math.floor(hours / self.step_h + _SLACK)
 
+    def whole_steps(self, hours: tuple[float, float]) -> tuple[int, int]:
+        """The first and last whole step inside a range."""
+        return self.steps_up(hours[0]), self.steps_down(hours[1])
+
     def segments_up(self, metres: float) -> int:
         return math.ceil(metres / self.segment_m - _SLACK)
 

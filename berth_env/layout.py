@@ -16,6 +16,7 @@ from berth_env.core.knowledge import template_view
 from berth_env.core.observation import (
     CALL_KEYS,
     CLASS_KEYS,
+    EVENT_KEYS,
     LIMIT,
     LOAD_KEYS,
     QUAY_KEYS,
@@ -41,27 +42,39 @@ class Layout:
     slots: int  # calls in an observation
     steps: int  # length of the load profiles
     teu_unit: int  # the containers that `imports` and `exports` show as 1
+    has_yard: bool
 
     @classmethod
     def fit(cls, config: Config, rules: Rules, extent: Extent) -> Self:
         view = template_view(rules)
+        unscheduled = math.ceil(config.unscheduled_per_week)
+        calls, a_week = extent.calls + unscheduled * extent.weeks, extent.calls_a_week + unscheduled
         # A period's arrivals, and a backlog of six days.
-        b_slots = math.ceil(extent.calls_a_week * (rules.period + 6 * rules.day) / rules.week)
-        b_slots = config.slots or min(b_slots, extent.calls)
-        alongside = min(rules.segments // extent.shortest_vessel, extent.calls)
-        in_view = math.ceil(extent.calls_a_week * (view + 4 * rules.day) / rules.week)
+        b_slots = math.ceil(a_week * (rules.period + 6 * rules.day) / rules.week)
+        b_slots = config.slots or min(b_slots, calls)
+        alongside = min(rules.segments // extent.shortest_vessel, calls)
+        notice = max(config.grid.steps_up(config.notice_h), extent.longest_stay)
+        alongside += math.ceil(config.closures_per_week) * (notice // rules.week + 4)
+        in_view = math.ceil(a_week * (view + 4 * rules.day) / rules.week)
         reach = max(view, rules.period + rules.lookahead + rules.dwell)
         return cls(
             config=config,
             rules=rules,
             b_slots=b_slots,
-            slots=max(b_slots + alongside, min(in_view, extent.calls)),
+            slots=max(b_slots + alongside, min(in_view, calls)),
             steps=reach + extent.longest_template_stay + rules.handling_change,
             teu_unit=max(extent.most_teu, 1),
+            has_yard=extent.most_teu > 0,
         )
 
+    @property
+    def call_keys(self) -> tuple[str, ...]:
+        return CALL_KEYS + (EVENT_KEYS if self.config.has_events else ())
+
     def observation_space(self) -> spaces.Dict:
-        boxes: dict[str, spaces.Space] = {key: spaces.Box(0, 1, (self.slots,)) for key in CALL_KEYS}
+        boxes: dict[str, spaces.Space] = {
+            key: spaces.Box(0, 1, (self.slots,)) for key in self.call_keys
+        }
         boxes |= {key: _box(-LIMIT, self.slots) for key in TIME_KEYS}
         boxes |= {key: _box(0, self.steps) for key in LOAD_KEYS}
         boxes["status"] = _box(-LIMIT, len(STATUS_ENTRIES))
@@ -84,6 +97,8 @@ class Layout:
             ):
                 board.calls[key] = row
         board.yard[:] = np.rint(_rows(observation, ("yard_load",), self.steps)[0] * rules.capacity)
+        if self.config.has_events:
+            board.calls["kind"] = np.dot((1, 2, 3), _rows(observation, EVENT_KEYS, self.slots))
 
         status = board.status
         ends = np.count_nonzero(_rows(observation, CLASS_KEYS, self.slots), axis=1).cumsum()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from berth_env.config import Config
 from berth_env.core.cost import call_cost
-from berth_env.core.episode import Episode
-from berth_env.core.records import NEVER
+from berth_env.core.episode import Episode, is_open
+from berth_env.core.records import CANCELLED, CLOSURE, NEVER, UNSCHEDULED
 from berth_env.layout import Layout
 
 
@@ -30,6 +30,21 @@ class ServedCall(TemplateCall):
     position_m: float
     cost: float
     carried_over: bool
+    unscheduled: bool = False
+
+
+@dataclass(frozen=True)
+class CancelledCall(TemplateCall):
+    exports_until_h: float
+
+
+@dataclass(frozen=True)
+class Closure:
+    start_h: float
+    end_h: float
+    position_m: float
+    length_m: float
+    announced_h: float
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,7 @@ class Schedule:
     config: Config
     period_h: float
     now_h: float
+    finished: bool
     quay_m: float  # this and dwell_h as rounded to the grid
     dwell_h: float
     yard_teu: int | None  # None where the yard is left out
@@ -47,6 +63,8 @@ class Schedule:
     time_deviation: float
     position_deviation: float
     yard_overflow_teu_h: float
+    cancelled: tuple[CancelledCall, ...] = ()
+    closures: tuple[Closure, ...] = ()
 
     @property
     def cost(self) -> float:
@@ -56,11 +74,20 @@ class Schedule:
 def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) -> Schedule:
     config, rules, progress = layout.config, layout.rules, episode.progress
     hours, metres = config.grid.hours, config.grid.metres
-    served, pending = [], []
-    for vessel, record in zip(vessels, episode.calls[: len(vessels)], strict=True):
+    served, pending, cancelled, closures = [], [], [], []
+    period_end = int(progress["now"]) + rules.period
+    for record in episode.calls[: progress["count"]]:
         call = dict(zip(record.dtype.names, record.item(), strict=True))
+        kind, is_announced = call["kind"], call["announced"] < period_end
+        if kind in (UNSCHEDULED, CLOSURE) and not is_announced:
+            continue
+        start_h, end_h = hours(call["start"]), hours(call["start"] + call["handling"])
+        if kind == CLOSURE:
+            place = metres(call["position"]), metres(call["length"])
+            closures.append(Closure(start_h, end_h, *place, hours(call["announced"])))
+            continue
         template = TemplateCall(
-            vessel=vessel,
+            vessel=vessels[call["source"]] + (" (extra)" if kind == UNSCHEDULED else ""),
             length_m=metres(call["length"]),
             eta_h=hours(call["eta"]),
             template_start_h=hours(call["template_start"]),
@@ -69,32 +96,38 @@ def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) ->
             import_teu=call["imports"],
             export_teu=call["exports"],
         )
-        if call["start"] == NEVER:
+        if call["start"] == NEVER or not is_announced:
             pending.append(template)
+            continue
+        if kind == CANCELLED:
+            cancelled.append(CancelledCall(**vars(template), exports_until_h=end_h))
             continue
         served.append(
             ServedCall(
                 **vars(template),
                 arrival_h=hours(call["arrival"]),
                 handling_h=hours(call["handling"]),
-                start_h=hours(call["start"]),
-                end_h=hours(call["start"] + call["handling"]),
+                start_h=start_h,
+                end_h=end_h,
                 position_m=metres(call["position"]),
                 cost=call_cost(rules, record, call["start"], call["position"]),
                 carried_over=bool(call["carried_over"]),
+                unscheduled=kind == UNSCHEDULED,
             )
         )
-    has_containers = any(call.import_teu or call.export_teu for call in (*served, *pending))
     return Schedule(
         config=config,
         period_h=hours(rules.period),
         now_h=hours(int(progress["now"])),
+        finished=not is_open(episode),
         quay_m=metres(rules.segments),
         dwell_h=hours(rules.dwell),
-        yard_teu=config.yard_teu if has_containers else None,
+        yard_teu=config.yard_teu if layout.has_yard else None,
         calls=tuple(served),
         pending=tuple(pending),
         time_deviation=float(progress["time_deviation"]),
         position_deviation=float(progress["position_deviation"]),
         yard_overflow_teu_h=int(progress["overflow"]) * float(config.step_h),
+        cancelled=tuple(cancelled),
+        closures=tuple(closures),
     )

@@ -1,5 +1,6 @@
 """A config made ready to play: its terminals, its layout, and fresh states."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from berth_env.core.simulator import State
 from berth_env.files.calls import CallsFile
 from berth_env.generator import TerminalPool
 from berth_env.layout import Layout
-from berth_env.rules import make_rules
+from berth_env.rules import make_hazards, make_rules
 from berth_env.terminal import Terminal, TerminalSource
 
 _BUILT_AT_ONCE = 2000  # services; the rest of a larger pool is built when a seed first picks it
@@ -41,10 +42,13 @@ class Simulation:
 
     def new_state(self) -> State:
         layout, rules, extent = self.layout, self.layout.rules, self.source.extent
-        errors = [layout.config.grid.steps_down(hours) for hours in layout.config.forecast_error_h]
+        config = layout.config
+        errors = [config.grid.steps_down(hours) for hours in config.forecast_error_h]
+        added = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
+        calls = extent.calls + added * extent.weeks + 1
         steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
         return State(
-            episode=new_episode(extent.calls, errors),
+            episode=new_episode(calls, errors, make_hazards(config, extent.longest_stay)),
             roster=new_roster(layout.b_slots, layout.slots),
             board=new_board(rules, layout.slots, steps),
             scratch=np.zeros(max(steps, layout.slots), np.int64),

@@ -20,6 +20,7 @@ class Extent(NamedTuple):
     """Bounds on a source's terminals, which size the state and the observation."""
 
     calls: int
+    weeks: int
     calls_a_week: int
     shortest_vessel: int
     longest_template_stay: int

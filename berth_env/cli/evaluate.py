@@ -38,7 +38,7 @@ def execute(options: argparse.Namespace) -> int:
         for name in policies
     ]
     print(tabulate(rows, ("policy", *columns), floatfmt=".2f"))
-    if not env.simulation.source.extent.most_teu:
+    if not env.layout.has_yard:
         print(f"\n{shared.NO_YARD}")
     if options.out:
         record = provenance(env.config, options.period) | {"policies": policies, "seeds": [*seeds]}

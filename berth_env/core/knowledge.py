@@ -8,7 +8,7 @@ from berth_env.core.board import Board
 from berth_env.core.episode import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.placement import moor_class_a
-from berth_env.core.records import NEVER, Ints, Record, Rules
+from berth_env.core.records import CANCELLED, CLOSURE, NEVER, SERVICE, Ints, Record, Rules
 from berth_env.core.yard import accumulate, first_allowed_start, mark_containers, mark_exports
 
 
@@ -48,7 +48,6 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     rules, status, progress = board.rules, board.status, episode.progress
     now = progress.now
     period_end = now + rules.period
-    forecast_end = period_end + rules.lookahead
     view_end = now + template_view(rules)
     slots = len(board.calls)
     arrived = alongside = coming = later = 0
@@ -57,26 +56,25 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     board.yard[:] = 0
     for index in range(progress.first, window_stop(episode, rules, len(board.yard))):
         call = episode.calls[index]
-        if call.start != NEVER:
+        if is_settled(call, period_end):
             mark_containers(board.yard, rules, call, call.start, now)
-            in_use |= call.start + call.handling + rules.dwell > now
-            if call.start + call.handling > now:
+            end = call.start + call.handling
+            if call.kind == CANCELLED:
+                if now < end and call.eta < view_end:
+                    later = _enlist(roster.later, later, index)
+                continue
+            in_use |= end + rules.dwell > now and call.kind != CLOSURE
+            if end > now:
                 alongside = _enlist(roster.class_a, alongside, index)
-            continue
-        if call.arrival < period_end:
-            earliest_end = max(call.arrival, now) + call.handling
-            _enlist_by_arrival(episode, roster.class_b, arrived, index)
-            arrived += 1
-        elif call.arrival < forecast_end:
-            _sharpen(episode, rules, index)
-            earliest_end = call.arrival_min + call.handling
-            coming = _enlist(roster.class_c, coming, index)
-        else:
-            shortest = max(call.template_end - call.template_start - rules.handling_change, 1)
-            earliest_end = max(call.eta, forecast_end) + shortest
-            if call.eta < view_end:
+        elif call.announced < period_end or call.kind == CANCELLED:
+            mark_exports(board.yard, rules, call, projected_end(episode, rules, index), now)
+            if call.arrival < period_end:
+                _enlist_by_arrival(episode, roster.class_b, arrived, index)
+                arrived += 1
+            elif call.arrival < period_end + rules.lookahead:
+                coming = _enlist(roster.class_c, coming, index)
+            elif call.eta < view_end:
                 later = _enlist(roster.later, later, index)
-        mark_exports(board.yard, rules, call, earliest_end, now)
     accumulate(board.yard)
 
     status.b_end = min(arrived, len(roster.class_b))
@@ -90,6 +88,30 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     moor_class_a(board)
     if not in_use and _is_stalled(board):
         board.calls[0].waived = 1
+
+
+@inline_kernel
+def is_settled(call: Record, period_end: int) -> bool:
+    """Is it known to be committed, cancelled or a closure?"""
+    return call.start != NEVER and call.announced < period_end
+
+
+@inline_kernel
+def projected_end(episode: Episode, rules: Rules, index: int) -> int:
+    """The earliest that an open call can end, on present knowledge. Applies today's forecast."""
+    call, now = episode.calls[index], episode.progress.now
+    if call.arrival < now + rules.period:
+        return max(call.arrival, now) + call.handling
+    if call.arrival < now + rules.period + rules.lookahead:
+        _sharpen(episode, rules, index)
+        return call.arrival_min + call.handling
+    shortest = max(call.template_end - call.template_start - rules.handling_change, 1)
+    return _earliest_later_arrival(rules, call.eta, now) + shortest
+
+
+@inline_kernel
+def _earliest_later_arrival(rules: Rules, eta: int, now: int) -> int:
+    return max(eta + min(rules.offset_min, 0), now + rules.period + rules.lookahead)
 
 
 @inline_kernel
@@ -152,8 +174,8 @@ def _fill_slots(episode: Episode, roster: Roster, board: Board) -> None:
     for slot in range(status.c_end, status.later_end):
         known = _show_template(board, slot, episode.calls[roster.later[slot - status.c_end]], now)
         known.arrival = known.eta
-        known.arrival_min = max(known.eta, rules.period + rules.lookahead)
-        known.arrival_max = max(known.eta + rules.delay_max, known.arrival_min)
+        known.arrival_min = _earliest_later_arrival(rules, known.eta, 0)
+        known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
         known.handling = known.template_end - known.template_start
 
 
@@ -165,6 +187,7 @@ def _show_template(board: Board, slot: int, call: Record, now: int) -> Record:
     known.template_start = call.template_start - now
     known.template_end = call.template_end - now
     known.template_position = call.template_position
+    known.kind = call.kind if call.announced < now + board.rules.period else SERVICE
     known.start = known.position = known.waived = 0
     return known
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from berth_env.core.board import Board
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import Floats32, Ints
+from berth_env.core.records import CANCELLED, SERVICE, Floats32, Ints
 from berth_env.core.yard import accumulate, mark_stay
 
 CLASS_KEYS = ("class_b", "class_a", "class_c", "class_later")
@@ -23,6 +23,7 @@ TIME_KEYS = (
 QUAY_KEYS = ("length", "template_position", "position")
 TEU_KEYS = ("imports", "exports")
 CALL_KEYS = CLASS_KEYS + TIME_KEYS + QUAY_KEYS + TEU_KEYS
+EVENT_KEYS = ("cancelled", "unscheduled", "closure")  # by kind; only where such events can happen
 LOAD_KEYS = ("quay_load", "quay_demand", "yard_load")
 STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
 
@@ -73,6 +74,8 @@ def _observe_calls(board: Board, teu_unit: int, table: Floats32) -> None:
         )
         for row in range(len(values)):
             table[len(CLASS_KEYS) + row, slot] = values[row]
+        if call.kind != SERVICE:
+            table[len(CALL_KEYS) + call.kind - 1, slot] = 1.0
 
 
 @inline_kernel
@@ -86,8 +89,8 @@ def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
 
     scratch[:] = 0
     for slot in range(status.later_end):
-        if not status.b_end <= slot < status.a_end:
-            call = board.calls[slot]
+        call = board.calls[slot]
+        if not status.b_end <= slot < status.a_end and call.kind != CANCELLED:
             start = max(call.arrival, call.arrival_min, 0)
             mark_stay(scratch, start, start + call.handling, call.length)
     accumulate(scratch)

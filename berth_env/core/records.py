@@ -18,6 +18,9 @@ def int_record(*fields: str) -> np.dtype:
     return np.dtype([(field, np.int64) for field in fields], align=True)
 
 
+# A closure is a call too: one that is committed from the outset and carries nothing.
+SERVICE, CANCELLED, UNSCHEDULED, CLOSURE = range(4)
+
 TEMPLATE_FIELDS = (
     "length",
     "eta",
@@ -38,6 +41,9 @@ CALL = int_record(
     "start",  # NEVER until it is committed
     "position",
     "carried_over",
+    "kind",
+    "announced",  # when planners may learn its kind
+    "source",  # the terminal's call that it was made from
 )
 
 # A call as a planner knows it. Times count from the decision point.
@@ -49,6 +55,7 @@ KNOWN_CALL = int_record(
     "arrival_max",
     "start",  # class A only
     "position",
+    "kind",
     "waived",  # 1 if the yard rule is lifted for it, to end a stall
 )
 
@@ -65,8 +72,21 @@ class Rules(NamedTuple):
     dwell: int
     position_weight: float  # steps for each segment
     earliness_weight: float
-    late_share: float
-    delay_min: int
-    delay_max: int
+    offset_min: int  # the earliest and the latest that a disrupted call arrives, from its eta
+    offset_max: int
     handling_change: int
     replay: bool  # arrivals and handling times come from a record, not from draws
+
+
+# What only the drawing of an episode needs. Durations are in steps.
+HAZARDS = np.dtype(
+    [
+        *((share, np.float64) for share in ("late", "early", "tail", "cancelled")),
+        *((count, np.float64) for count in ("unscheduled_a_week", "closures_a_week")),
+        ("tail_mean", np.float64),
+        *((bounds, np.int64, 2) for bounds in ("delay", "earliness", "closure_steps")),
+        ("closure_share", np.float64, 2),
+        *((steps, np.int64) for steps in ("tail_max", "notice", "longest_stay")),
+    ],
+    align=True,
+)

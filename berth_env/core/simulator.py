@@ -5,7 +5,8 @@ from typing import NamedTuple
 from berth_env.core.action import apply_action, first_not_finite, place_near
 from berth_env.core.board import Board
 from berth_env.core.cost import position_deviation, time_deviation
-from berth_env.core.episode import Episode, draw_episode
+from berth_env.core.draw import draw_episode
+from berth_env.core.episode import Episode, is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.knowledge import Roster, survey, window_stop
 from berth_env.core.observation import Observation, observe
@@ -52,7 +53,7 @@ def step(
     time, position = _commit(state)
     overflow = _advance(state)
     _look(state, Observation(calls, loads, status))
-    return RUNNING if state.episode.progress.pending else FINISHED, time, position, overflow
+    return RUNNING if is_open(state.episode) else FINISHED, time, position, overflow
 
 
 @kernel
@@ -82,7 +83,8 @@ def _commit(state: State) -> tuple[float, float]:
 def _advance(state: State) -> int:
     """Let the period pass, and the rest of time after the last call; return the overflow."""
     rules, episode, progress = state.board.rules, state.episode, state.episode.progress
-    load = state.scratch[: rules.period if progress.pending else len(state.board.yard)]
+    goes_on = progress.pending > 0 or progress.last_cancelled >= progress.now + rules.period
+    load = state.scratch[: rules.period if goes_on else len(state.board.yard)]
     load[:] = 0
     for call in episode.calls[progress.first : window_stop(episode, rules, len(load))]:
         mark_containers(load, rules, call, call.start, progress.now)  # a pending start is NEVER

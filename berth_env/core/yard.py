@@ -2,7 +2,7 @@
 
 from berth_env.core.board import Board
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import Ints, Record, Rules
+from berth_env.core.records import CANCELLED, Ints, Record, Rules
 
 
 @inline_kernel
@@ -34,7 +34,8 @@ def mark_containers(changes: Ints, rules: Rules, call: Record, start: int, origi
     """Mark the exports and imports of a call served from `start`, in an array from `origin`."""
     end = start + call.handling
     mark_exports(changes, rules, call, end, origin)
-    mark_stay(changes, start - origin, end + rules.dwell - origin, call.imports)
+    if call.kind != CANCELLED:
+        mark_stay(changes, start - origin, end + rules.dwell - origin, call.imports)
 
 
 @inline_kernel

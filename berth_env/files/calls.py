@@ -39,6 +39,7 @@ class CallsFile:
         etas = np.sort(calls["eta"])
         self.extent = Extent(
             calls=len(calls),
+            weeks=int(calls["template_start"].max()) // rules.week + 1,
             calls_a_week=int(
                 (np.searchsorted(etas, etas + rules.week) - np.arange(len(etas))).max()
             ),

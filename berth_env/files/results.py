@@ -1,5 +1,6 @@
 """The formats of the result files."""
 
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -46,6 +47,8 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "dwell_h": schedule.dwell_h,
         "step_h": schedule.config.step_h,
         "segment_m": schedule.config.segment_m,
+        "cancelled": [asdict(call) for call in schedule.cancelled],
+        "closures": [asdict(closure) for closure in schedule.closures],
         "seed": outcome.seed,
         "seconds": outcome.seconds,
     }

@@ -22,7 +22,8 @@ _HEIGHT_IN = 9.6
 
 def draw_chart(schedule: Schedule, title: str = "") -> Figure:
     """The size follows the template alone, so that the frames of a video match."""
-    template_h = max(call.template_start_h for call in (*schedule.calls, *schedule.pending))
+    template = (*schedule.calls, *schedule.pending, *schedule.cancelled)
+    template_h = max(call.template_start_h for call in template)
     weeks = int(template_h // WEEK_H) + 1 if schedule.config.calls else schedule.config.weeks
     width = min(max(6.4 * weeks, 12.8), 64)
     figure = Figure(figsize=(width, _HEIGHT_IN), dpi=100)
@@ -41,7 +42,7 @@ def draw_chart(schedule: Schedule, title: str = "") -> Figure:
     for ax in (quay, yard):
         ax.set_axisbelow(True)
         ax.grid(axis="x", color="#e4e4e4")
-        if schedule.pending:
+        if not schedule.finished:
             ax.axvline(schedule.now_h / DAY_H, color=INK, linewidth=1.5)
     return figure
 

@@ -6,10 +6,20 @@ INK = "#1a1a1a"
 WAIT = "#8f2d00"
 YARD = "#0072b2"
 OVERFLOW = "#d55e00"
-FILLS = {"On time": "#9ad2f2", "Late": "#f0b84d", "Carried over": "#d4d4d4"}
+FILLS = {
+    "On time": "#9ad2f2",
+    "Late": "#f0b84d",
+    "Early": "#f5ee9e",
+    "Unscheduled": "#cc79a7",
+    "Carried over": "#d4d4d4",
+}
 
 
 def kind_of(call: ServedCall) -> str:
     if call.carried_over:
         return "Carried over"
+    if call.unscheduled:
+        return "Unscheduled"
+    if call.arrival_h < call.eta_h:
+        return "Early"
     return "Late" if call.arrival_h > call.eta_h else "On time"

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from berth_env.grid import DAY_H
 from berth_env.plotting.palette import FILLS, INK, WAIT, kind_of
-from berth_env.schedule import Schedule, ServedCall
+from berth_env.schedule import Schedule, ServedCall, TemplateCall
 
 _FONT_PT = 7
 _LETTER_PT = 0.66 * _FONT_PT  # a capital's width, about
@@ -24,10 +24,7 @@ def plot_quay(ax: Axes, schedule: Schedule) -> None:
     berths = [_box(call.start_h, call.end_h, call.position_m, call.length_m) for call in calls]
     fills = [FILLS[kind_of(call)] for call in calls]
     ax.add_collection(PolyCollection(berths, facecolors=fills, edgecolors="white", linewidths=1))
-    outlines = [
-        _box(call.template_start_h, call.template_end_h, call.template_position_m, call.length_m)
-        for call in (*calls, *schedule.pending)
-    ]
+    outlines = [_template_box(call) for call in (*calls, *schedule.pending)]
     dashed: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 0.7, "facecolor": "none"}
     ax.add_collection(PolyCollection(outlines, edgecolors=INK, alpha=0.6, **dashed))
     ax.add_collection(LineCollection(list(_waits(calls)), colors=WAIT, linewidths=1.4))
@@ -35,6 +32,18 @@ def plot_quay(ax: Axes, schedule: Schedule) -> None:
         _label(ax, call)
 
     handles = [Patch(facecolor=fill, label=kind) for kind, fill in FILLS.items() if fill in fills]
+    for name, hatch, boxes in (
+        (
+            "Closed",
+            "xx",
+            [_box(c.start_h, c.end_h, c.position_m, c.length_m) for c in schedule.closures],
+        ),
+        ("Cancelled", "..", [_template_box(call) for call in schedule.cancelled]),
+    ):
+        if boxes:
+            style: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": hatch}
+            ax.add_collection(PolyCollection(boxes, zorder=0.9, **style))
+            handles.append(Patch(label=name, **style))
     ax.legend(
         handles=[
             *handles,
@@ -43,7 +52,7 @@ def plot_quay(ax: Axes, schedule: Schedule) -> None:
         ],
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=6,
+        ncols=9,
         frameon=False,
         fontsize=9,
     )
@@ -52,6 +61,10 @@ def plot_quay(ax: Axes, schedule: Schedule) -> None:
 def _box(start_h: float, end_h: float, low: float, length: float) -> list[tuple[float, float]]:
     start, end = start_h / DAY_H, end_h / DAY_H
     return [(start, low), (end, low), (end, low + length), (start, low + length)]
+
+
+def _template_box(call: TemplateCall) -> list[tuple[float, float]]:
+    return _box(call.template_start_h, call.template_end_h, call.template_position_m, call.length_m)
 
 
 def _waits(calls: Iterable[ServedCall]) -> Iterable[list[tuple[float, float]]]:

@@ -18,7 +18,7 @@ def plot_yard(ax: Axes, schedule: Schedule) -> None:
         ax.text(0.5, 0.5, "The yard is left out", ha="center", va="center", transform=ax.transAxes)
         return
     levels = yard_load(schedule)
-    if schedule.pending:
+    if not schedule.finished:
         levels = [level for level in levels if level[0] < schedule.now_h]
         levels.append((schedule.now_h, 0))
     hours, teu = np.array(levels).T

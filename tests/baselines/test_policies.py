@@ -36,8 +36,9 @@ def test_evaluate_policy_takes_it(name):
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
 @pytest.mark.parametrize("name", list(POLICIES)[1:])
-def test_its_plan_is_what_happens(env_id, name):
-    env = make(env_id, config="tight-yard", weeks=2)
+@pytest.mark.parametrize("config", ["tight-yard", "storm"])
+def test_its_plan_is_what_happens(env_id, name, config):
+    env = make(env_id, config=config, weeks=2)
     policy = make_policy(name, env.layout, **POLICIES[name])  # it has no environment to peek at
     for seed in range(3):
         observation, _ = env.reset(seed=seed)

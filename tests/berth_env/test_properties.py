@@ -12,6 +12,9 @@ from berth_env.core.records import NEVER
 CONFIGS = {
     "small": {"config": "small"},
     "tight-yard": {"config": "tight-yard"},
+    "storm": {"config": "storm"},
+    "stormy yard": {"config": "storm", "yard_teu": 23_000, "notice_h": 0, "closures_per_week": 3},
+    "all cancelled": {"cancel_share": 1, "closures_per_week": 7, "notice_h": 300},
     "few slots": {"config": "tight-yard", "slots": 3},
     "fine grid": {"step_h": 0.25, "segment_m": 5, "quay_m": 5000, "calls_per_week": 120}
     | {"yard_teu": 100_000, "weeks": 1, "terminals": 1},
@@ -43,7 +46,8 @@ def test_any_actions_give_a_checked_schedule_at_the_cost_reported(env_id, name):
             schedule, rewards, infos = play_actions(env, act, seed)
             assert check_schedule(schedule) == []
             served = [call for call in schedule.calls if not call.carried_over]
-            assert len(served) == env.config.weeks * env.config.calls_per_week
+            scheduled = sum(not call.unscheduled for call in served) + len(schedule.cancelled)
+            assert scheduled == env.config.weeks * env.config.calls_per_week
             assert sum(rewards) == pytest.approx(-sum(call.cost for call in served))
             for part in ("cost", "time_deviation", "position_deviation", "yard_overflow_teu_h"):
                 assert sum(info[part] for info in infos) == pytest.approx(getattr(schedule, part))
@@ -64,7 +68,7 @@ def test_the_schedule_is_sound_in_mid_episode(env_id):
         assert not hasattr(schedule.pending[0], "arrival_h")
 
 
-@pytest.mark.parametrize("config", ["medium", "tight-yard"])
+@pytest.mark.parametrize("config", ["medium", "tight-yard", "storm"])
 def test_a_seed_is_the_same_episode_under_any_policy_and_period(config):
     truths = set()
     for env_id in PERIOD_IDS:
@@ -111,7 +115,7 @@ def test_changing_what_is_hidden_changes_no_observation(env_id, config):
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-@pytest.mark.parametrize("name", ["tight-yard", "fine grid", "odd weights"])
+@pytest.mark.parametrize("name", ["tight-yard", "fine grid", "odd weights", "storm"])
 def test_the_observation_holds_the_whole_board(env_id, name):
     env = make(env_id, **CONFIGS[name])
     observation, _ = env.reset(seed=0)
