@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from berth_env.core.records import Floats32
+from berth_env.envs.placement import SHAPES
 from berth_env.policy import is_batch, layout_of
 from berth_env.settings import Settings
 
@@ -30,6 +30,9 @@ class RandomPolicy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Floats32, None]:
+    ) -> tuple[Any, None]:
         batch = (len(observation["status"]),) if is_batch(observation) else ()
+        if "candidates" in observation:
+            rows = np.reshape(observation["candidates"], (*batch, *SHAPES["candidates"]))
+            return self._rng.integers(np.count_nonzero(rows[..., 0], axis=-1)), None
         return self._rng.uniform(-1, 1, batch + self._shape).astype(np.float32), None

@@ -28,5 +28,9 @@ __all__ = [
     "preset_names",
 ]
 
-gymnasium.register("BerthWeekly-v0", entry_point="berth_env.env:BerthWeeklyEnv")
-gymnasium.register("BerthDaily-v0", entry_point="berth_env.env:BerthDailyEnv")
+for _name, _module in (("Weekly", "period"), ("Daily", "period"), ("Placement", "placement")):
+    gymnasium.register(
+        f"Berth{_name}-v0",
+        entry_point=f"berth_env.envs.{_module}:Berth{_name}Env",
+        vector_entry_point=f"berth_env.envs.vector:Berth{_name}VectorEnv",
+    )

@@ -1,6 +1,7 @@
 """What the library raises and warns of when its input is at fault."""
 
 import difflib
+import importlib.util
 from collections.abc import Iterable
 
 
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """The input is usable, but not quite what it seems."""
+
+
+def require(module: str, extra: str) -> None:
+    """Say how to install an optional package, if it is missing."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"this needs {module}, from the extra {extra!r}. "
+            f'In a clone of berth-env, run: pip install ".[{extra}]"'
+        )
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from berth_env.env import BerthEnv
+from berth_env.envs.base import BerthEnv
 from berth_env.runner import play, ready_policy
 
 

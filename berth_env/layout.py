@@ -68,6 +68,10 @@ class Layout:
         )
 
     @property
+    def segment_km(self) -> float:
+        return self.config.segment_m / 1000
+
+    @property
     def call_keys(self) -> tuple[str, ...]:
         return CALL_KEYS + (EVENT_KEYS if self.config.has_events else ())
 

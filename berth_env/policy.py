@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.core.board import Board
@@ -29,8 +30,16 @@ class Policy(Protocol):
 class Planner(ABC):
     """A policy that turns a board into a plan. It keeps the environment's layout and no more."""
 
+    plans_whole_periods = True
+    sees_future = False
+
     def __init__(self, env: Any, **settings: Any) -> None:
         Settings(**settings)
+        if self.plans_whole_periods and takes_choices(env):
+            raise InputError(
+                f"{type(self).__name__} plans a whole period at once: "
+                "use BerthWeekly-v0 or BerthDaily-v0, not BerthPlacement-v0"
+            )
         self.layout = layout_of(env)
 
     @abstractmethod
@@ -70,6 +79,12 @@ def layout_of(env: Any) -> Layout:
     if hasattr(unwrapped, "get_attr"):
         return layout_of(unwrapped.get_attr("layout")[0])  # type: ignore[union-attr]
     raise InputError(f"a policy needs a berth environment, not {env!r}")
+
+
+def takes_choices(env: Any) -> bool:
+    """Is this BerthPlacement-v0, whose action is the choice of a candidate?"""
+    space = getattr(env, "single_action_space", getattr(env, "action_space", None))
+    return isinstance(space, spaces.Discrete)
 
 
 def is_batch(observation: Mapping[str, Any]) -> bool:

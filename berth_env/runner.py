@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from berth_env.config import Config
-from berth_env.env import BerthDailyEnv, BerthEnv, BerthWeeklyEnv
+from berth_env.envs.base import BerthEnv
+from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
 from berth_env.errors import InputError, unknown
 from berth_env.policy import Policy
 from berth_env.registry import make_policy

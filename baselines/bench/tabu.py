@@ -7,10 +7,9 @@ from statistics import fmean
 from baselines.fcfs import FirstComeFirstServed
 from baselines.tabu import Tabu, TabuSettings
 from berth_env.core.board import Board
-from berth_env.env import BerthDailyEnv, BerthWeeklyEnv
+from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
+from berth_env.problem import TUNING_POOL
 from berth_env.runner import play
-
-TUNING_POOL = 1  # the terminal_seed on which baselines are tuned and timed
 
 
 def tabu_speed() -> Iterator[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from statistics import median
+from typing import Any
 
 import gymnasium
 
@@ -17,9 +18,43 @@ def step_rate() -> Iterator[tuple[str, str]]:
     }
     # The environments take turns, so that a slow spell of the machine hits them alike.
     rounds = [{name: _rate(env) for name, env in envs.items()} for _ in range(_ROUNDS)]
-    for name in envs:
+    yield from _beside_cartpole(rounds)
+
+
+def vector_rate() -> Iterator[tuple[str, str]]:
+    """256 native environments, random actions drawn beforehand, resets included"""
+    keys: dict[str, dict[str, Any]] = {
+        "CartPole-v1": {"id": "CartPole-v1"},
+        "BerthDaily-v0, one thread": {"id": "BerthDaily-v0", "threads": 1},
+        "BerthDaily-v0, two threads": {"id": "BerthDaily-v0", "threads": 2},
+        "BerthPlacement-v0, two threads": {"id": "BerthPlacement-v0", "threads": 2},
+    }
+    envs = {
+        name: gymnasium.make_vec(num_envs=256, vectorization_mode="vector_entry_point", **some)
+        for name, some in keys.items()
+    }
+    rounds = [{name: _vector_rate(env) for name, env in envs.items()} for _ in range(_ROUNDS)]
+    yield from _beside_cartpole(rounds)
+    _, one, two, _ = envs
+    yield "two threads against one", f"{median(rates[two] / rates[one] for rates in rounds):.2f}×"
+
+
+def _beside_cartpole(rounds: list[dict[str, float]]) -> Iterator[tuple[str, str]]:
+    for name in rounds[0]:
         ratio = median(rates[name] / rates["CartPole-v1"] for rates in rounds)
         yield name, f"{median(rates[name] for rates in rounds):,.0f} steps/s, {ratio:.2f}×"
+
+
+def _vector_rate(env: gymnasium.vector.VectorEnv) -> float:
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(10)]
+    env.reset(seed=0)
+    began, steps = time.perf_counter(), 0
+    while time.perf_counter() - began < 0.3:
+        for action in actions:
+            env.step(action)
+        steps += len(actions) * env.num_envs
+    return steps / (time.perf_counter() - began)
 
 
 def _rate(env: gymnasium.Env) -> float:

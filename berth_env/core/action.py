@@ -13,11 +13,11 @@ ENTRIES = 3
 
 
 @inline_kernel
-def first_not_finite(action: Floats32) -> int:
+def all_finite(action: Floats32) -> bool:
+    finite = True
     for index in range(len(action)):
-        if not math.isfinite(action[index]):
-            return index
-    return -1
+        finite &= math.isfinite(action[index])
+    return finite
 
 
 @kernel

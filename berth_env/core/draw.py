@@ -27,6 +27,7 @@ def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -
     progress.now = progress.first = progress.count = progress.pending = 0
     progress.lead = progress.overflow = 0
     progress.time_deviation = progress.position_deviation = 0.0
+    progress.unreported[:] = 0.0
     progress.last_cancelled = -NEVER
     progress.next_seed = mix(seed, -1)
 

@@ -20,6 +20,7 @@ PROGRESS = np.dtype(
         ("overflow", np.int64),  # so far, in TEU·steps
         ("time_deviation", np.float64),
         ("position_deviation", np.float64),
+        ("unreported", np.float64, 4),  # see simulator.report
     ],
     align=True,
 )

@@ -28,7 +28,7 @@ def inline_kernel(function: F) -> F:
 
 
 def allocating_kernel(function: F) -> F:
-    """Compile a function that creates arrays or dictionaries. Other kernels cannot call it."""
+    """Compile a function that creates arrays. Other kernels cannot call it."""
     return _compile(function, _nrt=True)
 
 

@@ -42,8 +42,8 @@ def observe(board: Board, teu_unit: int, scratch: Ints, out: Observation) -> Non
     _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
     rules, status = board.rules, board.status
     out.status[0] = status.time_of_week / rules.week
-    out.status[1] = _clip(status.time_left / rules.week)
-    out.status[2] = _clip(status.queued / len(board.calls))
+    out.status[1] = clip(status.time_left / rules.week)
+    out.status[2] = clip(status.queued / len(board.calls))
     out.status[3] = status.b_end > 0 and board.calls[0].waived
 
 
@@ -58,14 +58,14 @@ def _observe_calls(board: Board, teu_unit: int, table: Floats32) -> None:
         row = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
         table[row, slot] = 1.0
         values = (  # in the order of CALL_KEYS
-            _clip(call.eta * weeks),
-            _clip(call.template_start * weeks),
-            _clip(call.template_end * weeks),
-            _clip(call.arrival * weeks),
-            _clip(call.arrival_min * weeks),
-            _clip(call.arrival_max * weeks),
-            _clip(call.handling * weeks),
-            _clip(call.start * weeks),
+            clip(call.eta * weeks),
+            clip(call.template_start * weeks),
+            clip(call.template_end * weeks),
+            clip(call.arrival * weeks),
+            clip(call.arrival_min * weeks),
+            clip(call.arrival_max * weeks),
+            clip(call.handling * weeks),
+            clip(call.start * weeks),
             np.float32(call.length * quays),
             np.float32(call.template_position * quays),
             np.float32(call.position * quays),
@@ -101,9 +101,9 @@ def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
 @inline_kernel
 def _scale(levels: Ints, factor: float, out: Floats32) -> None:
     for step in range(len(out)):
-        out[step] = _clip(levels[step] * factor)
+        out[step] = clip(levels[step] * factor)
 
 
 @inline_kernel
-def _clip(value: float) -> np.float32:
+def clip(value: float) -> np.float32:
     return np.float32(min(max(value, -LIMIT), LIMIT))

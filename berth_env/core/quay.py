@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from berth_env.core.jit import inline_kernel
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints
 
 WORD = 62  # positions in a mask, so that shifts stay clear of the sign bit
@@ -67,6 +67,26 @@ def nearest_free(
                 best, best_distance = position, position - target
         base += WORD
     return best, first_end, last_start
+
+
+@kernel
+def free_run(quay: Quay, start: int, end: int, length: int, first: int) -> tuple[int, int]:
+    """The lowest and highest position of the first gap from position `first` on, or NOWHERE."""
+    positions = quay.segments - length + 1
+    low, base = NOWHERE, first
+    while base < positions:
+        free = _free_word(quay, start, end, length, base)[0]
+        free &= (1 << min(positions - base, WORD)) - 1
+        skipped = 0
+        if low == NOWHERE and free:
+            skipped = trailing_zeros(free)
+            low = base + skipped
+        if low != NOWHERE:
+            run = skipped + trailing_zeros(~(free >> skipped))
+            if run < WORD:
+                return low, base + run - 1
+        base += WORD
+    return low, NOWHERE if low == NOWHERE else positions - 1
 
 
 @inline_kernel

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from berth_env.core.action import apply_action, first_not_finite, place_near
+from berth_env.core.action import all_finite, apply_action, place_near
 from berth_env.core.board import Board
-from berth_env.core.cost import position_deviation, time_deviation
+from berth_env.core.cost import ideal_start, position_deviation, time_deviation
 from berth_env.core.draw import draw_episode
 from berth_env.core.episode import Episode, is_open
 from berth_env.core.jit import inline_kernel, kernel
@@ -30,58 +30,80 @@ def reset(
 ) -> int:
     """Begin an episode, write its first observation, and return the seed of the next one."""
     draw_episode(state.episode, state.board.rules, template, seed)
-    _look(state, Observation(calls, loads, status))
+    survey(state.episode, state.roster, state.board)
+    look(state, calls, loads, status)
     return state.episode.progress.next_seed
 
 
 @kernel
-def step(
-    state: State, action: Floats32, calls: Floats32, loads: Floats32, status: Floats32
-) -> tuple[int, float, float, int]:
-    """Play one period and write the next observation.
+def step(state: State, action: Floats32, calls: Floats32, loads: Floats32, status: Floats32) -> int:
+    """Play one period and write the next observation."""
+    size = state.board.quay.size[0]
+    apply_action(state.board, action, state.scratch)
+    commit(state, size)
+    close_period(state)
+    look(state, calls, loads, status)
+    return RUNNING if is_open(state.episode) else FINISHED
 
-    Returns the outcome, the time and position deviation committed, and the yard's overflow.
-    """
-    if first_not_finite(action) >= 0:
-        return BAD_ACTION, 0.0, 0.0, 0
+
+@kernel
+def checked_step(
+    state: State, action: Floats32, calls: Floats32, loads: Floats32, status: Floats32
+) -> tuple[int, tuple[float, float, float, float]]:
+    if not all_finite(action):
+        return BAD_ACTION, (0.0, 0.0, 0.0, 0.0)
+    return step(state, action, calls, loads, status), report(state)
+
+
+@kernel
+def look(state: State, calls: Floats32, loads: Floats32, status: Floats32) -> None:
+    observe(state.board, state.teu_unit, state.scratch, Observation(calls, loads, status))
+
+
+@inline_kernel
+def report(state: State) -> tuple[float, float, float, float]:
+    """Time deviation, position deviation, unavoidable cost and overflow since the last report."""
+    fresh = state.episode.progress.unreported
+    parts = fresh[0], fresh[1], fresh[2], fresh[3]
+    fresh[:] = 0.0
+    return parts
+
+
+@kernel
+def commit(state: State, first_berth: int) -> None:
+    """Make the board's placements final, from one berth on."""
+    rules, quay, progress = state.board.rules, state.board.quay, state.episode.progress
+    for berth in range(first_berth, quay.size[0]):
+        call = state.episode.calls[state.roster.class_b[quay.owner[berth]]]
+        call.start, call.position = progress.now + quay.start[berth], quay.low[berth]
+        time = time_deviation(rules, call, call.start)
+        position = position_deviation(rules, call, call.position)
+        progress.time_deviation += time
+        progress.position_deviation += position
+        progress.unreported[0] += time
+        progress.unreported[1] += position
+        progress.unreported[2] += time_deviation(
+            rules, call, ideal_start(call, max(call.arrival, 0))
+        )
+        progress.pending -= 1
+
+
+@kernel
+def close_period(state: State) -> None:
+    """Move on to the next decision point."""
     board = state.board
-    apply_action(board, action, state.scratch)
     if board.quay.size[0] == 0 and board.status.time_left <= -board.rules.week:
         # In overtime the quay may not lie idle, so that no policy can defer for ever.
         for slot in range(board.status.b_end):
             place_near(board, slot, 0, 0)
-    time, position = _commit(state)
-    overflow = _advance(state)
-    _look(state, Observation(calls, loads, status))
-    return RUNNING if is_open(state.episode) else FINISHED, time, position, overflow
-
-
-@kernel
-def _look(state: State, out: Observation) -> None:
-    survey(state.episode, state.roster, state.board)
-    observe(state.board, state.teu_unit, state.scratch, out)
+        commit(state, 0)
+    _advance(state)
+    survey(state.episode, state.roster, board)
 
 
 @inline_kernel
-def _commit(state: State) -> tuple[float, float]:
-    """Make the board's placements final."""
-    rules, status, quay = state.board.rules, state.board.status, state.board.quay
-    progress = state.episode.progress
-    time = position = 0.0
-    for berth in range(status.a_end - status.b_end, quay.size[0]):
-        call = state.episode.calls[state.roster.class_b[quay.owner[berth]]]
-        call.start, call.position = progress.now + quay.start[berth], quay.low[berth]
-        time += time_deviation(rules, call, call.start)
-        position += position_deviation(rules, call, call.position)
-        progress.pending -= 1
-    progress.time_deviation += time
-    progress.position_deviation += position
-    return time, position
-
-
-@inline_kernel
-def _advance(state: State) -> int:
-    """Let the period pass, and the rest of time after the last call; return the overflow."""
+def _advance(state: State) -> None:
+    """Let the period pass, and the rest of time after the last call."""
     rules, episode, progress = state.board.rules, state.episode, state.episode.progress
     goes_on = progress.pending > 0 or progress.last_cancelled >= progress.now + rules.period
     load = state.scratch[: rules.period if goes_on else len(state.board.yard)]
@@ -93,6 +115,7 @@ def _advance(state: State) -> int:
     for teu in load:
         overflow += max(teu - rules.capacity, 0)
     progress.overflow += overflow
+    progress.unreported[3] += overflow
 
     progress.now += rules.period
     while progress.first < progress.count:
@@ -100,4 +123,3 @@ def _advance(state: State) -> int:
         if call.start == NEVER or call.start + call.handling + rules.dwell > progress.now:
             break
         progress.first += 1
-    return overflow

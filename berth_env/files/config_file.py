@@ -19,14 +19,18 @@ CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.
 
 
 def preset_names() -> list[str]:
-    return sorted(path.stem for path in CONFIGS.glob("*.toml"))
+    return names_in(CONFIGS)
+
+
+def names_in(folder: Path) -> list[str]:
+    return sorted(path.stem for path in folder.glob("*.toml"))
 
 
 def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
     """Load a preset, a TOML file or a `Config`, with some keys changed."""
     if isinstance(config, Config):
         return config.replace(**keys)
-    path = _locate(config)
+    path = locate(config, CONFIGS, "preset")
     values = read_toml(path, CONFIG_VERSION)
     if isinstance(values.get("calls"), str):
         values["calls"] = path.parent / values["calls"]
@@ -52,12 +56,13 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     return values
 
 
-def _locate(config: object) -> Path:
+def locate(config: object, folder: Path, kind: str) -> Path:
+    """Find a shipped file by its name, or a user's by its path."""
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"config should be a preset's name, a path or a Config, not {config!r}")
-    if config in preset_names():
-        return CONFIGS / f"{config}.toml"
+    if config in names_in(folder):
+        return folder / f"{config}.toml"
     path = Path(config)
     if isinstance(config, str) and config == path.stem and not path.is_file():
-        raise InputError(unknown("preset", config, preset_names()))
+        raise InputError(unknown(kind, config, names_in(folder)))
     return path

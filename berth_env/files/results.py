@@ -1,10 +1,15 @@
 """The formats of the result files."""
 
+import contextlib
+import platform
+from collections.abc import Iterator
 from dataclasses import asdict
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
 from berth_env.config import Config
+from berth_env.errors import InputError
 from berth_env.files.output import csv_bytes
 from berth_env.runner import Outcome
 from berth_env.schedule import Schedule
@@ -60,5 +65,32 @@ def provenance(config: Config, period: str) -> dict[str, Any]:
         "version": RESULTS_VERSION,
         "period": period,
         "config": config.model_dump(mode="json"),
-        "packages": {name: version(name) for name in ("berth-env", "gymnasium", "numba", "numpy")},
+        "packages": package_versions(),
     }
+
+
+def package_versions(*more: str) -> dict[str, str]:
+    """Python's version, and those of the packages that results depend on, where installed."""
+    versions = {"python": platform.python_version()}
+    for name in ("berth-env", "gymnasium", "numba", "numpy", "ortools", *more):
+        with contextlib.suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+def refuse_other_settings(folder: Path, stored: Any, wanted: Any) -> None:
+    """Stop unless a folder's earlier work had the same settings, and say which differ."""
+    if differences := list(_differences("", stored, wanted)):
+        raise InputError(
+            f"{folder} holds a run with other settings; repeat them to resume it, or choose "
+            "another folder:\n" + "\n".join(differences)
+        )
+
+
+def _differences(name: str, stored: Any, wanted: Any) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        for key in {**stored, **wanted}:
+            there, here = stored.get(key, "not set"), wanted.get(key, "not set")
+            yield from _differences(f"{name}.{key}" if name else key, there, here)
+    elif stored != wanted:
+        yield f"  {name}: {stored} there, {wanted} now"

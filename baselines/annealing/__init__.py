@@ -1,0 +1,1 @@
+"""Simulated annealing over starts and positions, by ruin and recreate."""

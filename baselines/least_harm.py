@@ -1,0 +1,37 @@
+"""The best hand-set rule on the features that the learned agent sees."""
+
+from typing import Any
+
+import numpy as np
+
+from berth_env.chooser import Chooser
+from berth_env.core.features import CANDIDATE_FEATURES
+from berth_env.core.records import Floats32
+from berth_env.settings import Settings
+
+
+class LeastHarmSettings(Settings):
+    """The weight of each candidate feature, beside a weight of 1 on the candidate's own cost."""
+
+    harm: float = 0.6
+    worst_harm: float = 0.0
+    excess_demand: float = 0.0
+    near_excess_demand: float = 0.0
+    new_clashes: float = 0.0
+    room_lost: float = 0.0
+    narrow_side: float = 0.0
+    side_contact: float = 0.0
+    defers: float = 0.0
+
+
+class LeastHarm(Chooser):
+    """Take the candidate with the least own cost, harm to its rivals, and waste of quay."""
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env)
+        self.settings = LeastHarmSettings(**settings)
+        weights = {"extra_cost": 1.0, **dict(self.settings)}
+        self._weights = np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])
+
+    def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
+        return -candidates @ self._weights

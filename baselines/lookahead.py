@@ -1,0 +1,95 @@
+"""The strongest planner here that uses only what a real planner knows."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from baselines.annealing.plans import Plans, first_stage
+from baselines.annealing.search import anneal
+from baselines.scenarios import ScenarioSettings, draw_scenarios
+from berth_env.core.board import Board
+from berth_env.core.records import Ints
+from berth_env.core.yard import drop_slack_yard
+from berth_env.policy import Planner
+
+_RIVALS = 60  # more calls than this lengthen the plan, but do not make it harder
+_REMEMBERED = 4096  # hand-overs: one for each environment of a batch
+
+
+class LookaheadSettings(ScenarioSettings):
+    budget: float = Field(default=1, ge=0, le=10**6)
+    scenarios: int = Field(default=8, ge=1, le=10_000)
+
+
+class Lookahead(Planner):
+    """Anneal the starts and positions of classes B and C, from the last decision's plan."""
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env)
+        self.settings = LookaheadSettings(**settings)
+        self._hand_overs: dict[Any, dict[Any, tuple[int, int]]] = {}
+
+    def reset(self, seed: int) -> None:
+        self._hand_overs.clear()
+
+    def plan(self, board: Board) -> Ints:
+        drop_slack_yard(board)
+        scenarios = draw_scenarios(board, self.settings)
+        moves = count_moves(board, self.settings.budget)
+        plans = anneal(board, scenarios, moves, self.settings.seed, self._recall(board))
+        plan = first_stage(board, plans)
+        self._remember(board, plans, plan)
+        return plan
+
+    def _recall(self, board: Board) -> Ints:
+        status = board.status
+        alongside = board.calls[status["b_end"] : status["a_end"]]
+        alongside = alongside[alongside["start"] < 0][["start", "position"]].tolist()
+        planned = self._hand_overs.pop(_situation(board, 0, alongside), {})
+        slots = np.r_[: status["b_end"], status["a_end"] : status["c_end"]]
+        names = zip(slots.tolist(), _identities(board, slots, 0), strict=True)
+        rows = [(slot, *planned[name]) for slot, name in names if name in planned]
+        return np.array(rows, np.int64).reshape(-1, 3)
+
+    def _remember(self, board: Board, plans: Plans, plan: Ints) -> None:
+        """File the second stage under the situation that it expects, so that batches work."""
+        period, quay = board.rules.period, board.quay
+        taken = np.stack([quay.owner, quay.start, quay.low], axis=1)[: quay.size[0]]
+        stays = board.calls["handling"]
+        alongside = [
+            (start - period, low)
+            for slot, start, low in np.r_[taken, plan].tolist()
+            if start < period < start + stays[slot]
+        ]
+        slots = plans.slots[plans.start[0, plans.slots] >= period]
+        places = zip(
+            (plans.start[0, slots] - period).tolist(),
+            plans.position[0, slots].tolist(),
+            strict=True,
+        )
+        if len(self._hand_overs) >= _REMEMBERED:
+            del self._hand_overs[next(iter(self._hand_overs))]
+        if len(slots):
+            planned = dict(zip(_identities(board, slots, period), places, strict=True))
+            self._hand_overs[_situation(board, period, alongside)] = planned
+
+
+def count_moves(board: Board, budget: float) -> int:
+    """Effort grows with the calls to commit, and faster with the calls that compete."""
+    status = board.status
+    calls = status["b_end"] + status["c_end"] - status["a_end"]
+    rivals = min(calls, _RIVALS)
+    moves = (status["b_end"] + 4) * rivals**2 * max(rivals, 20) / 12
+    return int(budget * moves) if status["b_end"] else 0
+
+
+def _situation(board: Board, elapsed: int, alongside: list[tuple[int, int]]) -> Any:
+    week, status = board.rules.week, board.status
+    time_left = min(int(status["time_left"]) - elapsed, 3 * week)  # the observation clips it
+    return int(status["time_of_week"] + elapsed) % week, time_left, frozenset(alongside)
+
+
+def _identities(board: Board, slots: Ints, elapsed: int) -> list[tuple[int, int, int]]:
+    fields = board.calls[slots][["template_start", "template_position", "length"]].tolist()
+    return [(start - elapsed, position, length) for start, position, length in fields]

@@ -1,0 +1,85 @@
+"""The environments whose step is one decision point."""
+
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from berth_env.core import simulator
+from berth_env.core.jit import without_dispatch
+from berth_env.core.observation import LOAD_KEYS, STATUS_ENTRIES
+from berth_env.core.records import Floats32
+from berth_env.envs.base import BerthEnv
+from berth_env.errors import InputError
+from berth_env.layout import Observation
+
+_step = without_dispatch(simulator.checked_step)
+
+
+class PeriodEnv(BerthEnv):
+    _begin = staticmethod(without_dispatch(simulator.reset))
+
+    def _set_up(self) -> None:
+        layout = self.layout
+        self.observation_space = layout.observation_space()
+        self.action_space = layout.action_space()
+        self.kernel_state = self._state
+        self.array_shapes = (
+            (len(layout.call_keys), layout.slots),
+            (len(LOAD_KEYS), layout.steps),
+            (len(STATUS_ENTRIES),),
+        )
+        self._action_shape = layout.action_space().shape
+        self._keys = (*layout.call_keys, *LOAD_KEYS, "status")
+        self._rows = itemgetter(*range(len(layout.call_keys)))  # three times as fast as iterating
+
+    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._check_running()
+        action = as_action(action, self._action_shape)
+        arrays = self._new_arrays()
+        outcome, report = _step(self._state, action, *arrays)
+        if outcome == simulator.BAD_ACTION:
+            check_finite(action)
+        return self._transition(arrays, outcome, report)
+
+    def as_observation(self, calls: Floats32, loads: Floats32, status: Floats32) -> Observation:
+        if status.ndim > 1:
+            calls, loads = calls.swapaxes(0, 1), loads.swapaxes(0, 1)
+        rows = (*self._rows(calls), loads[0], loads[1], loads[2], status)
+        return dict(zip(self._keys, rows, strict=True))
+
+
+class BerthWeeklyEnv(PeriodEnv):
+    period = "weekly"
+
+
+class BerthDailyEnv(PeriodEnv):
+    period = "daily"
+
+
+def as_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats32:
+    """Return the action as kernels take it. One that already is so may still hold NaN."""
+    if (
+        type(action) is np.ndarray
+        and action.dtype == np.float32
+        and action.shape == shape
+        and action.flags.carray
+    ):
+        return action
+    try:
+        values = np.asarray(action, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the action should be numbers of shape {shape}: {error}") from None
+    if values.shape != shape:
+        raise InputError(f"the action has shape {values.shape}, but should have shape {shape}")
+    check_finite(values)
+    return np.ascontiguousarray(values.clip(-1, 1), np.float32)
+
+
+def check_finite(action: np.ndarray) -> None:
+    finite = np.isfinite(action)
+    if not finite.all():
+        index = np.argwhere(~finite)[0]
+        kind = "NaN" if np.isnan(action[tuple(index)]) else "infinity"
+        raise InputError(f"the action holds {kind} at index {', '.join(map(str, index))}")
