@@ -24,20 +24,22 @@ def all_finite(action: Floats32) -> bool:
 def apply_action(board: Board, action: Floats32, order: Ints) -> None:
     """Place class B in order of priority, each call as near its target as it can be."""
     rules = board.rules
+    count = 0
     for slot in range(board.status.b_end):
-        rank = slot
+        if _neutral_start(rules, board.calls[slot]) + _wait(rules, action, slot) >= rules.period:
+            continue
+        rank, count = count, count + 1
         priority = _entry(action, slot, PRIORITY)
         while rank > 0 and _entry(action, order[rank - 1], PRIORITY) < priority:
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = slot
-    for slot in order[: board.status.b_end]:
-        wait = math.floor(_entry(action, slot, WAIT) * rules.period + 0.5)
+    for slot in order[:count]:
         shift = math.floor(_entry(action, slot, SHIFT) * rules.segments + 0.5)
-        place_near(board, slot, wait, shift)
+        place_near(board, slot, _wait(rules, action, slot), shift)
 
 
-@kernel
+@inline_kernel
 def place_near(board: Board, slot: int, wait: int, shift: int) -> None:
     """Place a call near its shifted template, unless that falls after the period."""
     rules, call = board.rules, board.calls[slot]
@@ -69,6 +71,11 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
 def _neutral_start(rules: Rules, call: Record) -> int:
     # Capped at the period's end, so that a wait of -1 reaches every start in the period.
     return min(ideal_start(call, max(call.arrival, 0)), rules.period)
+
+
+@inline_kernel
+def _wait(rules: Rules, action: Floats32, slot: int) -> int:
+    return math.floor(_entry(action, slot, WAIT) * rules.period + 0.5)
 
 
 @inline_kernel

@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 from berth_env.core import simulator, turn_simulator
 from berth_env.core.board import Board
 from berth_env.core.episode import Episode
-from berth_env.core.jit import kernel
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.knowledge import Roster
 from berth_env.core.quay import Quay
 from berth_env.core.records import Floats, Floats32, Ints, Records
@@ -33,7 +33,7 @@ class Job(NamedTuple):
     third: Floats32
     finished: Any
     reports: Floats  # [part, episode], as `simulator.report` gives them
-    counters: Ints  # episodes claimed, and episodes done
+    counters: Ints  # episodes done, then those claimed of each thread's share
 
 
 class Turns(NamedTuple):
@@ -44,26 +44,30 @@ class Turns(NamedTuple):
 
 @kernel
 def run(
-    states: State, actions: Floats32 | None, turns: Turns | None, job: Job, waits: bool
+    states: State, actions: Floats32 | None, turns: Turns | None, job: Job, thread: int
 ) -> None:
     """Work on a job beside other threads. Each array of the states has a row for each episode.
 
     Give either `actions`, to play whole periods, or `turns`; only that branch is compiled.
     """
-    count = len(job.commands)
-    first = _fetch_add(job.counters, 0, _CHUNK)
-    while first < count:
-        stop = min(first + _CHUNK, count)
-        for index in range(first, stop):
-            _run_one(states, actions, turns, job, index)
-        _fetch_add(job.counters, 1, stop - first)
-        first = _fetch_add(job.counters, 0, _CHUNK)
+    count, threads = len(job.commands), len(job.counters) - 1
+    # Each thread begins with its own share, which is still in its cache, then helps the others.
+    for turn in range(threads):
+        share = (thread + turn) % threads
+        begin, end = share * count // threads, (share + 1) * count // threads
+        first = begin + _fetch_add(job.counters, 1 + share, _CHUNK)
+        while first < end:
+            stop = min(first + _CHUNK, end)
+            for index in range(first, stop):
+                _run_one(states, actions, turns, job, index)
+            _fetch_add(job.counters, 0, stop - first)
+            first = begin + _fetch_add(job.counters, 1 + share, _CHUNK)
     # Spinning, since the last chunk takes less time than waking a thread.
-    while waits and _fetch_add(job.counters, 1, 0) < count:
+    while thread == 0 and _fetch_add(job.counters, 0, 0) < count:
         pass
 
 
-@kernel
+@inline_kernel
 def _run_one(
     states: State, actions: Floats32 | None, turns: Turns | None, job: Job, i: int
 ) -> None:

@@ -24,7 +24,7 @@ _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES = range(6)
 def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -> None:
     """Begin an episode: copy a terminal's calls and disrupt them, week by week."""
     progress, calls = episode.progress, episode.calls
-    progress.now = progress.first = progress.count = progress.pending = 0
+    progress.now = progress.first = progress.stop = progress.count = progress.pending = 0
     progress.lead = progress.overflow = 0
     progress.time_deviation = progress.position_deviation = 0.0
     progress.unreported[:] = 0.0

@@ -12,6 +12,7 @@ PROGRESS = np.dtype(
         ("now", np.int64),
         ("count", np.int64),  # calls in the episode, the warm start included
         ("first", np.int64),  # the calls before it have left quay and yard
+        ("stop", np.int64),  # the calls from it on are too far off to touch the board
         ("pending", np.int64),  # calls not yet committed
         ("last_cancelled", np.int64),  # the latest arrival of a cancelled call
         ("lead", np.int64),  # the most that a call can arrive before its template start

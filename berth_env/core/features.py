@@ -8,7 +8,7 @@ from berth_env.core.placement import place, undo_to
 from berth_env.core.quay import NOWHERE
 from berth_env.core.records import NEVER, Floats32, Ints, Record
 from berth_env.core.turn import CHEAPEST, DEFER, OPEN, Turn, cheapest_place
-from berth_env.core.yard import accumulate, first_allowed_start, mark_stay
+from berth_env.core.yard import accumulate, first_allowed_start, mark_stay, peak
 
 FEATURES_VERSION = 1
 
@@ -206,10 +206,8 @@ def _harm(board: Board, turn: Turn, candidate: Record, km: float) -> tuple[float
 @inline_kernel
 def _yard_pressure(board: Board, call: Record, start: int, added: int) -> float:
     """From 0 while the yard stays under 85% full during the imports' stay, to 1 when it is full."""
-    peak = 0
-    for teu in board.yard[start : start + call.handling + board.rules.dwell]:
-        peak = max(peak, teu)
-    return max(((peak + added) / max(board.rules.capacity, 1) - 0.85) / 0.15, 0.0)
+    most = peak(board.yard[start : start + call.handling + board.rules.dwell]) + added
+    return max((most / max(board.rules.capacity, 1) - 0.85) / 0.15, 0.0)
 
 
 @inline_kernel

@@ -31,17 +31,6 @@ def template_view(rules: Rules) -> int:
     return rules.period + max(rules.lookahead, rules.week - rules.day)
 
 
-@inline_kernel
-def window_stop(episode: Episode, rules: Rules, steps: int) -> int:
-    """The index from which no call touches quay or yard within the next steps."""
-    progress = episode.progress
-    limit = progress.now + steps + rules.dwell + progress.lead
-    stop = progress.first
-    while stop < progress.count and episode.calls[stop].template_start < limit:
-        stop += 1
-    return stop
-
-
 @kernel
 def survey(episode: Episode, roster: Roster, board: Board) -> None:
     """Fill the board for the episode's present decision point."""
@@ -53,8 +42,11 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     arrived = alongside = coming = later = 0
     in_use = False
 
+    limit = now + len(board.yard) + rules.dwell + progress.lead
+    while progress.stop < progress.count and episode.calls[progress.stop].template_start < limit:
+        progress.stop += 1
     board.yard[:] = 0
-    for index in range(progress.first, window_stop(episode, rules, len(board.yard))):
+    for index in range(progress.first, progress.stop):
         call = episode.calls[index]
         if is_settled(call, period_end):
             mark_containers(board.yard, rules, call, call.start, now)

@@ -50,30 +50,30 @@ def observe(board: Board, teu_unit: int, scratch: Ints, out: Observation) -> Non
 @inline_kernel
 def _observe_calls(board: Board, teu_unit: int, table: Floats32) -> None:
     status = board.status
-    weeks, quays, units = 1 / board.rules.week, 1 / board.rules.segments, 1 / teu_unit
-    for row in range(len(table)):
-        table[row, :] = 0.0
+    week, quay, unit = board.rules.week, np.float32(board.rules.segments), np.float32(teu_unit)
+    for index in range(table.size):
+        table.flat[index] = 0.0
     for slot in range(status.later_end):
         call = board.calls[slot]
         row = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
         table[row, slot] = 1.0
         values = (  # in the order of CALL_KEYS
-            clip(call.eta * weeks),
-            clip(call.template_start * weeks),
-            clip(call.template_end * weeks),
-            clip(call.arrival * weeks),
-            clip(call.arrival_min * weeks),
-            clip(call.arrival_max * weeks),
-            clip(call.handling * weeks),
-            clip(call.start * weeks),
-            np.float32(call.length * quays),
-            np.float32(call.template_position * quays),
-            np.float32(call.position * quays),
-            np.float32(call.imports * units),
-            np.float32(call.exports * units),
+            _share(call.eta, week),
+            _share(call.template_start, week),
+            _share(call.template_end, week),
+            _share(call.arrival, week),
+            _share(call.arrival_min, week),
+            _share(call.arrival_max, week),
+            _share(call.handling, week),
+            _share(call.start, week),
+            np.float32(call.length) / quay,
+            np.float32(call.template_position) / quay,
+            np.float32(call.position) / quay,
+            np.float32(call.imports) / unit,
+            np.float32(call.exports) / unit,
         )
-        for row in range(len(values)):
-            table[len(CLASS_KEYS) + row, slot] = values[row]
+        for row, value in enumerate(values):
+            table[len(CLASS_KEYS) + row, slot] = value
         if call.kind != SERVICE:
             table[len(CALL_KEYS) + call.kind - 1, slot] = 1.0
 
@@ -85,7 +85,7 @@ def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
     for berth in range(quay.size[0]):
         mark_stay(scratch, quay.start[berth], quay.end[berth], quay.high[berth] - quay.low[berth])
     accumulate(scratch)
-    _scale(scratch, 1 / rules.segments, loads[0])
+    _scale(scratch, rules.segments, loads[0])
 
     scratch[:] = 0
     for slot in range(status.later_end):
@@ -94,14 +94,20 @@ def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
             start = max(call.arrival, call.arrival_min, 0)
             mark_stay(scratch, start, start + call.handling, call.length)
     accumulate(scratch)
-    _scale(scratch, 1 / rules.segments, loads[1])
-    _scale(board.yard, 1 / max(rules.capacity, 1), loads[2])
+    _scale(scratch, rules.segments, loads[1])
+    _scale(board.yard, max(rules.capacity, 1), loads[2])
 
 
 @inline_kernel
-def _scale(levels: Ints, factor: float, out: Floats32) -> None:
+def _scale(levels: Ints, whole: int, out: Floats32) -> None:
     for step in range(len(out)):
-        out[step] = clip(levels[step] * factor)
+        out[step] = _share(levels[step], whole)
+
+
+@inline_kernel
+def _share(amount: int, whole: int) -> np.float32:
+    limit = int(LIMIT) * whole
+    return np.float32(min(max(amount, -limit), limit)) / np.float32(whole)
 
 
 @inline_kernel

@@ -37,7 +37,7 @@ def first_start_at(board: Board, call: Record, release: int, position: int) -> i
         start = first_end
 
 
-@kernel
+@inline_kernel
 def closest_fit(
     board: Board, call: Record, release: int, target_start: int, target_position: int
 ) -> tuple[int, int]:

@@ -11,11 +11,12 @@ Floats32: TypeAlias = NDArray[np.float32]
 Record: TypeAlias = Any  # one row of a structured array; kernels read its fields as attributes
 Records: TypeAlias = Any  # a structured array
 
-NEVER = 1 << 40  # later than any time, further than any position
+NEVER = 1 << 30  # later than any time, further than any position
 
 
 def int_record(*fields: str) -> np.dtype:
-    return np.dtype([(field, np.int64) for field in fields], align=True)
+    # 32 bits, so that a batch of episodes stays in the processor's cache.
+    return np.dtype([(field, np.int32) for field in fields], align=True)
 
 
 # A closure is a call too: one that is committed from the outset and carries nothing.

@@ -8,10 +8,10 @@ from berth_env.core.cost import ideal_start, position_deviation, time_deviation
 from berth_env.core.draw import draw_episode
 from berth_env.core.episode import Episode, is_open
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.knowledge import Roster, survey, window_stop
+from berth_env.core.knowledge import Roster, survey
 from berth_env.core.observation import Observation, observe
-from berth_env.core.records import NEVER, Floats32, Ints, Records
-from berth_env.core.yard import accumulate, mark_containers
+from berth_env.core.records import Floats32, Ints, Records
+from berth_env.core.yard import accumulate, excess, mark_containers, peak
 
 BAD_ACTION, RUNNING, FINISHED = range(3)
 
@@ -106,20 +106,28 @@ def _advance(state: State) -> None:
     """Let the period pass, and the rest of time after the last call."""
     rules, episode, progress = state.board.rules, state.episode, state.episode.progress
     goes_on = progress.pending > 0 or progress.last_cancelled >= progress.now + rules.period
-    load = state.scratch[: rules.period if goes_on else len(state.board.yard)]
-    load[:] = 0
-    for call in episode.calls[progress.first : window_stop(episode, rules, len(load))]:
-        mark_containers(load, rules, call, call.start, progress.now)  # a pending start is NEVER
-    accumulate(load)
-    overflow = 0
-    for teu in load:
-        overflow += max(teu - rules.capacity, 0)
-    progress.overflow += overflow
-    progress.unreported[3] += overflow
+    if not goes_on or _may_overflow(state.board):
+        load = state.scratch[: rules.period if goes_on else len(state.board.yard)]
+        load[:] = 0
+        for call in episode.calls[progress.first : progress.stop]:
+            mark_containers(load, rules, call, call.start, progress.now)  # a pending start is NEVER
+        accumulate(load)
+        overflow = excess(load, rules.capacity)
+        progress.overflow += overflow
+        progress.unreported[3] += overflow
 
     progress.now += rules.period
-    while progress.first < progress.count:
+    while progress.first < progress.stop:
         call = episode.calls[progress.first]
-        if call.start == NEVER or call.start + call.handling + rules.dwell > progress.now:
+        if call.start + call.handling + rules.dwell > progress.now:
             break
         progress.first += 1
+
+
+@inline_kernel
+def _may_overflow(board: Board) -> bool:
+    """Within the period, the projection lacks only the exports of calls kept waiting."""
+    most = peak(board.yard[: board.rules.period])
+    for slot in range(board.status.b_end):
+        most += board.calls[slot].exports
+    return board.status.queued > 0 or most > board.rules.capacity

@@ -8,7 +8,7 @@ from berth_env.core.jit import allocating_kernel, inline_kernel, kernel
 from berth_env.core.quay import NOWHERE, Quay, nearest_free, occupy
 from berth_env.core.records import NEVER, Ints, Records, Rules
 from berth_env.core.rng import integer, seed_stream, uniform
-from berth_env.core.yard import accumulate, mark_containers
+from berth_env.core.yard import accumulate, excess, mark_containers
 
 _REACH = 14  # ranks that one move spans: calls further apart seldom compete
 _OVERFLOW_WEIGHT = 0.01  # steps of waiting that one TEU·step of overflow is worth
@@ -140,10 +140,7 @@ def _overflow(services: Records, rules: Rules, load: Ints) -> int:
             mark_containers(load, rules, service, service.start, origin)
             origin += week
     accumulate(load)
-    overflow = 0
-    for teu in load:
-        overflow += max(teu - rules.capacity, 0)
-    return overflow
+    return excess(load, rules.capacity)
 
 
 @inline_kernel

@@ -1,5 +1,7 @@
 """The yard: its load over time, and the starts that it allows."""
 
+import numpy as np
+
 from berth_env.core.board import Board
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, Ints, Record, Rules
@@ -8,11 +10,11 @@ from berth_env.core.records import CANCELLED, Ints, Record, Rules
 @inline_kernel
 def mark_stay(changes: Ints, begin: int, end: int, amount: int) -> None:
     """Add an amount during [begin, end) to an array of step-to-step changes."""
-    begin = max(begin, 0)
-    if begin < end and begin < len(changes):
-        changes[begin] += amount
-        if end < len(changes):
-            changes[end] -= amount
+    # Without branches, which the processor could not predict.
+    begin, last = max(begin, 0), len(changes) - 1
+    amount = amount if begin < end else 0
+    changes[np.uint64(min(begin, last))] += amount if begin <= last else 0
+    changes[np.uint64(min(max(end, 0), last))] -= amount if end <= last else 0
 
 
 @inline_kernel
@@ -45,12 +47,31 @@ def projected_until(rules: Rules, call: Record) -> int:
 
 
 @inline_kernel
+def peak(load: Ints) -> int:
+    most = 0
+    for step in range(len(load)):
+        most = max(most, load[step])
+    return most
+
+
+@inline_kernel
+def excess(load: Ints, capacity: int) -> int:
+    """The overflow, in TEU·steps."""
+    total = 0
+    for teu in load:
+        total += max(teu - capacity, 0)
+    return total
+
+
+@inline_kernel
 def first_allowed_start(board: Board, call: Record, start: int) -> int:
     """The first step from `start` on at which the yard has room for the call's imports."""
     if call.imports == 0 or call.waived:
         return start
     rules, yard = board.rules, board.yard
     room = rules.capacity - call.imports
+    if peak(yard[start : start + call.handling + rules.dwell]) + call.exports <= room:
+        return start
     exports_from = projected_until(rules, call)
     while True:
         end = start + call.handling

@@ -1,9 +1,6 @@
 """Native vector environments: one compiled step for the whole batch."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any, ClassVar
 
 import gymnasium
@@ -13,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from berth_env.core import batch
+from berth_env.core.action import all_finite
 from berth_env.core.batch import LOOK, RESET, STEP, Job
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import CALL, Ints
@@ -20,6 +18,7 @@ from berth_env.core.turn import CANDIDATES
 from berth_env.envs.base import SEEDS, BerthEnv, check_seed, step_info
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv, as_action, check_finite
 from berth_env.envs.placement import BerthPlacementEnv, as_choices
+from berth_env.envs.threads import available_cores, hand_over
 from berth_env.errors import InputError, unknown
 from berth_env.layout import Observation
 from berth_env.schedule import Schedule, read_schedule
@@ -50,7 +49,7 @@ class BerthVectorEnv(VectorEnv):
         self._mode = AutoresetMode(autoreset_mode)
         self._env = env = self.single(**keys)
         self.num_envs, self.config, self.layout = num_envs, env.config, env.layout
-        self.threads = threads or min(_cores(), max(num_envs // _EPISODES_A_THREAD, 1))
+        self.threads = threads or min(available_cores(), max(num_envs // _EPISODES_A_THREAD, 1))
         self.metadata = {**env.metadata, "autoreset_mode": self._mode}
         self.render_mode = env.render_mode
         self.single_observation_space = env.observation_space
@@ -96,13 +95,13 @@ class BerthVectorEnv(VectorEnv):
         over = self._finished
         if self._seeds[0] < 0 or (self._mode == AutoresetMode.DISABLED and over.any()):
             raise gymnasium.error.ResetNeeded("an episode is not running: call reset() first")
-        commands = over.astype(np.int64)  # RESET where it is over, and else STEP
+        commands = np.where(over, RESET, STEP)
         observation, job = self._work(commands, self._next_seeds(), self._as_actions(actions))
-        info = _with_masks(step_info(job.reports, self.config.step_h), commands == STEP)
+        info = _with_masks(step_info(job.reports, self.config.step_h), ~over)
         rewards, self._finished = 0.0 - info["cost"], job.finished.copy()
         if self._mode == AutoresetMode.SAME_STEP and job.finished.any():
             observation = self._reset_finished(observation, info)
-        elif over.any():
+        elif np.count_nonzero(over):
             info |= self._reset_info(over)
         return observation, rewards, job.finished, np.zeros(self.num_envs, bool), info
 
@@ -132,7 +131,8 @@ class BerthVectorEnv(VectorEnv):
 
     def _as_actions(self, actions: ArrayLike) -> np.ndarray:
         values = as_action(actions, self.action_space.shape or ())
-        check_finite(values)
+        if not all_finite(values.reshape(-1)):
+            check_finite(values)
         return values
 
     def _work(self, commands: Ints, seeds: Ints, actions: np.ndarray) -> tuple[Observation, Job]:
@@ -140,12 +140,12 @@ class BerthVectorEnv(VectorEnv):
         if self._terminals_missing:
             self._load_terminals(seeds[begins])
         first, second, third = (np.empty((count, *s), np.float32) for s in self._env.array_shapes)
-        results = np.zeros(count, bool), np.zeros((4, count)), np.zeros(2, np.int64)
+        results = np.zeros(count, bool), np.zeros((4, count)), np.zeros(1 + self.threads, np.int64)
         job = Job(commands, seeds, self._templates, self._spans, first, second, third, *results)
         arguments = self._arguments(actions)
-        for _ in range(self.threads - 1):
-            _helpers(os.getpid()).submit(self._run, *arguments, job, False)
-        self._run(*arguments, job, True)
+        for thread in range(1, self.threads):
+            hand_over(thread, self._run, *arguments, job, thread)
+        self._run(*arguments, job, 0)
         np.copyto(self._seeds, seeds, where=begins)
         return self._env.as_observation(first, second, third), job
 
@@ -175,7 +175,7 @@ class BerthVectorEnv(VectorEnv):
             final_obs[index] = {key: rows[index].copy() for key, rows in observation.items()}
         for key, rows in observation.items():
             rows[finished] = begun[key][finished]
-        parts = {key: values for key, values in info.items() if not key.startswith("_")}
+        parts = {key: values for key, values in info.items() if key[0] != "_"}
         final_info = _with_masks(
             {key: values * finished for key, values in parts.items()}, finished
         )
@@ -212,20 +212,12 @@ class BerthPlacementVectorEnv(BerthVectorEnv):
 
 
 def _with_masks(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
-    return info | {f"_{key}": present.copy() for key in info}
+    for key in list(info):
+        info["_" + key] = present.copy()
+    return info
 
 
 def _map_arrays(state: Any, change: Callable[[Any], Any]) -> Any:
     if isinstance(state, tuple):
         return type(state)(*(_map_arrays(part, change) for part in state))
     return change(state) if isinstance(state, np.ndarray | np.void) else state
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _helpers(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(_cores(), thread_name_prefix="berth-env")

@@ -48,7 +48,7 @@ def test_an_event_is_hidden_until_it_is_announced(env_id):
                 if call["announced"] >= period_end:
                     hidden.add(call["kind"])
                     if call["kind"] == CANCELLED:
-                        call["kind"], call["announced"], call["start"] = SERVICE, -(2**40), 2**40
+                        call["kind"], call["announced"], call["start"] = SERVICE, -(2**30), 2**30
                     else:
                         call["length"], call["imports"] = 1, 0
             assert same(observation, twin.step(zeros(env))[0])
