@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from baselines.annealing.plans import Plans, first_stage
-from baselines.annealing.search import anneal
+from baselines.annealing.plans import Plans, first_stage, open_slots
+from baselines.annealing.search import anneal, moves_for
 from baselines.scenarios import ScenarioSettings, draw_scenarios
 from berth_env.core.board import Board
 from berth_env.core.records import Ints
 from berth_env.core.yard import drop_slack_yard
 from berth_env.policy import Planner
 
-_RIVALS = 60  # more calls than this lengthen the plan, but do not make it harder
 _REMEMBERED = 4096  # hand-overs: one for each environment of a batch
 
 
@@ -36,7 +35,7 @@ class Lookahead(Planner):
     def plan(self, board: Board) -> Ints:
         drop_slack_yard(board)
         scenarios = draw_scenarios(board, self.settings)
-        moves = count_moves(board, self.settings.budget)
+        moves = moves_for(board, self.settings.budget)
         plans = anneal(board, scenarios, moves, self.settings.seed, self._recall(board))
         plan = first_stage(board, plans)
         self._remember(board, plans, plan)
@@ -47,7 +46,7 @@ class Lookahead(Planner):
         alongside = board.calls[status["b_end"] : status["a_end"]]
         alongside = alongside[alongside["start"] < 0][["start", "position"]].tolist()
         planned = self._hand_overs.pop(_situation(board, 0, alongside), {})
-        slots = np.r_[: status["b_end"], status["a_end"] : status["c_end"]]
+        slots = open_slots(board)
         names = zip(slots.tolist(), _identities(board, slots, 0), strict=True)
         rows = [(slot, *planned[name]) for slot, name in names if name in planned]
         return np.array(rows, np.int64).reshape(-1, 3)
@@ -73,15 +72,6 @@ class Lookahead(Planner):
         if len(slots):
             planned = dict(zip(_identities(board, slots, period), places, strict=True))
             self._hand_overs[_situation(board, period, alongside)] = planned
-
-
-def count_moves(board: Board, budget: float) -> int:
-    """Effort grows with the calls to commit, and faster with the calls that compete."""
-    status = board.status
-    calls = status["b_end"] + status["c_end"] - status["a_end"]
-    rivals = min(calls, _RIVALS)
-    moves = (status["b_end"] + 4) * rivals**2 * max(rivals, 20) / 12
-    return int(budget * moves) if status["b_end"] else 0
 
 
 def _situation(board: Board, elapsed: int, alongside: list[tuple[int, int]]) -> Any:

@@ -1,6 +1,7 @@
 """The hidden truth of an episode, for reference policies that are marked as seeing it."""
 
 import copy
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from berth_env.core.placement import moor_class_a
 from berth_env.core.records import CANCELLED, CLOSURE, KNOWN_CALL, NEVER, Ints, Records, Rules
 from berth_env.core.simulator import State
 from berth_env.core.yard import accumulate, mark_containers, mark_exports
+from berth_env.errors import InputError
 from berth_env.layout import Layout
 
 _TIMES = ("eta", "template_start", "template_end", "arrival", "start")
@@ -57,11 +59,13 @@ class Future:
         status = self._state.board.status
         return self._state.roster.class_c[: status["c_end"] - status["a_end"]]
 
-    def plan_of(self, starts: Ints, positions: Ints) -> Ints:
-        """This period's part of a whole schedule, as rows of (slot, start, position)."""
-        indices = self.class_b
-        columns = np.arange(len(indices)), starts[indices] - self.now, positions[indices]
-        return np.stack(columns, axis=1)
+    def shows(self, board: Board) -> bool:
+        seen, fields = self._state.board, ["length", "template_position", "waived"]
+        ends = ["b_end", "a_end", "c_end", "later_end", "time_of_week"]
+        listed = slice(board.status["later_end"])
+        return all(seen.status[end] == board.status[end] for end in ends) and np.array_equal(
+            seen.calls[listed][fields], board.calls[listed][fields]
+        )
 
     def play(self, plan: ArrayLike) -> None:
         """Carry out one period's plan as the environment would."""
@@ -107,6 +111,29 @@ class Future:
         moor_class_a(board)
         _project_yard(calls, rules, now, ends, board.yard)
         return board, indices
+
+
+class Door:
+    """How a policy with `sees_future` reaches the environment that it was made for."""
+
+    def __init__(self, env: Any) -> None:
+        env = getattr(env, "unwrapped", env)
+        if hasattr(env, "reveal_future"):
+            self._reveal = lambda: [env.reveal_future()]
+        elif getattr(env, "num_envs", 0) == 1 and hasattr(env, "env_method"):
+            self._reveal = lambda: env.env_method("reveal_future")
+        else:
+            raise InputError("a policy that sees the future needs a single berth environment")
+
+    def open(self, board: Board) -> Future:
+        """Return the future, if the board is what that environment shows now."""
+        [future] = self._reveal()
+        if not future.shows(board):
+            raise InputError(
+                "the observation is not the latest one of the environment that this policy was "
+                "made for, and it can see that one's future only"
+            )
+        return future
 
 
 @kernel

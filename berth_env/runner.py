@@ -24,6 +24,7 @@ class Outcome:
     seed: int
     decisions: int
     seconds: float  # spent in the policy
+    report: dict[str, Any]  # what the policy adds to a summary, such as `lower_bound`
 
 
 def make_env(config: Config, period: str) -> BerthEnv:
@@ -60,4 +61,5 @@ def play(
         decisions += 1
         if on_step:
             on_step()
-    return Outcome(env.schedule(), seed, decisions, seconds)
+    report = policy.report() if hasattr(policy, "report") else {}
+    return Outcome(env.schedule(), seed, decisions, seconds, report)

@@ -15,10 +15,10 @@ from berth_env.core.rng import integer, uniform
 from berth_env.core.yard import stock
 
 # Tuned on terminal_seed 1; the cost hardly depends on them. All but the first are chances.
-_MOST_REMOVED = 10
+_MOST_REMOVED = 12
 _UNBOUNDED = 0.1  # a move may put a call back any time later
 _BY_TIME = 0.5  # calls go back roughly by ideal end, not at random
-_STRAYS = 0.45  # a call aims away from its template position, on average
+_STRAYS = 0.7  # a call aims away from its template position, on average
 _EARLY = 0.2  # a call aims at an early start
 
 
@@ -187,7 +187,7 @@ def _slide_to_template(near: Board, base: int) -> float:
     quay, cost = near.quay, 0.0
     for berth in range(quay.size[0] - 1, base - 1, -1):
         call, start, end = near.calls[quay.owner[berth]], quay.start[berth], quay.end[berth]
-        if quay.low[berth] != call.template_position:
+        if near.rules.position_weight and quay.low[berth] != call.template_position:
             quay.end[berth] = -NEVER  # out of its own way
             low = nearest_free(quay, start, end, call.length, call.template_position)[0]
             quay.end[berth], quay.low[berth], quay.high[berth] = end, low, low + call.length

@@ -20,13 +20,19 @@ class Plans(NamedTuple):
     cost: Floats  # [scenario]
 
 
-def new_plans(board: Board, release: Ints) -> Plans:
+def open_slots(board: Board) -> Ints:
+    """The slots of classes B and C."""
+    status = board.status
+    return np.concatenate([np.arange(status["b_end"]), np.arange(status["a_end"], status["c_end"])])
+
+
+def new_plans(board: Board, release: Ints, slots: Ints | None = None) -> Plans:
     """Empty plans. Class B may start from its arrival, whatever `release` says of it."""
     status = board.status
     release = release.copy()
     release[:, : status["b_end"]] = board.calls["arrival"][: status["b_end"]].clip(0)
     return Plans(
-        slots=np.r_[: status["b_end"], status["a_end"] : status["c_end"]],
+        slots=open_slots(board) if slots is None else slots,
         release=release,
         start=np.full_like(release, NEVER),
         position=np.zeros_like(release),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from baselines.annealing.move import Move, new_move, try_move
-from baselines.annealing.plans import Plans, copy_plan, new_plans, settle
+from baselines.annealing.plans import Plans, copy_plan, new_plans, open_slots, settle
 from baselines.scenarios import Scenarios
 from berth_env.core.board import Board
 from berth_env.core.jit import inline_kernel, kernel
@@ -13,21 +13,40 @@ from berth_env.core.records import Floats, Ints
 from berth_env.core.rng import seed_stream, uniform
 
 _GAIN = 1e-9
+_RIVALS = 60  # more calls than this lengthen the plan, but do not make it harder
 _ALONE = 0.8  # the share of the moves spent on the typical scenario
-_HOTTEST, _HOTTEST_TOGETHER, _COLDEST = 0.14, 0.03, 0.016  # in days of deviation
+_HOTTEST, _HOTTEST_TOGETHER, _COLDEST = 0.3, 0.04, 0.028  # in days of deviation
 _LEEWAY = 0.4  # days that a move may lose in one scenario and still be tried in the others
 
 
+def count_moves(budget: float, to_commit: int, calls: int) -> int:
+    """Effort grows with the calls to commit, and faster with the calls that compete."""
+    rivals = min(calls, _RIVALS)
+    return int(budget * (to_commit + 4) * rivals**2 * max(rivals, 20) / 12) if to_commit else 0
+
+
+def moves_for(board: Board, budget: float) -> int:
+    return count_moves(budget, int(board.status["b_end"]), len(open_slots(board)))
+
+
 def anneal(
-    board: Board, scenarios: Scenarios, moves: int, seed: int, warm_start: Ints | None = None
+    board: Board,
+    scenarios: Scenarios,
+    moves: int,
+    seed: int,
+    warm_start: Ints | None = None,
+    slots: Ints | None = None,
 ) -> Plans:
-    """Return the best plans found. `warm_start` has rows of (slot, start, position)."""
-    plans, best, trial = (new_plans(board, scenarios.release) for _ in range(3))
+    """Return the best plans found.
+
+    `warm_start` has rows of (slot, start, position). `slots` is all of classes B and C by default.
+    """
+    plans, best, trial = (new_plans(board, scenarios.release, slots) for _ in range(3))
     mean = scenarios.weight @ scenarios.release
     typical = int(np.abs(scenarios.release - mean).sum(axis=1).argmin())
     if warm_start is not None:
-        slots, starts, positions = warm_start.T
-        plans.start[typical, slots], plans.position[typical, slots] = starts, positions
+        warm, starts, positions = warm_start.T
+        plans.start[typical, warm], plans.position[typical, warm] = starts, positions
     if len(plans.slots):
         move, order = new_move(board), np.zeros(len(board.calls), np.int64)
         _anneal(board, plans, best, trial, scenarios.weight, typical, moves, seed, move, order)

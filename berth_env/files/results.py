@@ -56,6 +56,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "closures": [asdict(closure) for closure in schedule.closures],
         "seed": outcome.seed,
         "seconds": outcome.seconds,
+        **outcome.report,
     }
 
 

@@ -1,0 +1,1 @@
+"""One CP-SAT formulation of the model, for the three exact policies."""

@@ -1,0 +1,224 @@
+"""The quay, the yard rule and the cost as constraints.
+
+Each start is also written as literals "has started by step t". In them the yard rule and the
+quay's total length are linear, which gives the solver a far better bound than rectangles alone.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ortools.sat.python import cp_model
+
+from berth_env.core.records import Rules
+
+_INDEXED_DAYS = 2  # past a call's ideal start; later starts are a plain integer
+_FINEST_COST = 10**6
+
+
+class Call(NamedTuple):
+    length: int
+    handling: int
+    eta: int
+    template_end: int
+    template_position: int
+    imports: int
+    exports: int
+
+    @classmethod
+    def of(cls, record: Any) -> "Call":
+        return cls(*(int(record[field]) for field in cls._fields))
+
+
+class Berth(NamedTuple):
+    start: int
+    handling: int
+    position: int
+    length: int
+
+
+class Solution(NamedTuple):
+    solver: cp_model.CpSolver
+    value: float  # infinite if none was found
+    bound: float
+
+    @property
+    def optimal(self) -> bool:
+        return self.value <= self.bound + 1e-9
+
+
+class Formulation:
+    def __init__(self, rules: Rules) -> None:
+        self.model = cp_model.CpModel()
+        self.rules = rules
+        weights = rules.position_weight, rules.earliness_weight
+        denominators = (Fraction(w).limit_denominator(_FINEST_COST).denominator for w in weights)
+        # Costs are whole numbers of 1 / scale steps; rounding down keeps bounds valid.
+        self.scale = min(math.lcm(*denominators), _FINEST_COST)
+        self.per_segment, self.per_early_step = (math.floor(w * self.scale + 1e-7) for w in weights)
+
+    def keep_apart(self, visits: Sequence["Visit"], berths: Iterable[Berth]) -> None:
+        """No two visits, nor a visit and a berth already taken, share quay at the same time."""
+        model, berths = self.model, list(berths)
+        fixed = model.new_fixed_size_interval_var
+        stays = [fixed(v.start, v.call.handling, "") for v in visits]
+        spans = [fixed(v.position, v.call.length, "") for v in visits]
+        stays += [fixed(berth.start, berth.handling, "") for berth in berths]
+        spans += [fixed(berth.position, berth.length, "") for berth in berths]
+        model.add_no_overlap_2d(stays, spans)
+
+        taken: dict[int, list[Any]] = {}
+        most: dict[int, int] = {}
+        for visit in visits:
+            call = visit.call
+            for step in range(visit.earliest, visit.indexed_until + call.handling - 1):
+                last = min(step, visit.indexed_until - 1)
+                alongside = visit.starts_in(step - call.handling + 1, last)
+                taken.setdefault(step, []).append(call.length * alongside)
+                most[step] = most.get(step, 0) + call.length
+        for step, terms in taken.items():
+            used = sum(b.length for b in berths if b.start <= step < b.start + b.handling)
+            if most[step] + used > self.rules.segments:
+                model.add(sum(terms) <= self.rules.segments - used)
+
+    def limit_yard(
+        self,
+        visits: Sequence["Visit"],
+        projected_ends: Sequence[int],
+        load: Sequence[int],
+        period: range,
+        waivers: dict[int, Any],
+    ) -> None:
+        """The yard rule for the starts of one period.
+
+        `load` is the projection from the period's first step on, with each visit's exports counted
+        until its projected end. `waivers` has, by index in `visits`, a literal that lifts the rule.
+
+        If the environment accepts a period's starts in any order, it accepts them in order of
+        start with calls without imports last. So at each step that imports of this period stay,
+        the calls started by then count exactly and the others as projected.
+        """
+        rules = self.rules
+        for step, base in enumerate(load, period.start):
+            last = min(step, period.stop - 1)
+            most = base
+            near = []
+            for index, visit in enumerate(visits):
+                call = visit.call
+                if visit.earliest <= last:
+                    near.append(index)
+                    if step < visit.latest + call.handling + rules.dwell:
+                        most += call.imports + call.exports * (step >= projected_ends[index])
+            if most <= rules.capacity:
+                continue
+            terms, holders = [], []
+            for index in near:
+                visit, call = visits[index], visits[index].call
+                counted_by = last if call.imports else period.start - 1
+                gone = step - call.handling
+                if call.imports:
+                    terms.append(call.imports * visit.starts_in(gone - rules.dwell + 1, last))
+                    holder = visit.starts_in(max(gone - rules.dwell + 1, period.start), last)
+                    if not (isinstance(holder, int) and holder == 0):
+                        holders.append(holder - waivers.get(index, 0))
+                if call.exports and step >= call.eta - rules.dwell:
+                    if step >= projected_ends[index]:
+                        terms.append(call.exports * visit.starts_in(gone + 1, counted_by))
+                    else:
+                        terms.append(-call.exports * visit.started_by(min(gone, counted_by)))
+            if holders:
+                applies = self.model.new_bool_var("")
+                for holder in holders:
+                    self.model.add(holder <= applies)
+                self.model.add(base + sum(terms) <= rules.capacity).only_enforce_if(applies)
+
+    def solve(self, cost: Any, work: float, seed: int) -> Solution:
+        """Minimise within a limit of CP-SAT's deterministic time, so that results repeat.
+
+        Core-guided search closes most cases. Where it does not, the linear relaxation, which is
+        the stronger on congested quays, gets the last third of the work.
+        """
+        self.model.minimize(cost)
+        best = self._search(2 * work / 3, seed, by_cores=True)
+        if not best.optimal:
+            other = self._search(work / 3, seed, by_cores=False)
+            bound = max(best.bound, other.bound)
+            best = min(other, best, key=lambda solution: solution.value)._replace(bound=bound)
+        return best
+
+    def _search(self, work: float, seed: int, by_cores: bool) -> Solution:
+        solver = cp_model.CpSolver()
+        parameters = solver.parameters
+        parameters.max_deterministic_time = work
+        parameters.random_seed = seed % 2**31
+        parameters.num_workers = 1
+        parameters.optimize_with_core = by_cores
+        parameters.linearization_level = 0 if by_cores else 2
+        parameters.catch_sigint_signal = False
+        status = solver.solve(self.model)
+        if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
+            raise RuntimeError(f"CP-SAT finds the model {solver.status_name(status)}")
+        value = math.inf if status == cp_model.UNKNOWN else solver.objective_value
+        return Solution(solver, value / self.scale, solver.best_objective_bound / self.scale)
+
+
+class Visit:
+    """One call's start, from `earliest` to `latest`, and its position."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        call: Call,
+        earliest: int,
+        latest: int,
+        hint: tuple[int, int],
+    ) -> None:
+        self.model = model = formulation.model
+        self.call, self.earliest, self.latest, self.hint = call, earliest, latest, hint
+        rules, (start, position) = formulation.rules, hint
+        self.start = self._hinted(earliest, latest, start)
+        self.position = self._hinted(0, rules.segments - call.length, position)
+        self._literals: dict[int, Any] = {}
+
+        on_time = call.template_end - call.handling
+        stop = min(max(on_time, earliest) + _INDEXED_DAYS * rules.day, latest)
+        self.indexed_until = stop + (stop == latest)
+        waits = {step: 1 - self.started_by(step) for step in range(earliest, stop)}
+        beyond = self._hinted(0, latest - stop, max(start - stop, 0))
+        model.add(self.start == earliest + sum(waits.values()) + beyond)
+
+        late, early = formulation.scale, formulation.per_early_step
+        offset = abs(position - call.template_position)
+        shift = self._hinted(0, rules.segments, offset)
+        model.add(shift >= self.position - call.template_position)
+        model.add(shift >= call.template_position - self.position)
+        self.cost = (
+            max((earliest - on_time) * late, (on_time - earliest) * early)
+            + sum(wait * (late if step >= on_time else -early) for step, wait in waits.items())
+            + beyond * late
+            + shift * formulation.per_segment
+        )
+
+    def started_by(self, step: int) -> Any:
+        if step < self.earliest or step >= self.latest:
+            return int(step >= self.earliest)
+        if step not in self._literals:
+            self._literals[step] = literal = self._hinted(0, 1, self.hint[0] <= step)
+            self.model.add(self.start <= step).only_enforce_if(literal)
+            self.model.add(self.start > step).only_enforce_if(~literal)
+            if step - 1 in self._literals:
+                self.model.add_implication(self._literals[step - 1], literal)
+        return self._literals[step]
+
+    def starts_in(self, first: int, last: int) -> Any:
+        """1 if it starts from `first` to `last`, both included, and else 0."""
+        return self.started_by(last) - self.started_by(first - 1) if first <= last else 0
+
+    def place(self, solution: Solution) -> tuple[int, int]:
+        return solution.solver.value(self.start), solution.solver.value(self.position)
+
+    def _hinted(self, low: int, high: int, hint: int) -> Any:
+        variable = self.model.new_int_var(low, high, "")
+        self.model.add_hint(variable, int(hint))
+        return variable

@@ -1,0 +1,89 @@
+"""One decision as the paper's scenario model, its equations 1 to 33."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.annealing.plans import Plans, first_stage, in_commit_order
+from baselines.exact.formulation import Berth, Call, Formulation, Visit
+from berth_env.core.board import Board
+from berth_env.core.cost import ideal_start, time_deviation
+from berth_env.core.records import NEVER, Floats, Ints
+from berth_env.core.yard import projected_until
+
+
+class Decision(NamedTuple):
+    plan: Ints
+    value: float  # B0's cost plus the mean cost of B1 and C
+    optimal: bool
+
+
+def solve_decision(
+    board: Board, incumbent: Plans, counts: Ints, work: float, seed: int
+) -> Decision:
+    """Improve on a feasible plan for each scenario. `counts` is how often each was drawn."""
+    rules, status, slots = board.rules, board.status, incumbent.slots.tolist()
+    formulation, weight = Formulation(rules), counts / counts.sum()
+    model, b_end = formulation.model, int(status["b_end"])
+    alongside = board.calls[b_end : status["a_end"]]
+    berths = [Berth(*row) for row in alongside[list(Berth._fields)].tolist()]
+    ends = [projected_until(rules, board.calls[slot]) for slot in slots]
+    waivers = {slot: 1 for slot in range(b_end) if board.calls["waived"][slot]}
+    load = board.yard.tolist()
+
+    scenarios = [
+        [
+            Visit(formulation, Call.of(board.calls[slot]), *window, hint)
+            for slot, window, hint in zip(slots, windows, _places(incumbent, scenario), strict=True)
+        ]
+        for scenario, windows in enumerate(_start_windows(board, incumbent, weight))
+    ]
+    for visits in scenarios:
+        formulation.keep_apart(visits, berths)
+        formulation.limit_yard(
+            visits, ends, load[rules.period :], range(rules.period, NEVER), waivers
+        )
+    first, *others = scenarios
+    formulation.limit_yard(first, ends, load, range(rules.period), waivers)
+    for visits in others:  # a call that starts within the period does so alike in all scenarios
+        for visit, shared in zip(visits[:b_end], first, strict=False):
+            is_b0 = shared.started_by(rules.period - 1)
+            model.add(visit.started_by(rules.period - 1) == is_b0)
+            model.add(visit.start == shared.start).only_enforce_if(is_b0)
+            model.add(visit.position == shared.position).only_enforce_if(is_b0)
+
+    cost = sum(int(n) * v.cost for n, visits in zip(counts, scenarios, strict=True) for v in visits)
+    solution = formulation.solve(cost, work, seed)
+    value = float(weight @ incumbent.cost)
+    solved, bound = solution.value / counts.sum(), solution.bound / counts.sum()
+    plan = first_stage(board, incumbent)
+    if solved < value - 1e-6:
+        rows = np.array([(slot, *first[slot].place(solution)) for slot in range(b_end)])
+        plan = in_commit_order(rows[rows[:, 1] < rules.period], board.calls["imports"])
+        value = float(solved)
+    return Decision(plan, value, bool(value <= bound + 1e-6))
+
+
+def _places(plans: Plans, scenario: int) -> list[tuple[int, int]]:
+    starts, positions = plans.start[scenario, plans.slots], plans.position[scenario, plans.slots]
+    return list(zip(starts.tolist(), positions.tolist(), strict=True))
+
+
+def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[tuple[int, int]]]:
+    """Each call's earliest start, and the latest that could be part of a better plan."""
+    release = incumbent.release[:, incumbent.slots]
+    calls = board.calls[incumbent.slots]
+    ideal = np.array(
+        [[ideal_start(*pair) for pair in zip(calls, row, strict=True)] for row in release]
+    )
+    floor = [
+        sum(time_deviation(board.rules, *pair) for pair in zip(calls, row, strict=True))
+        for row in ideal
+    ]
+    spare = weight @ (incumbent.cost - floor)
+    latest = ideal + (spare / weight + 1e-6).astype(np.int64)[:, None]
+    latest = np.maximum(latest, incumbent.start[:, incumbent.slots])
+    return [
+        list(zip(*rows, strict=True))
+        for rows in zip(release.tolist(), latest.tolist(), strict=True)
+    ]

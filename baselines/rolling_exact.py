@@ -1,0 +1,26 @@
+"""The paper's first experiment. It sees the future."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.scenarios import Scenarios
+from baselines.two_stage_exact import TwoStageExact
+from berth_env.core.board import Board
+from berth_env.future import Door
+
+
+class RollingExact(TwoStageExact):
+    """The two-stage model with one scenario: the true arrivals of class C."""
+
+    sees_future = True
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env, **settings)
+        self._door = Door(env)
+
+    def scenarios(self, board: Board) -> Scenarios:
+        future, status = self._door.open(board), board.status
+        release = np.zeros((1, status["c_end"]), np.int64)
+        release[0, status["a_end"] :] = future.calls["arrival"][future.class_c] - future.now
+        return Scenarios(release, np.ones(1))
