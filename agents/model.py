@@ -6,31 +6,15 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from agents.network import SetPolicy
 from agents.recipe import Recipe
+from agents.rewards import TrainingReward
 from agents.vec_env import BerthVecEnv, make_batch
 from berth_env.config import Config
 from berth_env.problem import Problem
 
 _SCALE_STEPS = 50  # of the whole batch, to standardise the features on
-
-
-class AvoidableCost(VecEnvWrapper):
-    """Reward only what a policy can change, in days, so that all grids weigh alike."""
-
-    def __init__(self, envs: BerthVecEnv) -> None:
-        super().__init__(envs)
-        self._day = np.array([layout.rules.day for layout in envs.get_attr("layout")], np.float32)
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        unavoidable = np.array([info["unavoidable_cost"] for info in infos], np.float32)
-        return observations, (rewards + unavoidable) / self._day, dones, infos
 
 
 def training_config(recipe: Recipe, problem: Problem) -> Config:
@@ -53,7 +37,7 @@ def build_model(recipe: Recipe) -> Any:
     batches = (
         batch_for(recipe, p, training_config(recipe, p), recipe.envs) for p in recipe.problems
     )
-    envs = AvoidableCost(BerthVecEnv(*batches))
+    envs = TrainingReward(BerthVecEnv(*batches))
     names = ("seed", "n_steps", "batch_size", "n_epochs", "gamma", "gae_lambda", "ent_coef")
     keys = {name: getattr(recipe, name) for name in names} | {"device": "cpu"}
     model: Any

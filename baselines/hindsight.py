@@ -27,6 +27,7 @@ class HindsightSettings(Settings):
     window: int = Field(default=44, ge=4)  # the most calls in one model
     restarts: int = Field(default=48, ge=0)  # the most annealing runs for a window left open
     budget: float = Field(default=2, ge=0, le=10**6)  # of each annealing run, as lookahead's
+    yard_in_model: bool = True  # without it the bound is looser; the plan always keeps the rule
     seed: int = Field(default=0, ge=0, lt=2**62)
 
 
@@ -43,7 +44,7 @@ class Hindsight(Planner):
         self._door = Door(env)
         self._plans: dict[int, tuple[float, Ints]] = {}  # by time: the cost so far, and the plan
         self._seed = -1
-        self._best: Timetable
+        self.timetable: Timetable
 
     @property
     def optimal(self) -> bool:
@@ -65,12 +66,18 @@ class Hindsight(Planner):
     def _solve(self, future: Future) -> None:
         from baselines.exact.windows import WindowModel
 
-        settings, model, draft = self.settings, WindowModel(future), Timetable.of(future)
+        settings, model, draft = (
+            self.settings,
+            WindowModel(future, self.settings.yard_in_model),
+            Timetable.of(future),
+        )
         self._seed, self.cost = future.seed, np.inf
         self._offer(future, lambda now: anneal_period(now, draft, settings.budget, settings.seed))
-        windows, bound = list(model.windows(self._best, settings.window)), future.cost
+        windows, bound = list(model.windows(self.timetable, settings.window)), future.cost
         for window in windows:
-            solved, solution = model.solve(self._best, window, True, settings.work, settings.seed)
+            solved, solution = model.solve(
+                self.timetable, window, True, settings.work, settings.seed
+            )
             least = max(solution.bound, model.floor[window].sum())
             bound += least
             if self._gap(model, window, least):
@@ -81,18 +88,18 @@ class Hindsight(Planner):
             )
             if runs:
                 seeds = range(settings.seed + 1, settings.seed + 1 + runs)
-                annealed = anneal_window(future, self._best, window, settings.budget, seeds)
+                annealed = anneal_window(future, self.timetable, window, settings.budget, seeds)
                 self._offer(future, annealed.follow)
             if self._gap(model, window, least) and (len(windows) > 1 or not solution.optimal):
                 solved, solution = model.solve(
-                    self._best, window, len(windows) == 1, settings.work / 2, settings.seed + 1
+                    self.timetable, window, len(windows) == 1, settings.work / 2, settings.seed + 1
                 )
                 bound += max(solution.bound - least, 0) if len(windows) == 1 else 0
                 self._offer(future, solved.follow)
         self.lower_bound = self.cost if abs(self.cost - bound) < _GAIN else float(bound)
 
     def _gap(self, model: "WindowModel", window: Ints, bound: float) -> float:
-        cost = model.costs(self._best, window).sum()
+        cost = model.costs(self.timetable, window).sum()
         return 1 - bound / cost if cost > bound + _GAIN else 0.0
 
     def _offer(self, future: Future, decide: Callable[[Future], Ints]) -> None:
@@ -103,4 +110,4 @@ class Hindsight(Planner):
             plans[future.now] = future.cost, decide(future)
             future.play(plans[future.now][1])
         if future.cost < self.cost - _GAIN:
-            self.cost, self._plans, self._best = future.cost, plans, Timetable.of(future)
+            self.cost, self._plans, self.timetable = future.cost, plans, Timetable.of(future)

@@ -13,15 +13,14 @@ from berth_env.settings import Settings
 class LeastHarmSettings(Settings):
     """The weight of each candidate feature, beside a weight of 1 on the candidate's own cost."""
 
-    harm: float = 0.6
-    worst_harm: float = 0.0
-    excess_demand: float = 0.0
-    near_excess_demand: float = 0.0
-    new_clashes: float = 0.0
-    room_lost: float = 0.0
-    narrow_side: float = 0.0
-    side_contact: float = 0.0
-    defers: float = 0.0
+    # Round values, chosen one at a time on terminal_seed 1 until none improved the cost.
+    harm: float = 0.9
+    worst_harm: float = -0.2
+    wait: float = 0.25
+    excess_demand: float = 1
+    near_excess_demand: float = 2
+    new_clashes: float = 0.25
+    side_contact: float = -0.025
 
 
 class LeastHarm(Chooser):

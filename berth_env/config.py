@@ -1,10 +1,12 @@
 """Every number of the model, in hours, metres and TEU."""
 
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from berth_env.files.dialect import Dialect
 from berth_env.grid import DAY_H, WEEK_H, Grid
 from berth_env.settings import Settings
 
@@ -35,13 +37,17 @@ class VesselType(Settings):
         return self.work_crane_h[1] / self.cranes
 
 
-class Config(Settings):
+class Config(Dialect):
     """A terminal, its disruptions and its cost. The defaults are the `medium` preset."""
 
     weeks: int = Field(default=4, ge=1, le=1000)
     terminals: int = Field(default=50, ge=1, le=1_000_000)
     terminal_seed: int = Field(default=0, ge=0)
     calls: Path | None = None
+    template: Path | None = None
+    cut: bool = False
+    split_date: float | date | None = None
+    split: Literal["all", "train", "test"] = "all"
 
     quay_m: float = Field(default=1100, gt=0, le=50_000)
     yard_teu: int | None = Field(default=39_000, gt=0, le=10**9)
@@ -78,7 +84,7 @@ class Config(Settings):
     position_weight: _Weight = 1
     earliness_weight: _Weight = 1
 
-    slots: int | None = Field(default=None, ge=1, le=10_000)
+    slots: int | None = Field(default=None, ge=1, le=5000)
 
     @property
     def grid(self) -> Grid:
@@ -88,6 +94,16 @@ class Config(Settings):
     def has_events(self) -> bool:
         """Can calls be cancelled or added, or the quay closed?"""
         return bool(self.cancel_share or self.unscheduled_per_week or self.closures_per_week)
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if self.calls and self.template:
+            raise ValueError("give calls or template, not both")
+        if (self.cut or self.split != "all") and not self.calls:
+            raise ValueError("cut and split apply to a calls file, and none is given")
+        if self.split != "all" and self.split_date is None:
+            raise ValueError(f"split = {self.split!r} needs a split_date")
+        return self
 
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
@@ -114,7 +130,7 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _check_vessel_types(self) -> Self:
-        if self.calls is not None:
+        if self.calls or self.template:
             return self
         if not self.vessel_types:
             raise ValueError("vessel_types should hold at least one type")

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import warnings
 from collections.abc import Iterable
 
 
@@ -11,6 +12,10 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """The input is usable, but not quite what it seems."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def require(module: str, extra: str) -> None:

@@ -50,6 +50,10 @@ class Future:
         return self._state.episode.calls[: self._state.episode.progress["count"]]
 
     @property
+    def forecasts(self) -> Ints:
+        return self._state.episode.forecasts[: len(self.calls)]
+
+    @property
     def class_b(self) -> Ints:
         """The index in `calls` of each class B slot."""
         return self._state.roster.class_b[: self._state.board.status["b_end"]]

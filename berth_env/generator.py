@@ -73,15 +73,12 @@ class TerminalPool:
 def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
     """Draw fleets until one has a template within the quay and the yard."""
     rules, count = make_rules(config), config.calls_per_week
-    words = math.ceil(rules.segments / WORD)
-    moves = max(min(_MOVES_A_CALL * count, int(_SEARCH_WORK / (count**2 * words))), 1)
-    quay = new_quay(rules.segments, 3 * count)
     uses = []
     for attempt in range(_FLEET_DRAWS):
         seeds = np.random.SeedSequence(config.terminal_seed, spawn_key=(index, attempt))
         services, names = _draw_fleet(config, rules, np.random.Generator(np.random.PCG64(seeds)))
-        uses.append(_least_use(services, rules))
-        if max(uses[-1]) <= 1 and search_template(services, rules, quay, moves):
+        uses.append(least_use(services, rules))
+        if plan_template(services, rules):
             return services, names
     quay_use, yard_use = np.mean(uses, axis=0)
     yard = f" and {yard_use:.0%} of the yard (yard_teu = {config.yard_teu})" if yard_use else ""
@@ -90,6 +87,14 @@ def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
         f"of the quay (quay_m = {config.quay_m:g}){yard}, and none of {_FLEET_DRAWS} fleets "
         "drawn had a template within those limits"
     )
+
+
+def plan_template(services: Records, rules: Rules) -> bool:
+    """Write a template into services in order of arrival, if one is found."""
+    count, words = len(services), math.ceil(rules.segments / WORD)
+    moves = max(min(_MOVES_A_CALL * count, int(_SEARCH_WORK / (count**2 * words))), 1)
+    quay = new_quay(rules.segments, 3 * count)
+    return max(least_use(services, rules)) <= 1 and search_template(services, rules, quay, moves)
 
 
 def _draw_fleet(
@@ -113,9 +118,9 @@ def _draw_fleet(
     return services[order], [names[number] for number in order]
 
 
-def _least_use(services: Records, rules: Rules) -> tuple[float, float]:
+def least_use(services: Records, rules: Rules) -> tuple[float, float]:
     """The shares of quay and yard that the fleet uses if no call waits."""
-    handling, teu = services["handling"], services["imports"] + services["exports"]
+    handling, teu = services["handling"].astype(float), services["imports"] + services["exports"]
     quay = (services["length"] * handling).sum() / rules.segments
     yard = (teu * (handling + rules.dwell)).sum() / max(rules.capacity, 1)
     return float(quay / rules.week), float(yard / rules.week)

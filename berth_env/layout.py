@@ -23,6 +23,7 @@ from berth_env.core.observation import (
     STATUS_ENTRIES,
     TEU_KEYS,
     TIME_KEYS,
+    Units,
 )
 from berth_env.core.placement import moor_class_a
 from berth_env.core.records import Floats32, Rules
@@ -41,7 +42,7 @@ class Layout:
     b_slots: int  # class B calls that one action can place
     slots: int  # calls in an observation
     steps: int  # length of the load profiles
-    teu_unit: int  # the containers that `imports` and `exports` show as 1
+    units: Units
     has_yard: bool
 
     @classmethod
@@ -63,7 +64,7 @@ class Layout:
             b_slots=b_slots,
             slots=max(b_slots + alongside, min(in_view, calls)),
             steps=reach + extent.longest_template_stay + rules.handling_change,
-            teu_unit=max(extent.most_teu, 1),
+            units=Units(max(extent.most_teu, 1), max(LIMIT, extent.longest_stay // rules.week + 3)),
             has_yard=extent.most_teu > 0,
         )
 
@@ -76,10 +77,11 @@ class Layout:
         return CALL_KEYS + (EVENT_KEYS if self.config.has_events else ())
 
     def observation_space(self) -> spaces.Dict:
+        weeks = self.units.weeks
         boxes: dict[str, spaces.Space] = {
             key: spaces.Box(0, 1, (self.slots,)) for key in self.call_keys
         }
-        boxes |= {key: _box(-LIMIT, self.slots) for key in TIME_KEYS}
+        boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in TIME_KEYS}
         boxes |= {key: _box(0, self.steps) for key in LOAD_KEYS}
         boxes["status"] = _box(-LIMIT, len(STATUS_ENTRIES))
         return spaces.Dict(boxes)
@@ -94,7 +96,7 @@ class Layout:
         for keys, unit in (
             (TIME_KEYS, rules.week),
             (QUAY_KEYS, rules.segments),
-            (TEU_KEYS, self.teu_unit),
+            (TEU_KEYS, self.units.teu),
         ):
             for key, row in zip(
                 keys, np.rint(_rows(observation, keys, self.slots) * unit), strict=True

@@ -11,6 +11,7 @@ from berth_env.core.episode import new_episode
 from berth_env.core.knowledge import new_roster
 from berth_env.core.simulator import State
 from berth_env.files.calls import CallsFile
+from berth_env.files.template import TemplateFile
 from berth_env.generator import TerminalPool
 from berth_env.layout import Layout
 from berth_env.rules import make_hazards, make_rules
@@ -19,11 +20,17 @@ from berth_env.terminal import Terminal, TerminalSource
 _BUILT_AT_ONCE = 2000  # services; the rest of a larger pool is built when a seed first picks it
 
 
+def _source(config: Config) -> TerminalSource:
+    if config.calls:
+        return CallsFile(config.calls, config)
+    return TemplateFile(config.template, config) if config.template else TerminalPool(config)
+
+
 class Simulation:
     """The part of an environment that never changes, and that its copies share."""
 
     def __init__(self, config: Config, period: str) -> None:
-        self.source: TerminalSource = CallsFile(config) if config.calls else TerminalPool(config)
+        self.source: TerminalSource = _source(config)
         rules = make_rules(config, period, replay=self.source.replay)
         self.layout = Layout.fit(config, rules, self.source.extent)
         # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
@@ -52,5 +59,5 @@ class Simulation:
             roster=new_roster(layout.b_slots, layout.slots),
             board=new_board(rules, layout.slots, steps),
             scratch=np.zeros(max(steps, layout.slots), np.int64),
-            teu_unit=layout.teu_unit,
+            units=layout.units,
         )

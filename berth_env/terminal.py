@@ -1,5 +1,6 @@
 """A terminal, and the sources that episodes draw terminals from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -60,11 +61,31 @@ def repeat_weekly(services: Records, names: list[str], rules: Rules, weeks: int)
         calls[field] += week * rules.week
     for field in ("arrival", "arrival_min", "arrival_max"):
         calls[field] = calls["eta"]
-    calls["carried_over"] = past = calls["template_start"] < 0
-    calls["start"] = np.where(past, calls["template_start"], NEVER)
-    calls["position"] = np.where(past, calls["template_position"], 0)
-
-    held_until = calls["template_end"] + np.where(calls["imports"] > 0, rules.dwell, 0)
     order = np.argsort(calls["template_start"], kind="stable")
-    order = order[held_until[order] > 0]
-    return Terminal(calls[order], tuple(names[index] for index in service[order]))
+    return open_warm(calls[order], [names[index] for index in service[order]], rules, 0)
+
+
+def open_warm(calls: Records, names: Sequence[str], rules: Rules, origin: int) -> Terminal:
+    """Begin an episode at a step. Earlier calls follow the template, and stay if they still count.
+
+    The calls are in order of template start.
+    """
+    held_until = calls["template_end"] + np.where(calls["imports"] > 0, rules.dwell, 0)
+    kept = np.flatnonzero(held_until > origin)
+    calls = calls[kept]
+    for field in ("eta", "template_start", "template_end", "arrival", "arrival_min", "arrival_max"):
+        calls[field] -= origin
+    past = calls[: np.searchsorted(calls["template_start"], 0)]
+    calls["start"], calls["position"] = NEVER, 0
+    past["start"], past["position"] = past["template_start"], past["template_position"]
+    past["arrival"] = past["arrival_min"] = past["arrival_max"] = past["eta"]
+    past["handling"], past["carried_over"] = past["template_end"] - past["start"], 1
+    # Where a user's template overlaps, the earlier vessel is taken to have left in time.
+    low, high = past["position"], past["position"] + past["length"]
+    for index, call in enumerate(past):
+        clashes = past["start"][index + 1 :][
+            ((low < high[index]) & (low[index] < high))[index + 1 :]
+        ]
+        call["handling"] = (clashes - call["start"]).min(initial=call["handling"])
+    stayed = calls["handling"] > 0
+    return Terminal(calls[stayed], tuple(names[index] for index in kept[stayed]))

@@ -15,9 +15,9 @@ from berth_env.future import Future
 class WindowModel:
     """Frees the calls of one window, in an episode seen from its present decision point."""
 
-    def __init__(self, future: Future) -> None:
+    def __init__(self, future: Future, with_yard: bool) -> None:
         self.rules, self.now, self.calls = future.layout.rules, future.now, future.calls
-        self.future = future
+        self.future, self.with_yard = future, with_yard and future.layout.has_yard
         calls = self.calls
         self.is_open = calls["start"] == NEVER
         self.release = np.maximum(calls["arrival"], self.now).astype(np.int64)
@@ -74,7 +74,7 @@ class WindowModel:
         near &= starts + calls["handling"] > first
         columns = starts, calls["handling"], timetable.position, calls["length"]
         formulation.keep_apart(visits, map(Berth._make, np.stack(columns, 1)[near].tolist()))
-        if self.future.layout.has_yard:
+        if self.with_yard:
             self._limit_yard(formulation, visits, window, np.where(stays, starts, NEVER), timetable)
 
         solution = formulation.solve(sum(visit.cost for visit in visits), work, seed)

@@ -1,6 +1,8 @@
 """Parse the command line, and turn bad input into a message and exit status 2."""
 
 import argparse
+import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -21,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(point.name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)
     with warnings.catch_warnings():
         _show_input_warnings_plainly()
@@ -29,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except InputError as error:
             print(f"berth: error: {error}", file=sys.stderr)
             return 2
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         except KeyboardInterrupt:
             print("berth: interrupted", file=sys.stderr)
             return 130

@@ -2,7 +2,7 @@
 
 import argparse
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     add("--period", choices=list(PERIOD_DAYS), default="weekly", help="(default: weekly)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a config key")
     add("--calls", type=Path, metavar="FILE", help="play a dated list of calls")
+    add("--template", type=Path, metavar="FILE", help="repeat one week's template")
 
 
 def add_policy_options(parser: argparse.ArgumentParser) -> None:
@@ -44,8 +45,7 @@ def whole_number(least: int) -> Callable[[str], int]:
 
 def config_from(options: argparse.Namespace) -> Config:
     keys = assignments("--set", options.set)
-    if options.calls:
-        keys["calls"] = options.calls
+    keys |= {key: path for key in ("calls", "template") if (path := getattr(options, key))}
     return load_config(options.config, **keys)
 
 
@@ -66,13 +66,15 @@ def policies_from(names: Iterable[str], options: argparse.Namespace) -> dict[str
 
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, Any]:
     """Read KEY=VALUE pairs. A value is TOML, `none`, a list without its brackets, or text."""
-    values = {}
+    return {key: _value(value) for key, value in pairs(flag, texts)}
+
+
+def pairs(flag: str, texts: Iterable[str]) -> Iterator[tuple[str, str]]:
     for text in texts:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not key or not equals:
             raise InputError(f"{flag} takes KEY=VALUE, not {text!r}")
-        values[key] = _value(value)
-    return values
+        yield key, value
 
 
 def _value(text: str) -> Any:

@@ -85,7 +85,7 @@ def _run_one(
         Roster(r.class_b[i], r.class_a[i], r.class_c[i], r.later[i]),
         Board(b.rules, b.status[i], b.calls[i], quay, b.yard[i]),
         states.scratch[i],
-        states.teu_unit,
+        states.units,
     )
     out = job.first[i], job.second[i], job.third[i]
     command, seed, outcome = job.commands[i], job.seeds[i], RUNNING

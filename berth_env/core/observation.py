@@ -27,7 +27,7 @@ EVENT_KEYS = ("cancelled", "unscheduled", "closure")  # by kind; only where such
 LOAD_KEYS = ("quay_load", "quay_demand", "yard_load")
 STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
 
-LIMIT = 4.0  # weeks, or times the capacity: values beyond it are clipped
+LIMIT = 4  # weeks, or times the capacity: values beyond it are clipped
 
 
 class Observation(NamedTuple):
@@ -36,9 +36,14 @@ class Observation(NamedTuple):
     status: Floats32
 
 
+class Units(NamedTuple):
+    teu: int  # the containers that show as 1
+    weeks: int  # the limit of times; above LIMIT only where a stay is that long
+
+
 @kernel
-def observe(board: Board, teu_unit: int, scratch: Ints, out: Observation) -> None:
-    _observe_calls(board, teu_unit, out.calls)
+def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None:
+    _observe_calls(board, units, out.calls)
     _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
     rules, status = board.rules, board.status
     out.status[0] = status.time_of_week / rules.week
@@ -48,9 +53,10 @@ def observe(board: Board, teu_unit: int, scratch: Ints, out: Observation) -> Non
 
 
 @inline_kernel
-def _observe_calls(board: Board, teu_unit: int, table: Floats32) -> None:
+def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
     status = board.status
-    week, quay, unit = board.rules.week, np.float32(board.rules.segments), np.float32(teu_unit)
+    week, weeks = board.rules.week, units.weeks
+    quay, unit = np.float32(board.rules.segments), np.float32(units.teu)
     for index in range(table.size):
         table.flat[index] = 0.0
     for slot in range(status.later_end):
@@ -58,14 +64,14 @@ def _observe_calls(board: Board, teu_unit: int, table: Floats32) -> None:
         row = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
         table[row, slot] = 1.0
         values = (  # in the order of CALL_KEYS
-            _share(call.eta, week),
-            _share(call.template_start, week),
-            _share(call.template_end, week),
-            _share(call.arrival, week),
-            _share(call.arrival_min, week),
-            _share(call.arrival_max, week),
-            _share(call.handling, week),
-            _share(call.start, week),
+            _share(call.eta, week, weeks),
+            _share(call.template_start, week, weeks),
+            _share(call.template_end, week, weeks),
+            _share(call.arrival, week, weeks),
+            _share(call.arrival_min, week, weeks),
+            _share(call.arrival_max, week, weeks),
+            _share(call.handling, week, weeks),
+            _share(call.start, week, weeks),
             np.float32(call.length) / quay,
             np.float32(call.template_position) / quay,
             np.float32(call.position) / quay,
@@ -101,12 +107,12 @@ def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
 @inline_kernel
 def _scale(levels: Ints, whole: int, out: Floats32) -> None:
     for step in range(len(out)):
-        out[step] = _share(levels[step], whole)
+        out[step] = _share(levels[step], whole, LIMIT)
 
 
 @inline_kernel
-def _share(amount: int, whole: int) -> np.float32:
-    limit = int(LIMIT) * whole
+def _share(amount: int, whole: int, most: int) -> np.float32:
+    limit = most * whole
     return np.float32(min(max(amount, -limit), limit)) / np.float32(whole)
 
 

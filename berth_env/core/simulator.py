@@ -9,7 +9,7 @@ from berth_env.core.draw import draw_episode
 from berth_env.core.episode import Episode, is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.knowledge import Roster, survey
-from berth_env.core.observation import Observation, observe
+from berth_env.core.observation import Observation, Units, observe
 from berth_env.core.records import Floats32, Ints, Records
 from berth_env.core.yard import accumulate, excess, mark_containers, peak
 
@@ -21,7 +21,7 @@ class State(NamedTuple):
     roster: Roster
     board: Board
     scratch: Ints  # as long as the board's yard and as its slots
-    teu_unit: int
+    units: Units
 
 
 @kernel
@@ -57,7 +57,7 @@ def checked_step(
 
 @kernel
 def look(state: State, calls: Floats32, loads: Floats32, status: Floats32) -> None:
-    observe(state.board, state.teu_unit, state.scratch, Observation(calls, loads, status))
+    observe(state.board, state.units, state.scratch, Observation(calls, loads, status))
 
 
 @inline_kernel

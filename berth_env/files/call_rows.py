@@ -1,29 +1,39 @@
-"""The rows of a calls file as numbers: hours from the start, metres and TEU."""
+"""The rows of a calls or template file as checked values."""
 
-import math
-import warnings
-from collections.abc import Callable
-from datetime import UTC, datetime
+import statistics
+import zoneinfo
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from berth_env.errors import InputError, InputWarning, unknown
-from berth_env.files.table import Row, read_table
+from berth_env.errors import InputError, warn
+from berth_env.files.columns import AMOUNTS, REQUIRED, SPELLINGS, TIMES
+from berth_env.files.dates import find_date_orders, parse_moment, parse_time_of_week
+from berth_env.files.dialect import Dialect
+from berth_env.files.numbers import find_decimal_mark, is_number, parse_number
+from berth_env.files.output import FORMULA_MARKS
+from berth_env.files.table import Row, Table, read_table
+from berth_env.grid import DAY_H, WEEK_H
 
-MAX_SPAN_H = 30 * 366 * 24
+MAX_SPAN_YEARS = 30
+MAX_STAY_H = 26 * WEEK_H
 
-_REQUIRED = ("vessel", "length_m", "eta", "etd")
-_TIMES = ("eta", "etb", "etd", "ata", "atd")
-_AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu")
+_YEAR_H = 366 * DAY_H
+_SIZES = {"length_m": "small", "import_teu": "whole", "export_teu": "whole"}
+_BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none"}
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 class CallRow(NamedTuple):
-    number: int
+    """Times are hours from the start; in a template, from Monday 00:00."""
+
+    row: Row
     vessel: str
     length_m: float
     eta: float
+    etb: float
     etd: float
-    etb: float | None = None
     position_m: float | None = None
     ata: float | None = None
     atd: float | None = None
@@ -31,104 +41,190 @@ class CallRow(NamedTuple):
     export_teu: float | None = None
 
 
-def read_call_rows(path: Path) -> list[CallRow]:
-    """Read and check every row. Dates count from the midnight before the first `eta`."""
-    columns, rows = read_table(path, _REQUIRED)
-    if not rows:
+class CallRows(NamedTuple):
+    table: Table  # its faults name the rows that are missing here
+    calls: list[CallRow]
+    origin: datetime | None  # what the hours count from, if the file has dates
+
+
+def read_call_rows(path: Path, dialect: Dialect, weekly: bool = False) -> CallRows:
+    table = read_table(path, SPELLINGS, REQUIRED, dialect)
+    if not table.rows:
         raise InputError(f"{path}: the file lists no calls")
-    for column in columns:
-        if column and column not in CallRow._fields[1:]:
-            message = f"{path}: ignoring {unknown('column', column, CallRow._fields[1:])}"
-            warnings.warn(message, InputWarning, stacklevel=1)
-    faults: list[str] = []
-    parsed = [_parse(row, faults) for row in rows]
-    refuse_rows(path, faults)
-    dates = [values["eta"] for values in parsed if isinstance(values["eta"], datetime)]
-    origin = min(dates).replace(hour=0, minute=0, second=0, microsecond=0) if dates else None
-    calls = [
-        _in_hours(row, values, origin, faults) for row, values in zip(rows, parsed, strict=True)
-    ]
-    refuse_rows(path, faults)
-    for row, call in zip(rows, calls, strict=True):
-        faults += _order_faults(row, call, replay=any(c in columns for c in ("ata", "atd")))
-    refuse_rows(path, faults)
-    return calls
+    if table.unused:
+        warn(f"{path}: these columns are not used: {', '.join(table.unused)}")
+    return parse_rows(table, dialect, weekly)
 
 
-def refuse_rows(path: Path, faults: list[str]) -> None:
-    if faults:
-        raise InputError("\n".join(f"{path}, {fault}" for fault in faults))
+def parse_rows(table: Table, dialect: Dialect, weekly: bool = False) -> CallRows:
+    """Dates count from the midnight before the first `eta`; in a template, from that Monday."""
+    parsed = _parse_cells(table, dialect, weekly)
+    origin = _count_in_hours(table, parsed, dialect, weekly)
+    replay = any("ata" in values or "atd" in values for values in parsed)
+    if replay and weekly:
+        raise InputError(f"{table.path}: a template cannot have ata and atd; give it as `calls`")
+    calls = []
+    for row, values in zip(table.rows, parsed, strict=True):
+        if row.number not in table.faults:
+            call = CallRow(row, **{"etb": values["eta"], **values})
+            call = _within_week(call) if weekly else call
+            for column, problem in _problems(call, replay):
+                table.add_fault(row, column, problem)
+            calls += [] if row.number in table.faults else [call]
+    _warn_of_doubts(table, calls)
+    return CallRows(table, calls, origin)
 
 
-def _fault(row: Row, column: str, problem: str) -> str:
-    return f"row {row.number}, column {column}: {row.cells.get(column, '')!r} {problem}"
+def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str, Any]]:
+    def cells(*columns: str) -> list[Any]:
+        return [row.cells[c] for row in table.rows for c in columns if c in row.cells]
+
+    decimal = dialect.decimal or find_decimal_mark(cells(*AMOUNTS, *TIMES))
+    decimal = decimal or ("." if table.delimiter == "," else None)
+    orders = [dialect.date_order] if dialect.date_order else find_date_orders(cells(*TIMES))
+    if len(orders) > 1:
+        raise InputError(
+            f"{table.path}: dates such as {cells('eta')[0]!r} (row {table.rows[0].number}) are "
+            f"ambiguous; set `date_order` to {' or '.join(orders)}"
+        )
+
+    def parse(column: str, cell: Any) -> Any:
+        if column == "vessel":
+            name = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
+            return name[1:] if name[:1] == "'" and name[1:].startswith(FORMULA_MARKS) else name
+        if column in AMOUNTS:
+            value = parse_number(cell, decimal, _SIZES.get(column, "any"))
+            if not 0 <= value <= 1e6:
+                raise ValueError("should be from 0 to 1,000,000")
+            return value
+        if is_number(cell):
+            return parse_number(cell, decimal)
+        hours = parse_time_of_week(cell) if weekly else None
+        return parse_moment(cell, orders) if hours is None else hours
+
+    parsed: list[dict[str, Any]] = [{} for _ in table.rows]
+    for row, values in zip(table.rows, parsed, strict=True):
+        for column, cell in row.cells.items() if row.number not in table.faults else ():
+            try:
+                if cell != "" and (column == "vessel" or str(cell).lower() not in _BLANKS):
+                    values[column] = parse(column, cell)
+                elif column in REQUIRED:
+                    raise ValueError("should not be empty")
+            except ValueError as error:
+                table.add_fault(row, column, str(error))
+    return parsed
 
 
-def _parse(row: Row, faults: list[str]) -> dict[str, Any]:
-    parsers: dict[str, Callable[[str], Any]] = {"vessel": str}
-    parsers |= dict.fromkeys(_TIMES, _time) | dict.fromkeys(_AMOUNTS, _amount)
-    values = {}
-    for column, parse in parsers.items():
-        text = row.cells.get(column, "")
-        try:
-            if text:
-                values[column] = parse(text)
-            elif column in _REQUIRED:
-                raise ValueError("should not be empty")
-        except ValueError as error:
-            faults.append(_fault(row, column, str(error)))
-    return values
+def _count_in_hours(
+    table: Table, parsed: list[dict[str, Any]], dialect: Dialect, weekly: bool
+) -> datetime | None:
+    """Turn each time into hours from the origin, and return that origin."""
+    rows = zip(table.rows, parsed, strict=True)
+    times = [(row, values, column) for row, values in rows for column in TIMES if column in values]
+    _read_serial_dates(table, parsed)
+    dated = [entry for entry in times if isinstance(entry[1][entry[2]], datetime)]
+    has_dates = 2 * len(dated) > len(times)
+    zone = _time_zone(table, [values[column] for _, values, column in dated], dialect)
+    for row, values, column in times:
+        value = values[column]
+        if isinstance(value, datetime) != has_dates:
+            table.add_fault(row, column, "mixes hours and dates in one file")
+        elif has_dates and not 1900 < value.year < 9000:
+            table.add_fault(row, column, "has a mistyped year")
+        elif has_dates:
+            values[column] = value.replace(tzinfo=value.tzinfo or zone).timestamp() / 3600
+
+    # Measured from the median, so that a mistyped year is blamed on its own row.
+    times = [entry for entry in times if entry[0].number not in table.faults]
+    middle = statistics.median_low([v[c] for _, v, c in times]) if has_dates and times else 0
+    for row, values, column in times:
+        if not abs(values[column] - middle) <= MAX_SPAN_YEARS * _YEAR_H:
+            since = "the file's other dates" if has_dates else "hour 0"
+            table.add_fault(row, column, f"is more than {MAX_SPAN_YEARS} years from {since}")
+    etas = [values["eta"] for row, values, _ in times if row.number not in table.faults]
+    if not has_dates or not etas:
+        return None
+    origin = datetime.fromtimestamp(round(min(etas) * 3600), zone).replace(
+        hour=0, minute=0, second=0
+    )
+    origin -= timedelta(days=origin.weekday() * weekly)
+    for _, values, column in times:
+        values[column] = round(values[column] * 3600 - origin.timestamp()) / 3600
+    return origin
 
 
-def _amount(text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 <= value <= 1e6:
-        raise ValueError("should be a number from 0 to 1000000, such as 294.1")
-    return value
+def _read_serial_dates(table: Table, parsed: list[dict[str, Any]]) -> None:
+    """A spreadsheet's dates, saved as plain numbers, are days since 1899 and not hours."""
+    pairs = [(values.get("eta"), values.get("etd")) for values in parsed]
+    stays = [etd - eta for eta, etd in pairs if isinstance(eta, float) and isinstance(etd, float)]
+    numbers = [(v, c) for v in parsed for c in TIMES if isinstance(v.get(c), float)]
+    if stays and statistics.median(stays) < 4 and all(30_000 < v[c] < 70_000 for v, c in numbers):
+        warn(f"{table.path}: times such as {numbers[0][0][numbers[0][1]]} are read as Excel dates")
+        for values, column in numbers:  # to the minute, since few digits are kept
+            values[column] = _SPREADSHEET_EPOCH + timedelta(minutes=round(values[column] * 1440))
 
 
-def _time(text: str) -> float | datetime:
-    try:
-        return float(text)
-    except ValueError:
-        pass
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise ValueError("should be hours or a date such as 2025-03-14 08:30") from None
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+def _time_zone(table: Table, moments: list[datetime], dialect: Dialect) -> tzinfo:
+    """The port's clock: the zone given, else the one that the file keeps to, else UTC."""
+    if dialect.timezone:
+        return zoneinfo.ZoneInfo(dialect.timezone)
+    offsets = {moment.utcoffset() for moment in moments}
+    known = [offset for offset in offsets if offset is not None]
+    if known and None in offsets:
+        raise InputError(
+            f"{table.path}: some times have a time zone and some have none; "
+            "set `timezone` to the zone of those without"
+        )
+    if known and max(known) - min(known) <= timedelta(hours=1):
+        return min(moments).tzinfo or UTC
+    return UTC
 
 
-def _in_hours(
-    row: Row, values: dict[str, Any], origin: datetime | None, faults: list[str]
-) -> CallRow:
-    for column in _TIMES:
-        value = values.get(column)
-        if value is None:
-            continue
-        if isinstance(value, datetime) != (origin is not None):
-            faults.append(_fault(row, column, "mixes hours and dates in one file"))
-            continue
-        values[column] = hours = (value - origin).total_seconds() / 3600 if origin else value
-        if not abs(hours) <= MAX_SPAN_H:
-            faults.append(_fault(row, column, "is more than 30 years from the start"))
-    return CallRow(row.number, **values)
+def _within_week(call: CallRow) -> CallRow:
+    """Bring the arrival into the first week; a time of the week before it means the next week."""
+    etb, etd = call.etb, call.etd
+    if parse_time_of_week(call.row.cells["etd"]) is not None:
+        etb += WEEK_H * (etb < call.eta)
+        etd += WEEK_H * (etd < etb)
+    shift = call.eta // WEEK_H * WEEK_H
+    return call._replace(eta=call.eta - shift, etb=etb - shift, etd=etd - shift)
 
 
-def _order_faults(row: Row, call: CallRow, replay: bool) -> list[str]:
-    start = "eta" if call.etb is None else "etb"
+def _problems(call: CallRow, replay: bool) -> Iterator[tuple[str, str]]:
+    start = "eta" if call.etb == call.eta else "etb"
     checks = [
         ("length_m", call.length_m > 0, "should be above 0"),
-        (start, getattr(call, start) >= 0, "is before hour 0"),
-        ("etb", call.etb is None or call.etb >= call.eta, "is before eta"),
-        ("etd", call.etd > getattr(call, start), f"is not after {start}"),
+        (start, call.etb >= 0, "is before hour 0"),
+        ("etb", call.etb >= call.eta, "is before eta"),
+        ("etd", call.etd > call.etb, f"is not after {start}"),
+        ("etd", call.etd - call.eta <= MAX_STAY_H, "is more than 26 weeks after eta"),
     ]
     if call.ata is not None and call.atd is not None:
-        checks.append(("atd", call.atd > call.ata, "is not after ata"))
+        checks += [
+            ("ata", abs(call.ata - call.eta) <= MAX_STAY_H, "is more than 26 weeks from eta"),
+            ("atd", call.atd > call.ata, "is not after ata"),
+            ("atd", call.atd - call.ata <= MAX_STAY_H, "is more than 26 weeks after ata"),
+        ]
     elif replay:
         column = "ata" if call.ata is None else "atd"
         checks.append((column, False, "is missing: a replay needs ata and atd for every call"))
-    return [_fault(row, column, problem) for column, holds, problem in checks if not holds]
+    return ((column, problem) for column, holds, problem in checks if not holds)
+
+
+def _warn_of_doubts(table: Table, calls: list[CallRow]) -> None:
+    seen: dict[tuple[str, float], int] = {}
+    doubts = []
+    for call in calls:
+        first = seen.setdefault((call.vessel, call.eta), call.row.number)
+        if first != call.row.number:
+            doubts.append(f"row {call.row.number} has the vessel and eta of row {first}")
+        stay = max(call.etd - call.etb, (call.atd or 0) - (call.ata or 0))
+        if stay > 2 * WEEK_H:
+            doubts.append(f"row {call.row.number}, {call.vessel}, stays {stay / DAY_H:.0f} days")
+    if doubts:
+        warn(f"{table.path}: kept, but worth a look: {listing(doubts, len(doubts))}")
+
+
+def listing(items: list[str], count: int) -> str:
+    shown = items[:20]
+    return "; ".join(shown) + (f"; and {count - len(shown)} more" if count > len(shown) else "")

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from berth_env.config import Config
 from berth_env.errors import InputError, unknown
-from berth_env.files.text import read_text
+from berth_env.files.text import decode, read_bytes
 
 CONFIG_VERSION = 1
 
@@ -32,8 +32,11 @@ def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
         return config.replace(**keys)
     path = locate(config, CONFIGS, "preset")
     values = read_toml(path, CONFIG_VERSION)
-    if isinstance(values.get("calls"), str):
-        values["calls"] = path.parent / values["calls"]
+    for key in ("calls", "template"):
+        if isinstance(values.get(key), str):
+            values[key] = path.parent / Path(values[key]).expanduser()
+    if keys.get("calls") or keys.get("template"):  # either replaces the file's own source
+        values |= {"calls": None, "template": None}
     try:
         return Config(**values | keys)
     except InputError as error:
@@ -44,16 +47,26 @@ def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     """Read a TOML file and take out its `version`, which is 1 where it is missing."""
+    text = decode(read_bytes(path), path, None, "save it as UTF-8").replace("\xa0", " ")
     try:
-        values = tomllib.loads(read_text(path))
+        values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    values = (
+        {key.lower(): value for key, value in values.items()}
+        if _has_distinct_keys(values)
+        else values
+    )
     version = values.pop("version", 1)
     if version not in range(1, newest_version + 1):
         raise InputError(
             f"{path}: version = {version!r}, but this berth-env reads up to {newest_version}"
         )
     return values
+
+
+def _has_distinct_keys(values: dict[str, Any]) -> bool:
+    return len({key.lower() for key in values}) == len(values)
 
 
 def locate(config: object, folder: Path, kind: str) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 
 from berth_env.errors import InputError
 
-_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def prepare_folder(folder: Path) -> None:
@@ -44,10 +44,12 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
+def csv_bytes(rows: Iterable[Sequence[Any]], mark: bool = True) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
-    return text.getvalue().encode()
+    # Excel takes UTF-8 for a legacy code page unless it is marked.
+    content = text.getvalue()
+    return content.encode("utf-8-sig" if mark and not content.isascii() else "utf-8")
 
 
 def json_bytes(value: Any) -> bytes:
@@ -57,7 +59,7 @@ def json_bytes(value: Any) -> bytes:
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         # The apostrophe keeps a spreadsheet from running the text as a formula.
-        return f"'{value}" if value.startswith(_FORMULA_MARKS) else value
+        return f"'{value}" if value.startswith(FORMULA_MARKS) else value
     if isinstance(value, bool):
         return int(value)
     return f"{value:.12g}" if isinstance(value, float) else value

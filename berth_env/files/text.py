@@ -1,11 +1,13 @@
 """Reading a user's text file, whatever saved it."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
-from berth_env.errors import InputError
+from berth_env.errors import InputError, warn
 
-MAX_BYTES = 200 * 2**20
+MAX_BYTES = 100 * 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -14,22 +16,84 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# The commoner first. gb2312 stands for gb18030, which would accept nearly any bytes.
+_LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+_OTHER_PAGES = ("gb2312", "cp950", "cp932", "cp949", "cp1251", "cp1253", "gb18030")
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, or what a byte-order mark names; line ends become `\\n`."""
+def read_bytes(path: Path) -> bytes:
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"{path}: the file is larger than {MAX_BYTES >> 20} MB")
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES >> 20} MB")
+    return data
+
+
+def decode(data: bytes, path: Path, encoding: str | None, advice: str) -> str:
+    """Decode a file, with `\\n` for line ends. A guess earns a warning, with the advice given."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_unicode(data)
+    if encoding is None:
+        encoding, sample = _guess_code_page(data, path, advice)
+        warn(f"{path}: not UTF-8, so read as {encoding} ({sample!r}). If that is wrong, {advice}")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not {encoding} text; save it as UTF-8") from None
+        raise InputError(f"{path}, line {line}: not {encoding} text; {advice}") from None
     if "\0" in text:
-        raise InputError(f"{path}: not a text file; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"{path}: not a text file")
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _unmarked_unicode(data: bytes) -> str | None:
+    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
+    if max(even, odd) > len(data[:4000]) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        # UTF-8 with a stray byte is damaged, and no code page would read it right.
+        text = data.decode(errors="replace")
+        broken = text.count("\ufffd")
+        whole = len(re.findall(r"[^\x00-\x7f]", text)) - broken
+        return "utf-8" if whole >= 3 * broken else None
+    return "utf-8"
+
+
+def _guess_code_page(data: bytes, path: Path, advice: str) -> tuple[str, str]:
+    """Judge by the words that are not ASCII, since the rest of a table is digits."""
+    from charset_normalizer.md import mess_ratio
+
+    cells = dict.fromkeys(re.split(rb'[\r\n,;\t" ]', data))
+    words = b" ".join([word for word in cells if not word.isascii()][:2000])
+    accents = sum(byte > 127 for byte in words)
+    is_latin = accents <= len(re.findall(rb"[A-Za-z]", words)) or not re.search(
+        rb"[\x80-\xff]{2}", words
+    )
+    pages = [*_LATIN_PAGES, *_OTHER_PAGES] if is_latin else [*_OTHER_PAGES, *_LATIN_PAGES]
+    ranked = []
+    for rank, page in enumerate(pages):
+        try:
+            text = words.decode(page)
+            data.decode(page)
+        except UnicodeDecodeError:
+            continue
+        mess = mess_ratio(text, 1.0)
+        oddities = sum(not letter.isascii() and not _is_ordinary(letter) for letter in text)
+        misfit = (page in _LATIN_PAGES) != is_latin
+        ranked.append((misfit, oddities, mess > 0.2, rank, page, text[:24]))
+    if not ranked:
+        raise InputError(f"{path}: the text is in no common encoding; {advice}")
+    return min(ranked)[-2:]
+
+
+def _is_ordinary(letter: str) -> bool:
+    if letter in "\xa0°–—‘’“”«»€，（）：·":  # noqa: RUF001
+        return True
+    name = unicodedata.name(letter, "")
+    return letter.isalpha() and not name.startswith("HALFWIDTH") and letter not in "ƒªºµ"

@@ -1,0 +1,39 @@
+"""The columns of calls and template files, and the names that people give them."""
+
+import re
+import unicodedata
+
+REQUIRED = ("vessel", "length_m", "eta", "etd")
+TIMES = ("eta", "etb", "etd", "ata", "atd")
+AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu")
+
+# Where a file has several, the earlier name wins.
+_NAMES = {
+    "vessel": "vessel vesselname ship shipname name service 船名 船舶 船舶名称 imo shipimo imonumber",
+    "length_m": "length loa lengthoverall vessellength shiplength 船长 船長 总长 长度",
+    "eta": "eta expectedarrival estimatedarrival plannedarrival scheduledarrival etaberth arrival "
+    "estimatedtimeofarrival arrivaltime 预计到港 预计到港时间 預計到港時間 到港时间",
+    "etb": "etb expectedberthing estimatedberthing plannedberthing berthing templatestart "
+    "预计靠泊 预计靠泊时间 靠泊时间",
+    "etd": "etd expecteddeparture estimateddeparture planneddeparture scheduleddeparture etdberth "
+    "departure estimatedtimeofdeparture departuretime templateend 预计离港 预计离港时间 預計離港時間 离港时间",
+    "position_m": "position berthposition quayposition templateposition pos 位置 泊位位置",
+    "ata": "ata actualarrival actualtimeofarrival ataberth 实际到港 实际到港时间",
+    "atd": "atd actualdeparture actualtimeofdeparture atdberth 实际离港 实际离港时间",
+    "import_teu": "importteu importsteu imports import dischargeteu discharge 进口箱 进口箱量",
+    "export_teu": "exportteu exportsteu exports export loadteu load 出口箱 出口箱量",
+}
+COLUMNS = tuple(_NAMES)
+
+_METRES = ("", "m", "inm", "metres", "meters", "米")
+_SUFFIXES = dict.fromkeys(TIMES, ("", "h", "hours", "utc", "local", "lt"))
+_SUFFIXES |= {"length_m": _METRES, "position_m": _METRES}
+SPELLINGS = {
+    column: [name + suffix for name in names.split() for suffix in _SUFFIXES.get(column, ("",))]
+    for column, names in _NAMES.items()
+}
+
+
+def spelling(header: object) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header)).casefold())

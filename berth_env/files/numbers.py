@@ -1,0 +1,53 @@
+"""Numbers as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.250 or 1,250: either mark could be decimal
+_SPACES = re.compile(r"(?<=\d)[ '’_](?=\d{3}(\D|$))")  # noqa: RUF001
+_NUMBER = {
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def find_decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark that a file's numbers show, if they show just one."""
+    texts = {_bare(cell) for cell in cells if isinstance(cell, str)}
+    marks = {fits[0] for text in texts if len(fits := _marks_that_fit(text)) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_marks_that_fit(_bare(cell)))
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def parse_number(cell: Any, decimal: str | None, size: str = "any") -> float:
+    """`size` is "small" for what is under 1000, and "whole" for counts: that settles 1.250."""
+    if not is_number(cell):
+        raise ValueError("should be a number")
+    if not isinstance(cell, str):
+        return float(cell)
+    text = _bare(cell)
+    mark = _marks_that_fit(text)[0]
+    if _GROUPED.fullmatch(text):
+        own = text[-4]
+        if size == "any" and decimal is None:
+            raise ValueError(f"is ambiguous: is {own!r} the decimal mark? Set `decimal` to . or ,")
+        is_decimal = size == "small" or (size == "any" and own == decimal)
+        return float(text.replace(own, "." if is_decimal else ""))
+    return float(text.replace("." if mark == "," else ",", "").replace(",", "."))
+
+
+def _bare(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'")
+    return _SPACES.sub("", re.sub(r"(?i)(?<=\d)\s*(m|teu|h)$", "", text))
+
+
+def _marks_that_fit(text: str) -> list[str]:
+    has_digits = re.match(r"[-+]?[.,]?\d", text)
+    return [mark for mark, pattern in _NUMBER.items() if has_digits and pattern.fullmatch(text)]
