@@ -1,13 +1,15 @@
 """Train an agent from a recipe, or resume a run that was stopped."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from tabulate import tabulate
 
 from agents.recipe import RECIPES, load_recipe
-from berth_env.cli.options import assignments
-from berth_env.errors import require
+from berth_env.cli.options import add_worker_options, assignments, whole_number
+from berth_env.errors import InputError, require
 from berth_env.files.config_file import names_in
 
 
@@ -21,21 +23,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", type=Path, default=Path("out/agent"), metavar="DIR", help="(default: out/agent)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a recipe's key")
-    add("--seed", type=int, metavar="N", help="the same as --set seed=N")
+    add("--seed", type=whole_number(0), metavar="N", help="the same as --set seed=N")
+    add("--seeds", type=_seeds, metavar="A,B", help="train several, each in DIR/seed-N")
+    add_worker_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
     keys = assignments("--set", options.set)
-    recipe = load_recipe(
-        options.recipe, **keys | ({} if options.seed is None else {"seed": options.seed})
-    )
+    keys |= {} if options.seed is None else {"seed": options.seed}
+    recipe = load_recipe(options.recipe, **keys)
+    if not options.seeds and (options.scheduler or options.jobs > 1):
+        raise InputError("--jobs and --scheduler spread several runs; name them with --seeds")
     for module in ("sb3_contrib", "tensorboard"):
         require(module, "agents")
+    from agents.seeds import train_seeds
     from agents.training import train
 
-    curve = train(recipe, options.out)
-    print(tabulate(curve, "keys", floatfmt=".1f"))
-    print(
-        f"\nThe best agent is in {options.out}. Try: berth evaluate --policies tabu,{options.out}"
-    )
+    runs: Iterable[tuple[Path, list[dict[str, Any]]]]
+    if options.seeds:
+        runs = train_seeds(recipe, options.seeds, options.out, options.jobs, options.scheduler)
+    else:
+        runs = [(options.out, train(recipe, options.out))]
+    for folder, curve in runs:
+        print(tabulate(curve, "keys", floatfmt=".1f"))
+        print(f"\nThe best agent is in {folder}. Try: berth evaluate --policies tabu,{folder}\n")
     return 0
+
+
+def _seeds(text: str) -> list[int]:
+    return list(dict.fromkeys(map(whole_number(0), text.split(","))))

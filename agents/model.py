@@ -23,7 +23,8 @@ def training_config(recipe: Recipe, problem: Problem) -> Config:
 
 def validation_config(recipe: Recipe, problem: Problem) -> Config:
     seed = recipe.validation_terminal_seed
-    return problem.load(terminals=recipe.validation_episodes, terminal_seed=seed)
+    keys = {"terminals": recipe.validation_episodes, "terminal_seed": seed}
+    return problem.load(**keys | recipe.validation_set)
 
 
 def batch_for(recipe: Recipe, problem: Problem, config: Config, count: int) -> Any:
@@ -39,7 +40,7 @@ def build_model(recipe: Recipe) -> Any:
     )
     envs = TrainingReward(BerthVecEnv(*batches))
     names = ("seed", "n_steps", "batch_size", "n_epochs", "gamma", "gae_lambda", "ent_coef")
-    keys = {name: getattr(recipe, name) for name in names} | {"device": "cpu"}
+    keys: dict[str, Any] = {name: getattr(recipe, name) for name in names} | {"device": "cpu"}
     model: Any
     if recipe.algorithm == "ppo":
         shape = {"net_arch": [recipe.width] * 2, "log_std_init": recipe.log_std_init}

@@ -27,6 +27,7 @@ class Recipe(Settings):
     terminals: int = Field(default=500, ge=1)
     terminal_seed: int = Field(default=100, ge=0)
     validation_terminal_seed: int = Field(default=200, ge=0)
+    validation_set: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     validation_episodes: int = Field(default=50, ge=1)
     validate_every: int = Field(default=250_000, ge=1)
 
@@ -37,11 +38,11 @@ class Recipe(Settings):
 
     width: int = Field(default=128, ge=4, le=4096)
     learning_rate: float = Field(default=3e-4, gt=0)
-    n_steps: int = Field(default=64, ge=2)
+    n_steps: int = Field(default=128, ge=2)
     batch_size: int = Field(default=1024, ge=2)
-    n_epochs: int = Field(default=3, ge=1)
-    gamma: float = Field(default=0.97, gt=0, le=1)
-    gae_lambda: float = Field(default=0.85, ge=0, le=1)
+    n_epochs: int = Field(default=2, ge=1)
+    gamma: float = Field(default=0.995, gt=0, le=1)
+    gae_lambda: float = Field(default=0.8, ge=0, le=1)
     ent_coef: float = Field(default=0, ge=0)
     log_std_init: float = -3
 

@@ -24,12 +24,15 @@ from berth_env.runner import make_env
 CURVE_COLUMNS = ("stage", "steps", "validation_cost", "seconds", "simulator_seconds")
 
 
-def train(recipe: Recipe, out: Path | str) -> list[dict[str, Any]]:
+def train(
+    recipe: Recipe, out: Path | str, *, recorded_as: Recipe | None = None
+) -> list[dict[str, Any]]:
     """Train, or resume the run in `out`, and return the learning curve.
 
     The agent with the lowest validation cost is kept in `out`, which then works as a policy.
+    `recorded_as` is the recipe as the user wrote it, if its files have been moved since.
     """
-    out, settings = Path(out), recipe.model_dump(mode="json", exclude={"threads"})
+    out, settings = Path(out), (recorded_as or recipe).model_dump(mode="json", exclude={"threads"})
     progress = checkpoint.read_progress(out)
     if progress:
         refuse_other_settings(out, progress["recipe"], settings)

@@ -7,14 +7,18 @@ import gymnasium
 from berth_env.checker import check_schedule
 from berth_env.config import Config, VesselType
 from berth_env.errors import InputError, InputWarning
+from berth_env.evaluation import Evaluation, evaluate, run_experiment
 from berth_env.files.config_file import load_config, preset_names
 from berth_env.policy import Planner, Policy
 from berth_env.registry import make_policy, policy_names
 from berth_env.schedule import Schedule
+from berth_env.sweep.experiment import Experiment, load_experiment
 
 __version__ = version("berth-env")
 __all__ = [
     "Config",
+    "Evaluation",
+    "Experiment",
     "InputError",
     "InputWarning",
     "Planner",
@@ -22,10 +26,13 @@ __all__ = [
     "Schedule",
     "VesselType",
     "check_schedule",
+    "evaluate",
     "load_config",
+    "load_experiment",
     "make_policy",
     "policy_names",
     "preset_names",
+    "run_experiment",
 ]
 
 for _name, _module in (("Weekly", "period"), ("Daily", "period"), ("Placement", "placement")):

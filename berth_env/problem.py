@@ -1,10 +1,11 @@
 """A config with a period, as recipes and experiment files name it."""
 
+import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from berth_env.config import Config
-from berth_env.files.config_file import load_config, preset_names
+from berth_env.files.config_file import ConfigLike, load_config, preset_names
 from berth_env.settings import Settings
 
 # Pools that the project keeps apart. The default, 0, is left to users.
@@ -17,6 +18,14 @@ class Problem(Settings):
     period: Literal["weekly", "daily"] = "weekly"
     set: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
     name: str | None = None
+    group: str | None = None  # problems of one group are also summarised together
+
+    @classmethod
+    def of(cls, config: ConfigLike, period: Any, keys: dict[str, Any]) -> Self:
+        if isinstance(config, Config):
+            return cls(period=period, set=dict(config) | keys, name=f"custom {period}")
+        name = Path(keys.get("calls") or keys.get("template") or config).stem
+        return cls(config=os.fspath(config), period=period, set=keys, name=f"{name} {period}")
 
     @property
     def label(self) -> str:

@@ -33,7 +33,7 @@ def make_env(config: Config, period: str) -> BerthEnv:
     return _ENVS[period](config)
 
 
-def ready_policy(name: str, env: BerthEnv, settings: dict[str, Any]) -> Policy:
+def ready_policy(name: str, env: Any, settings: dict[str, Any]) -> Policy:
     """Build a policy and load its kernels, so that neither is timed."""
     try:
         policy = make_policy(name, env, **settings)
@@ -45,8 +45,9 @@ def ready_policy(name: str, env: BerthEnv, settings: dict[str, Any]) -> Policy:
 
 
 def play(
-    env: BerthEnv, policy: Policy, seed: int, on_step: Callable[[], object] | None = None
+    env: BerthEnv, policy: Policy, seed: int, on_step: Callable[..., object] | None = None
 ) -> Outcome:
+    """`on_step` gets each step's observation, action, reward and next observation."""
     observation, _ = env.reset(seed=seed)
     if hasattr(policy, "reset"):
         policy.reset(seed)
@@ -57,9 +58,9 @@ def play(
             observation, state=state, episode_start=np.array([decisions == 0]), deterministic=True
         )
         seconds += time.perf_counter() - began
-        observation, _, finished, _, _ = env.step(action)
-        decisions += 1
+        following, reward, finished, _, _ = env.step(action)
         if on_step:
-            on_step()
+            on_step(observation, action, reward, following)
+        observation, decisions = following, decisions + 1
     report = policy.report() if hasattr(policy, "report") else {}
     return Outcome(env.schedule(), seed, decisions, seconds, report)

@@ -1,3 +1,5 @@
+import csv
+
 import gymnasium as gym
 import numpy as np
 
@@ -44,3 +46,8 @@ def berths(schedule):
 
 def same(one, other):
     return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
+
+
+def rows(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))

@@ -1,17 +1,21 @@
 """Time and memory against an episode's length, and the time to start."""
 
 import multiprocessing
+import random
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+from berth_env.errors import InputWarning
 from berth_env.files.config_file import load_config
 from berth_env.runner import make_env, play, ready_policy
 
@@ -20,6 +24,26 @@ def scaling() -> Iterator[tuple[str, str]]:
     """daily episodes of large, each length in a fresh process"""
     short, long = (measure_apart({"config": "large", "weeks": weeks}) for weeks in (4, 40))
     yield from compare("4 to 40 weeks", short, long)
+
+
+def long_files() -> Iterator[tuple[str, str]]:
+    """daily episodes of made-up calls files without positions, 25 calls a week"""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [_write_calls(Path(folder), count) for count in (1300, 13_000)]
+        short, long = (measure_apart({"calls": path}, episodes=3) for path in paths)
+    yield from compare("1,300 to 13,000 calls", short, long)
+
+
+def _write_calls(folder: Path, count: int) -> Path:
+    rng, lines = random.Random(0), ["vessel,length_m,eta,etd,import_teu,export_teu"]
+    for number in range(count):
+        eta = datetime(2020, 1, 1) + timedelta(weeks=(number + 5 * rng.random()) / 25)
+        etd = eta + timedelta(hours=rng.uniform(6, 24))
+        times = f"{eta:%Y-%m-%d %H:%M},{etd:%Y-%m-%d %H:%M}"
+        lines.append(f"vessel {number},{rng.uniform(100, 400):.1f},{times},500,500")
+    path = folder / f"{count}.csv"
+    path.write_text("\n".join(lines))
+    return path
 
 
 def compare(
@@ -36,8 +60,12 @@ def measure_apart(keys: dict[str, Any], episodes: int = 9) -> dict[str, float]:
 
 
 def _measure(keys: dict[str, Any], episodes: int) -> dict[str, float]:
+    warnings.simplefilter("ignore", InputWarning)
     config = load_config(**keys)
+    make_env(config, "daily")
+    began = time.perf_counter()
     env = make_env(config, "daily")
+    building = time.perf_counter() - began
     policy = ready_policy("fcfs", env, {})
     play(env, policy, 0)
     zeros = 0 * env.action_space.sample()
@@ -52,6 +80,7 @@ def _measure(keys: dict[str, Any], episodes: int) -> dict[str, float]:
         play(env, policy, seed)
         planned.append(time.perf_counter() - began)
     figures = {
+        "ms to make the environment again": building * 1e3,
         "ms an episode, all zeros": median(bare) * 1e3,
         "ms with fcfs": median(planned) * 1e3,
     }

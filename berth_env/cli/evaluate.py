@@ -1,50 +1,73 @@
-"""Compare policies on the same episodes."""
+"""Compare policies on the same episodes. With --out, the same command resumes a stopped run."""
 
 import argparse
+import sys
 from pathlib import Path
-from statistics import fmean
-
-from tabulate import tabulate
-from tqdm import tqdm
+from typing import Any
 
 from berth_env.cli import options as shared
-from berth_env.evaluation import EpisodeResult, run_episodes
-from berth_env.files.output import csv_bytes, json_bytes, prepare_folder, write_files
-from berth_env.files.results import provenance
-from berth_env.runner import make_env
+from berth_env.errors import InputError
+from berth_env.evaluation import Evaluation, run_experiment
+from berth_env.files.config_file import names_in
+from berth_env.sweep.experiment import EXPERIMENTS, Experiment, load_experiment
+from berth_env.sweep.tables import FORMATS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--policies", default="right-shift,tabu", metavar="A,B", help="(default: %(default)s)")
-    add("--episodes", type=shared.whole_number(1), default=10, metavar="N", help="(default: 10)")
-    add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="the first seed")
-    add("--out", type=Path, metavar="DIR", help="where to write episodes.csv")
-    shared.add_policy_options(parser)
+    add, shipped = parser.add_argument, ", ".join(names_in(EXPERIMENTS))
+    add("--policies", metavar="A,B", help="(default: right-shift,tabu)")
+    add("--reference", metavar="NAME", help="the policy to compare with (default: the first)")
+    add("--experiment", metavar="FILE", help=f"a TOML file or one of {shipped}")
+    add("--format", choices=FORMATS, default="text", help="of the table printed")
+    add_sweep_options(parser)
     shared.add_problem_options(parser)
 
 
+def add_sweep_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--episodes", type=shared.whole_number(1), metavar="N", help="for each policy (default: 10)"
+    )
+    add("--seed", type=shared.whole_number(0), metavar="N", help="the first seed (default: 0)")
+    add("--out", type=Path, metavar="DIR", help="where to keep episodes.csv, tables and a plot")
+    shared.add_worker_options(parser)
+    shared.add_policy_options(parser)
+
+
 def execute(options: argparse.Namespace) -> int:
-    policies = shared.policies_from(options.policies.split(","), options)
-    env = make_env(shared.config_from(options), options.period)
-    if options.out:
-        prepare_folder(options.out)
-    seeds = range(options.seed, options.seed + options.episodes)
-    episodes = run_episodes(env, policies, seeds)
-    results = list(tqdm(episodes, total=len(policies) * len(seeds), unit=" episodes", leave=False))
-    columns = EpisodeResult._fields[2:]
-    rows = [
-        [name, *(fmean(getattr(r, c) for r in results if r.policy == name) for c in columns)]
-        for name in policies
-    ]
-    print(tabulate(rows, ("policy", *columns), floatfmt=".2f"))
-    if not env.layout.has_yard:
-        print(f"\n{shared.NO_YARD}")
-    if options.out:
-        record = provenance(env.config, options.period) | {"policies": policies, "seeds": [*seeds]}
-        files = {
-            "episodes.csv": csv_bytes([EpisodeResult._fields, *results]),
-            "evaluation.json": json_bytes(record),
-        }
-        write_files(options.out, files)
-    return 0
+    keys: dict[str, Any] = {"reference": options.reference} if options.reference else {}
+    if options.policies is not None:
+        keys["policies"] = list(shared.policies_from(options.policies.split(","), []))
+    if options.experiment is None:
+        keys.setdefault("policies", ("right-shift", "tabu"))
+        experiment = Experiment(problems=(shared.problem_from(options),), **keys)
+    elif options.config or options.period or options.set or options.calls or options.template:
+        raise InputError(
+            "an experiment has its own problems; leave out --config, --set and the like"
+        )
+    else:
+        experiment = load_experiment(options.experiment, **keys)
+    evaluation = sweep(experiment, options)
+    print(evaluation.table(options.format), end="")
+    if options.format == "text":
+        print("\nCosts are in steps. Brackets are 95% intervals, from resampling terminals.")
+    if evaluation.without_yard:
+        print(shared.NO_YARD, file=sys.stdout if options.format == "text" else sys.stderr)
+    return exit_status(evaluation)
+
+
+def sweep(experiment: Experiment, options: argparse.Namespace) -> Evaluation:
+    keys = {
+        key: value for key in ("seed", "episodes") if (value := getattr(options, key)) is not None
+    }
+    given = shared.policies_from(experiment.policies, options.option)
+    settings = {name: experiment.options.get(name, {}) | some for name, some in given.items()}
+    experiment = experiment.replace(options=settings, **keys)
+    return run_experiment(experiment, options.out, options.jobs, options.scheduler)
+
+
+def exit_status(evaluation: Evaluation) -> int:
+    if failures := evaluation.failures:
+        first = f"{failures[0].policy}, seed {failures[0].seed}:\n{failures[0].error}"
+        print(f"berth: {len(failures)} episodes failed. The first, {first}", file=sys.stderr)
+    return int(bool(failures))

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from berth_env.config import Config
 from berth_env.errors import InputError, unknown
-from berth_env.files.config_file import load_config, preset_names
+from berth_env.files.config_file import preset_names
+from berth_env.problem import Problem
 from berth_env.rules import PERIOD_DAYS
 
 NO_YARD = "The yard is left out: the calls have no import_teu or export_teu, or yard_teu is none."
@@ -17,8 +17,8 @@ NO_YARD = "The yard is left out: the calls have no import_teu or export_teu, or 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the problem").add_argument
     presets = ", ".join(preset_names())
-    add("--config", default="medium", help=f"a TOML file or one of {presets} (default: medium)")
-    add("--period", choices=list(PERIOD_DAYS), default="weekly", help="(default: weekly)")
+    add("--config", help=f"a TOML file or one of {presets} (default: medium)")
+    add("--period", choices=list(PERIOD_DAYS), help="(default: weekly)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a config key")
     add("--calls", type=Path, metavar="FILE", help="play a dated list of calls")
     add("--template", type=Path, metavar="FILE", help="repeat one week's template")
@@ -34,6 +34,12 @@ def add_policy_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_worker_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--jobs", type=whole_number(1), default=1, metavar="N", help="local worker processes")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
 def whole_number(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not text.isdecimal() or int(text) < least:
@@ -43,18 +49,18 @@ def whole_number(least: int) -> Callable[[str], int]:
     return parse
 
 
-def config_from(options: argparse.Namespace) -> Config:
+def problem_from(options: argparse.Namespace) -> Problem:
     keys = assignments("--set", options.set)
     keys |= {key: path for key in ("calls", "template") if (path := getattr(options, key))}
-    return load_config(options.config, **keys)
+    return Problem.of(options.config or "medium", options.period or "weekly", keys)
 
 
-def policies_from(names: Iterable[str], options: argparse.Namespace) -> dict[str, dict[str, Any]]:
+def policies_from(names: Iterable[str], texts: list[str]) -> dict[str, dict[str, Any]]:
     """Each policy's name with its settings."""
     policies: dict[str, dict[str, Any]] = {name.strip(): {} for name in names if name.strip()}
     if not policies:
         raise InputError("name at least one policy")
-    for key, value in assignments("--option", options.option).items():
+    for key, value in assignments("--option", texts).items():
         name, _, setting = key.rpartition(".")
         if name not in policies:
             raise InputError(

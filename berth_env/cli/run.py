@@ -1,4 +1,4 @@
-"""Play one episode, and write its schedule, summary and chart."""
+"""Play one episode, and write its schedule, summary, chart and report."""
 
 import argparse
 from pathlib import Path
@@ -10,6 +10,7 @@ from berth_env.checker import check_schedule
 from berth_env.cli import options as shared
 from berth_env.files.output import json_bytes, prepare_folder, write_files
 from berth_env.files.results import provenance, schedule_csv, summary
+from berth_env.report.page import report_html
 from berth_env.runner import make_env, play, ready_policy
 
 
@@ -25,29 +26,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     from berth_env.plotting.chart import chart_png
 
-    [(name, settings)] = shared.policies_from([options.policy], options).items()
-    env = make_env(shared.config_from(options), options.period)
+    [(name, settings)] = shared.policies_from([options.policy], options.option).items()
+    problem = shared.problem_from(options)
+    env = make_env(problem.load(), problem.period)
     policy = ready_policy(name, env, settings)
     prepare_folder(options.out)
     with tqdm(desc=name, unit=" decisions", leave=False, disable=None) as bar:
-        outcome = play(env, policy, options.seed, bar.update)
+        outcome = play(env, policy, options.seed, lambda *_: bar.update())
     schedule = outcome.schedule
     if faults := check_schedule(schedule):
         raise RuntimeError("the checker rejects the schedule:\n" + "\n".join(faults))
 
-    record = {**summary(outcome), "policy": name, "settings": settings}
-    title = f"{name}, {options.period}, seed {options.seed}: cost {schedule.cost:.1f}"
+    sees_future = bool(getattr(policy, "sees_future", False))
+    record = {**summary(outcome), "policy": name, "settings": settings, "sees_future": sees_future}
+    name += " (sees the future)" * sees_future
+    title = f"{name}, {problem.period}, seed {options.seed}: cost {schedule.cost:.1f}"
     files = {
         "schedule.csv": schedule_csv(schedule),
-        "summary.json": json_bytes(record | provenance(env.config, options.period)),
+        "summary.json": json_bytes(record | provenance(env.config, problem.period)),
         "chart.png": chart_png(schedule, title),
+        "report.html": report_html(schedule, title),
     }
     write_files(options.out, files)
 
     served = sum(not call.carried_over for call in schedule.calls)
     print(f"{name} served all {served} calls in {outcome.decisions} decisions; checked.\n")
-    parts = ("cost", "time_deviation", "position_deviation", "yard_overflow_teu_h", "seconds")
+    parts: tuple[str, ...] = (
+        "cost",
+        "time_deviation",
+        "position_deviation",
+        "yard_overflow_teu_h",
+        "seconds",
+    )
+    parts += ("lower_bound",) * ("lower_bound" in record)
     print(tabulate([(part, record[part]) for part in parts], tablefmt="plain", floatfmt=".2f"))
+    if "optimal" in record:
+        print(f"\nThe plan is {'proven optimal' if record['optimal'] else 'not proven optimal'}.")
     if schedule.yard_teu is None:
         print(f"\n{shared.NO_YARD}")
     print(f"\nWrote {', '.join(files)} in {options.out}")

@@ -1,8 +1,9 @@
 """What the three environments share: the config, seeding, the schedule and rendering."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import gymnasium
 import numpy as np
@@ -13,6 +14,7 @@ from berth_env.errors import InputError, unknown
 from berth_env.files.config_file import ConfigLike, load_config
 from berth_env.future import Future
 from berth_env.layout import Observation
+from berth_env.resampling import resample
 from berth_env.schedule import Schedule, read_schedule
 from berth_env.simulation import Simulation
 
@@ -86,6 +88,18 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     def reveal_future(self) -> Future:
         """The one door to the hidden truth. A policy that uses it must set `sees_future`."""
         return Future(self._state, self.layout, self._episode_seed())
+
+    def resampled(self, seed: int | None = None) -> Self:
+        """A copy to simulate on, whose hidden future is drawn afresh from present knowledge."""
+        if seed is not None:
+            check_seed(seed)
+        self._check_running()
+        twin, rng = copy.deepcopy(self), np.random.default_rng(seed)
+        index = self.simulation.terminal_index(self._episode_seed())
+        resample(twin._state, self.simulation.terminal(index), rng)
+        # Nothing may lead back to the true episode's seed.
+        twin._seed, twin._next_seed, twin.np_random = index, int(rng.integers(SEEDS)), rng
+        return twin
 
     def render(self) -> Any:
         if self.render_mode is None:

@@ -79,13 +79,13 @@ class BerthVectorEnv(VectorEnv):
             raise InputError(f"reset_mask should be {self.num_envs} booleans")
         if (self._seeds[~chosen] < 0).any():
             raise gymnasium.error.ResetNeeded("the first reset() must reset every episode")
-        if seed is None or np.ndim(seed) == 0:
+        if seed is None or not isinstance(seed, Sequence | np.ndarray):
             seed = [None if seed is None else check_seed(seed) + i for i in range(self.num_envs)]
-        if len(seed) != self.num_envs:  # type: ignore[arg-type]
+        if len(seed) != self.num_envs:
             raise InputError(f"give one seed, or one for each of the {self.num_envs} episodes")
         fresh = self.np_random.integers(SEEDS, size=self.num_envs)
         seeds = np.where(self._seeds < 0, fresh, self._next_seeds())
-        for index, given in enumerate(seed):  # type: ignore[arg-type]
+        for index, given in enumerate(seed):
             seeds[index] = seeds[index] if given is None else check_seed(given)
         observation = self._work(np.where(chosen, RESET, LOOK), seeds, self._no_actions)[0]
         self._finished = self._finished & ~chosen

@@ -12,7 +12,7 @@ from berth_env.files.columns import AMOUNTS, REQUIRED, SPELLINGS, TIMES
 from berth_env.files.dates import find_date_orders, parse_moment, parse_time_of_week
 from berth_env.files.dialect import Dialect
 from berth_env.files.numbers import find_decimal_mark, is_number, parse_number
-from berth_env.files.output import FORMULA_MARKS
+from berth_env.files.output import unguard
 from berth_env.files.table import Row, Table, read_table
 from berth_env.grid import DAY_H, WEEK_H
 
@@ -81,7 +81,7 @@ def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str,
 
     decimal = dialect.decimal or find_decimal_mark(cells(*AMOUNTS, *TIMES))
     decimal = decimal or ("." if table.delimiter == "," else None)
-    orders = [dialect.date_order] if dialect.date_order else find_date_orders(cells(*TIMES))
+    orders = [str(dialect.date_order)] if dialect.date_order else find_date_orders(cells(*TIMES))
     if len(orders) > 1:
         raise InputError(
             f"{table.path}: dates such as {cells('eta')[0]!r} (row {table.rows[0].number}) are "
@@ -91,7 +91,7 @@ def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str,
     def parse(column: str, cell: Any) -> Any:
         if column == "vessel":
             name = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
-            return name[1:] if name[:1] == "'" and name[1:].startswith(FORMULA_MARKS) else name
+            return unguard(name)
         if column in AMOUNTS:
             value = parse_number(cell, decimal, _SIZES.get(column, "any"))
             if not 0 <= value <= 1e6:

@@ -27,8 +27,8 @@ class CallsFile:
                 listed.rows[i] for i in np.flatnonzero(listed.calls["template_start"] > planned)
             ]
             if moved:
-                names = listing([f"{c.vessel} (row {c.row.number})" for c in moved], len(moved))
-                warn(f"{path}: the template built starts these later, for lack of room: {names}")
+                named = listing([f"{c.vessel} (row {c.row.number})" for c in moved], len(moved))
+                warn(f"{path}: the template built starts these later, for lack of room: {named}")
         calls, rows = listed.sorted("template_start")
         warn_of_overlaps(read, calls, rows)
 

@@ -52,21 +52,16 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    values = (
-        {key.lower(): value for key, value in values.items()}
-        if _has_distinct_keys(values)
-        else values
-    )
+    if not values:
+        raise InputError(f"{path}: the file sets no key")
+    if len({key.lower() for key in values}) == len(values):
+        values = {key.lower(): value for key, value in values.items()}
     version = values.pop("version", 1)
-    if version not in range(1, newest_version + 1):
+    if str(version) not in map(str, range(1, newest_version + 1)):
         raise InputError(
             f"{path}: version = {version!r}, but this berth-env reads up to {newest_version}"
         )
     return values
-
-
-def _has_distinct_keys(values: dict[str, Any]) -> bool:
-    return len({key.lower() for key in values}) == len(values)
 
 
 def locate(config: object, folder: Path, kind: str) -> Path:

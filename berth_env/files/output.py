@@ -53,7 +53,12 @@ def csv_bytes(rows: Iterable[Sequence[Any]], mark: bool = True) -> bytes:
 
 
 def json_bytes(value: Any) -> bytes:
-    return (json.dumps(value, indent=2) + "\n").encode()
+    return (json.dumps(value, indent=2, default=str) + "\n").encode()
+
+
+def unguard(text: str) -> str:
+    """Take off the apostrophe that `csv_bytes` puts before what looks like a formula."""
+    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS) else text
 
 
 def _cell(value: Any) -> Any:

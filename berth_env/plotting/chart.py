@@ -7,9 +7,9 @@ import warnings
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import NDArray
+from PIL import Image
 
 from berth_env.grid import DAY_H, WEEK_H
 from berth_env.plotting.palette import INK
@@ -47,15 +47,23 @@ def draw_chart(schedule: Schedule, title: str = "") -> Figure:
     return figure
 
 
-def chart_pixels(schedule: Schedule, title: str = "") -> NDArray[np.uint8]:
-    canvas = FigureCanvasAgg(draw_chart(schedule, title))
+def chart_pixels(schedule: Schedule) -> NDArray[np.uint8]:
+    return _pixels(draw_chart(schedule))
+
+
+def chart_png(schedule: Schedule, title: str = "") -> bytes:
+    return figure_png(draw_chart(schedule, title))
+
+
+def figure_png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(_pixels(figure)).save(file, "png", compress_level=2)
+    return file.getvalue()
+
+
+def _pixels(figure: Figure) -> NDArray[np.uint8]:
+    canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # one warning a letter otherwise
         canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
-
-
-def chart_png(schedule: Schedule, title: str = "") -> bytes:
-    file = io.BytesIO()
-    imsave(file, chart_pixels(schedule, title), format="png", pil_kwargs={"compress_level": 3})
-    return file.getvalue()

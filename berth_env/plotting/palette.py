@@ -6,6 +6,7 @@ INK = "#1a1a1a"
 WAIT = "#8f2d00"
 YARD = "#0072b2"
 OVERFLOW = "#d55e00"
+LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 FILLS = {
     "On time": "#9ad2f2",
     "Late": "#f0b84d",

@@ -13,6 +13,9 @@ POLICIES = {
     "random": {},
     "fcfs": {},
     "right-shift": {},
+    "least-harm": {},
+    "ppo": {},
+    "lookahead": {"budget": 0.1},
     "tabu": QUICK_TABU,
     "tabu-no-template": QUICK_TABU,
 }
@@ -45,7 +48,8 @@ def test_its_plan_is_what_happens(env_id, name, config):
         finished = False
         while not finished:
             before, plan = env.schedule(), policy.plan(env.layout.read(observation))
-            observation, _, finished, _, _ = env.step(policy.predict(observation)[0])
+            action = env.layout.write_action(env.layout.read(observation), plan)
+            observation, _, finished, _, _ = env.step(action)
             new = set(env.schedule().calls) - set(before.calls)
             assert {(call.start_h - before.now_h, call.position_m) for call in new} == {
                 (4 * start, 50 * low) for _, start, low in plan if start < env.layout.rules.period

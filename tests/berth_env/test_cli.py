@@ -1,16 +1,11 @@
-import csv
 import json
 
 import pytest
+from helpers import rows
 
 from berth_env.cli.main import main
 
 QUICK = ["--config", "small", "--set", "weeks=1", "--set", "terminals=3"]
-
-
-def rows(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_run_writes_a_schedule_a_summary_and_a_chart(tmp_path):
@@ -67,7 +62,7 @@ def test_names_stay_text_and_a_missing_yard_is_said(write, tmp_path, capsys):
     assert "The yard is left out" in capsys.readouterr().out
 
 
-def test_tabu_is_the_cheapest_on_the_barcelona_month(data_dir, tmp_path, capsys):
+def test_tabu_is_the_cheapest_on_the_barcelona_month(data_dir, tmp_path):
     calls = data_dir / "barcelona" / "quay-36A-2021-03.csv"
     words = ["--calls", str(calls), "--set", "quay_m=1500", "--set", "step_h=1", "--episodes", "2"]
     policies = ["--policies", "right-shift,fcfs,tabu"]

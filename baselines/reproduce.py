@@ -1,0 +1,74 @@
+"""Run the source paper's four experiments, and print our figures beside the published ones."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from tabulate import tabulate
+
+from berth_env.cli.evaluate import add_sweep_options, exit_status, sweep
+from berth_env.errors import InputError
+from berth_env.evaluation import Evaluation
+from berth_env.files.config_file import locate, read_toml
+from berth_env.files.output import write_files
+from berth_env.settings import Settings
+from berth_env.sweep.experiment import EXPERIMENT_VERSION, EXPERIMENTS, load_experiment
+from berth_env.sweep.statistics import ratio
+from berth_env.sweep.tables import FUTURE_NOTE, interval
+
+_PARTS = {"cost": "cost", "time_deviation": "time", "position_deviation": "position"}
+
+
+class Published(Settings):
+    """A comparison from the paper: (policy − reference) / reference in percent, by problem."""
+
+    experiment: int
+    policy: str
+    reference: str
+    cost: dict[str, float] = {}  # noqa: RUF012 (pydantic copies it)
+    time_deviation: dict[str, float] = {}  # noqa: RUF012
+    position_deviation: dict[str, float] = {}  # noqa: RUF012
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--experiment", default="paper", metavar="FILE", help="(default: paper)")
+    add_sweep_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    path = locate(options.experiment, EXPERIMENTS, "experiment")
+    experiment = load_experiment(path)
+    published = [
+        Published(**one) for one in read_toml(path, EXPERIMENT_VERSION).get("published", ())
+    ]
+    for name in {name for one in published for name in (one.policy, one.reference)}:
+        if name not in experiment.policies:
+            raise InputError(f"{path}: the published figures name {name!r}, which is not played")
+    evaluation = sweep(experiment, options)
+    rows = [row for one in published for row in _compare(evaluation, one)]
+    print(evaluation.table())
+    print(tabulate(rows, "keys", disable_numparse=True))
+    print(f"\nBrackets are 95% intervals, from resampling terminals; {FUTURE_NOTE}.")
+    if options.out:
+        table = tabulate(rows, "keys", "github", disable_numparse=True)
+        write_files(options.out, {"paper.md": f"{table}\n".encode()})
+    return exit_status(evaluation)
+
+
+def _compare(evaluation: Evaluation, published: Published) -> Iterator[dict[str, Any]]:
+    for problem in evaluation.experiment.problems:
+        played = [episode for episode in evaluation.episodes if episode.problem == problem.label]
+        others = {e.seed: e for e in played if e.policy == published.reference}
+        pairs = [
+            (e, others[e.seed]) for e in played if e.policy == published.policy and e.seed in others
+        ]
+        if not pairs:
+            continue
+        names = " vs ".join(episode.policy + " *" * episode.sees_future for episode in pairs[0])
+        row = {"#": published.experiment, "comparison": names, "problem": problem.label}
+        for part, title in _PARTS.items():
+            terms = [(e, getattr(e, part) - getattr(o, part), getattr(o, part)) for e, o in pairs]
+            paper = getattr(published, part).get(problem.label)
+            row[title] = interval(ratio(terms), "+.0%") if any(term[2] for term in terms) else ""
+            row[f"{title}, paper"] = "" if paper is None else f"{paper:+g}%"
+        yield row

@@ -1,0 +1,21 @@
+"""What a second worker gains."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from berth_env.evaluation import evaluate
+from berth_env.problem import TUNING_POOL
+
+
+def two_workers() -> Iterator[tuple[str, str]]:
+    """a sweep of daily tabu over 40 one-week episodes of large, the workers' start included"""
+    keys: dict[str, Any] = {"weeks": 1, "terminal_seed": TUNING_POOL}
+    seconds, costs = [], []
+    for jobs in (1, 2):
+        began = time.perf_counter()
+        evaluation = evaluate(["tabu"], "large", period="daily", episodes=40, jobs=jobs, **keys)
+        seconds.append(time.perf_counter() - began)
+        costs.append([episode.cost for episode in evaluation.episodes])
+        yield f"--jobs {jobs}", f"{seconds[-1]:.1f} s, {seconds[0] / seconds[-1]:.2f}×"
+    yield "costs", "identical" if costs[0] == costs[1] else "DIFFERENT"

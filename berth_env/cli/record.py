@@ -1,0 +1,35 @@
+"""Write a policy's episodes as a Minari dataset."""
+
+import argparse
+from pathlib import Path
+
+from berth_env.cli import options as shared
+from berth_env.errors import require
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--policy", default="lookahead", metavar="NAME", help="(default: lookahead)")
+    add("--episodes", type=shared.whole_number(1), default=10, metavar="N", help="(default: 10)")
+    add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="the first seed")
+    add("--dataset", metavar="ID", help="(default: berth/POLICY-PERIOD-v0)")
+    add("--out", type=Path, metavar="DIR", help="the folder of datasets (default: Minari's own)")
+    add("--placement", action="store_true", help="record BerthPlacement-v0, a call at a time")
+    shared.add_policy_options(parser)
+    shared.add_problem_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    for module in ("minari", "h5py"):
+        require(module, "minari")
+    from berth_env.files.dataset import record
+
+    [(name, settings)] = shared.policies_from([options.policy], options.option).items()
+    seeds = range(options.seed, options.seed + options.episodes)
+    problem = shared.problem_from(options)
+    dataset, root = record(
+        name, settings, problem, seeds, options.placement, options.dataset, options.out
+    )
+    print(f"Recorded {len(seeds)} episodes in {root / dataset}.")
+    print(f"With MINARI_DATASETS_PATH={root}, load them by minari.load_dataset({dataset!r}).")
+    return 0

@@ -1,0 +1,53 @@
+"""Policies' mean costs with their intervals, and cost against time."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from berth_env.plotting.chart import figure_png
+from berth_env.plotting.palette import INK, LINES, YARD
+from berth_env.sweep.statistics import Summary
+from berth_env.sweep.tables import FUTURE_NOTE
+
+
+def plot_costs(ax: Axes, rows: Sequence[Summary]) -> None:
+    """One problem's policies, the first at the top."""
+    for place, row in enumerate(rows):
+        ax.barh(place, row.cost.value, color="#bbbbbb" if row.sees_future else YARD, alpha=0.7)
+        ax.plot(row.cost[1:], (place, place), color=INK, marker="|")
+    names = [row.policy + " *" * row.sees_future for row in rows]
+    ax.set_yticks(range(len(rows)), names, parse_math=False)
+    ax.invert_yaxis()
+    ax.set_title(rows[0].problem[:60], loc="left", parse_math=False)
+    note = f" ({FUTURE_NOTE})" if any(row.sees_future for row in rows) else ""
+    ax.set_xlabel(f"Mean cost and 95% interval{note}")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def comparison_png(rows: Sequence[Summary]) -> bytes:
+    problems = list(dict.fromkeys(row.problem for row in rows))[:60]
+    across = min(len(problems), 3)
+    down = math.ceil(len(problems) / across)
+    height = 1.2 + 0.3 * len({row.policy for row in rows})
+    figure = Figure(figsize=(6 * across, height * down), layout="constrained")
+    for number, problem in enumerate(problems, 1):
+        ax = figure.add_subplot(down, across, number)
+        plot_costs(ax, [row for row in rows if row.problem == problem])
+    return figure_png(figure)
+
+
+def plot_trade_off(ax: Axes, curves: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+    """Each policy's (seconds, cost) at several budgets."""
+    for (name, points), colour, marker in zip(curves.items(), LINES, "os^D", strict=False):
+        ax.plot(*zip(*points, strict=True), color=colour, marker=marker, label=name)
+    ax.set(xscale="log", xlabel="Seconds an episode", ylabel="Mean cost")
+    ax.legend(frameon=False)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def trade_off_png(curves: Mapping[str, Sequence[tuple[float, float]]], title: str) -> bytes:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    plot_trade_off(figure.add_subplot(title=title), curves)
+    return figure_png(figure)

@@ -1,0 +1,133 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from helpers import make, play, same
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from agents import example
+from agents.loading import SHIPPED
+from agents.network import Scorer
+from agents.recipe import Recipe, load_recipe
+from agents.rewards import TrainingReward
+from agents.vec_env import make_vec_env
+from agents.weights import read_agent, save_agent
+from berth_env import InputError, make_policy
+from berth_env.suite import SCALES, suite_config
+
+ID = "BerthPlacement-v0"
+KEYS = {"config": "small", "weeks": 1, "terminals": 4}
+
+
+def test_the_shipped_agent_is_small_and_comes_with_its_recipe():
+    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 1.5e6
+    record = read_agent(SHIPPED)[1]
+    assert Recipe(**record["recipe"], threads=1) == load_recipe("ppo")
+    assert (record["seed"], record["observation_version"]) == (0, 1)
+
+
+@pytest.mark.parametrize("period", ["daily", "weekly"])
+def test_the_shipped_agent_beats_the_hand_set_rule(period):
+    envs = [make(ID, config=suite_config(scale), terminals=50, period=period) for scale in SCALES]
+    agent, rule = (
+        sum(play(env, name, seed).cost for env in envs for seed in range(40))
+        for name in ("ppo", "least-harm")
+    )
+    assert agent < rule
+
+
+def test_numpy_scores_as_torch_does_and_both_treat_sets_as_sets():
+    env = make(ID)
+    agent, (weights, record) = make_policy("ppo", env), read_agent(SHIPPED)
+    scorer = Scorer(record["recipe"]["width"])
+    scorer.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+    observation, _ = env.reset(seed=0)
+    for _ in range(20):
+        scores = scorer({key: torch.from_numpy(row)[None] for key, row in observation.items()})
+        expected = scores.detach().numpy()[0, env.action_masks()]
+        candidates, rivals = (
+            observation["candidates"].reshape(32, -1),
+            observation["rivals"].reshape(12, -1),
+        )
+        backwards = (rows[rows[:, 0] > 0][::-1] for rows in (candidates, rivals))
+        assert agent.scores(*backwards, observation["status"])[::-1] == pytest.approx(
+            expected, abs=1e-3
+        )
+        observation = env.step(expected.argmax())[0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda weights, record: record.update(observation_version=0), "observation version 0"),
+        (lambda weights, record: record.update(version=2), "has version 2"),
+        (lambda weights, record: weights.update({"first.weight": np.ones((3, 3))}), "do not fit"),
+        (lambda weights, record: weights.update(extra=np.array([print])), "not a readable file"),
+    ],
+)
+def test_weights_that_do_not_fit_get_a_clear_error(tmp_path, spoil, message):
+    weights, record = read_agent(SHIPPED)
+    spoil(weights, record)
+    save_agent(tmp_path, weights, record)
+    with pytest.raises(InputError, match=message):
+        make_policy(tmp_path, make())
+
+
+def test_a_copy_of_the_shipped_folder_is_the_same_policy(tmp_path):
+    shutil.copytree(SHIPPED, tmp_path / "agent")
+    assert json.loads((tmp_path / "agent" / "agent.json").read_text())["version"] == 1
+    assert play(make(**KEYS), tmp_path / "agent") == play(make(**KEYS), "ppo")
+
+
+@pytest.mark.parametrize("env_id", [ID, "BerthDaily-v0"])
+def test_the_adapter_equals_a_dummy_vec_env(env_id):
+    ours, theirs = make_vec_env(env_id, 3, **KEYS), DummyVecEnv([lambda: make(env_id, **KEYS)] * 3)
+    ours.seed(5), theirs.seed(5), ours.action_space.seed(0)
+    assert same(ours.reset(), theirs.reset())
+    finished = 0
+    while finished < 6:
+        if env_id == ID:
+            assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+        actions = np.array([ours.action_space.sample() for _ in range(3)])
+        one, other = ours.step(actions), theirs.step(actions)
+        assert same(one[0], other[0])
+        assert np.array_equal(one[1:3], other[1:3])
+        for info, expected, done in zip(one[3], other[3], one[2], strict=True):
+            assert info["cost"] == expected["cost"]
+            assert not done or same(info["terminal_observation"], expected["terminal_observation"])
+            finished += done
+
+
+def test_the_training_reward_ranks_episodes_as_the_cost_does():
+    offsets = []
+    for choice in (0, 1, 2):
+        envs = TrainingReward(make_vec_env(ID, 1, period="daily", **KEYS))
+        envs.seed(1), envs.reset()
+        offset, done = 0, False
+        while not done:
+            _, [reward], [done], [info] = envs.step(np.array([choice]))
+            offset += 6 * float(reward) + info["cost"]
+        offsets.append(offset)
+    assert offsets == pytest.approx([offsets[0]] * 3, abs=0.01)
+
+
+def test_saved_models_are_policies(tmp_path):
+    PPO("MultiInputPolicy", make(**KEYS)).save(tmp_path / "plain.zip")
+    MaskablePPO("MultiInputPolicy", make(ID, **KEYS)).save(tmp_path / "masked.zip")
+    assert play(make(**KEYS), tmp_path / "plain.zip").cost > 0
+    by_call = play(make(ID, period="daily", **KEYS), tmp_path / "masked.zip")
+    assert by_call == play(make(**KEYS), tmp_path / "masked.zip")
+    with pytest.raises(InputError, match="do not fit"):
+        make_policy(tmp_path / "plain.zip", make(config="large"))
+
+
+@pytest.mark.filterwarnings("ignore:Path 'out' does not exist")
+def test_the_example_script_trains_and_compares(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    example.main(steps=1)
+    assert "out/example.zip" in capsys.readouterr().out

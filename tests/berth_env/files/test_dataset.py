@@ -1,0 +1,36 @@
+import pytest
+from helpers import make, play, same
+
+from berth_env.cli.main import main
+
+
+@pytest.mark.parametrize("kind", ["daily", "placement"])
+def test_minari_loads_what_was_recorded_and_can_replay_it(tmp_path, monkeypatch, kind):
+    import minari
+
+    words = ["record", "--policy", "least-harm", "--episodes", "2", "--seed", "3"]
+    words += [
+        "--period",
+        "daily",
+        "--set",
+        "weeks=1",
+        "--set",
+        "terminals=4",
+        "--out",
+        str(tmp_path),
+    ]
+    words += ["--placement"] * (kind == "placement")
+    assert main(words) == 0
+    assert main(words) == 2
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    name = f"berth/least-harm-{kind}-v0"
+    assert list(minari.list_local_datasets()) == [name]
+    dataset = minari.load_dataset(name)
+    env, episode = dataset.recover_environment(), dataset[1]
+    assert dataset.total_episodes == 2
+    assert episode.rewards.sum() == pytest.approx(-play(make(weeks=1), "least-harm", 4).cost)
+    env.reset(seed=4)
+    for step, action in enumerate(episode.actions, 1):
+        assert same(
+            env.step(action)[0], {key: rows[step] for key, rows in episode.observations.items()}
+        )

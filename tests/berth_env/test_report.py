@@ -1,0 +1,73 @@
+"""The HTML report, in a real browser."""
+
+import json
+import os
+import shutil
+
+import pytest
+from helpers import rows
+
+from berth_env.cli.main import main
+
+NAME = "</script><img src=x onerror=document.title='hacked'>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not chromium or not driver:
+        assert not os.environ.get("CI"), "CI must install chromium and chromium-driver"
+        pytest.skip("chromium and chromedriver are not on PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
+    flags += "disable-component-update disable-sync window-size=1400,1000"
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in flags.split() + ["no-sandbox"] * is_root:
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
+        yield session
+
+
+def find(browser, selector):
+    return browser.find_elements("css selector", selector)
+
+
+def open_report(browser, folder, *words):
+    assert main(["run", "--policy", "fcfs", "--period", "daily", "--out", str(folder), *words]) == 0
+    browser.get((folder / "report.html").as_uri())
+
+
+def test_stepping_through_the_decisions_adds_up_to_the_cost(browser, tmp_path):
+    open_report(browser, tmp_path, "--config", "storm", "--set", "weeks=1", "--set", "terminals=1")
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert len(find(browser, "#chart .call")) == len(rows(tmp_path / "schedule.csv"))
+    assert len(find(browser, "#chart .template")) == len(find(browser, "#chart .call"))
+    assert len(find(browser, "#chart rect.closed")) == len(summary["closures"]) == 1
+    assert find(browser, "#chart .wait") and find(browser, "#chart .capacity")
+    cost = 0
+    for decision in range(1, int(find(browser, "#decision")[0].get_attribute("max")) + 1):
+        find(browser, "#next")[0].click()
+        moment = find(browser, "#moment")[0].text
+        assert moment.startswith(f"Decision {decision} of")
+        cost += float(moment.rpartition(" ")[2])
+    assert cost == pytest.approx(summary["cost"], abs=0.06)
+    assert "B1: deferred" in find(browser, "#legend")[0].text
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    assert browser.get_log("browser") == []
+
+
+def test_hovering_shows_details_and_a_name_stays_text(browser, write, tmp_path):
+    from selenium.webdriver import ActionChains
+
+    calls = write(f"vessel,length_m,eta,etd,ata,atd\n{NAME},300,0,20,8,28")
+    open_report(browser, tmp_path, "--calls", str(calls))
+    ActionChains(browser).move_to_element(find(browser, "#chart .berth")[0]).perform()
+    details = find(browser, "#details")[0].text
+    assert details.startswith(f"{NAME}, 300 m\nLate")
+    assert details.endswith("Cost 2")
+    assert not find(browser, "img")
+    assert browser.title.startswith("fcfs")
