@@ -8,7 +8,7 @@ compare: .venv/base
 	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
 
 test: .venv/all
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/all
 	$(BIN)/ruff check .

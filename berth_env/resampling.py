@@ -53,12 +53,14 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     cancelled = calls["arrival"][calls["kind"] == CANCELLED]
     notices = (calls["template_start"] - calls["announced"])[calls["kind"] == CLOSURE]
     leads = calls["template_start"] - np.minimum(calls["eta"], calls["arrival"])
-    progress["count"], progress["first"], progress["stop"] = len(calls), 0, 0
+    progress["count"], progress["first"] = len(calls), 0
     progress["pending"] = np.count_nonzero(calls["start"] == NEVER)
     progress["lead"] = max(leads.max(), notices.max(initial=0))
     progress["last_cancelled"] = cancelled.max(initial=-NEVER)
     progress["next_seed"] = rng.integers(2**62)
     episode.stream[:] = 0
+    reach = progress["now"] + len(state.board.yard) + rules.dwell + progress["lead"]
+    progress["stop"] = np.count_nonzero(calls["template_start"] < reach)
 
 
 class _Draws:

@@ -30,7 +30,7 @@ class Outcome:
 def make_env(config: Config, period: str) -> BerthEnv:
     if period not in _ENVS:
         raise InputError(unknown("period", period, _ENVS))
-    return _ENVS[period](config)
+    return _ENVS[period](config, prebuild=False)
 
 
 def ready_policy(name: str, env: Any, settings: dict[str, Any]) -> Policy:

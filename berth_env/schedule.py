@@ -110,7 +110,9 @@ def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) ->
                 start_h=start_h,
                 end_h=end_h,
                 position_m=metres(call["position"]),
-                cost=call_cost(rules, record, call["start"], call["position"]),
+                cost=0.0
+                if call["carried_over"]
+                else call_cost(rules, record, call["start"], call["position"]),
                 carried_over=bool(call["carried_over"]),
                 unscheduled=kind == UNSCHEDULED,
             )

@@ -29,12 +29,12 @@ def _source(config: Config) -> TerminalSource:
 class Simulation:
     """The part of an environment that never changes, and that its copies share."""
 
-    def __init__(self, config: Config, period: str) -> None:
+    def __init__(self, config: Config, period: str, prebuild: bool) -> None:
         self.source: TerminalSource = _source(config)
         rules = make_rules(config, period, replay=self.source.replay)
         self.layout = Layout.fit(config, rules, self.source.extent)
         # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
-        for seed in range(max(_BUILT_AT_ONCE // self.source.extent.calls_a_week, 1)):
+        for seed in range(max(prebuild * _BUILT_AT_ONCE // self.source.extent.calls_a_week, 1)):
             self.terminal(seed)
 
     def __deepcopy__(self, memo: object) -> Self:

@@ -13,7 +13,7 @@ from berth_env import __version__
 from berth_env.errors import InputError, InputWarning
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def make_parser() -> argparse.ArgumentParser:
     """Each command is a module with a docstring, `add_arguments(parser)` and `execute(options)`."""
     parser = argparse.ArgumentParser(prog="berth", description="Berth planning under disruption.")
     parser.add_argument("--version", action="version", version=f"berth-env {__version__}")
@@ -23,9 +23,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command = commands.add_parser(point.name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = parser.parse_args(arguments)
+    options = make_parser().parse_args(arguments)
     with warnings.catch_warnings():
         _show_input_warnings_plainly()
         try:

@@ -27,6 +27,7 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     """Repair a terminal's template as disruptions become known.
 
     `config` is a preset's name, a path or a `Config`; any config key may also be a keyword.
+    Without `prebuild`, each terminal is built when a seed first picks it, not now.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
@@ -36,14 +37,19 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     _begin: Callable[..., int]
 
     def __init__(
-        self, config: ConfigLike = "medium", render_mode: str | None = None, **keys: Any
+        self,
+        config: ConfigLike = "medium",
+        render_mode: str | None = None,
+        *,
+        prebuild: bool = True,
+        **keys: Any,
     ) -> None:
         modes = self.metadata["render_modes"]
         if render_mode not in (None, *modes):
             raise InputError(unknown("render_mode", str(render_mode), modes))
         self.render_mode = render_mode
         self.config = load_config(config, **keys)
-        self.simulation = Simulation(self.config, self.period)
+        self.simulation = Simulation(self.config, self.period, prebuild)
         self.layout = self.simulation.layout
         self._state: State = self.simulation.new_state()
         self._seed: int | None = None

@@ -47,7 +47,9 @@ def summarise(
     problems = {episode.problem: [episode.problem] for episode in episodes}
     baseline = {(e.problem, e.seed): e.cost for e in episodes if e.policy == reference}
     # Hindsight's own episodes come last, so they replace what the suite has stored.
-    solved = sorted((e for e in episodes if e.lower_bound is not None), key=lambda e: e.sees_future)
+    solved = sorted(
+        (e for e in episodes if e.lower_bound is not None), key=lambda e: e.hindsight_cost == e.cost
+    )
     best = {(e.problem, e.seed): e.hindsight_cost for e in solved}
     bounds = {(e.problem, e.seed): e.lower_bound for e in solved}
     rows = []

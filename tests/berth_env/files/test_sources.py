@@ -28,7 +28,7 @@ def test_every_policy_runs_on_the_examples(policy, keys):
 
 
 def test_a_template_repeats_and_wraps_into_monday():
-    schedule = play(make(config=EXAMPLES / "terminal.toml", **CALM), "least-harm")
+    schedule = play(make(config=EXAMPLES / "terminal.toml", **CALM), "right-shift")
     lagoon = [call for call in schedule.calls if call.vessel == "Lagoon Line"]
     assert [(call.start_h, call.end_h) for call in lagoon] == [(-12, 8), (156, 176), (324, 344)]
     assert [call.carried_over for call in lagoon] == [True, False, False]

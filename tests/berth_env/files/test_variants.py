@@ -58,8 +58,17 @@ VARIANTS = {
     "units": {"rows": changed((1, 4), lambda c: f" {c}\xa0m ")},
     "capitals": {"header": [name.upper() for name in HEADER]},
     "other names": {
-        "header": ["Ship", "LOA (m)", "Arrival", "ETD (UTC)", "Berth position", "Actual arrival"]
-        + ["ATD", "Imports", "Export TEU"]
+        "header": [
+            "Ship",
+            "LOA (m)",
+            "Arrival",
+            "ETD (UTC)",
+            "Berth position",
+            "Actual arrival",
+            "ATD",
+            "Imports",
+            "Export TEU",
+        ]
     },
     "Chinese names": {"header": ["船名", "船长", "预计到港时间", "预计离港时间", *HEADER[4:]]},
     "title rows": {"above": [["sep=;"], ["Berth plan, March"], []], "delimiter": ";"},
