@@ -1,6 +1,7 @@
 """Train an agent from a recipe, or resume a run that was stopped."""
 
 import argparse
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -39,15 +40,20 @@ def execute(options: argparse.Namespace) -> int:
     from agents.seeds import train_seeds
     from agents.training import train
 
-    runs: Iterable[tuple[Path, list[dict[str, Any]]]]
+    runs: Iterable[tuple[Path, Any]]
     if options.seeds:
         runs = train_seeds(recipe, options.seeds, options.out, options.jobs, options.scheduler)
     else:
         runs = [(options.out, train(recipe, options.out))]
+    failed = False
     for folder, curve in runs:
+        if isinstance(curve, Exception):
+            print(f"berth: {folder} failed: {curve}", file=sys.stderr)
+            failed = True
+            continue
         print(tabulate(curve, "keys", floatfmt=".1f"))
         print(f"\nThe best agent is in {folder}. Try: berth evaluate --policies tabu,{folder}\n")
-    return 0
+    return int(failed)
 
 
 def _seeds(text: str) -> list[int]:

@@ -9,15 +9,15 @@ from agents.recipe import Recipe
 from berth_env.files.output import write_files
 from berth_env.problem import Problem
 from berth_env.sweep.luggage import Luggage
-from berth_env.sweep.workers import run_all
+from berth_env.sweep.workers import WorkerDiedError, run_all
 
 Files = dict[str, bytes]
 
 
 def train_seeds(
     recipe: Recipe, seeds: Sequence[int], out: Path, jobs: int, scheduler: str | None
-) -> Iterator[tuple[Path, list[dict[str, Any]]]]:
-    """Yield each seed's folder and learning curve as it finishes.
+) -> Iterator[tuple[Path, list[dict[str, Any]] | WorkerDiedError]]:
+    """Yield each seed's folder and learning curve, or what killed it, as it finishes.
 
     On a cluster, a run's folder travels there and back, so it is saved only when the run ends.
     """
@@ -29,8 +29,9 @@ def train_seeds(
         tasks = [(*run, configs, _read_folder(run[1])) for run in runs]
         results = run_all(_train_away, tasks, Luggage(configs), scheduler=scheduler)
     for (_, folder, *_), result in results:
-        if isinstance(result, Exception):
-            raise result
+        if isinstance(result, WorkerDiedError):
+            yield folder, result
+            continue
         curve, files = result
         for name, content in files.items():
             write_files((folder / name).parent, {Path(name).name: content})

@@ -139,7 +139,7 @@ def _check(experiment: Experiment, configs: Mapping[str, Config]) -> list[str]:
                 ready_policy(name, env, experiment.options.get(name, {}))
             except InputError:
                 raise
-            except Exception:  # its episodes will fail alike, and be reported
+            except (Exception, SystemExit):  # its episodes will fail alike, and be reported
                 continue
     return without_yard
 

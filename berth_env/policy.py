@@ -58,6 +58,10 @@ class Planner(ABC):
             return np.stack([self._act(one) for one in unbatch(observation)]), None
         return self._act(observation), None
 
+    def report(self) -> dict[str, Any]:
+        """What to add to the summary of the episode just played."""
+        return {}
+
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that this is not counted as time to decide."""
         boxes = self.layout.observation_space().items()

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from berth_env.config import Config
+from berth_env.errors import InputError
 from berth_env.files.config_file import ConfigLike, load_config, preset_names
 from berth_env.settings import Settings
 
@@ -24,7 +25,7 @@ class Problem(Settings):
     def of(cls, config: ConfigLike, period: Any, keys: dict[str, Any]) -> Self:
         if isinstance(config, Config):
             return cls(period=period, set=dict(config) | keys, name=f"custom {period}")
-        name = Path(keys.get("calls") or keys.get("template") or config).stem
+        name = Path(str(keys.get("calls") or keys.get("template") or config)).stem
         return cls(config=os.fspath(config), period=period, set=keys, name=f"{name} {period}")
 
     @property
@@ -33,6 +34,8 @@ class Problem(Settings):
         return self.name or f"{Path(self.config).stem} {self.period}{changes}"
 
     def load(self, **keys: Any) -> Config:
+        if "config" in self.set:
+            raise InputError("config is not a key to set; give it as --config or `config`")
         return load_config(self.config, **self.set | keys)
 
 

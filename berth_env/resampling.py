@@ -46,8 +46,10 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     forecasts = np.concatenate([forecasts, np.zeros((len(added), forecasts.shape[1]), np.int64)])
 
     order = np.argsort(calls["template_start"], kind="stable")
-    listed = state.roster.class_b[: state.board.status["b_end"]]
-    listed[:] = np.argsort(order)[np.cumsum(is_heard_of)[listed] - 1]
+    counts = np.diff([0, *state.board.status[["b_end", "a_end", "c_end", "later_end"]].item()])
+    for members, count in zip(state.roster, counts, strict=True):
+        members[:count] = np.argsort(order)[np.cumsum(is_heard_of)[members[:count]] - 1]
+        members[count:] = 0
     episode.calls[:], episode.forecasts[:] = 0, 0
     episode.calls[: len(calls)], episode.forecasts[: len(calls)] = calls[order], forecasts[order]
     cancelled = calls["arrival"][calls["kind"] == CANCELLED]

@@ -11,7 +11,7 @@ from berth_env.config import Config
 from berth_env.envs.base import BerthEnv
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
 from berth_env.errors import InputError, unknown
-from berth_env.policy import Policy
+from berth_env.policy import Planner, Policy
 from berth_env.registry import make_policy
 from berth_env.schedule import Schedule
 
@@ -62,5 +62,5 @@ def play(
         if on_step:
             on_step(observation, action, reward, following)
         observation, decisions = following, decisions + 1
-    report = policy.report() if hasattr(policy, "report") else {}
+    report = policy.report() if isinstance(policy, Planner) else {}
     return Outcome(env.schedule(), seed, decisions, seconds, report)

@@ -157,8 +157,12 @@ class Formulation:
         parameters.linearization_level = 0 if by_cores else 2
         parameters.catch_sigint_signal = False
         status = solver.solve(self.model)
-        if status in (cp_model.INFEASIBLE, cp_model.MODEL_INVALID):
-            raise RuntimeError(f"CP-SAT finds the model {solver.status_name(status)}")
+        if status == cp_model.MODEL_INVALID:
+            raise RuntimeError(f"CP-SAT finds the model invalid: {self.model.validate()}")
+        if status == cp_model.INFEASIBLE:
+            # Starts are limited by an annealed plan, whose second stage can be too hopeful of
+            # the yard. That plan then stands, with no bound.
+            return Solution(solver, math.inf, 0.0)
         value = math.inf if status == cp_model.UNKNOWN else solver.objective_value
         return Solution(solver, value / self.scale, solver.best_objective_bound / self.scale)
 

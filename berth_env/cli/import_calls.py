@@ -1,14 +1,15 @@
 """Turn a raw export into a calls file, by mapping its columns and filtering its rows."""
 
 import argparse
+import os
 from collections import Counter
 from datetime import UTC, timedelta
 from pathlib import Path
 from typing import Any
 
 from berth_env.cli.options import assignments, pairs
-from berth_env.errors import InputError, unknown
-from berth_env.files.call_rows import CallRow, CallRows, parse_rows
+from berth_env.errors import InputError, unknown, warn
+from berth_env.files.call_rows import NO_ZONE, CallRow, CallRows, date_orders, parse_rows
 from berth_env.files.columns import COLUMNS, REQUIRED, SPELLINGS, TIMES, spelling
 from berth_env.files.dialect import Dialect
 from berth_env.files.output import csv_bytes, write_files
@@ -19,7 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
     add("file", type=Path, help="a CSV, TSV or xlsx file")
-    add("--column", **many, metavar="OURS=THEIRS", help=f"ours are {', '.join(COLUMNS)}")
+    add(
+        "--column",
+        **many,
+        metavar="OURS=THEIRS",
+        help=f"ours are {', '.join(COLUMNS)}; OURS= leaves one out",
+    )
     add(
         "--where", **many, metavar="THEIRS=VALUE", help="keep these rows; repeat it for more values"
     )
@@ -29,22 +35,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    if options.out.resolve() == options.file.resolve():
+    if os.path.realpath(options.out) == os.path.realpath(options.file):
         raise InputError(f"--out {options.out} would overwrite the file being imported")
     dialect = Dialect(**assignments("--set", options.set))
     spellings = dict(SPELLINGS)
-    named = {}
+    named = []
     for ours, theirs in pairs("--column", options.column):
         if ours not in COLUMNS:
             raise InputError(f"--column {ours}={theirs}: {unknown('column', ours, COLUMNS)}")
-        named[ours], spellings[ours] = theirs, [spelling(theirs)]
+        spellings[ours] = [spelling(theirs)] if theirs else []
+        named += [ours] if theirs else []
     filters: dict[str, set[str]] = {}
     for theirs, value in pairs("--where", options.where):
-        filters.setdefault(f"{theirs} (--where)", set()).add(value.casefold())
-        spellings[f"{theirs} (--where)"] = [spelling(theirs)]
+        column = f"{spelling(theirs)} (for --where)"
+        filters.setdefault(column, set()).add(value.casefold())
+        spellings[column] = [spelling(theirs)]
     required = {*REQUIRED, *named, *filters}
     table = read_table(options.file, spellings, [c for c in spellings if c in required], dialect)
 
+    if len(orders := date_orders(table, dialect)) == 1:  # rows about to be dropped may show it
+        dialect = dialect.replace(date_order=orders[0])
     total, dropped = len(table.rows), _filter(table, filters)
     read = parse_rows(table, dialect)
     if table.faults and not options.skip_faulty:
@@ -74,6 +84,8 @@ def _filter(table: Table, filters: dict[str, set[str]]) -> list[str]:
         rows = zip(table.rows, values, strict=True)
         # A row with too many cells may have shifted, so it stays to be reported.
         table.rows[:] = [row for row, v in rows if v not in others or row.number in table.faults]
+        for value in sorted(wanted - {value.casefold() for value in values}):
+            warn(f"{table.path}: no row has {value!r} under {table.headers[column]}")
         if others:
             commonest = ", ".join(f"{value!r} ({count})" for value, count in others.most_common(6))
             reasons.append(
@@ -91,9 +103,6 @@ def _cell(read: CallRows, call: CallRow, column: str) -> Any:
     value = getattr(call, column)
     if value is None or column not in TIMES or read.origin is None:
         return value
-    moment = read.origin.astimezone(UTC) + timedelta(seconds=round(value * 3600))
-    return (
-        moment.astimezone(read.origin.tzinfo)
-        .isoformat(" ")
-        .removesuffix("+00:00" * (read.origin.tzinfo == UTC))
-    )
+    zone = read.origin.tzinfo
+    moment = (read.origin.astimezone(UTC) + timedelta(seconds=round(value * 3600))).astimezone(zone)
+    return (moment.replace(tzinfo=None) if zone is NO_ZONE else moment).isoformat(" ")

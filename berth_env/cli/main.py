@@ -40,6 +40,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
+        except OSError as error:
+            if error.filename is None:
+                raise
+            print(f"berth: error: {error.filename}: {error.strerror}", file=sys.stderr)
+            return 2
         except KeyboardInterrupt:
             print("berth: interrupted", file=sys.stderr)
             return 130

@@ -56,7 +56,7 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
 def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
     status = board.status
     week, weeks = board.rules.week, units.weeks
-    quay, unit = np.float32(board.rules.segments), np.float32(units.teu)
+    quays, teus = 1 / board.rules.segments, 1 / units.teu
     for index in range(table.size):
         table.flat[index] = 0.0
     for slot in range(status.later_end):
@@ -72,11 +72,11 @@ def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
             _share(call.arrival_max, week, weeks),
             _share(call.handling, week, weeks),
             _share(call.start, week, weeks),
-            np.float32(call.length) / quay,
-            np.float32(call.template_position) / quay,
-            np.float32(call.position) / quay,
-            np.float32(call.imports) / unit,
-            np.float32(call.exports) / unit,
+            np.float32(call.length * quays),
+            np.float32(call.template_position * quays),
+            np.float32(call.position * quays),
+            np.float32(call.imports * teus),
+            np.float32(call.exports * teus),
         )
         for row, value in enumerate(values):
             table[len(CLASS_KEYS) + row, slot] = value
@@ -113,7 +113,7 @@ def _scale(levels: Ints, whole: int, out: Floats32) -> None:
 @inline_kernel
 def _share(amount: int, whole: int, most: int) -> np.float32:
     limit = most * whole
-    return np.float32(min(max(amount, -limit), limit)) / np.float32(whole)
+    return np.float32(min(max(amount, -limit), limit) * (1 / whole))  # the division is hoisted
 
 
 @inline_kernel

@@ -1,27 +1,36 @@
 """The rows of a calls or template file as checked values."""
 
+import itertools
 import statistics
 import zoneinfo
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from berth_env.errors import InputError, warn
-from berth_env.files.columns import AMOUNTS, REQUIRED, SPELLINGS, TIMES
-from berth_env.files.dates import find_date_orders, parse_moment, parse_time_of_week
+from berth_env.files.columns import AMOUNTS, REQUIRED, SPELLINGS, TIMES, spelling
+from berth_env.files.dates import (
+    find_date_orders,
+    is_compact_date,
+    parse_moment,
+    parse_time_of_week,
+)
 from berth_env.files.dialect import Dialect
 from berth_env.files.numbers import find_decimal_mark, is_number, parse_number
 from berth_env.files.output import unguard
 from berth_env.files.table import Row, Table, read_table
 from berth_env.grid import DAY_H, WEEK_H
 
+NO_ZONE = timezone(timedelta(0), "none")  # the clock of a file that names no zone
 MAX_SPAN_YEARS = 30
 MAX_STAY_H = 26 * WEEK_H
 
+_SLIP_H = 2 * DAY_H  # a time this little before the one it should follow is a slip
 _YEAR_H = 366 * DAY_H
 _SIZES = {"length_m": "small", "import_teu": "whole", "export_teu": "whole"}
-_BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none"}
+_BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "nat"}
+_REPLAY = "a replay needs both for every call; `berth import --column ata=` leaves a column out"
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
@@ -75,18 +84,28 @@ def parse_rows(table: Table, dialect: Dialect, weekly: bool = False) -> CallRows
     return CallRows(table, calls, origin)
 
 
+def date_orders(table: Table, dialect: Dialect) -> list[str]:
+    cells = (row.cells[column] for row in table.rows for column in TIMES if column in row.cells)
+    return [str(dialect.date_order)] if dialect.date_order else find_date_orders(cells)
+
+
 def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str, Any]]:
     def cells(*columns: str) -> list[Any]:
         return [row.cells[c] for row in table.rows for c in columns if c in row.cells]
 
     decimal = dialect.decimal or find_decimal_mark(cells(*AMOUNTS, *TIMES))
     decimal = decimal or ("." if table.delimiter == "," else None)
-    orders = [str(dialect.date_order)] if dialect.date_order else find_date_orders(cells(*TIMES))
+    orders = date_orders(table, dialect)
     if len(orders) > 1:
+        example = next(cell for cell in cells(*TIMES) if len(find_date_orders([cell])) > 1)
         raise InputError(
-            f"{table.path}: dates such as {cells('eta')[0]!r} (row {table.rows[0].number}) are "
-            f"ambiguous; set `date_order` to {' or '.join(orders)}"
+            f"{table.path}: dates such as {example!r} are ambiguous; "
+            f"set `date_order` to {' or '.join(orders)}"
         )
+    if {datetime, str} <= {
+        type(cell) for cell in cells(*TIMES) if str(cell).lower() not in _BLANKS
+    }:
+        warn(f"{table.path}: some dates are text and some are not; did Excel swap day and month?")
 
     def parse(column: str, cell: Any) -> Any:
         if column == "vessel":
@@ -97,7 +116,7 @@ def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str,
             if not 0 <= value <= 1e6:
                 raise ValueError("should be from 0 to 1,000,000")
             return value
-        if is_number(cell):
+        if is_number(cell) and not is_compact_date(cell):
             return parse_number(cell, decimal)
         hours = parse_time_of_week(cell) if weekly else None
         return parse_moment(cell, orders) if hours is None else hours
@@ -110,7 +129,7 @@ def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str,
                     values[column] = parse(column, cell)
                 elif column in REQUIRED:
                     raise ValueError("should not be empty")
-            except ValueError as error:
+            except (ValueError, OverflowError) as error:
                 table.add_fault(row, column, str(error))
     return parsed
 
@@ -124,6 +143,13 @@ def _count_in_hours(
     _read_serial_dates(table, parsed)
     dated = [entry for entry in times if isinstance(entry[1][entry[2]], datetime)]
     has_dates = 2 * len(dated) > len(times)
+    headers = {
+        column: spelling(table.headers[column]) for column in TIMES if column in table.headers
+    }
+    if dialect.timezone or any(header.endswith(("local", "lt")) for header in headers.values()):
+        for _, values, column in dated:
+            if headers[column].endswith(("utc", "gmt")) and not values[column].tzinfo:
+                values[column] = values[column].replace(tzinfo=UTC)
     zone = _time_zone(table, [values[column] for _, values, column in dated], dialect)
     for row, values, column in times:
         value = values[column]
@@ -177,15 +203,15 @@ def _time_zone(table: Table, moments: list[datetime], dialect: Dialect) -> tzinf
         )
     if known and max(known) - min(known) <= timedelta(hours=1):
         return min(moments).tzinfo or UTC
-    return UTC
+    return UTC if known else NO_ZONE
 
 
 def _within_week(call: CallRow) -> CallRow:
     """Bring the arrival into the first week; a time of the week before it means the next week."""
     etb, etd = call.etb, call.etd
     if parse_time_of_week(call.row.cells["etd"]) is not None:
-        etb += WEEK_H * (etb < call.eta)
-        etd += WEEK_H * (etd < etb)
+        etb += WEEK_H * (etb + _SLIP_H < call.eta)
+        etd += WEEK_H * (etd + _SLIP_H < etb)
     shift = call.eta // WEEK_H * WEEK_H
     return call._replace(eta=call.eta - shift, etb=etb - shift, etd=etd - shift)
 
@@ -207,7 +233,7 @@ def _problems(call: CallRow, replay: bool) -> Iterator[tuple[str, str]]:
         ]
     elif replay:
         column = "ata" if call.ata is None else "atd"
-        checks.append((column, False, "is missing: a replay needs ata and atd for every call"))
+        checks.append((column, False, f"is missing: {_REPLAY}"))
     return ((column, problem) for column, holds, problem in checks if not holds)
 
 
@@ -221,6 +247,9 @@ def _warn_of_doubts(table: Table, calls: list[CallRow]) -> None:
         stay = max(call.etd - call.etb, (call.atd or 0) - (call.ata or 0))
         if stay > 2 * WEEK_H:
             doubts.append(f"row {call.row.number}, {call.vessel}, stays {stay / DAY_H:.0f} days")
+    for earlier, later in itertools.pairwise(sorted(calls, key=lambda call: call.eta)):
+        if later.eta - earlier.eta > _YEAR_H / 2:
+            doubts.append(f"months pass between rows {earlier.row.number} and {later.row.number}")
     if doubts:
         warn(f"{table.path}: kept, but worth a look: {listing(doubts, len(doubts))}")
 

@@ -26,7 +26,9 @@ _NAMES = {
 COLUMNS = tuple(_NAMES)
 
 _METRES = ("", "m", "inm", "metres", "meters", "米")
-_SUFFIXES = dict.fromkeys(TIMES, ("", "h", "hours", "utc", "local", "lt"))
+_SUFFIXES = dict.fromkeys(
+    TIMES, ("", "h", "hours", "date", "datetime", "utc", "gmt", "cet", "local", "lt")
+)
 _SUFFIXES |= {"length_m": _METRES, "position_m": _METRES}
 SPELLINGS = {
     column: [name + suffix for name in names.split() for suffix in _SUFFIXES.get(column, ("",))]

@@ -34,7 +34,7 @@ def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
     values = read_toml(path, CONFIG_VERSION)
     for key in ("calls", "template"):
         if isinstance(values.get(key), str):
-            values[key] = path.parent / Path(values[key]).expanduser()
+            values[key] = path.parent / os.path.expanduser(values[key])  # noqa: PTH111 (never raises)
     if keys.get("calls") or keys.get("template"):  # either replaces the file's own source
         values |= {"calls": None, "template": None}
     try:

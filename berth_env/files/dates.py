@@ -1,5 +1,6 @@
 """Dates and times of the week as people write them."""
 
+import contextlib
 import re
 import unicodedata
 import zoneinfo
@@ -9,7 +10,26 @@ from typing import Any
 
 from berth_env.grid import DAY_H
 
-_NUMERIC = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?![\d:])")
+_NUMERIC = re.compile(
+    r"(?<![\d:./-])(\d{1,2})(\. ?|[/-]| (?=\d\d? \d{4}))(\d{1,2})\2(\d{4}|\d{2})(?![\d:])"
+)
+_COMPACT = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")  # 20250314, which is no number of hours
+# Spellings that dateutil misreads or refuses, and what each becomes.
+_REWRITES = (
+    (r"\b(\d\d)\s*年", r"20\1年"),
+    (r"(\d+)\s*年\s*(\d+)\s*月\s*(\d+)\s*日", r"\1-\2-\3 "),
+    (r"(?:周|週|星期)[一二三四五六日天]", ""),
+    (r"(\d+)[时時点](\d+)分(\d+)秒", r"\1:\2:\3"),
+    (r"(\d+)[时時点](\d+)分?", r"\1:\2"),
+    (r"(\d+)[时時点]", r"\1:00"),
+    (r"上午\s*([\d:]+)", r"\1 AM"),
+    (r"下午\s*([\d:]+)", r"\1 PM"),
+    (r"(?<=[ T])(\d\d?)\.(\d\d)(?![\d.])", r"\1:\2"),
+    (r"(?i)\s*\b(hrs?|LT)\.?$", ""),
+    (r"(?<=\d{4}-\d\d-\d\d)\s+(\d\d)(\d\d)$", r" \1:\2"),
+    (r"\butc\b", "UTC"),
+    (r"\(?(?:UTC|GMT)\s*([+-][\d:]+)\)?", r"\1"),  # dateutil reads UTC+1 as an hour behind
+)
 # Only the abbreviations that have one meaning; CST, IST and the like have several.
 _OFFSETS_H = {
     **dict.fromkeys(("UTC", "GMT", "Z", "WET"), 0),
@@ -31,13 +51,13 @@ def find_date_orders(cells: Iterable[Any]) -> list[str]:
     readings: dict[str, list[date | None]] = {
         order: [_as_date(match, order) for match in matches] for order in ("dmy", "mdy", "ymd")
     }
-    if all(match[2] == "." for match in matches):
+    if all(match[2][0] == "." for match in matches):
         del readings["mdy"]  # nobody writes the month first with dots
     fewest = min(dates.count(None) for dates in readings.values())
     best = {order: dates for order, dates in readings.items() if dates.count(None) == fewest}
     spans = {order: _span_days(dates) for order, dates in best.items()}
-    if any(len(match[4]) == 2 for match in matches):  # days taken for years stretch over years
-        best = {o: dates for o, dates in best.items() if spans[o] <= max(min(spans.values()), 364)}
+    if spans.get("ymd", 0) > max(min(spans.values()), 364):  # days taken for years
+        del best["ymd"]
     agree = len({tuple(dates) for dates in best.values()}) == 1
     return list(best)[:1] if agree else list(best)
 
@@ -47,16 +67,22 @@ def parse_moment(cell: Any, orders: list[str]) -> datetime:
         return _to_second(cell)
     if isinstance(cell, date):
         return datetime.combine(cell, time())
-    try:
-        return _to_second(datetime.fromisoformat(cell))
-    except (TypeError, ValueError):
-        return _parse_freely(unicodedata.normalize("NFKC", str(cell)).removeprefix("'"), orders)
+    text = unicodedata.normalize("NFKC", str(cell)).removeprefix("'")
+    if re.fullmatch(r"[\d-]{10}([ T]\d\d:.*)?", text):  # the quick way; it would misread 08.45
+        with contextlib.suppress(ValueError):
+            return _to_second(datetime.fromisoformat(text))
+    return _parse_freely(text, orders)
+
+
+def is_compact_date(cell: Any) -> bool:
+    return bool(_COMPACT.fullmatch(str(cell)))
 
 
 def parse_time_of_week(cell: Any) -> float | None:
     """Hours from Monday 00:00 for text such as `Mon 08:00`, or None if it names no weekday."""
     text = unicodedata.normalize("NFKC", str(cell)).lower()
     text = re.sub("(?:周|週|星期)([一二三四五六日天])", lambda m: _CHINESE_DAYS[m[1]] + " ", text)
+    text = re.sub(r"(\d)[时時点h]$", r"\1", re.sub(r"^([\d:]+) ([a-z]{3,})$", r"\2 \1", text))
     match = re.fullmatch(
         r"([a-z]{2,9})[.,\s]*(?:(\d{1,2})(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(?:([ap])\.?m\.?)?)?", text
     )
@@ -96,26 +122,25 @@ def _parse_freely(text: str, orders: list[str]) -> datetime:
         if day is None:
             raise ValueError(f"is not a date in the order {orders[0]}, as the file's others are")
         text = text.replace(match[0], f"{day.isoformat()} ")
-    text = re.sub(r"(\d+)\s*年\s*(\d+)\s*月\s*(\d+)\s*日", r"\1-\2-\3 ", text)
-    text = re.sub(r"(\d+)[时時点](\d+)分?", r"\1:\2", text)
-    text = re.sub(r"([上下])午\s*([\d:]+)", lambda m: f"{m[2]} {'AP'[m[1] == '下']}M", text)
-    text = re.sub(r"(?<=\d{4}-\d\d-\d\d)\s+(\d\d?)\.(\d\d)\b", r" \1:\2", text)
-    # dateutil reads UTC+1 as POSIX does, as an hour behind.
-    text = re.sub(r"\(?(?:UTC|GMT)\s*([+-][\d:]+)\)?", r"\1", text)
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
     text, midnights = re.subn(r"(?<![\d:])24:00(:00)?", "00:00", text)
     zone = re.search(r"\[?\b([A-Z][a-z]+/[A-Za-z_/]+)\]?$", text)
     try:
         bare = text[: zone.start()] if zone else text
         # A part that is missing takes its default, and so comes out differently.
         defaults = datetime(2000, 1, 1), datetime(2004, 3, 3)
-        one, other = (parser.parse(bare, default=day, tzinfos=_zone) for day in defaults)
+        one, other = (
+            parser.parse(bare, default=day, tzinfos=_zone, yearfirst=orders[0] == "ymd")
+            for day in defaults
+        )
         if zone and not one.tzinfo:
             one, other = (
                 moment.replace(tzinfo=zoneinfo.ZoneInfo(zone[1])) for moment in (one, other)
             )
     except LookupError as error:
         raise ValueError(f"has the unclear time zone {error}; write it like +08:00") from None
-    except (ValueError, OverflowError):
+    except (ValueError, OverflowError, OSError):
         raise ValueError(_NOT_A_DATE) from None
     if one != other:
         raise ValueError("lacks its day, month or year")

@@ -23,6 +23,11 @@ class Dialect(Settings):
     def _number_as_name(cls, value: object) -> object:
         return str(value) if type(value) is int else value
 
+    @field_validator("date_order", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
     @field_validator("encoding")
     @classmethod
     def _check_encoding(cls, name: str | None) -> str | None:

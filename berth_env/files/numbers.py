@@ -27,7 +27,7 @@ def is_number(cell: Any) -> bool:
 
 
 def parse_number(cell: Any, decimal: str | None, size: str = "any") -> float:
-    """`size` is "small" for what is under 1000, and "whole" for counts: that settles 1.250."""
+    """`size` is "small" for what is under 1000, and "whole" for counts: that helps settle 1.250."""
     if not is_number(cell):
         raise ValueError("should be a number")
     if not isinstance(cell, str):
@@ -38,7 +38,7 @@ def parse_number(cell: Any, decimal: str | None, size: str = "any") -> float:
         own = text[-4]
         if size == "any" and decimal is None:
             raise ValueError(f"is ambiguous: is {own!r} the decimal mark? Set `decimal` to . or ,")
-        is_decimal = size == "small" or (size == "any" and own == decimal)
+        is_decimal = size == "small" or own == decimal
         return float(text.replace(own, "." if is_decimal else ""))
     return float(text.replace("." if mark == "," else ",", "").replace(",", "."))
 

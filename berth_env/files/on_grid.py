@@ -50,13 +50,14 @@ def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:
 
 
 def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
+    planned = int((calls["template_end"] - calls["template_start"]).max())
     return Extent(
         calls=count,
         weeks=weeks,
         calls_a_week=_busiest_week(calls, rules),
         shortest_vessel=int(calls["length"].min()),
-        longest_template_stay=int((calls["template_end"] - calls["template_start"]).max()),
-        longest_stay=int(calls["handling"].max()) + rules.handling_change,
+        longest_template_stay=planned,
+        longest_stay=max(int(calls["handling"].max()), planned) + rules.handling_change,
         most_teu=int(max(calls["imports"].max(), calls["exports"].max())),
     )
 

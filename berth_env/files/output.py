@@ -26,7 +26,7 @@ def prepare_folder(folder: Path) -> None:
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
     """Write every file beside its place, and only then move them all in."""
     prepare_folder(folder)
-    drafts = {folder / name: folder / f".{name}.{os.getpid()}.part" for name in contents}
+    drafts = {folder / name: folder / f".{name[:100]}.{os.getpid()}.part" for name in contents}
     try:
         for (path, draft), content in zip(drafts.items(), contents.values(), strict=True):
             if path.is_dir():

@@ -3,20 +3,25 @@
 import csv
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from berth_env.errors import InputError, unknown
-from berth_env.files.columns import spelling
+from berth_env.errors import InputError, unknown, warn
+from berth_env.files.columns import TIMES, spelling
 from berth_env.files.dialect import Dialect
 from berth_env.files.text import MAX_BYTES, decode, read_bytes
 
 MAX_ROWS = 200_000
 _MAX_COLUMNS = 1000
 _TITLE_ROWS = 100  # the header is among the first rows that are not empty
+_CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d)?( ?[ap]m)?")
+_DAY = re.compile(r"([^:]+?)(?: 00:00:00)?")
+_UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 
 Line = tuple[int, list[Any]]
 
@@ -74,7 +79,7 @@ def read_table(
     found = _match(header, spellings)
     if missing := [column for column in required if column not in found]:
         raise InputError(
-            f"{path}: no column {', '.join(missing)}. The header seems to be: "
+            f"{path}: no column {', '.join(_sought(c, spellings[c]) for c in missing)}. The header seems to be: "
             f"{', '.join(map(str, header))[:1000]}. `berth import --column` can map other names."
         )
     sheets = [option[1] for option in options if option[0][0] == score[0]]
@@ -85,19 +90,47 @@ def read_table(
             raise InputError(f"{path}: more than one column is named {header[index]}")
 
     headers = {column: str(header[index]) for column, index in found.items()}
+    numbered = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in body]
+    clocks = {c: i + 1 for c, i in found.items() if c in TIMES and _is_clock(numbered, i + 1)}
+    used = {*found.values(), *clocks.values()}
     unused = [
-        str(cell) for index, cell in enumerate(header) if cell and index not in found.values()
+        str(cell) or f"column {index + 1}"
+        for index, cell in enumerate(header)
+        if index not in used and (cell or any(cells[index] != "" for _, cells in numbered))
     ]
     table = Table(path, None if is_workbook else name, headers, unused, [], {})
-    for number, cells in body:
-        if not is_workbook and any(cells[len(header) :]):
-            problem = (
-                f"{len(cells)} cells under {len(header)} columns; is a {name!r} not in quotes?"
-            )
+    for number, cells in numbered:
+        if cells == header:  # repeated on each printed page
+            continue
+        if not is_workbook and (problem := _broken_line(cells, len(header), name)):
             table.faults[number] = [f"row {number}: {problem}"]
-        cells = cells + [""] * (len(header) - len(cells))
-        table.rows.append(Row(number, {column: cells[index] for column, index in found.items()}))
+        row = Row(number, {column: cells[index] for column, index in found.items()})
+        for column, index in clocks.items():
+            if cells[index] != "" and (day := _DAY.fullmatch(str(row.cells[column]))):
+                row.cells[column] = f"{day[1]} {cells[index]}"
+        table.rows.append(row)
     return table
+
+
+def _is_clock(lines: list[Line], index: int) -> bool:
+    """Does a column hold only times of day, which belong to the dates before it?"""
+    texts = [str(cells[index]) for _, cells in lines if index < len(cells) and cells[index] != ""]
+    return bool(texts) and all(_CLOCK.fullmatch(text) for text in texts)
+
+
+def _broken_line(cells: list[Any], columns: int, delimiter: str) -> str | None:
+    if any(cells[columns:]):
+        return f"{len(cells)} cells under {columns} columns; is a {delimiter!r} not in quotes?"
+    for cell in cells:
+        if any(line.count(delimiter) >= max(columns - 1, 3) for line in cell.split("\n")[1:]):
+            return f"the cell {cell[:40]!r} takes in the rows below it; is a quote not closed?"
+    return None
+
+
+def _sought(column: str, names: Sequence[str]) -> str:
+    return (
+        column if len(names) != 1 or names[0] in spelling(column) else f"{names[0]} (for {column})"
+    )
 
 
 def _match(header: list[Any], spellings: Mapping[str, Sequence[str]]) -> dict[str, int]:
@@ -122,6 +155,8 @@ def _filled(path: Path, lines: Iterable[Sequence[Any]]) -> Iterator[Line]:
 def _trim(cell: Any) -> Any:
     if isinstance(cell, str):
         return cell.replace("\u200b", "").replace("\xa0", " ").strip()
+    if isinstance(cell, timedelta):  # a cell formatted as [h]:mm
+        return cell / timedelta(hours=1)
     return "" if cell is None else cell
 
 
@@ -147,8 +182,11 @@ def _sheets(path: Path, data: bytes, dialect: Dialect) -> dict[str, Iterable[Seq
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-        if size > 5 * MAX_BYTES:
-            raise ValueError(f"it unpacks to more than the limit of {5 * MAX_BYTES >> 20} MB")
+            if size > 5 * MAX_BYTES:
+                raise ValueError(f"it unpacks to more than the limit of {5 * MAX_BYTES >> 20} MB")
+            parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+            if any(_UNCOMPUTED.search(archive.read(name)) for name in parts):
+                warn(f"{path}: formulas without a stored value read as empty; open and save it")
         with warnings.catch_warnings(action="ignore"):  # of styles and such, which we do not read
             workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise

@@ -36,9 +36,11 @@ class Luggage:
         folder, first = self._unpack(name), next(iter(self._items[name]))
         if not first.endswith(".py"):
             return str(folder / first)
-        if str(folder) not in sys.path:  # new to this worker, which may hold an older version
+        module = Path(first).stem
+        # A worker outlives a sweep, and may hold another version of the module.
+        if getattr(sys.modules.get(module), "__file__", None) != str(folder / first):
+            sys.modules.pop(module, None)
             sys.path.insert(0, str(folder))
-            sys.modules.pop(Path(first).stem, None)
         return name
 
     def _unpack(self, name: str) -> Path:

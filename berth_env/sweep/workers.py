@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -112,6 +112,10 @@ def _on_cluster(
                 result = future.result()
             except KilledWorker as error:
                 result = WorkerDiedError(str(error))
+            except CancelledError as error:
+                raise InputError(
+                    f"lost the Dask scheduler at {address} ({error}); the same command resumes"
+                ) from None
             yield futures.pop(future), result
 
 

@@ -63,5 +63,9 @@ def test_a_copy_does_not_depend_on_the_truth(env_id, keys):
             ]
     one, two = env.resampled(5), other.resampled(5)
     assert np.array_equal(one.reveal_future().calls, two.reveal_future().calls)
+    assert np.array_equal(
+        one.reveal_future().calls["source"][one.reveal_future().class_c],
+        env.reveal_future().calls["source"][env.reveal_future().class_c],
+    )
     assert finish(one, policy, observation) == finish(two, policy, observation)
     assert same(one.reset()[0], two.reset()[0])

@@ -80,6 +80,16 @@ VARIANTS = {
     "year first": {"rows": spelled("%Y/%m/%d %H:%M")},
     "month names": {"rows": spelled("%a %d-%b-%Y %H:%M")},
     "Chinese dates": {"rows": spelled("%Y年%m月%d日 %H时%M分")},
+    "dotted times": {"rows": spelled("%Y-%m-%d %H.%M")},
+    "spaced dots": {"rows": spelled("%d. %m. %Y %H:%M")},
+    "compact": {"rows": spelled("%Y%m%d%H%M")},
+    "military": {"rows": spelled("%d/%m/%Y %H%M hrs")},
+    "short Chinese years": {"rows": spelled("%y年%m月%d日 星期一 %H点%M分00秒")},
+    "the header again": {"rows": [*ROWS[:5], HEADER, *ROWS[5:]]},
+    "times beside their dates": {
+        "header": [*HEADER[:3], "", "ETD date", "time", *HEADER[4:]],
+        "rows": [[*row[:2], *row[2].split(), *row[3].split(), *row[4:]] for row in ROWS],
+    },
     "Z": {"rows": spelled("%Y-%m-%dT%H:%M:%SZ")},
     "one offset": {"rows": spelled("%Y-%m-%d %H:%M UTC+8")},
     "named zone": {"rows": spelled("%d %B %Y %H:%M Europe/Madrid")},
@@ -143,6 +153,7 @@ def test_spreadsheet_serial_numbers_are_dates(tmp_path):
     ("lines", "option", "field", "value"),
     [
         ("a;99;03/04/2025 08:00;04/04/2025 08:00;0", {"date_order": "dmy"}, "handling", 96),
+        ("a;99;15/01/24 00:00;15/01/24 12:00;0", {"date_order": "DMY"}, "handling", 48),
         ("a;99;0;8;1.000", {"decimal": ","}, "template_position", 20),
         (
             "a;99;2025-01-01T08:00Z;2025-01-01 12:00;0",
@@ -164,6 +175,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(write, lines, option
     [
         ("2205-03-10 08:00", "more than 30 years"),
         ("1205-03-10 08:00", "mistyped year"),
+        ("9999-12-31 24:00", "out of range"),
         ("08:00", "lacks its day"),
         ("2025-03-10 08:00 IST", "unclear time zone"),
         ("2025-02-30 08:00", "should be hours, or a date"),
@@ -175,6 +187,25 @@ def test_a_wrong_date_is_blamed_on_its_own_row(tmp_path, cell, problem):
         read(save(tmp_path / "calls.csv", rows))
     [line] = str(caught.value).splitlines()
     assert f"calls.csv, row 3, column eta: '{cell}'" in line
+
+
+def test_a_stray_quote_does_not_swallow_rows(write):
+    path = write('vessel,length_m,eta,etd,note\na,99,0,8,"urgent\nb,99,20,30,\nc,99,40,50,')
+    with pytest.raises(InputError, match=r"row 2: .* is a quote not closed"):
+        read(path)
+
+
+def test_a_header_that_says_utc_is_believed(write):
+    path = write("vessel,length_m,ETA (UTC),ETD (local)\na,99,2025-01-01 08:00,2025-01-01 20:00")
+    with pytest.raises(InputError, match="set `timezone`"):
+        read(path)
+    [call] = make(calls=path, timezone="Asia/Shanghai").simulation.terminal(0).calls
+    assert (call["eta"], call["handling"]) == (4, 1)
+
+
+def test_a_slip_in_a_template_is_not_a_week_long_stay(write):
+    with pytest.raises(InputError, match="is not after eta"):
+        read(write("vessel,length_m,eta,etd\na,99,Mon 18:00,Mon 08:00"), "template")
 
 
 def test_damaged_files_and_files_past_the_limits_are_refused(tmp_path, monkeypatch):

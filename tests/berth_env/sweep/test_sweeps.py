@@ -147,6 +147,16 @@ def test_an_episode_that_always_kills_its_worker_fails_alone(module):
     assert [failure.seed for failure in evaluation.failures] == [1]
 
 
+def test_a_worker_runs_the_version_of_a_module_that_it_is_sent(module, tmp_path):
+    from berth_env.registry import find_policy
+    from berth_env.sweep.luggage import Luggage
+
+    for version in (1, 2, 1):
+        (tmp_path / f"{module}.py").write_text(f"def build(env): return {version}")
+        name = Luggage(policies=[f"{module}:build"]).unpack_policy(f"{module}:build")
+        assert find_policy(name)(None) == version
+
+
 def test_a_cluster_gives_the_same_costs_without_shared_files(scheduler, module, tmp_path):
     """The workers' working directory is another, so the relative paths mean nothing to them."""
     (tmp_path / "week.csv").write_bytes((CONFIGS / "examples" / "template.csv").read_bytes())
