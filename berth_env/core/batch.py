@@ -2,10 +2,12 @@
 
 from typing import Any, NamedTuple
 
+from numba import types
+from numba.extending import intrinsic
+
 from berth_env.core import simulator, turn_simulator
 from berth_env.core.board import Board
 from berth_env.core.episode import Episode
-from berth_env.core.intrinsics import fetch_add, prefetch
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.knowledge import Roster
 from berth_env.core.quay import Quay
@@ -53,16 +55,15 @@ def run(
     for turn in range(threads):
         share = (thread + turn) % threads
         begin, end = share * count // threads, (share + 1) * count // threads
-        first = begin + fetch_add(job.counters, 1 + share, _CHUNK)
+        first = begin + _fetch_add(job.counters, 1 + share, _CHUNK)
         while first < end:
             stop = min(first + _CHUNK, end)
             for index in range(first, stop):
-                _prefetch(states, job, min(index + 1, end - 1))
                 _run_one(states, actions, turns, job, index)
-            fetch_add(job.counters, 0, stop - first)
-            first = begin + fetch_add(job.counters, 1 + share, _CHUNK)
+            _fetch_add(job.counters, 0, stop - first)
+            first = begin + _fetch_add(job.counters, 1 + share, _CHUNK)
     # Spinning, since the last chunk takes less time than waking a thread.
-    while thread == 0 and fetch_add(job.counters, 0, 0) < count:
+    while thread == 0 and _fetch_add(job.counters, 0, 0) < count:
         pass
 
 
@@ -120,12 +121,12 @@ def _run_one(
             job.reports[part, i] = value
 
 
-@inline_kernel
-def _prefetch(states: State, job: Job, i: int) -> None:
-    """A batch outgrows the cache, and waiting for memory would take a quarter of a step."""
-    episodes = states.episode
-    first, stop = episodes.progress[i].first, episodes.progress[i].stop
-    prefetch(states.board.calls[i, : states.board.status[i].later_end])
-    prefetch(episodes.calls[i, first : stop + 6])
-    prefetch(episodes.forecasts[i, first + (stop - first) // 4 : first + 2 * (stop - first) // 3])
-    prefetch(job.first[i])
+@intrinsic
+def _fetch_add(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to an element atomically, and return what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return types.int64(array, types.int64, types.int64), generate
