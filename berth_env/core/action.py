@@ -29,8 +29,8 @@ def apply_action(board: Board, action: Floats32, order: Ints) -> None:
         if _neutral_start(rules, board.calls[slot]) + _wait(rules, action, slot) >= rules.period:
             continue
         rank, count = count, count + 1
-        priority = _entry(action, slot, PRIORITY)
-        while rank > 0 and _entry(action, order[rank - 1], PRIORITY) < priority:
+        turn = _turn(action, slot)
+        while rank > 0 and _turn(action, order[rank - 1]) > turn:
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = slot
@@ -57,12 +57,11 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
     """Write rows of (slot, start, position), in order, as the action that defers the rest."""
     rules = board.rules
     for slot in range(board.status.b_end):
-        action[ENTRIES * slot + PRIORITY] = -1.0
         action[ENTRIES * slot + WAIT] = 1.0
     for rank in range(len(plan)):
         slot, start, position = plan[rank, 0], plan[rank, 1], plan[rank, 2]
         call = board.calls[slot]
-        action[ENTRIES * slot + PRIORITY] = 1.0 - rank / len(plan)
+        action[ENTRIES * slot + PRIORITY] = (slot - rank) / (len(action) // ENTRIES)
         action[ENTRIES * slot + WAIT] = (start - _neutral_start(rules, call)) / rules.period
         action[ENTRIES * slot + SHIFT] = (position - call.template_position) / rules.segments
 
@@ -71,6 +70,12 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
 def _neutral_start(rules: Rules, call: Record) -> int:
     # Capped at the period's end, so that a wait of -1 reaches every start in the period.
     return min(ideal_start(call, max(call.arrival, 0)), rules.period)
+
+
+@inline_kernel
+def _turn(action: Floats32, slot: int) -> float:
+    # Relative to the order of arrival, so that an action near zero is a plan near the template.
+    return slot - _entry(action, slot, PRIORITY) * (len(action) // ENTRIES)
 
 
 @inline_kernel

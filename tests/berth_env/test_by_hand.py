@@ -56,6 +56,19 @@ def test_the_rules_on_the_papers_example(write, policy, plan, cost):
     assert schedule.cost == pytest.approx(cost)
 
 
+@pytest.mark.parametrize(("priority", "first"), [(0.4, "one"), (0.6, "two")])
+@pytest.mark.filterwarnings("ignore::berth_env.InputWarning")
+def test_priority_moves_a_call_up_the_order_of_arrival(write, priority, first):
+    calls = write(
+        "vessel,length_m,eta,etd,position_m,ata,atd\none,100,0,8,0,0,8\ntwo,100,0,12,0,0,12"
+    )
+    env = make(calls=calls, quay_m=100)
+    env.reset(seed=0)
+    # With two slots, half a unit of priority is one place.
+    env.step([0, 0, 0, priority, 0, 0])
+    assert berths(env.schedule())[first][0] == 0
+
+
 def test_imports_wait_for_room_in_the_yard(write):
     calls = write("""
         vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
