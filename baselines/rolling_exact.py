@@ -19,6 +19,9 @@ class RollingExact(TwoStageExact):
         super().__init__(env, **settings)
         self._door = Door(env)
 
+    def warm_up(self) -> None:
+        TwoStageExact(self.layout).warm_up()  # the door does not open on a made-up observation
+
     def scenarios(self, board: Board) -> Scenarios:
         future, status = self._door.open(board), board.status
         release = np.zeros((1, status["c_end"]), np.int64)

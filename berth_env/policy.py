@@ -65,7 +65,13 @@ class Planner(ABC):
     def warm_up(self) -> None:
         """Load or compile the kernels now, so that this is not counted as time to decide."""
         boxes = self.layout.observation_space().items()
-        self._act({key: np.zeros(box.shape or ()) for key, box in boxes})
+        observation, rules = (
+            {key: np.zeros(box.shape or ()) for key, box in boxes},
+            self.layout.rules,
+        )
+        observation["class_b"][0] = 1  # one small call, or planners would have nothing to run
+        observation["length"][0], observation["handling"][0] = 1 / rules.segments, 1 / rules.week
+        self._act(observation)
 
     def _act(self, observation: Mapping[str, Any]) -> Floats32:
         # A second board, because planners may change the one that they are given.
