@@ -71,6 +71,7 @@ def _measure(keys: dict[str, Any], episodes: int) -> dict[str, float]:
     zeros = 0 * env.action_space.sample()
     bare, planned = [], []
     for seed in range(episodes):
+        env.reset(seed=seed)  # builds its terminal
         began = time.perf_counter()
         env.reset(seed=seed)
         while not env.step(zeros)[2]:
