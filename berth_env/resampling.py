@@ -14,7 +14,7 @@ _DRAWS = 30  # for a later call that is not yet due; after that it comes as soon
 
 
 def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None:
-    """Replace what is hidden. The observation stays, and the result does not depend on the truth."""
+    """Replace what is hidden. The observation stays, and the truth leaves no trace."""
     episode, rules, progress = state.episode, state.board.rules, state.episode.progress
     period_end = int(progress["now"]) + rules.period
     calls, forecasts = episode.calls[: progress["count"]], episode.forecasts[: progress["count"]]

@@ -65,7 +65,8 @@ def _episodes(
         episodes += [(origin, int(stop))] if stop > begin else []
     if not episodes:
         raise InputError(
-            f"{read.table.path}: split_date = {config.split_date} leaves no calls to {config.split} on"
+            f"{read.table.path}: split_date = {config.split_date} "
+            f"leaves no calls to {config.split} on"
         )
     return episodes
 

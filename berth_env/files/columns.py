@@ -9,14 +9,16 @@ AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu")
 
 # Where a file has several, the earlier name wins.
 _NAMES = {
-    "vessel": "vessel vesselname ship shipname name service 船名 船舶 船舶名称 imo shipimo imonumber",
+    "vessel": "vessel vesselname ship shipname name service 船名 船舶 船舶名称 "
+    "imo shipimo imonumber",
     "length_m": "length loa lengthoverall vessellength shiplength 船长 船長 总长 长度",
     "eta": "eta expectedarrival estimatedarrival plannedarrival scheduledarrival etaberth arrival "
     "estimatedtimeofarrival arrivaltime 预计到港 预计到港时间 預計到港時間 到港时间",
     "etb": "etb expectedberthing estimatedberthing plannedberthing berthing templatestart "
     "预计靠泊 预计靠泊时间 靠泊时间",
     "etd": "etd expecteddeparture estimateddeparture planneddeparture scheduleddeparture etdberth "
-    "departure estimatedtimeofdeparture departuretime templateend 预计离港 预计离港时间 預計離港時間 离港时间",
+    "departure estimatedtimeofdeparture departuretime templateend "
+    "预计离港 预计离港时间 預計離港時間 离港时间",
     "position_m": "position berthposition quayposition templateposition pos 位置 泊位位置",
     "ata": "ata actualarrival actualtimeofarrival ataberth 实际到港 实际到港时间",
     "atd": "atd actualdeparture actualtimeofdeparture atdberth 实际离港 实际离港时间",
@@ -26,7 +28,7 @@ _NAMES = {
 COLUMNS = tuple(_NAMES)
 
 _METRES = ("", "m", "inm", "metres", "meters", "米")
-_SUFFIXES = dict.fromkeys(
+_SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(
     TIMES, ("", "h", "hours", "date", "datetime", "utc", "gmt", "cet", "local", "lt")
 )
 _SUFFIXES |= {"length_m": _METRES, "position_m": _METRES}

@@ -79,7 +79,8 @@ def read_table(
     found = _match(header, spellings)
     if missing := [column for column in required if column not in found]:
         raise InputError(
-            f"{path}: no column {', '.join(_sought(c, spellings[c]) for c in missing)}. The header seems to be: "
+            f"{path}: no column {', '.join(_sought(c, spellings[c]) for c in missing)}. "
+            "The header seems to be: "
             f"{', '.join(map(str, header))[:1000]}. `berth import --column` can map other names."
         )
     sheets = [option[1] for option in options if option[0][0] == score[0]]
