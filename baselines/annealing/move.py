@@ -14,7 +14,7 @@ from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.rng import integer, uniform
 from berth_env.core.yard import stock
 
-# Tuned on terminal_seed 1; the cost hardly depends on them. All but the first are chances.
+# Tuned on terminal_seed 1 and two congested published instances. All but the first are chances.
 _MOST_REMOVED = 12
 _UNBOUNDED = 0.1  # a move may put a call back any time later
 _BY_TIME = 0.5  # calls go back roughly by ideal end, not at random
