@@ -42,7 +42,8 @@ def record(
     dataset = dataset or f"berth/{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}-{kind}-v0"
     if not re.fullmatch(r"([-\w]+/)*[-\w]+-v\d+", dataset):
         raise InputError(f"the dataset id {dataset!r} should look like berth/my-data-v0")
-    root = root or Path(os.environ.get(_ROOT, "~/.minari/datasets")).expanduser()
+    # Absolute, because Minari joins a relative path to itself.
+    root = (root or Path(os.environ.get(_ROOT, "~/.minari/datasets"))).expanduser().absolute()
     if (root / dataset).exists():
         raise InputError(f"{root / dataset} exists already; choose another id with --dataset")
     # Plain keywords, so that Minari can store them and make the environment again.
