@@ -66,11 +66,8 @@ class Hindsight(Planner):
     def _solve(self, future: Future) -> None:
         from baselines.exact.windows import WindowModel
 
-        settings, model, draft = (
-            self.settings,
-            WindowModel(future, self.settings.yard_in_model),
-            Timetable.of(future),
-        )
+        settings, draft = self.settings, Timetable.of(future)
+        model = WindowModel(future, settings.yard_in_model)
         self._seed, self.cost = future.seed, np.inf
         self._offer(future, lambda now: anneal_period(now, draft, settings.budget, settings.seed))
         windows, bound = list(model.windows(self.timetable, settings.window)), future.cost

@@ -70,6 +70,11 @@ class Schedule:
     def cost(self) -> float:
         return self.time_deviation + self.position_deviation
 
+    @property
+    def served(self) -> int:
+        """How many calls have been served, leaving out the warm start."""
+        return sum(not call.carried_over for call in self.calls)
+
 
 def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) -> Schedule:
     config, rules, progress = layout.config, layout.rules, episode.progress

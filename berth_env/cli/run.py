@@ -49,8 +49,7 @@ def execute(options: argparse.Namespace) -> int:
     }
     write_files(options.out, files)
 
-    served = sum(not call.carried_over for call in schedule.calls)
-    print(f"{name} served all {served} calls in {outcome.decisions} decisions; checked.\n")
+    print(f"{name} served all {schedule.served} calls in {outcome.decisions} decisions; checked.\n")
     parts: tuple[str, ...] = (
         "cost",
         "time_deviation",

@@ -75,7 +75,7 @@ def run_task(task: Task, luggage: Luggage) -> Episode | Failure:
         seconds=outcome.seconds,
         problem=task.problem,
         terminal=env.simulation.terminal_index(task.seed),
-        calls=sum(not call.carried_over for call in schedule.calls),
+        calls=schedule.served,
         decisions=outcome.decisions,
         sees_future=bool(getattr(policy, "sees_future", False)),
         hindsight_cost=best,
