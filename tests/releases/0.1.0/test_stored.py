@@ -1,0 +1,125 @@
+"""What users stored with release 0.1.0 opens whole, and what was half done goes on."""
+
+import base64
+import gzip
+import json
+import pickle
+import re
+import shutil
+import zipfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import rows
+
+import berth_env
+from agents.recipe import load_recipe
+from berth_env.cli.main import main
+
+STORED = Path(__file__).parent / "stored"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+SMALL = {"config": "small", "weeks": 1, "terminals": 3}
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+
+
+@pytest.fixture
+def objects():
+    return pickle.loads(gzip.decompress(Path("objects.pickle.gz").read_bytes()))
+
+
+def test_no_file_holds_a_local_path():
+    contents = [path.read_bytes() for path in Path().rglob("*") if path.is_file()]
+    contents.append(gzip.decompress(Path("objects.pickle.gz").read_bytes()))
+    with zipfile.ZipFile("set-policy.zip") as archive:
+        contents += [archive.read(name) for name in archive.namelist()]
+        parts = [part for part in json.loads(archive.read("data")).values() if type(part) is dict]
+    contents += [base64.b64decode(part.get(":serialized:", "")) for part in parts]
+    assert not any(re.search(rb"/(tmp|home|root|work|usr|Users)/", data) for data in contents)
+
+
+@pytest.mark.parametrize("kind", ["config", "recipe"])
+def test_a_toml_file_keeps_its_values(kind):
+    load = {"config": berth_env.load_config, "recipe": load_recipe}[kind]
+    values = load(f"{kind}.toml").model_dump(mode="json")
+    assert {key: values[key] for key in EXPECTED[kind]} == EXPECTED[kind]
+
+
+@pytest.mark.parametrize("name", EXPECTED["spaces"])
+def test_the_spaces_are_as_they_were(name):
+    env_id, config = name.split()
+    env = gym.make(env_id, config=config, terminals=1)
+    boxes = {key: repr(box) for key, box in env.observation_space.items()}
+    assert [boxes, repr(env.action_space)] == EXPECTED["spaces"][name]
+    assert list(boxes) == list(EXPECTED["spaces"][name][0])
+
+
+def test_a_half_finished_result_folder_resumes():
+    before = rows(Path("results/episodes.csv"))
+    assert main(["evaluate", "--experiment", "experiment.toml", "--out", "results"]) == 0
+    after = rows(Path("results/episodes.csv"))
+    assert [float(row["cost"]) for row in after] == pytest.approx(EXPECTED["results"])
+    # Equal seconds show that these were kept, not played again.
+    assert [{key: row[key] for key in before[0]} for row in after[::2]] == before
+
+
+@pytest.mark.parametrize("name", EXPECTED["costs"])
+def test_an_agent_plays_as_it_did(name):
+    [summary] = berth_env.evaluate([name], **SMALL).summaries
+    assert summary.cost.value == pytest.approx(EXPECTED["costs"][name])
+
+
+def test_training_resumes_from_the_checkpoint():
+    before = rows(Path("agent/curve.csv"))
+    assert main(["train", "--recipe", "recipe.toml", "--out", "agent"]) == 0
+    after = rows(Path("agent/curve.csv"))
+    assert after[:2] == before
+    assert [row["steps"] for row in after] == ["0", "256", "512"]
+
+
+def test_stable_baselines3_goes_on_training_its_zip():
+    from sb3_contrib import MaskablePPO
+
+    from agents.network import SetPolicy
+    from agents.vec_env import make_vec_env
+
+    model = MaskablePPO.load("set-policy.zip", make_vec_env("BerthPlacement-v0", 1, **SMALL))
+    before = model.policy.parameters_to_vector()
+    assert isinstance(model.policy, SetPolicy)
+    assert model.learn(32, reset_num_timesteps=False).num_timesteps == 64
+    assert not np.array_equal(model.policy.parameters_to_vector(), before)
+
+
+def test_the_dataset_replays_in_its_recovered_environment(monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("datasets").resolve()))
+    dataset = minari.load_dataset("berth/small-v0")
+    env, [episode] = dataset.recover_environment(), dataset
+    assert env.observation_space == dataset.observation_space
+    env.reset(seed=2)
+    assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+
+
+def test_pickled_results_open(objects):
+    assert objects["config"] == berth_env.load_config("storm")
+    assert berth_env.check_schedule(objects["schedule"]) == []
+    assert objects["schedule"].cost == EXPECTED["games"]["BerthDaily-v0"]
+    assert [episode.cost for episode in objects["evaluation"].episodes] == EXPECTED["results"]
+    assert "both" in objects["evaluation"].table()
+
+
+@pytest.mark.parametrize("env_id", EXPECTED["games"])
+def test_a_pickled_episode_goes_on(objects, env_id):
+    env, policy, observation = objects["games"][env_id]
+    finished = False
+    while not finished:
+        observation, _, finished, _, _ = env.step(policy.predict(observation)[0])
+    assert env.unwrapped.schedule().cost == pytest.approx(EXPECTED["games"][env_id])
+    assert berth_env.check_schedule(env.unwrapped.schedule()) == []
+    assert env.reset()[0] in env.observation_space
