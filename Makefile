@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test lint
+.PHONY: compare test lint docs
 
 compare: .venv/base
 	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
@@ -14,6 +14,10 @@ lint: .venv/all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: .venv/all
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs out/docs
 
 .venv/base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

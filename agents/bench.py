@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterator
 
-from agents.recipe import load_recipe
+from agents.training.recipe import load_recipe
 from berth_env.envs.period import BerthDailyEnv
 from berth_env.errors import require
-from berth_env.problem import TUNING_POOL
-from berth_env.runner import play, ready_policy
+from berth_env.experiments.one_episode import play, ready_policy
+from berth_env.experiments.problem import TUNING_POOL
 
 
 def decision_speed() -> Iterator[tuple[str, str]]:
@@ -24,7 +24,7 @@ def decision_speed() -> Iterator[tuple[str, str]]:
 def simulator_share() -> Iterator[tuple[str, str]]:
     """two rollouts and updates of the shipped recipe, on every core"""
     require("sb3_contrib", "agents")
-    from agents.model import build_model
+    from agents.training.model import build_model
 
     model = build_model(load_recipe("ppo", terminals=50, threads=None))
     envs = model.env.unwrapped

@@ -5,9 +5,9 @@ import sys
 from sb3_contrib import MaskablePPO
 
 import berth_env
-from agents.network import SetPolicy
-from agents.rewards import TrainingReward
-from agents.vec_env import make_vec_env
+from agents.training.network import SetPolicy
+from agents.training.rewards import TrainingReward
+from agents.training.vec_env import make_vec_env
 
 
 def main(steps: int = 500_000) -> None:

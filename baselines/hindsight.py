@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field
 
-from baselines.timetable import Timetable, anneal_period, anneal_window
-from berth_env.core.board import Board
+from baselines.annealing.timetable import Timetable, anneal_period, anneal_window
+from berth_env.config.validation import Settings
 from berth_env.core.records import Ints
+from berth_env.core.resources.board import Board
+from berth_env.episodes.future import Door, Future
 from berth_env.errors import require
-from berth_env.future import Door, Future
-from berth_env.policy import Planner
-from berth_env.settings import Settings
+from berth_env.policies.planner import Planner
 
 if TYPE_CHECKING:
     from baselines.exact.windows import WindowModel

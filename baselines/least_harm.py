@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from berth_env.chooser import Chooser
-from berth_env.core.features import CANDIDATE_FEATURES
+from berth_env.config.validation import Settings
+from berth_env.core.decisions.features import CANDIDATE_FEATURES
 from berth_env.core.records import Floats32
-from berth_env.settings import Settings
+from berth_env.policies.candidate_scoring import Chooser
 
 
 class LeastHarmSettings(Settings):

@@ -8,10 +8,10 @@ from pydantic import Field
 from baselines.annealing.plans import Plans, first_stage, open_slots
 from baselines.annealing.search import anneal, moves_for
 from baselines.scenarios import ScenarioSettings, draw_scenarios
-from berth_env.core.board import Board
 from berth_env.core.records import Ints
-from berth_env.core.yard import drop_slack_yard
-from berth_env.policy import Planner
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.yard import drop_slack_yard
+from berth_env.policies.planner import Planner
 
 _REMEMBERED = 4096  # hand-overs: one for each environment of a batch
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from berth_env.config.validation import Settings
 from berth_env.envs.placement import SHAPES
-from berth_env.policy import is_batch, layout_of
-from berth_env.settings import Settings
+from berth_env.policies.planner import is_batch, layout_of
 
 
 class RandomSettings(Settings):

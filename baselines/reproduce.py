@@ -7,14 +7,15 @@ from typing import Any
 from tabulate import tabulate
 
 from berth_env.cli.evaluate import add_sweep_options, exit_status, sweep
+from berth_env.config.loading import locate, read_toml
+from berth_env.config.validation import Settings
 from berth_env.errors import InputError
-from berth_env.evaluation import Evaluation
-from berth_env.files.config_file import locate, read_toml
-from berth_env.files.output import write_files
-from berth_env.settings import Settings
-from berth_env.sweep.experiment import EXPERIMENT_VERSION, EXPERIMENTS, load_experiment
-from berth_env.sweep.statistics import ratio
-from berth_env.sweep.tables import FUTURE_NOTE, interval
+from berth_env.experiments.experiment import EXPERIMENT_VERSION, EXPERIMENTS, load_experiment
+from berth_env.experiments.statistics import ratio
+from berth_env.experiments.summary_table import interval
+from berth_env.experiments.sweep import Evaluation
+from berth_env.plotting.palette import FUTURE_NOTE
+from berth_env.tables.writing import write_files
 
 _PARTS = {"cost": "cost", "time_deviation": "time", "position_deviation": "position"}
 

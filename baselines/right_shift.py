@@ -1,10 +1,10 @@
 """The paper's right-shift rule."""
 
-from berth_env.core.board import Board
 from berth_env.core.jit import kernel
-from berth_env.core.placement import first_start_at, place
 from berth_env.core.records import Ints
-from berth_env.policy import Planner, placements
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.placement import first_start_at, place
+from berth_env.policies.planner import Planner, placements
 
 
 class RightShift(Planner):

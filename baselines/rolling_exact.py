@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.scenarios import Scenarios
 from baselines.two_stage_exact import TwoStageExact
-from berth_env.core.board import Board
-from berth_env.future import Door
+from berth_env.core.resources.board import Board
+from berth_env.episodes.future import Door
 
 
 class RollingExact(TwoStageExact):

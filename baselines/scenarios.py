@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from berth_env.core.board import Board
+from berth_env.config.validation import Settings
 from berth_env.core.jit import kernel
 from berth_env.core.records import Floats, Ints
+from berth_env.core.resources.board import Board
 from berth_env.core.rng import integer, mix, seed_stream
-from berth_env.settings import Settings
 
 
 class ScenarioSettings(Settings):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from baselines.hindsight import Hindsight
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
-from berth_env.runner import play
-from berth_env.suite import SCALES, SEEDS, Reference, fingerprint, suite_config
+from berth_env.experiments.one_episode import play
+from berth_env.experiments.suite import SCALES, SEEDS, Reference, fingerprint, suite_config
 
 
 def solve(scale: str) -> Iterator[Reference]:

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from baselines.annealing.search import anneal, moves_for
 from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
-from berth_env.core.board import Board
 from berth_env.core.records import Ints
-from berth_env.core.yard import drop_slack_yard
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.errors import require
-from berth_env.policy import Planner
+from berth_env.policies.planner import Planner
 
 
 class ExactSettings(ScenarioSettings):

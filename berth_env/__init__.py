@@ -4,15 +4,16 @@ from importlib.metadata import version
 
 import gymnasium
 
-from berth_env.checker import check_schedule
+from berth_env import moved
 from berth_env.config import Config, VesselType
+from berth_env.config.loading import load_config, preset_names
+from berth_env.episodes.checker import check_schedule
+from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError, InputWarning
-from berth_env.evaluation import Evaluation, evaluate, run_experiment
-from berth_env.files.config_file import load_config, preset_names
-from berth_env.policy import Planner, Policy
-from berth_env.registry import make_policy, policy_names
-from berth_env.schedule import Schedule
-from berth_env.sweep.experiment import Experiment, load_experiment
+from berth_env.experiments.experiment import Experiment, load_experiment
+from berth_env.experiments.sweep import Evaluation, evaluate, run_experiment
+from berth_env.policies.planner import Planner, Policy
+from berth_env.policies.registry import make_policy, policy_names
 
 __version__ = version("berth-env")
 __all__ = [
@@ -41,3 +42,5 @@ for _name, _module in (("Weekly", "period"), ("Daily", "period"), ("Placement", 
         entry_point=f"berth_env.envs.{_module}:Berth{_name}Env",
         vector_entry_point=f"berth_env.envs.vector:Berth{_name}VectorEnv",
     )
+
+moved.keep_paths(__name__, moved.BERTH_ENV)

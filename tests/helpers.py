@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 
 import berth_env
-from berth_env import runner
+from berth_env.experiments import one_episode
 
 PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
 QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
@@ -17,7 +17,7 @@ def make(env_id="BerthDaily-v0", **keys):
 
 def play(env, name, seed=0, **settings):
     """Play an episode, check it, and return its schedule."""
-    schedule = runner.play(env, berth_env.make_policy(name, env, **settings), seed).schedule
+    schedule = one_episode.play(env, berth_env.make_policy(name, env, **settings), seed).schedule
     assert berth_env.check_schedule(schedule) == []
     return schedule
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from agents.recipe import load_recipe
+from agents.training.recipe import load_recipe
 from berth_env import load_experiment
 from berth_env.cli.main import main, make_parser
 

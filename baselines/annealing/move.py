@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.annealing.plans import Plans
-from berth_env.core.board import Board
-from berth_env.core.cost import call_cost, ideal_start, position_deviation, time_deviation
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.placement import closest_fit, place
-from berth_env.core.quay import Quay, nearest_free, new_quay, occupy
 from berth_env.core.records import NEVER, Floats, Ints
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import call_cost, ideal_start, position_deviation, time_deviation
+from berth_env.core.resources.placement import closest_fit, place
+from berth_env.core.resources.quay import Quay, nearest_free, new_quay, occupy
+from berth_env.core.resources.yard import stock
 from berth_env.core.rng import integer, uniform
-from berth_env.core.yard import stock
 
 # Tuned on terminal_seed 1 and two congested published instances. All but the first are chances.
 _MOST_REMOVED = 12

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.board import Board
-from berth_env.core.cost import call_cost, ideal_start
 from berth_env.core.jit import kernel
-from berth_env.core.placement import closest_fit, place, undo_to
 from berth_env.core.records import NEVER, Floats, Ints
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import call_cost, ideal_start
+from berth_env.core.resources.placement import closest_fit, place, undo_to
 
 
 class Plans(NamedTuple):

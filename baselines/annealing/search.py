@@ -7,9 +7,9 @@ import numpy as np
 from baselines.annealing.move import Move, new_move, try_move
 from baselines.annealing.plans import Plans, copy_plan, new_plans, open_slots, settle
 from baselines.scenarios import Scenarios
-from berth_env.core.board import Board
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints
+from berth_env.core.resources.board import Board
 from berth_env.core.rng import seed_stream, uniform
 
 _GAIN = 1e-9

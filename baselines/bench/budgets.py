@@ -6,9 +6,9 @@ from statistics import fmean
 from typing import Any
 
 from berth_env.envs.period import BerthDailyEnv
-from berth_env.files.output import write_files
-from berth_env.problem import TEST_POOL
-from berth_env.runner import play, ready_policy
+from berth_env.experiments.one_episode import play, ready_policy
+from berth_env.experiments.problem import TEST_POOL
+from berth_env.tables.writing import write_files
 
 _EPISODES = 10
 _BUDGETS: dict[str, list[dict[str, Any]]] = {

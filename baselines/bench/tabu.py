@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from baselines.fcfs import FirstComeFirstServed
-from baselines.tabu import Tabu, TabuSettings
-from berth_env.core.board import Board
+from baselines.tabu.outer import Tabu, TabuSettings
+from berth_env.core.resources.board import Board
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
-from berth_env.problem import TUNING_POOL
-from berth_env.runner import play
+from berth_env.experiments.one_episode import play
+from berth_env.experiments.problem import TUNING_POOL
 
 
 def tabu_speed() -> Iterator[tuple[str, str]]:

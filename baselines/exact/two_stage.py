@@ -6,10 +6,10 @@ import numpy as np
 
 from baselines.annealing.plans import Plans, first_stage, in_commit_order
 from baselines.exact.formulation import Berth, Call, Formulation, Visit
-from berth_env.core.board import Board
-from berth_env.core.cost import ideal_start, time_deviation
 from berth_env.core.records import NEVER, Floats, Ints
-from berth_env.core.yard import projected_until
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start, time_deviation
+from berth_env.core.resources.yard import projected_until
 
 
 class Decision(NamedTuple):

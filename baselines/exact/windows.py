@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from baselines.annealing.timetable import Timetable
 from baselines.exact.formulation import Berth, Call, Formulation, Solution, Visit
-from baselines.timetable import Timetable
-from berth_env.core.cost import call_cost
 from berth_env.core.records import CANCELLED, CLOSURE, NEVER, Floats, Ints
-from berth_env.future import Future
+from berth_env.core.resources.cost import call_cost
+from berth_env.episodes.future import Future
 
 
 class WindowModel:

@@ -15,9 +15,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from berth_env.config.loading import load_config
 from berth_env.errors import InputWarning
-from berth_env.files.config_file import load_config
-from berth_env.runner import make_env, play, ready_policy
+from berth_env.experiments.one_episode import make_env, play, ready_policy
 
 
 def scaling() -> Iterator[tuple[str, str]]:

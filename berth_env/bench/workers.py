@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from berth_env.evaluation import evaluate
-from berth_env.problem import TUNING_POOL
+from berth_env.experiments.problem import TUNING_POOL
+from berth_env.experiments.sweep import evaluate
 
 
 def two_workers() -> Iterator[tuple[str, str]]:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from berth_env.cli import options as shared
+from berth_env.config.loading import names_in
 from berth_env.errors import InputError
-from berth_env.evaluation import Evaluation, run_experiment
-from berth_env.files.config_file import names_in
-from berth_env.sweep.experiment import EXPERIMENTS, Experiment, load_experiment
-from berth_env.sweep.tables import FORMATS
+from berth_env.experiments.experiment import EXPERIMENTS, Experiment, load_experiment
+from berth_env.experiments.summary_table import FORMATS
+from berth_env.experiments.sweep import Evaluation, run_experiment
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

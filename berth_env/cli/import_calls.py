@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from berth_env.cli.options import assignments, pairs
+from berth_env.config.dialect import Dialect
 from berth_env.errors import InputError, unknown, warn
-from berth_env.files.call_rows import NO_ZONE, CallRow, CallRows, date_orders, parse_rows
-from berth_env.files.columns import COLUMNS, REQUIRED, SPELLINGS, TIMES, spelling
-from berth_env.files.dialect import Dialect
-from berth_env.files.output import csv_bytes, write_files
-from berth_env.files.table import Table, read_table
+from berth_env.tables.call_rows import NO_ZONE, CallRow, CallRows, date_orders, parse_rows
+from berth_env.tables.columns import COLUMNS, REQUIRED, SPELLINGS, TIMES, spelling
+from berth_env.tables.reading import Table, read_table
+from berth_env.tables.writing import csv_bytes, write_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from berth_env.config.kernel_rules import PERIOD_DAYS
+from berth_env.config.loading import preset_names
 from berth_env.errors import InputError, unknown
-from berth_env.files.config_file import preset_names
-from berth_env.problem import Problem
-from berth_env.rules import PERIOD_DAYS
+from berth_env.experiments.problem import Problem
 
 NO_YARD = "The yard is left out: the calls have no import_teu or export_teu, or yard_teu is none."
 

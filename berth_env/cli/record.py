@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     for module in ("minari", "h5py"):
         require(module, "minari")
-    from berth_env.files.dataset import record
+    from berth_env.experiments.dataset import record
 
     [(name, settings)] = shared.policies_from([options.policy], options.option).items()
     seeds = range(options.seed, options.seed + options.episodes)

@@ -6,12 +6,12 @@ from pathlib import Path
 from tabulate import tabulate
 from tqdm import tqdm
 
-from berth_env.checker import check_schedule
 from berth_env.cli import options as shared
-from berth_env.files.output import json_bytes, prepare_folder, write_files
-from berth_env.files.results import provenance, schedule_csv, summary
-from berth_env.report.page import report_html
-from berth_env.runner import make_env, play, ready_policy
+from berth_env.episodes.checker import check_schedule
+from berth_env.experiments.one_episode import make_env, play, ready_policy
+from berth_env.experiments.result_files import provenance, schedule_csv, summary
+from berth_env.plotting.report.page import report_html
+from berth_env.tables.writing import json_bytes, prepare_folder, write_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

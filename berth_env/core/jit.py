@@ -67,9 +67,9 @@ def _cache_folder(source_folder: Path) -> Path:
     Numba checks only a kernel's own file, and would run stale code after a callee changed.
     """
     digest = hashlib.sha256()
-    for path in sorted({*_CORE.glob("*.py"), *source_folder.glob("*.py")}):
+    for path in sorted({*_CORE.rglob("*.py"), *source_folder.glob("*.py")}):
         source = path.read_bytes()
-        if path.parent == _CORE or b"kernel\ndef " in source.replace(b"\r", b""):
+        if _CORE in path.parents or b"kernel\ndef " in source.replace(b"\r", b""):
             digest.update(source)
     root = (
         os.environ.get("NUMBA_CACHE_DIR")

@@ -8,15 +8,15 @@ from typing import Any, Self, TypeAlias
 import gymnasium
 import numpy as np
 
+from berth_env.config.loading import ConfigLike, load_config
 from berth_env.core.records import Floats32
-from berth_env.core.simulator import RUNNING, State
+from berth_env.core.stepping.by_period import RUNNING, State
+from berth_env.episodes.future import Future
+from berth_env.episodes.resampling import resample
+from berth_env.episodes.schedule import Schedule, read_schedule
+from berth_env.episodes.simulation import Simulation
+from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError, unknown
-from berth_env.files.config_file import ConfigLike, load_config
-from berth_env.future import Future
-from berth_env.layout import Observation
-from berth_env.resampling import resample
-from berth_env.schedule import Schedule, read_schedule
-from berth_env.simulation import Simulation
 
 SEEDS = 2**63
 

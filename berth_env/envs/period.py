@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from berth_env.core import simulator
+from berth_env.core.decisions.observation import LOAD_KEYS, STATUS_ENTRIES
 from berth_env.core.jit import without_dispatch
-from berth_env.core.observation import LOAD_KEYS, STATUS_ENTRIES
 from berth_env.core.records import Floats32
+from berth_env.core.stepping import by_period
 from berth_env.envs.base import BerthEnv
+from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError
-from berth_env.layout import Observation
 
-_step = without_dispatch(simulator.checked_step)
+_step = without_dispatch(by_period.checked_step)
 
 
 class PeriodEnv(BerthEnv):
-    _begin = staticmethod(without_dispatch(simulator.reset))
+    _begin = staticmethod(without_dispatch(by_period.reset))
 
     def _set_up(self) -> None:
         layout = self.layout
@@ -39,7 +39,7 @@ class PeriodEnv(BerthEnv):
         action = as_action(action, self._action_shape)
         arrays = self._new_arrays()
         outcome, report = _step(self._state, action, *arrays)
-        if outcome == simulator.BAD_ACTION:
+        if outcome == by_period.BAD_ACTION:
             check_finite(action)
         return self._transition(arrays, outcome, report)
 

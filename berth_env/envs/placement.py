@@ -6,16 +6,16 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from berth_env.core import turn_simulator
-from berth_env.core.features import CANDIDATE_FEATURES, RIVAL_FEATURES, STATUS_FEATURES
+from berth_env.config.loading import ConfigLike
+from berth_env.core.decisions.features import CANDIDATE_FEATURES, RIVAL_FEATURES, STATUS_FEATURES
+from berth_env.core.decisions.observation import LIMIT
+from berth_env.core.decisions.turn import CANDIDATES, RIVALS, new_turn
 from berth_env.core.jit import without_dispatch
-from berth_env.core.observation import LIMIT
 from berth_env.core.records import Floats32, Ints
-from berth_env.core.turn import CANDIDATES, RIVALS, new_turn
+from berth_env.core.stepping import by_turn
 from berth_env.envs.base import BerthEnv
+from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError
-from berth_env.files.config_file import ConfigLike
-from berth_env.layout import Observation
 
 SHAPES = {
     "candidates": (CANDIDATES, len(CANDIDATE_FEATURES)),
@@ -23,7 +23,7 @@ SHAPES = {
     "status": (len(STATUS_FEATURES),),
 }
 
-_step = without_dispatch(turn_simulator.reported_step)
+_step = without_dispatch(by_turn.reported_step)
 
 
 def placement_space() -> spaces.Dict:
@@ -35,7 +35,7 @@ def placement_space() -> spaces.Dict:
 class BerthPlacementEnv(BerthEnv):
     """The same episodes, one call at a time. Its spaces are the same for every config."""
 
-    _begin = staticmethod(without_dispatch(turn_simulator.reset))
+    _begin = staticmethod(without_dispatch(by_turn.reset))
 
     def __init__(
         self,
@@ -52,9 +52,7 @@ class BerthPlacementEnv(BerthEnv):
         self.action_space = spaces.Discrete(CANDIDATES)
         self.array_shapes = tuple(SHAPES.values())
         self._turn = new_turn(self._state.board)
-        self.kernel_state = turn_simulator.TurnState(
-            self._state, self._turn, self.layout.segment_km
-        )
+        self.kernel_state = by_turn.TurnState(self._state, self._turn, self.layout.segment_km)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """A masked action counts as action 1, the cheapest placement."""

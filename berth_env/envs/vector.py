@@ -9,19 +9,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from berth_env.core import batch
-from berth_env.core.action import all_finite
-from berth_env.core.batch import LOOK, RESET, STEP, Job
+from berth_env.core.decisions.action import all_finite
+from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import CALL, Ints
-from berth_env.core.turn import CANDIDATES
+from berth_env.core.stepping import batch
+from berth_env.core.stepping.batch import LOOK, RESET, STEP, Job
 from berth_env.envs.base import SEEDS, BerthEnv, check_seed, step_info
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv, as_action, check_finite
 from berth_env.envs.placement import BerthPlacementEnv, as_choices
 from berth_env.envs.threads import available_cores, hand_over
+from berth_env.episodes.schedule import Schedule, read_schedule
+from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError, unknown
-from berth_env.layout import Observation
-from berth_env.schedule import Schedule, read_schedule
 
 _EPISODES_A_THREAD = 16  # with fewer, waking a thread costs more than it saves
 

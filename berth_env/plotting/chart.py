@@ -11,11 +11,11 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import NDArray
 from PIL import Image
 
-from berth_env.grid import DAY_H, WEEK_H
+from berth_env.config.grid import DAY_H, WEEK_H
+from berth_env.episodes.schedule import Schedule
 from berth_env.plotting.palette import INK
 from berth_env.plotting.quay import plot_quay
 from berth_env.plotting.yard import plot_yard
-from berth_env.schedule import Schedule
 
 _HEIGHT_IN = 9.6
 

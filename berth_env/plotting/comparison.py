@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from berth_env.plotting.chart import figure_png
-from berth_env.plotting.palette import INK, LINES, YARD
-from berth_env.sweep.statistics import Summary
-from berth_env.sweep.tables import FUTURE_NOTE
+from berth_env.plotting.palette import FUTURE_NOTE, INK, LINES, YARD
 
 
-def plot_costs(ax: Axes, rows: Sequence[Summary]) -> None:
+class CostRow(Protocol):
+    """One policy on one problem."""
+
+    @property
+    def problem(self) -> str: ...
+    @property
+    def policy(self) -> str: ...
+    @property
+    def sees_future(self) -> bool: ...
+    @property
+    def cost(self) -> tuple[float, float, float]:
+        """The mean, and the ends of its interval."""
+
+
+def plot_costs(ax: Axes, rows: Sequence[CostRow]) -> None:
     """One problem's policies, the first at the top."""
     for place, row in enumerate(rows):
-        ax.barh(place, row.cost.value, color="#bbbbbb" if row.sees_future else YARD, alpha=0.7)
+        ax.barh(place, row.cost[0], color="#bbbbbb" if row.sees_future else YARD, alpha=0.7)
         ax.plot(row.cost[1:], (place, place), color=INK, marker="|")
     names = [row.policy + " *" * row.sees_future for row in rows]
     ax.set_yticks(range(len(rows)), names, parse_math=False)
@@ -26,7 +39,7 @@ def plot_costs(ax: Axes, rows: Sequence[Summary]) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def comparison_png(rows: Sequence[Summary]) -> bytes:
+def comparison_png(rows: Sequence[CostRow]) -> bytes:
     problems = list(dict.fromkeys(row.problem for row in rows))[:60]
     across = min(len(problems), 3)
     down = math.ceil(len(problems) / across)

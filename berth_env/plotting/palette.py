@@ -1,7 +1,8 @@
-"""Colours from Okabe and Ito's set, which colour-blind readers can tell apart."""
+"""Marks, and colours from Okabe and Ito's set, which colour-blind readers can tell apart."""
 
-from berth_env.schedule import ServedCall
+from berth_env.episodes.schedule import ServedCall
 
+FUTURE_NOTE = "* sees the future"
 INK = "#1a1a1a"
 WAIT = "#8f2d00"
 YARD = "#0072b2"

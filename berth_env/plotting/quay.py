@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from berth_env.grid import DAY_H
+from berth_env.config.grid import DAY_H
+from berth_env.episodes.schedule import Schedule, ServedCall, TemplateCall
 from berth_env.plotting.palette import FILLS, INK, WAIT, kind_of
-from berth_env.schedule import Schedule, ServedCall, TemplateCall
 
 _FONT_PT = 7
 _LETTER_PT = 0.66 * _FONT_PT  # a capital's width, about

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from berth_env.checker import yard_load
-from berth_env.grid import DAY_H
+from berth_env.config.grid import DAY_H
+from berth_env.episodes.checker import yard_load
+from berth_env.episodes.schedule import Schedule
 from berth_env.plotting.palette import INK, OVERFLOW, YARD
-from berth_env.schedule import Schedule
 
 
 def plot_yard(ax: Axes, schedule: Schedule) -> None:

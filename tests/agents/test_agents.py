@@ -11,14 +11,14 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents import example
-from agents.loading import SHIPPED
-from agents.network import Scorer
-from agents.recipe import Recipe, load_recipe
-from agents.rewards import TrainingReward
-from agents.vec_env import make_vec_env
-from agents.weights import read_agent, save_agent
+from agents.playing.loading import SHIPPED
+from agents.playing.weights import read_agent, save_agent
+from agents.training.network import Scorer
+from agents.training.recipe import Recipe, load_recipe
+from agents.training.rewards import TrainingReward
+from agents.training.vec_env import make_vec_env
 from berth_env import InputError, make_policy
-from berth_env.suite import SCALES, suite_config
+from berth_env.experiments.suite import SCALES, suite_config
 
 ID = "BerthPlacement-v0"
 KEYS = {"config": "small", "weeks": 1, "terminals": 4}

@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from helpers import PERIOD_IDS, QUICK_TABU, make, play, play_actions, zeros
 
-from berth_env import InputError, make_policy, runner
+from berth_env import InputError, make_policy
+from berth_env.experiments import one_episode
 
 QUICK = {"work": 0.2, "restarts": 2, "budget": 0.3}
 
 
 def solve(env, seed=0, **settings):
     policy = make_policy("hindsight", env, **settings)
-    cost = runner.play(env, policy, seed).schedule.cost
+    cost = one_episode.play(env, policy, seed).schedule.cost
     assert cost == pytest.approx(policy.cost)
     return policy
 

@@ -2,7 +2,7 @@ import pytest
 from helpers import PERIOD_IDS, berths, make, play
 
 from berth_env import make_policy
-from berth_env.suite import stored_reference, suite_config
+from berth_env.experiments.suite import stored_reference, suite_config
 
 
 @pytest.mark.parametrize(("env_id", "margin"), list(zip(PERIOD_IDS, (1.015, 1.04), strict=True)))

@@ -7,7 +7,7 @@ from helpers import PERIOD_IDS, QUICK_TABU, berths, make, play
 
 from baselines.bench.tabu import plain_board, plain_first_fit
 from berth_env import InputError, make_policy
-from berth_env.core.placement import first_fit, place
+from berth_env.core.resources.placement import first_fit, place
 
 POLICIES = {
     "random": {},

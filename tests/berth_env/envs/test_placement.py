@@ -5,7 +5,7 @@ import pytest
 from helpers import make, play, play_actions, same
 
 from berth_env import InputError, check_schedule, make_policy
-from berth_env.core.features import CANDIDATE_FEATURES
+from berth_env.core.decisions.features import CANDIDATE_FEATURES
 
 ID = "BerthPlacement-v0"
 

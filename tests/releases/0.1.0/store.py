@@ -16,14 +16,14 @@ from unittest import mock
 
 import gymnasium as gym
 import numpy as np
+from agents.network import SetPolicy
+from agents.recipe import load_recipe
+from agents.vec_env import make_vec_env
 from sb3_contrib import MaskablePPO
 
 import berth_env
 from agents import checkpoint
-from agents.network import SetPolicy
-from agents.recipe import load_recipe
 from agents.training import train
-from agents.vec_env import make_vec_env
 from berth_env.cli.main import main
 
 SMALL = {"config": "small", "weeks": 1, "terminals": 3}

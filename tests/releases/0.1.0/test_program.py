@@ -226,14 +226,14 @@ def test_the_entry_points():
 
 
 def test_training_from_python():
-    from sb3_contrib import MaskablePPO
-
-    import agents.example
     import agents.rewards
-    import agents.training
     from agents.network import SetPolicy
     from agents.recipe import load_recipe
     from agents.vec_env import make_vec_env
+    from sb3_contrib import MaskablePPO
+
+    import agents.example
+    import agents.training
 
     envs = make_vec_env("BerthPlacement-v0", 4, period="daily", **SMALL)
     model = MaskablePPO(SetPolicy, agents.rewards.TrainingReward(envs), n_steps=8, batch_size=32)

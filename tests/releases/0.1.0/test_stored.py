@@ -12,10 +12,10 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from agents.recipe import load_recipe
 from helpers import rows
 
 import berth_env
-from agents.recipe import load_recipe
 from berth_env.cli.main import main
 
 STORED = Path(__file__).parent / "stored"
@@ -83,10 +83,9 @@ def test_training_resumes_from_the_checkpoint():
 
 
 def test_stable_baselines3_goes_on_training_its_zip():
-    from sb3_contrib import MaskablePPO
-
     from agents.network import SetPolicy
     from agents.vec_env import make_vec_env
+    from sb3_contrib import MaskablePPO
 
     model = MaskablePPO.load("set-policy.zip", make_vec_env("BerthPlacement-v0", 1, **SMALL))
     before = model.policy.parameters_to_vector()

@@ -1,0 +1,60 @@
+"""Train an agent from a recipe, or resume a run that was stopped."""
+
+import argparse
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from agents.training.recipe import RECIPES, load_recipe
+from berth_env.cli.options import add_worker_options, assignments, whole_number
+from berth_env.config.loading import names_in
+from berth_env.errors import InputError, require
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, shipped = parser.add_argument, ", ".join(names_in(RECIPES))
+    add(
+        "--recipe",
+        "--config",
+        default="ppo",
+        help=f"a TOML file or one of {shipped} (default: ppo)",
+    )
+    add("--out", type=Path, default=Path("out/agent"), metavar="DIR", help="(default: out/agent)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a recipe's key")
+    add("--seed", type=whole_number(0), metavar="N", help="the same as --set seed=N")
+    add("--seeds", type=_seeds, metavar="A,B", help="train several, each in DIR/seed-N")
+    add_worker_options(parser)
+
+
+def execute(options: argparse.Namespace) -> int:
+    keys = assignments("--set", options.set)
+    keys |= {} if options.seed is None else {"seed": options.seed}
+    recipe = load_recipe(options.recipe, **keys)
+    if not options.seeds and (options.scheduler or options.jobs > 1):
+        raise InputError("--jobs and --scheduler spread several runs; name them with --seeds")
+    for module in ("sb3_contrib", "tensorboard"):
+        require(module, "agents")
+    from agents.training.run import train
+    from agents.training.seeds import train_seeds
+
+    runs: Iterable[tuple[Path, Any]]
+    if options.seeds:
+        runs = train_seeds(recipe, options.seeds, options.out, options.jobs, options.scheduler)
+    else:
+        runs = [(options.out, train(recipe, options.out))]
+    failed = False
+    for folder, curve in runs:
+        if isinstance(curve, Exception):
+            print(f"berth: {folder} failed: {curve}", file=sys.stderr)
+            failed = True
+            continue
+        print(tabulate(curve, "keys", floatfmt=".1f"))
+        print(f"\nThe best agent is in {folder}. Try: berth evaluate --policies tabu,{folder}\n")
+    return int(failed)
+
+
+def _seeds(text: str) -> list[int]:
+    return list(dict.fromkeys(map(whole_number(0), text.split(","))))

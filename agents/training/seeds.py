@@ -1,0 +1,65 @@
+"""Several training seeds at once, on workers that may share no file system with us."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.training.recipe import Recipe
+from berth_env.experiments.attachments import Attachments
+from berth_env.experiments.problem import Problem
+from berth_env.experiments.workers import WorkerDiedError, run_all
+from berth_env.tables.writing import write_files
+
+Files = dict[str, bytes]
+
+
+def train_seeds(
+    recipe: Recipe, seeds: Sequence[int], out: Path, jobs: int, scheduler: str | None
+) -> Iterator[tuple[Path, list[dict[str, Any]] | WorkerDiedError]]:
+    """Yield each seed's folder and learning curve, or what killed it, as it finishes.
+
+    On a cluster, a run's folder travels there and back, so it is saved only when the run ends.
+    """
+    runs = [(recipe.replace(seed=seed), out / f"seed-{seed}") for seed in seeds]
+    if scheduler is None:
+        results = run_all(_train_in_place, runs, None, jobs)
+    else:
+        configs = [problem.load() for problem in recipe.problems]
+        tasks = [(*run, configs, _read_folder(run[1])) for run in runs]
+        results = run_all(_train_away, tasks, Attachments(configs), scheduler=scheduler)
+    for (_, folder, *_), result in results:
+        if isinstance(result, WorkerDiedError):
+            yield folder, result
+            continue
+        curve, files = result
+        for name, content in files.items():
+            write_files((folder / name).parent, {Path(name).name: content})
+        yield folder, curve
+
+
+def _train_in_place(task: Any, shared: None) -> tuple[list[dict[str, Any]], Files]:
+    from agents.training.run import train
+
+    return train(*task), {}
+
+
+def _train_away(task: Any, attachments: Attachments) -> tuple[list[dict[str, Any]], Files]:
+    from agents.training.run import train
+
+    recipe, _, configs, files = task
+    problems = [
+        Problem.of(attachments.unpack_config(config), problem.period, {}).replace(
+            name=problem.label
+        )
+        for problem, config in zip(recipe.problems, configs, strict=True)
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        write_files(Path(name), {file: data for file, data in files.items() if "/" not in file})
+        curve = train(recipe.replace(problems=problems), name, recorded_as=recipe)
+        return curve, _read_folder(Path(name))
+
+
+def _read_folder(folder: Path) -> Files:
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

@@ -1,0 +1,124 @@
+"""The second stage: for each scenario, a tabu search over classes B1 and C on top of a B0 plan."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.scenarios import Scenarios
+from baselines.tabu.priority_list import (
+    TIE,
+    Limits,
+    TabuList,
+    decode,
+    decode_rank,
+    enlist,
+    is_neighbour,
+    move,
+    new_tabu_list,
+    swap,
+    tie_break,
+)
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import NEVER, Floats, Ints
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.placement import undo_to
+from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.rng import mix, seed_stream
+
+_MEMORY = 1 << 13
+
+
+class SecondStage(NamedTuple):
+    scenarios: Scenarios
+    tabu: TabuList
+    quay: Quay  # only the berths that reach past the period
+    seed: int
+    keys: Ints  # hand-overs seen, and their values
+    values: Floats
+
+
+def new_second_stage(board: Board, scenarios: Scenarios, limits: Limits, seed: int) -> SecondStage:
+    slots = len(board.calls)
+    return SecondStage(
+        scenarios,
+        new_tabu_list(limits, slots),
+        new_quay(board.rules.segments, slots),
+        seed,
+        np.full(_MEMORY, -1),
+        np.zeros(_MEMORY),
+    )
+
+
+@kernel
+def expected_cost(board: Board, starts: Ints, stage: SecondStage) -> float:
+    """The mean cost of B1 and C, given the B0 plan on the board and class B's starts."""
+    key = _hand_over_key(board, starts)
+    entry = key % _MEMORY
+    if stage.keys[entry] != key:
+        quay = board.quay
+        stage.quay.size[0] = 0
+        for berth in range(quay.size[0]):
+            if quay.end[berth] > board.rules.period:
+                low, high = quay.low[berth], quay.high[berth]
+                occupy(stage.quay, -1, quay.start[berth], quay.end[berth], low, high - low)
+        after = Board(board.rules, board.status, board.calls, stage.quay, board.yard)
+        value = 0.0
+        for scenario in range(len(stage.scenarios.weight)):
+            seed_stream(stage.tabu.stream, mix(stage.seed, scenario))
+            cost = _search(after, starts, stage.scenarios.release[scenario], stage.tabu)
+            value += stage.scenarios.weight[scenario] * cost
+        stage.keys[entry], stage.values[entry] = key, value
+    return stage.values[entry]
+
+
+@inline_kernel
+def _hand_over_key(board: Board, starts: Ints) -> int:
+    """Hash what a B0 plan leaves to the next period: berths, containers and deferred calls."""
+    rules, quay = board.rules, board.quay
+    key = 0
+    for slot in range(board.status.b_end):
+        if starts[slot] >= rules.period:
+            key ^= mix(slot, -1)
+    for berth in range(quay.size[0]):
+        slot, end = quay.owner[berth], quay.end[berth]
+        if end > rules.period:
+            key ^= mix(mix(slot, end), quay.low[berth])
+        elif board.calls[slot].imports and end + rules.dwell > rules.period:
+            key ^= mix(slot, end)
+    return key
+
+
+@kernel
+def _search(board: Board, starts: Ints, release: Ints, tabu: TabuList) -> float:
+    status, base = board.status, board.quay.size[0]
+    count, floor = 0, 0.0
+    for slot in range(status.c_end):
+        if slot >= status.a_end or (slot < status.b_end and starts[slot] >= board.rules.period):
+            floor += enlist(board, tabu, count, slot, release[slot])
+            count += 1
+    best = decode(board, tabu, 0, count, NEVER, floor, math.inf)
+    undo_to(board, base)
+
+    for iteration in range(tabu.limits.iterations):
+        if best < floor + TIE:
+            break
+        chosen_value, chosen_first, chosen_second = math.inf, -1, -1
+        head = floor  # the ranks before a swap decode as they did, so they stay on the board
+        for first in range(count - 1):
+            size = board.quay.size[0]
+            for second in range(first + 1, count):
+                if is_neighbour(tabu, count, first, second, iteration):
+                    swap(tabu.order, first, second)
+                    noise = tie_break(tabu)
+                    value = decode(board, tabu, first, count, NEVER, head + noise, chosen_value)
+                    if value < chosen_value:
+                        chosen_value, chosen_first, chosen_second = value, first, second
+                        best = min(best, value - noise)
+                    undo_to(board, size)
+                    swap(tabu.order, first, second)
+            head += decode_rank(board, tabu, first, NEVER)
+        undo_to(board, base)
+        if chosen_first >= 0:
+            move(tabu, chosen_first, chosen_second, iteration)
+    return best

@@ -1,0 +1,5 @@
+"""The keys of the model, their checks, their files and their grid."""
+
+from berth_env.config.keys import Config, VesselType
+
+__all__ = ["Config", "VesselType"]

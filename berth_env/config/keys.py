@@ -1,0 +1,148 @@
+"""Every number of the model, in hours, metres and TEU."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from berth_env.config.dialect import Dialect
+from berth_env.config.grid import DAY_H, WEEK_H, Grid
+from berth_env.config.validation import Settings
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("the lower bound should come first")
+    return bounds
+
+
+_Positive = Annotated[float, Field(gt=0, le=1e6)]
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Hours = Annotated[float, Field(ge=0, le=2 * WEEK_H)]
+_Weight = Annotated[float, Field(ge=0, le=1000)]
+_Ordered = AfterValidator(_ordered)
+
+
+class VesselType(Settings):
+    """Lengths and work are drawn uniformly; handling time is work divided by cranes."""
+
+    name: str
+    length_m: Annotated[tuple[_Positive, _Positive], _Ordered]
+    work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered]
+    cranes: _Positive
+
+    @property
+    def longest_handling_h(self) -> float:
+        return self.work_crane_h[1] / self.cranes
+
+
+class Config(Dialect):
+    """A terminal, its disruptions and its cost. The defaults are the `medium` preset."""
+
+    weeks: int = Field(default=4, ge=1, le=1000)
+    terminals: int = Field(default=50, ge=1, le=1_000_000)
+    terminal_seed: int = Field(default=0, ge=0)
+    calls: Path | None = None
+    template: Path | None = None
+    cut: bool = False
+    split_date: float | date | None = None
+    split: Literal["all", "train", "test"] = "all"
+
+    quay_m: float = Field(default=1100, gt=0, le=50_000)
+    yard_teu: int | None = Field(default=39_000, gt=0, le=10**9)
+    dwell_h: _Hours = 72
+    step_h: float = Field(default=4, ge=1 / 12, le=DAY_H)
+    segment_m: float = Field(default=50, ge=1)
+
+    calls_per_week: int = Field(default=30, ge=1, le=1000)
+    vessel_types: tuple[VesselType, ...] = (
+        VesselType(name="feeder", length_m=(100, 200), work_crane_h=(8, 20), cranes=2),
+        VesselType(name="medium", length_m=(200, 300), work_crane_h=(24, 56), cranes=3),
+        VesselType(name="jumbo", length_m=(300, 400), work_crane_h=(60, 80), cranes=4.5),
+    )
+    crane_teu_h: float = Field(default=30, ge=0, le=1000)
+    import_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.2, 0.8)
+
+    late_share: _Share = 0.2
+    delay_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (20, 30)
+    handling_change_h: _Hours = 4
+    forecast_error_h: tuple[_Hours, ...] = Field(default=(4, 8, 12), max_length=14)
+
+    early_share: _Share = 0
+    early_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (4, 24)
+    tail_share: _Share = 0
+    tail_mean_h: _Hours = 24
+    tail_max_h: _Hours = WEEK_H
+    cancel_share: _Share = 0
+    unscheduled_per_week: float = Field(default=0, ge=0, le=100)
+    closures_per_week: float = Field(default=0, ge=0, le=7)
+    closure_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (8, 24)
+    closure_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.25, 1)
+    notice_h: _Hours = 24
+
+    position_weight: _Weight = 1
+    earliness_weight: _Weight = 1
+
+    slots: int | None = Field(default=None, ge=1, le=5000)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.step_h, self.segment_m)
+
+    @property
+    def has_events(self) -> bool:
+        """Can calls be cancelled or added, or the quay closed?"""
+        return bool(self.cancel_share or self.unscheduled_per_week or self.closures_per_week)
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        if self.calls and self.template:
+            raise ValueError("give calls or template, not both")
+        if (self.cut or self.split != "all") and not self.calls:
+            raise ValueError("cut and split apply to a calls file, and none is given")
+        if self.split != "all" and self.split_date is None:
+            raise ValueError(f"split = {self.split!r} needs a split_date")
+        return self
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        grid = self.grid
+        if grid.steps_up(DAY_H) != grid.steps_down(DAY_H):
+            raise ValueError(f"step_h = {self.step_h:g}: a day should be a whole number of steps")
+        if self.segment_m > self.quay_m:
+            raise ValueError(
+                f"segment_m = {self.segment_m:g} is longer than quay_m = {self.quay_m:g}"
+            )
+        for key, used in (
+            ("delay_h", self.late_share),
+            ("early_h", self.early_share),
+            ("closure_h", self.closures_per_week),
+        ):
+            low, high = getattr(self, key)
+            if used and grid.steps_up(low) > grid.steps_down(high):
+                raise ValueError(
+                    f"{key} = [{low:g}, {high:g}] holds no whole step of step_h = {self.step_h:g}"
+                )
+        if self.late_share + self.early_share > 1:
+            raise ValueError("late_share and early_share should add up to 1 at most")
+        return self
+
+    @model_validator(mode="after")
+    def _check_vessel_types(self) -> Self:
+        if self.calls or self.template:
+            return self
+        if not self.vessel_types:
+            raise ValueError("vessel_types should hold at least one type")
+        for kind in self.vessel_types:
+            if self.grid.segments_up(kind.length_m[1]) > self.grid.segments_down(self.quay_m):
+                raise ValueError(
+                    f"a {kind.name} vessel of {kind.length_m[1]:g} m is longer than the quay "
+                    f"(quay_m = {self.quay_m:g}, in whole segments of {self.segment_m:g} m)"
+                )
+            if kind.longest_handling_h > WEEK_H:
+                raise ValueError(
+                    f"a {kind.name} vessel's handling of up to {kind.longest_handling_h:g} h "
+                    "cannot fit a week"
+                )
+        return self

@@ -1,0 +1,1 @@
+"""What policies see and what they answer: observations, actions, turns and their features."""

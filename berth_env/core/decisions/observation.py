@@ -1,0 +1,121 @@
+"""A board as scaled numbers. It is given the board alone, so it cannot leak the truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import CANCELLED, SERVICE, Floats32, Ints
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.yard import accumulate, mark_stay
+
+CLASS_KEYS = ("class_b", "class_a", "class_c", "class_later")
+TIME_KEYS = (
+    "eta",
+    "template_start",
+    "template_end",
+    "arrival",
+    "arrival_min",
+    "arrival_max",
+    "handling",
+    "start",
+)
+QUAY_KEYS = ("length", "template_position", "position")
+TEU_KEYS = ("imports", "exports")
+CALL_KEYS = CLASS_KEYS + TIME_KEYS + QUAY_KEYS + TEU_KEYS
+EVENT_KEYS = ("cancelled", "unscheduled", "closure")  # by kind; only where such events can happen
+LOAD_KEYS = ("quay_load", "quay_demand", "yard_load")
+STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
+
+LIMIT = 4  # weeks, or times the capacity: values beyond it are clipped
+
+
+class Observation(NamedTuple):
+    calls: Floats32  # [key, slot]
+    loads: Floats32  # [key, step]
+    status: Floats32
+
+
+class Units(NamedTuple):
+    teu: int  # the containers that show as 1
+    weeks: int  # the limit of times; above LIMIT only where a stay is that long
+
+
+@kernel
+def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None:
+    _observe_calls(board, units, out.calls)
+    _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
+    rules, status = board.rules, board.status
+    out.status[0] = status.time_of_week / rules.week
+    out.status[1] = clip(status.time_left / rules.week)
+    out.status[2] = clip(status.queued / len(board.calls))
+    out.status[3] = status.b_end > 0 and board.calls[0].waived
+
+
+@inline_kernel
+def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
+    status = board.status
+    week, weeks = board.rules.week, units.weeks
+    quays, teus = 1 / board.rules.segments, 1 / units.teu
+    for index in range(table.size):
+        table.flat[index] = 0.0
+    for slot in range(status.later_end):
+        call = board.calls[slot]
+        row = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
+        table[row, slot] = 1.0
+        values = (  # in the order of CALL_KEYS
+            _share(call.eta, week, weeks),
+            _share(call.template_start, week, weeks),
+            _share(call.template_end, week, weeks),
+            _share(call.arrival, week, weeks),
+            _share(call.arrival_min, week, weeks),
+            _share(call.arrival_max, week, weeks),
+            _share(call.handling, week, weeks),
+            _share(call.start, week, weeks),
+            np.float32(call.length * quays),
+            np.float32(call.template_position * quays),
+            np.float32(call.position * quays),
+            np.float32(call.imports * teus),
+            np.float32(call.exports * teus),
+        )
+        for row, value in enumerate(values):
+            table[len(CLASS_KEYS) + row, slot] = value
+        if call.kind != SERVICE:
+            table[len(CALL_KEYS) + call.kind - 1, slot] = 1.0
+
+
+@inline_kernel
+def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
+    rules, status, quay = board.rules, board.status, board.quay
+    scratch[:] = 0
+    for berth in range(quay.size[0]):
+        mark_stay(scratch, quay.start[berth], quay.end[berth], quay.high[berth] - quay.low[berth])
+    accumulate(scratch)
+    _scale(scratch, rules.segments, loads[0])
+
+    scratch[:] = 0
+    for slot in range(status.later_end):
+        call = board.calls[slot]
+        if not status.b_end <= slot < status.a_end and call.kind != CANCELLED:
+            start = max(call.arrival, call.arrival_min, 0)
+            mark_stay(scratch, start, start + call.handling, call.length)
+    accumulate(scratch)
+    _scale(scratch, rules.segments, loads[1])
+    _scale(board.yard, max(rules.capacity, 1), loads[2])
+
+
+@inline_kernel
+def _scale(levels: Ints, whole: int, out: Floats32) -> None:
+    for step in range(len(out)):
+        out[step] = _share(levels[step], whole, LIMIT)
+
+
+@inline_kernel
+def _share(amount: int, whole: int, most: int) -> np.float32:
+    limit = most * whole
+    return np.float32(min(max(amount, -limit), limit) * (1 / whole))  # the division is hoisted
+
+
+@inline_kernel
+def clip(value: float) -> np.float32:
+    return np.float32(min(max(value, -LIMIT), LIMIT))

@@ -1,0 +1,203 @@
+"""A decision taken one call at a time: whose turn it is, its candidates, and its rivals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.placement import closest_fit, place
+from berth_env.core.resources.quay import NOWHERE, free_run
+from berth_env.core.resources.yard import first_allowed_start
+
+CANDIDATES = 32
+RIVALS = 12
+DEFER, CHEAPEST = 0, 1  # the first two candidates
+OPEN, DEFERRED, PLACED = range(3)
+
+_GAPS = 3  # at each start, those nearest the template
+
+CURSOR = int_record("slot", "candidates", "rivals")  # the slot is NOWHERE once all have had a turn
+CANDIDATE = int_record("start", "position", "gap_low", "gap_high")  # the gap's end positions
+RIVAL = int_record("slot", "release", "ideal", "start", "position")  # where it would go if next
+
+
+class Turn(NamedTuple):
+    cursor: Record
+    fate: Ints  # [class B slot]
+    candidates: Records  # deferring is shown as the best place after the period
+    rivals: Records  # the open calls of classes B and C that are due soonest
+    rival_costs: Floats
+    gaps: Records
+    marks: Ints  # [step]
+
+
+def new_turn(board: Board) -> Turn:
+    return Turn(
+        np.zeros(1, CURSOR)[0],
+        np.zeros(len(board.calls), np.int64),
+        np.zeros(CANDIDATES, CANDIDATE),
+        np.zeros(RIVALS, RIVAL),
+        np.zeros(RIVALS),
+        np.zeros(_GAPS, CANDIDATE),
+        np.zeros(len(board.yard), np.int64),
+    )
+
+
+@kernel
+def first_turn(board: Board, turn: Turn) -> None:
+    turn.fate[:] = OPEN
+    _next_turn(board, turn)
+
+
+@kernel
+def take_turn(board: Board, turn: Turn, choice: int) -> None:
+    """Place or defer the present call. A masked choice counts as the cheapest placement."""
+    cursor = turn.cursor
+    if choice == DEFER:
+        turn.fate[cursor.slot] = DEFERRED
+    else:
+        candidate = turn.candidates[choice if choice < cursor.candidates else CHEAPEST]
+        place(board, cursor.slot, candidate.start, candidate.position)
+        turn.fate[cursor.slot] = PLACED
+    _next_turn(board, turn)
+
+
+@kernel
+def _next_turn(board: Board, turn: Turn) -> None:
+    """Go by ideal start, the shorter call first. A call with no place in the period is deferred."""
+    cursor = turn.cursor
+    while True:
+        cursor.slot, cursor.candidates, cursor.rivals = NOWHERE, 1, 0
+        soonest = (NEVER, NEVER)
+        for slot in range(board.status.b_end):
+            call = board.calls[slot]
+            due = (ideal_start(call, max(call.arrival, 0)), call.handling)
+            if turn.fate[slot] == OPEN and due < soonest:
+                cursor.slot, soonest = slot, due
+        if cursor.slot == NOWHERE:
+            return
+        _find_rivals(board, turn, soonest[0])
+        _find_candidates(board, turn)
+        if cursor.candidates > 1:
+            return
+        turn.fate[cursor.slot] = DEFERRED
+
+
+@inline_kernel
+def _find_rivals(board: Board, turn: Turn, ideal: int) -> None:
+    rules, status, cursor, rivals = board.rules, board.status, turn.cursor, turn.rivals
+    reach = ideal + board.calls[cursor.slot].handling + 2 * rules.day
+    for slot in range(status.c_end):
+        call = board.calls[slot]
+        if slot >= status.a_end:
+            release = (call.arrival_min + call.arrival_max) // 2
+        elif slot < status.b_end and slot != cursor.slot and turn.fate[slot] != PLACED:
+            release = rules.period if turn.fate[slot] == DEFERRED else max(call.arrival, 0)
+        else:
+            continue
+        due, rank = ideal_start(call, release), cursor.rivals
+        if due >= reach or (rank == RIVALS and due >= rivals[rank - 1].ideal):
+            continue
+        cursor.rivals = min(rank + 1, RIVALS)
+        rank = cursor.rivals - 1
+        while rank > 0 and rivals[rank - 1].ideal > due:
+            rivals[rank] = rivals[rank - 1]
+            rank -= 1
+        rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
+    for rank in range(cursor.rivals):
+        rival = rivals[rank]
+        call = board.calls[rival.slot]
+        rival.start, rival.position = cheapest_place(board, call, rival.release)
+        turn.rival_costs[rank] = call_cost(rules, call, rival.start, rival.position)
+
+
+@inline_kernel
+def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
+    return closest_fit(board, call, release, ideal_start(call, release), call.template_position)
+
+
+@inline_kernel
+def _find_candidates(board: Board, turn: Turn) -> None:
+    """Offer the starts that matter, the cheapest first, until the list is full."""
+    rules, cursor, marks = board.rules, turn.cursor, turn.marks[: board.rules.period]
+    call = board.calls[cursor.slot]
+    release = max(call.arrival, 0)
+    cursor.candidates = 0
+    _offer_place(board, turn, *cheapest_place(board, call, rules.period))
+    start, position = cheapest_place(board, call, release)
+    if start < rules.period:
+        _offer_place(board, turn, start, position)
+    dearest = time_deviation(rules, call, start) + call.handling + rules.day
+
+    early = min(ideal_start(call, release), rules.period - 1)
+    late = early + 1
+    marks[:] = 0
+    for moment in (release, early, start, first_allowed_start(board, call, release)):
+        _mark(marks, moment)
+    for berth in range(board.quay.size[0]):
+        _mark(marks, board.quay.end[berth])
+        _mark(marks, board.quay.start[berth] - call.handling)
+    for rival in turn.rivals[: cursor.rivals]:
+        _mark(marks, rival.start + board.calls[rival.slot].handling)
+        _mark(marks, rival.start - call.handling)
+    while cursor.candidates < CANDIDATES and (early >= release or late < rules.period):
+        if late == rules.period or (
+            early >= release
+            and time_deviation(rules, call, early) <= time_deviation(rules, call, late)
+        ):
+            start, early = early, early - 1
+        else:
+            start, late = late, late + 1
+        if time_deviation(rules, call, start) > dearest and cursor.candidates > 1:
+            break
+        if marks[start] and first_allowed_start(board, call, start) == start:
+            _offer_start(board, turn, start)
+
+
+@inline_kernel
+def _mark(marks: Ints, step: int) -> None:
+    if 0 <= step < len(marks):
+        marks[step] = 1
+
+
+@kernel
+def _offer_start(board: Board, turn: Turn, start: int) -> None:
+    """In the gaps nearest the template: the nearest position, flush left and flush right."""
+    call, gaps = board.calls[turn.cursor.slot], turn.gaps
+    target, count = call.template_position, 0
+    low, high = free_run(board.quay, start, start + call.handling, call.length, 0)
+    while low != NOWHERE:
+        nearest = min(max(target, low), high)
+        if count < _GAPS or abs(nearest - target) < abs(gaps[count % _GAPS].position - target):
+            gap = gaps[count % _GAPS]  # gaps come from low to high, so this is the furthest
+            gap.position, gap.gap_low, gap.gap_high = nearest, low, high
+            count += 1
+        low, high = free_run(board.quay, start, start + call.handling, call.length, high + 1)
+    for gap in gaps[:count]:
+        for position in (gap.position, gap.gap_low, gap.gap_high):
+            _offer(turn, start, position, gap.gap_low, gap.gap_high)
+
+
+@kernel
+def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
+    call = board.calls[turn.cursor.slot]
+    low, high = NOWHERE, NOWHERE
+    while high < position:
+        low, high = free_run(board.quay, start, start + call.handling, call.length, high + 1)
+    _offer(turn, start, position, low, high)
+
+
+@inline_kernel
+def _offer(turn: Turn, start: int, position: int, gap_low: int, gap_high: int) -> None:
+    count = turn.cursor.candidates
+    for other in turn.candidates[:count]:
+        if other.start == start and other.position == position:
+            return
+    if count < CANDIDATES:
+        candidate = turn.candidates[count]
+        candidate.start, candidate.position = start, position
+        candidate.gap_low, candidate.gap_high = gap_low, gap_high
+        turn.cursor.candidates += 1

@@ -1,0 +1,186 @@
+"""Drawing an episode, from its seed and config alone."""
+
+import math
+
+from berth_env.core.episode.truth import Episode
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import (
+    CANCELLED,
+    CLOSURE,
+    NEVER,
+    UNSCHEDULED,
+    Ints,
+    Record,
+    Records,
+    Rules,
+)
+from berth_env.core.rng import integer, mix, seed_stream, uniform
+
+# Each has its own stream, so that turning one on leaves the others' draws as they were.
+_DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES = range(6)
+
+
+@kernel
+def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -> None:
+    """Begin an episode: copy a terminal's calls and disrupt them, week by week."""
+    progress, calls = episode.progress, episode.calls
+    progress.now = progress.first = progress.stop = progress.count = progress.pending = 0
+    progress.lead = progress.overflow = 0
+    progress.time_deviation = progress.position_deviation = 0.0
+    progress.unreported[:] = 0.0
+    progress.last_cancelled = -NEVER
+    progress.next_seed = mix(seed, -1)
+
+    source, reopens = 0, episode.hazards.longest_stay
+    while source < len(template):
+        week, first = template[source].template_start // rules.week, progress.count
+        progress.horizon = (week + 1) * rules.week
+        while source < len(template) and template[source].template_start < progress.horizon:
+            calls[progress.count] = template[source]
+            calls[progress.count].announced, calls[progress.count].source = -NEVER, source
+            progress.count += 1
+            source += 1
+        if week >= 0:
+            reopens = _draw_week(episode, rules, first, mix(mix(seed, 0), week), reopens)
+
+
+@inline_kernel
+def _draw_week(episode: Episode, rules: Rules, first: int, key: int, reopens: int) -> int:
+    progress, hazards, stream = episode.progress, episode.hazards, episode.stream
+    services = episode.calls[first : progress.count]
+    if not rules.replay:
+        seed_stream(stream, mix(key, _DELAYS))
+        _disrupt(services, rules, hazards, stream)
+        if hazards.tail:
+            seed_stream(stream, mix(key, _TAILS))
+            _lengthen_delays(services, hazards, stream)
+    if hazards.unscheduled_a_week:
+        seed_stream(stream, mix(key, _UNSCHEDULED))
+        _add_unscheduled(episode, rules, services)
+    if hazards.cancelled:
+        seed_stream(stream, mix(key, _CANCELLATIONS))
+        _cancel(services, episode)
+    if hazards.closures_a_week:
+        seed_stream(stream, mix(key, _CLOSURES))
+        reopens = _add_closures(episode, rules, reopens)
+    _sort_by_template_start(episode.calls, first + len(services), progress.count)
+    seed_stream(stream, mix(key, _FORECASTS))
+    for index in range(first, progress.count):
+        _announce(episode, rules, index)
+    return reopens
+
+
+@inline_kernel
+def _whole(count: float, stream: Ints) -> int:
+    """Round a fraction up by chance, so that a share holds on average."""
+    return int(count + uniform(stream))
+
+
+@inline_kernel
+def _disrupt(week: Records, rules: Rules, hazards: Record, stream: Ints) -> None:
+    late = _whole(hazards.late * len(week), stream)
+    early = _whole(hazards.early * len(week), stream)
+    for index in range(len(week)):
+        call = week[index]
+        change = integer(stream, -rules.handling_change, rules.handling_change)
+        call.handling = max(call.handling + change, 1)
+        ticket = uniform(stream) * (len(week) - index)
+        if ticket < late:
+            call.arrival += integer(stream, hazards.delay[0], hazards.delay[1])
+            late -= 1
+        elif ticket < late + early:
+            call.arrival -= integer(stream, hazards.earliness[0], hazards.earliness[1])
+            early -= 1
+
+
+@kernel
+def _lengthen_delays(week: Records, hazards: Record, stream: Ints) -> None:
+    """Add a Lomax delay of shape 2, whose variance is infinite, up to a cap."""
+    for call in week:
+        if call.arrival > call.eta and uniform(stream) < hazards.tail:
+            extra = hazards.tail_mean * (1 / math.sqrt(1 - uniform(stream)) - 1)
+            call.arrival += min(int(extra + 0.5), hazards.tail_max)
+
+
+@kernel
+def _cancel(week: Records, episode: Episode) -> None:
+    """A cancelled call takes no berth; its exports leave when it would have left."""
+    left = _whole(episode.hazards.cancelled * len(week), episode.stream)
+    for index in range(len(week)):
+        if uniform(episode.stream) * (len(week) - index) < left:
+            call = week[index]
+            call.kind, call.start = CANCELLED, max(call.arrival, 0)
+            call.announced = min(call.eta, call.arrival) - episode.hazards.notice
+            episode.progress.last_cancelled = max(episode.progress.last_cancelled, call.arrival)
+            left -= 1
+
+
+@kernel
+def _add_unscheduled(episode: Episode, rules: Rules, week: Records) -> None:
+    """An unscheduled call is an extra sailing of a service, which only discharges."""
+    for _ in range(_whole(episode.hazards.unscheduled_a_week, episode.stream)):
+        service = week[integer(episode.stream, 0, len(week) - 1)]
+        arrival = episode.progress.horizon - integer(episode.stream, 1, rules.week)
+        stay = service.template_end - service.template_start
+        call = _append(episode, UNSCHEDULED, arrival, stay, episode.hazards.notice)
+        call.length, call.template_position = service.length, service.template_position
+        call.imports, call.source, call.start = service.imports, service.source, NEVER
+
+
+@kernel
+def _add_closures(episode: Episode, rules: Rules, reopens: int) -> int:
+    """Draw closures that do not overlap in time, and return when the last one ends."""
+    hazards, stream, week_end = episode.hazards, episode.stream, episode.progress.horizon
+    count = _whole(hazards.closures_a_week, stream)
+    for part in range(count):
+        start = week_end - rules.week + int((part + uniform(stream)) * rules.week / count)
+        start = max(start, reopens)
+        if start < week_end:
+            steps = max(integer(stream, hazards.closure_steps[0], hazards.closure_steps[1]), 1)
+            least, most = hazards.closure_share[0], hazards.closure_share[1]
+            share = least + uniform(stream) * (most - least)
+            # No shorter notice than the longest stay, or a berth could be given away unknowing.
+            notice = max(hazards.notice, hazards.longest_stay)
+            closure = _append(episode, CLOSURE, start, steps, notice)
+            closure.length = max(math.ceil(share * rules.segments), 1)
+            closure.position = integer(stream, 0, rules.segments - closure.length)
+            closure.template_position, closure.start = closure.position, start
+            episode.progress.lead = max(episode.progress.lead, notice)
+            reopens = start + steps
+    return reopens
+
+
+@inline_kernel
+def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -> Record:
+    call = episode.calls[episode.progress.count]
+    episode.progress.count += 1
+    call.kind, call.announced = kind, arrival - notice
+    call.eta = call.template_start = call.arrival = call.arrival_min = call.arrival_max = arrival
+    call.handling, call.template_end = stay, arrival + stay
+    call.imports = call.exports = call.position = call.carried_over = call.source = 0
+    return call
+
+
+@inline_kernel
+def _sort_by_template_start(calls: Records, unsorted: int, stop: int) -> None:
+    """Insert the calls from `unsorted` on. The last row is a spare, kept for this."""
+    for index in range(unsorted, stop):
+        calls[-1] = calls[index]
+        while index > 0 and calls[index - 1].template_start > calls[-1].template_start:
+            calls[index] = calls[index - 1]
+            index -= 1
+        calls[index] = calls[-1]
+
+
+@inline_kernel
+def _announce(episode: Episode, rules: Rules, index: int) -> None:
+    progress, call = episode.progress, episode.calls[index]
+    progress.pending += call.start == NEVER
+    progress.lead = max(progress.lead, call.template_start - min(call.eta, call.arrival))
+    if call.arrival == call.eta:
+        return
+    call.arrival_min = -NEVER if rules.replay else call.eta + rules.offset_min
+    call.arrival_max = NEVER if rules.replay else call.eta + rules.offset_max
+    for day in range(len(episode.forecast_error)):
+        error = episode.forecast_error[day]
+        episode.forecasts[index, day] = call.arrival + integer(episode.stream, -error, error)

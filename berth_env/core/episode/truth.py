@@ -1,0 +1,54 @@
+"""An episode's hidden truth, and how far it has been played."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.jit import inline_kernel
+from berth_env.core.records import CALL, Ints, Record, Records
+
+PROGRESS = np.dtype(
+    [
+        ("now", np.int64),
+        ("count", np.int64),  # calls in the episode, the warm start included
+        ("first", np.int64),  # the calls before it have left quay and yard
+        ("stop", np.int64),  # the calls from it on are too far off to touch the board
+        ("pending", np.int64),  # calls not yet committed
+        ("last_cancelled", np.int64),  # the latest arrival of a cancelled call
+        ("lead", np.int64),  # the most that a call can arrive before its template start
+        ("horizon", np.int64),  # the end of the last week with a template start
+        ("next_seed", np.int64),
+        ("overflow", np.int64),  # so far, in TEU·steps
+        ("time_deviation", np.float64),
+        ("position_deviation", np.float64),
+        ("unreported", np.float64, 4),  # see by_period.report
+    ],
+    align=True,
+)
+
+
+class Episode(NamedTuple):
+    progress: Record
+    calls: Records  # in order of template start
+    forecasts: Ints  # [call, day]: the arrival announced while it lies that many days past a period
+    forecast_error: Ints  # [day]: the most that such a forecast is off
+    hazards: Record
+    stream: Ints
+
+
+def new_episode(calls: int, forecast_error: list[int], hazards: Record) -> Episode:
+    return Episode(
+        np.zeros(1, PROGRESS)[0],
+        np.zeros(calls, CALL),
+        np.zeros((calls, len(forecast_error)), np.int64),
+        np.array(forecast_error, np.int64),
+        hazards,
+        np.zeros(2, np.int64),
+    )
+
+
+@inline_kernel
+def is_open(episode: Episode) -> bool:
+    """Is a call still to be served, or a cancelled one still due?"""
+    progress = episode.progress
+    return progress.pending > 0 or progress.last_cancelled >= progress.now

@@ -1,0 +1,99 @@
+"""Where and when a call can go on a board, and putting it there."""
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import NEVER, Record
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
+from berth_env.core.resources.yard import first_allowed_start, stock
+
+_TIE_BREAK = 1e-9  # keeps the target itself the best choice when a weight is zero
+
+
+@inline_kernel
+def first_fit(board: Board, call: Record, release: int) -> tuple[int, int]:
+    """The earliest feasible start from `release` on, then the lowest feasible position."""
+    start = release
+    while True:
+        start = first_allowed_start(board, call, start)
+        position, first_end, _ = nearest_free(
+            board.quay, start, start + call.handling, call.length, 0
+        )
+        if position != NOWHERE:
+            return start, position
+        start = first_end
+
+
+@kernel
+def first_start_at(board: Board, call: Record, release: int, position: int) -> int:
+    """The earliest feasible start from `release` on at one position."""
+    start = release
+    while True:
+        start = first_allowed_start(board, call, start)
+        nearest, first_end, _ = nearest_free(
+            board.quay, start, start + call.handling, call.length, position
+        )
+        if nearest == position:
+            return start
+        start = first_end
+
+
+@inline_kernel
+def closest_fit(
+    board: Board, call: Record, release: int, target_start: int, target_position: int
+) -> tuple[int, int]:
+    """The feasible start and position nearest a target, weighted as the cost is."""
+    rules, quay = board.rules, board.quay
+    per_segment = rules.position_weight + _TIE_BREAK
+    per_early_step = rules.earliness_weight + _TIE_BREAK
+    best_start, best_position, best = NEVER, NOWHERE, float(NEVER)
+
+    start = target_start
+    while start - target_start < best:
+        start = first_allowed_start(board, call, start)
+        position, first_end, _ = nearest_free(
+            quay, start, start + call.handling, call.length, target_position
+        )
+        distance = start - target_start + abs(position - target_position) * per_segment
+        if position != NOWHERE and distance < best:
+            best_start, best_position, best = start, position, distance
+        start = first_end
+
+    start = target_start - 1
+    while start >= release and (target_start - start) * per_early_step < best:
+        if first_allowed_start(board, call, start) != start:
+            start -= 1
+            continue
+        position, _, last_start = nearest_free(
+            quay, start, start + call.handling, call.length, target_position
+        )
+        distance = (target_start - start) * per_early_step
+        distance += abs(position - target_position) * per_segment
+        if position != NOWHERE and distance < best:
+            best_start, best_position, best = start, position, distance
+        start = last_start - call.handling
+    return best_start, best_position
+
+
+@inline_kernel
+def place(board: Board, slot: int, start: int, position: int) -> None:
+    call = board.calls[slot]
+    occupy(board.quay, slot, start, start + call.handling, position, call.length)
+    stock(board, call, start, 1)
+
+
+@inline_kernel
+def undo_to(board: Board, size: int) -> None:
+    """Take back the latest placements, until the quay holds `size` berths."""
+    quay = board.quay
+    for berth in range(size, quay.size[0]):
+        stock(board, board.calls[quay.owner[berth]], quay.start[berth], -1)
+    quay.size[0] = size
+
+
+@inline_kernel
+def moor_class_a(board: Board) -> None:
+    """Clear the quay of all but class A, whose containers the projection holds already."""
+    board.quay.size[0] = 0
+    for slot in range(board.status.b_end, board.status.a_end):
+        call = board.calls[slot]
+        occupy(board.quay, slot, call.start, call.start + call.handling, call.position, call.length)

@@ -1,0 +1,1 @@
+"""Playing an episode: by period, by turn, and many at once."""

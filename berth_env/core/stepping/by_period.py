@@ -1,0 +1,133 @@
+"""From one decision point to the next."""
+
+from typing import NamedTuple
+
+from berth_env.core.decisions.action import all_finite, apply_action, place_near
+from berth_env.core.decisions.observation import Observation, Units, observe
+from berth_env.core.episode.draw import draw_episode
+from berth_env.core.episode.knowledge import Roster, survey
+from berth_env.core.episode.truth import Episode, is_open
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import Floats32, Ints, Records
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start, position_deviation, time_deviation
+from berth_env.core.resources.yard import accumulate, excess, mark_containers, peak
+
+BAD_ACTION, RUNNING, FINISHED = range(3)
+
+
+class State(NamedTuple):
+    episode: Episode
+    roster: Roster
+    board: Board
+    scratch: Ints  # as long as the board's yard and as its slots
+    units: Units
+
+
+@kernel
+def reset(
+    state: State, template: Records, seed: int, calls: Floats32, loads: Floats32, status: Floats32
+) -> int:
+    """Begin an episode, write its first observation, and return the seed of the next one."""
+    draw_episode(state.episode, state.board.rules, template, seed)
+    survey(state.episode, state.roster, state.board)
+    look(state, calls, loads, status)
+    return state.episode.progress.next_seed
+
+
+@kernel
+def step(state: State, action: Floats32, calls: Floats32, loads: Floats32, status: Floats32) -> int:
+    """Play one period and write the next observation."""
+    size = state.board.quay.size[0]
+    apply_action(state.board, action, state.scratch)
+    commit(state, size)
+    close_period(state)
+    look(state, calls, loads, status)
+    return RUNNING if is_open(state.episode) else FINISHED
+
+
+@kernel
+def checked_step(
+    state: State, action: Floats32, calls: Floats32, loads: Floats32, status: Floats32
+) -> tuple[int, tuple[float, float, float, float]]:
+    if not all_finite(action):
+        return BAD_ACTION, (0.0, 0.0, 0.0, 0.0)
+    return step(state, action, calls, loads, status), report(state)
+
+
+@kernel
+def look(state: State, calls: Floats32, loads: Floats32, status: Floats32) -> None:
+    observe(state.board, state.units, state.scratch, Observation(calls, loads, status))
+
+
+@inline_kernel
+def report(state: State) -> tuple[float, float, float, float]:
+    """Time deviation, position deviation, unavoidable cost and overflow since the last report."""
+    fresh = state.episode.progress.unreported
+    parts = fresh[0], fresh[1], fresh[2], fresh[3]
+    fresh[:] = 0.0
+    return parts
+
+
+@kernel
+def commit(state: State, first_berth: int) -> None:
+    """Make the board's placements final, from one berth on."""
+    rules, quay, progress = state.board.rules, state.board.quay, state.episode.progress
+    for berth in range(first_berth, quay.size[0]):
+        call = state.episode.calls[state.roster.class_b[quay.owner[berth]]]
+        call.start, call.position = progress.now + quay.start[berth], quay.low[berth]
+        time = time_deviation(rules, call, call.start)
+        position = position_deviation(rules, call, call.position)
+        progress.time_deviation += time
+        progress.position_deviation += position
+        progress.unreported[0] += time
+        progress.unreported[1] += position
+        progress.unreported[2] += time_deviation(
+            rules, call, ideal_start(call, max(call.arrival, 0))
+        )
+        progress.pending -= 1
+
+
+@kernel
+def close_period(state: State) -> None:
+    """Move on to the next decision point."""
+    board = state.board
+    if board.quay.size[0] == 0 and board.status.time_left <= -board.rules.week:
+        # In overtime the quay may not lie idle, so that no policy can defer for ever.
+        for slot in range(board.status.b_end):
+            place_near(board, slot, 0, 0)
+        commit(state, 0)
+    _advance(state)
+    survey(state.episode, state.roster, board)
+
+
+@inline_kernel
+def _advance(state: State) -> None:
+    """Let the period pass, and the rest of time after the last call."""
+    rules, episode, progress = state.board.rules, state.episode, state.episode.progress
+    goes_on = progress.pending > 0 or progress.last_cancelled >= progress.now + rules.period
+    if not goes_on or _may_overflow(state.board):
+        load = state.scratch[: rules.period if goes_on else len(state.board.yard)]
+        load[:] = 0
+        for call in episode.calls[progress.first : progress.stop]:
+            mark_containers(load, rules, call, call.start, progress.now)  # a pending start is NEVER
+        accumulate(load)
+        overflow = excess(load, rules.capacity)
+        progress.overflow += overflow
+        progress.unreported[3] += overflow
+
+    progress.now += rules.period
+    while progress.first < progress.stop:
+        call = episode.calls[progress.first]
+        if call.start + call.handling + rules.dwell > progress.now:
+            break
+        progress.first += 1
+
+
+@inline_kernel
+def _may_overflow(board: Board) -> bool:
+    """Within the period, the projection lacks only the exports of calls kept waiting."""
+    most = peak(board.yard[: board.rules.period])
+    for slot in range(board.status.b_end):
+        most += board.calls[slot].exports
+    return board.status.queued > 0 or most > board.rules.capacity

@@ -1,0 +1,1 @@
+"""One episode: its spaces, its hidden future, its schedule and the checker."""

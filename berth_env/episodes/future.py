@@ -1,0 +1,161 @@
+"""The hidden truth of an episode, for reference policies that are marked as seeing it."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from berth_env.core.decisions.action import apply_action
+from berth_env.core.episode.knowledge import is_settled, projected_end
+from berth_env.core.episode.truth import Episode, is_open
+from berth_env.core.jit import kernel
+from berth_env.core.records import CANCELLED, CLOSURE, KNOWN_CALL, NEVER, Ints, Records, Rules
+from berth_env.core.resources.board import Board, new_board
+from berth_env.core.resources.placement import moor_class_a
+from berth_env.core.resources.yard import accumulate, mark_containers, mark_exports
+from berth_env.core.stepping import by_period
+from berth_env.core.stepping.by_period import State
+from berth_env.episodes.spaces import Layout
+from berth_env.errors import InputError
+
+_TIMES = ("eta", "template_start", "template_end", "arrival", "start")
+
+
+class Future:
+    """A private copy of a running episode. Playing it leaves the environment alone."""
+
+    def __init__(self, state: State, layout: Layout, seed: int) -> None:
+        self._state, self.layout, self.seed = copy.deepcopy(state), layout, seed
+
+    def copy(self) -> "Future":
+        return Future(self._state, self.layout, self.seed)
+
+    @property
+    def now(self) -> int:
+        return int(self._state.episode.progress["now"])
+
+    @property
+    def cost(self) -> float:
+        progress = self._state.episode.progress
+        return float(progress["time_deviation"] + progress["position_deviation"])
+
+    @property
+    def is_open(self) -> bool:
+        return is_open(self._state.episode)
+
+    @property
+    def calls(self) -> Records:
+        """Every call as it really is, with times from the episode's start."""
+        return self._state.episode.calls[: self._state.episode.progress["count"]]
+
+    @property
+    def forecasts(self) -> Ints:
+        return self._state.episode.forecasts[: len(self.calls)]
+
+    @property
+    def class_b(self) -> Ints:
+        """The index in `calls` of each class B slot."""
+        return self._state.roster.class_b[: self._state.board.status["b_end"]]
+
+    @property
+    def class_c(self) -> Ints:
+        status = self._state.board.status
+        return self._state.roster.class_c[: status["c_end"] - status["a_end"]]
+
+    def shows(self, board: Board) -> bool:
+        seen, fields = self._state.board, ["length", "template_position", "waived"]
+        ends = ["b_end", "a_end", "c_end", "later_end", "time_of_week"]
+        listed = slice(board.status["later_end"])
+        return all(seen.status[end] == board.status[end] for end in ends) and np.array_equal(
+            seen.calls[listed][fields], board.calls[listed][fields]
+        )
+
+    def play(self, plan: ArrayLike) -> None:
+        """Carry out one period's plan as the environment would."""
+        state = self._state
+        size = state.board.quay.size[0]
+        apply_action(state.board, self.layout.write_action(state.board, plan), state.scratch)
+        by_period.commit(state, size)
+        by_period.close_period(state)
+
+    def projections(self, decisions: int) -> Ints:
+        """[decision, call]: until when the yard's projection counts the exports of an open call."""
+        episode, rules = copy.deepcopy(self._state.episode), self.layout.rules
+        ends = np.zeros((decisions, len(self.calls)), np.int64)
+        for row in ends:
+            _project(episode, rules, row)
+            episode.progress["now"] += rules.period
+        return ends
+
+    def board(self, steps: int) -> tuple[Board, Ints]:
+        """The board with every call that arrives within `steps` known, and each slot's index."""
+        rules, calls, now, seen = self.layout.rules, self.calls, self.now, self._state.board
+        ends = self.projections(1)[0]
+        is_pending = calls["start"] == NEVER
+        holds_quay = ~is_pending & ((calls["start"] < now) | (calls["kind"] == CLOSURE))
+        holds_quay &= (calls["start"] + calls["handling"] > now) & (calls["kind"] != CANCELLED)
+        coming = is_pending & (calls["arrival"] >= now + rules.period)
+        groups = (
+            self.class_b,
+            np.flatnonzero(holds_quay),
+            np.flatnonzero(coming & (calls["arrival"] < now + steps)),
+        )
+        indices = np.concatenate(groups)
+
+        board = new_board(rules, len(indices), len(seen.yard) + steps)
+        for field in set(KNOWN_CALL.names or ()) & set(calls.dtype.names):
+            board.calls[field] = calls[field][indices] - (now if field in _TIMES else 0)
+        # The yard rule goes by what a planner would know, so this keeps the projected end.
+        board.calls["arrival_min"] = ends[indices] - now - board.calls["handling"]
+        board.calls["waived"][: len(groups[0])] = seen.calls["waived"][: len(groups[0])]
+        status = board.status
+        status["b_end"], status["a_end"], status["c_end"] = np.cumsum([len(g) for g in groups])
+        status["later_end"] = status["c_end"]
+        moor_class_a(board)
+        _project_yard(calls, rules, now, ends, board.yard)
+        return board, indices
+
+
+class Door:
+    """How a policy with `sees_future` reaches the environment that it was made for."""
+
+    def __init__(self, env: Any) -> None:
+        env = getattr(env, "unwrapped", env)
+        if hasattr(env, "reveal_future"):
+            self._reveal = lambda: [env.reveal_future()]
+        elif getattr(env, "num_envs", 0) == 1 and hasattr(env, "env_method"):
+            self._reveal = lambda: env.env_method("reveal_future")
+        else:
+            raise InputError("a policy that sees the future needs a single berth environment")
+
+    def open(self, board: Board) -> Future:
+        """Return the future, if the board is what that environment shows now."""
+        [future] = self._reveal()
+        if not future.shows(board):
+            raise InputError(
+                "the observation is not the latest one of the environment that this policy was "
+                "made for, and it can see that one's future only"
+            )
+        return future
+
+
+@kernel
+def _project(episode: Episode, rules: Rules, ends: Ints) -> None:
+    period_end = episode.progress.now + rules.period
+    for index in range(len(ends)):
+        call = episode.calls[index]
+        if is_settled(call, period_end):
+            ends[index] = call.start + call.handling
+        else:
+            ends[index] = projected_end(episode, rules, index)
+
+
+@kernel
+def _project_yard(calls: Records, rules: Rules, now: int, ends: Ints, yard: Ints) -> None:
+    for index in range(len(calls)):
+        if is_settled(calls[index], now + rules.period):
+            mark_containers(yard, rules, calls[index], calls[index].start, now)
+        else:
+            mark_exports(yard, rules, calls[index], ends[index], now)
+    accumulate(yard)

@@ -1,0 +1,63 @@
+"""A config made ready to play: its terminals, its layout, and fresh states."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from berth_env.config import Config
+from berth_env.config.kernel_rules import make_hazards, make_rules
+from berth_env.core.episode.knowledge import new_roster
+from berth_env.core.episode.truth import new_episode
+from berth_env.core.resources.board import new_board
+from berth_env.core.stepping.by_period import State
+from berth_env.episodes.spaces import Layout
+from berth_env.terminals.calls_file import CallsFile
+from berth_env.terminals.generated import TerminalPool
+from berth_env.terminals.template_file import TemplateFile
+from berth_env.terminals.terminal import Terminal, TerminalSource
+
+_BUILT_AT_ONCE = 2000  # services; the rest of a larger pool is built when a seed first picks it
+
+
+def _source(config: Config) -> TerminalSource:
+    if config.calls:
+        return CallsFile(config.calls, config)
+    return TemplateFile(config.template, config) if config.template else TerminalPool(config)
+
+
+class Simulation:
+    """The part of an environment that never changes, and that its copies share."""
+
+    def __init__(self, config: Config, period: str, prebuild: bool) -> None:
+        self.source: TerminalSource = _source(config)
+        rules = make_rules(config, period, replay=self.source.replay)
+        self.layout = Layout.fit(config, rules, self.source.extent)
+        # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
+        for seed in range(max(prebuild * _BUILT_AT_ONCE // self.source.extent.calls_a_week, 1)):
+            self.terminal(seed)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def terminal_index(self, seed: int) -> int:
+        """Consecutive seeds visit the terminals in turn."""
+        return seed % len(self.source)
+
+    def terminal(self, seed: int) -> Terminal:
+        return self.source[self.terminal_index(seed)]
+
+    def new_state(self) -> State:
+        layout, rules, extent = self.layout, self.layout.rules, self.source.extent
+        config = layout.config
+        errors = [config.grid.steps_down(hours) for hours in config.forecast_error_h]
+        added = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
+        calls = extent.calls + added * extent.weeks + 1
+        steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
+        return State(
+            episode=new_episode(calls, errors, make_hazards(config, extent.longest_stay)),
+            roster=new_roster(layout.b_slots, layout.slots),
+            board=new_board(rules, layout.slots, steps),
+            scratch=np.zeros(max(steps, layout.slots), np.int64),
+            units=layout.units,
+        )

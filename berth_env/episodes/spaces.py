@@ -1,0 +1,155 @@
+"""The shape of observations and actions, and how to read the one and write the other."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from berth_env.config import Config
+from berth_env.core.decisions import action as actions
+from berth_env.core.decisions.observation import (
+    CALL_KEYS,
+    CLASS_KEYS,
+    EVENT_KEYS,
+    LIMIT,
+    LOAD_KEYS,
+    QUAY_KEYS,
+    STATUS_ENTRIES,
+    TEU_KEYS,
+    TIME_KEYS,
+    Units,
+)
+from berth_env.core.episode.knowledge import template_view
+from berth_env.core.records import Floats32, Rules
+from berth_env.core.resources.board import Board, new_board
+from berth_env.core.resources.placement import moor_class_a
+from berth_env.errors import InputError
+from berth_env.terminals.terminal import Extent
+
+Observation: TypeAlias = dict[str, Floats32]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is fixed for an environment. With an observation, it is all that a policy gets."""
+
+    config: Config
+    rules: Rules
+    b_slots: int  # class B calls that one action can place
+    slots: int  # calls in an observation
+    steps: int  # length of the load profiles
+    units: Units
+    has_yard: bool
+
+    @classmethod
+    def fit(cls, config: Config, rules: Rules, extent: Extent) -> Self:
+        view = template_view(rules)
+        unscheduled = math.ceil(config.unscheduled_per_week)
+        calls, a_week = extent.calls + unscheduled * extent.weeks, extent.calls_a_week + unscheduled
+        # A period's arrivals, and a backlog of six days.
+        b_slots = math.ceil(a_week * (rules.period + 6 * rules.day) / rules.week)
+        b_slots = config.slots or min(b_slots, calls)
+        alongside = min(rules.segments // extent.shortest_vessel, calls)
+        notice = max(config.grid.steps_up(config.notice_h), extent.longest_stay)
+        alongside += math.ceil(config.closures_per_week) * (notice // rules.week + 4)
+        in_view = math.ceil(a_week * (view + 4 * rules.day) / rules.week)
+        reach = max(view, rules.period + rules.lookahead + rules.dwell)
+        return cls(
+            config=config,
+            rules=rules,
+            b_slots=b_slots,
+            slots=max(b_slots + alongside, min(in_view, calls)),
+            steps=reach + extent.longest_template_stay + rules.handling_change,
+            units=Units(max(extent.most_teu, 1), max(LIMIT, extent.longest_stay // rules.week + 3)),
+            has_yard=extent.most_teu > 0,
+        )
+
+    @property
+    def segment_km(self) -> float:
+        return self.config.segment_m / 1000
+
+    @property
+    def call_keys(self) -> tuple[str, ...]:
+        return CALL_KEYS + (EVENT_KEYS if self.config.has_events else ())
+
+    def observation_space(self) -> spaces.Dict:
+        weeks = self.units.weeks
+        boxes: dict[str, spaces.Space] = {
+            key: spaces.Box(0, 1, (self.slots,)) for key in self.call_keys
+        }
+        boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in TIME_KEYS}
+        boxes |= {key: _box(0, self.steps) for key in LOAD_KEYS}
+        boxes["status"] = _box(-LIMIT, len(STATUS_ENTRIES))
+        return spaces.Dict(boxes)
+
+    def action_space(self) -> spaces.Box:
+        return spaces.Box(-1, 1, (actions.ENTRIES * self.b_slots,))
+
+    def read(self, observation: Mapping[str, ArrayLike]) -> Board:
+        """Rebuild the board, in whole steps, segments and TEU, from one observation."""
+        rules = self.rules
+        board = new_board(rules, self.slots, self.steps)
+        for keys, unit in (
+            (TIME_KEYS, rules.week),
+            (QUAY_KEYS, rules.segments),
+            (TEU_KEYS, self.units.teu),
+        ):
+            for key, row in zip(
+                keys, np.rint(_rows(observation, keys, self.slots) * unit), strict=True
+            ):
+                board.calls[key] = row
+        board.yard[:] = np.rint(_rows(observation, ("yard_load",), self.steps)[0] * rules.capacity)
+        if self.config.has_events:
+            board.calls["kind"] = np.dot((1, 2, 3), _rows(observation, EVENT_KEYS, self.slots))
+
+        status = board.status
+        ends = np.count_nonzero(_rows(observation, CLASS_KEYS, self.slots), axis=1).cumsum()
+        lengths = board.calls["length"][: ends[-1]]
+        fits = (lengths > 0) & (lengths <= rules.segments)
+        if ends[0] > self.b_slots or ends[-1] > self.slots or not fits.all():
+            raise InputError("the observation is not as the environment wrote it; is it rescaled?")
+        status["b_end"], status["a_end"], status["c_end"], status["later_end"] = ends
+        units = (rules.week, rules.week, self.slots, 1)
+        entries = np.rint(_rows(observation, ("status",), len(units))[0] * units)
+        status["time_of_week"], status["time_left"], status["queued"] = entries[:3]
+        board.calls["waived"][0] = entries[3]
+        moor_class_a(board)
+        return board
+
+    def write_action(self, board: Board, plan: ArrayLike) -> Floats32:
+        """Write a plan as an action. If the plan is feasible, `step` carries it out exactly.
+
+        The plan has a row of (slot, start, position) for each class B call to place, in order of
+        placement. Calls left out, or that start after the period, are deferred.
+        """
+        rows = np.array(plan, np.int64).reshape(-1, 3)
+        slots = rows[:, 0].tolist()
+        if len(set(slots)) < len(slots) or not all(0 <= s < board.status["b_end"] for s in slots):
+            raise InputError(
+                f"a plan may name each of the {board.status['b_end']} class B slots once, "
+                f"but this one names {slots}"
+            )
+        action = np.zeros(actions.ENTRIES * self.b_slots, np.float32)
+        actions.write_action(board, rows[rows[:, 1] < self.rules.period], action)
+        return action.clip(-1, 1)
+
+
+def _box(low: float, size: int) -> spaces.Box:
+    return spaces.Box(low, LIMIT, (size,))
+
+
+def _rows(observation: Mapping[str, ArrayLike], keys: tuple[str, ...], size: int) -> np.ndarray:
+    try:
+        rows = np.array([observation[key] for key in keys], np.float64).reshape(len(keys), size)
+    except (KeyError, IndexError, TypeError, ValueError):
+        raise InputError(
+            f"the observation should hold {size} values for each of {', '.join(keys)}; "
+            "was the policy made for another environment?"
+        ) from None
+    if not np.isfinite(rows).all():
+        raise InputError(f"the observation holds NaN or infinity in one of {', '.join(keys)}")
+    return rows

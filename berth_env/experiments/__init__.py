@@ -1,0 +1,1 @@
+"""Playing, comparing and storing episodes."""

@@ -1,0 +1,77 @@
+"""The user's files that a sweep needs, carried to workers that share no file system."""
+
+import hashlib
+import sys
+import tempfile
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from berth_env.config import Config
+from berth_env.config.text import read_bytes
+from berth_env.policies.registry import policy_names
+
+_FILE_KEYS = ("calls", "template")
+
+
+class Attachments:
+    """Files by the name that a config or a policy gives them. With none, nothing is moved."""
+
+    def __init__(self, configs: Iterable[Config] = (), policies: Iterable[str] = ()) -> None:
+        paths = [path for config in configs for key in _FILE_KEYS if (path := getattr(config, key))]
+        self._items = {str(path): {path.name: read_bytes(path)} for path in paths}
+        self._items |= {name: files for name in policies if (files := _policy_files(name))}
+        self.digests = {name: _digest(files) for name, files in self._items.items()}
+
+    def unpack_config(self, config: Config) -> Config:
+        paths = {
+            key: path for key in _FILE_KEYS if str(path := getattr(config, key)) in self._items
+        }
+        moved = {key: self._unpack(str(path)) / path.name for key, path in paths.items()}
+        return config.model_copy(update=moved) if moved else config
+
+    def unpack_policy(self, name: str) -> str:
+        if name not in self._items:
+            return name
+        folder, first = self._unpack(name), next(iter(self._items[name]))
+        if not first.endswith(".py"):
+            return str(folder / first)
+        module = Path(first).stem
+        # A worker outlives a sweep, and may hold another version of the module.
+        if getattr(sys.modules.get(module), "__file__", None) != str(folder / first):
+            sys.modules.pop(module, None)
+            sys.path.insert(0, str(folder))
+        return name
+
+    def _unpack(self, name: str) -> Path:
+        folder = Path(_scratch().name) / self.digests[name]
+        if not folder.exists():
+            folder.mkdir()
+            for file, content in self._items[name].items():
+                (folder / file).write_bytes(content)
+        return folder
+
+
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="berth-env-")
+
+
+def _digest(files: dict[str, bytes]) -> str:
+    return hashlib.sha256(
+        b"".join(name.encode() + data for name, data in files.items())
+    ).hexdigest()[:16]
+
+
+def _policy_files(name: str) -> dict[str, bytes]:
+    """A trained agent, a saved model, or a module that is one file in the working directory."""
+    path = Path(name)
+    if name in policy_names():
+        return {}
+    if path.suffix == ".zip":
+        return {path.name: read_bytes(path)}
+    if path.exists():
+        folder = path if path.is_dir() else path.parent
+        return {file: read_bytes(folder / file) for file in ("agent.json", "agent.npz")}
+    module = Path(f"{name.partition(':')[0]}.py")
+    return {module.name: read_bytes(module)} if module.is_file() else {}

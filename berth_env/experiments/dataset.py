@@ -1,0 +1,98 @@
+"""Episodes as a Minari dataset."""
+
+import json
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import minari
+import numpy as np
+from minari.data_collector import EpisodeBuffer
+from tqdm import tqdm
+
+from berth_env.errors import InputError
+from berth_env.experiments.one_episode import play, ready_policy
+from berth_env.experiments.problem import Problem
+from berth_env.experiments.result_files import package_versions
+from berth_env.policies.planner import Policy
+from berth_env.tables.writing import prepare_folder
+
+DATASET_VERSION = 1
+
+_ROOT = "MINARI_DATASETS_PATH"
+
+
+def record(
+    name: str,
+    settings: dict[str, Any],
+    problem: Problem,
+    seeds: Sequence[int],
+    placement: bool = False,
+    dataset: str | None = None,
+    root: Path | None = None,
+) -> tuple[str, Path]:
+    """Play the seeds and store them; return the dataset's id and the folder that it is under."""
+    config, kind = problem.load(), "placement" if placement else problem.period
+    dataset = dataset or f"berth/{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}-{kind}-v0"
+    if not re.fullmatch(r"([-\w]+/)*[-\w]+-v\d+", dataset):
+        raise InputError(f"the dataset id {dataset!r} should look like berth/my-data-v0")
+    # Absolute, because Minari joins a relative path to itself.
+    root = (root or Path(os.environ.get(_ROOT, "~/.minari/datasets"))).expanduser().absolute()
+    if (root / dataset).exists():
+        raise InputError(f"{root / dataset} exists already; choose another id with --dataset")
+    # Plain keywords, so that Minari can store them and make the environment again.
+    keys: dict[str, Any] = config.model_dump(mode="json") | (
+        {"period": problem.period} if placement else {}
+    )
+    keys |= {key: str(Path(keys[key]).resolve()) for key in ("calls", "template") if keys[key]}
+    env = gymnasium.make(f"Berth{kind.title()}-v0", **keys)
+    policy = ready_policy(name, env, settings)
+    prepare_folder(root)
+
+    about = {"version": DATASET_VERSION, "policy": name, "settings": settings}
+    about |= {"sees_future": getattr(policy, "sees_future", False), "packages": package_versions()}
+    # Built aside and then moved in, so that a failure leaves no half of a dataset.
+    with tempfile.TemporaryDirectory(dir=root, prefix=".") as draft, _minari_root(draft):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of unset authors
+            stored = minari.create_dataset_from_buffers(dataset, [], env=env, algorithm_name=name)
+        for seed in tqdm(seeds, unit=" episodes", leave=False):
+            stored.update_dataset_from_buffer([_episode(env, policy, seed)])
+        stored.storage.update_metadata({"berth_env": json.dumps(about, default=str)})
+        (root / dataset).parent.mkdir(parents=True, exist_ok=True)
+        (Path(draft) / dataset).rename(root / dataset)
+    return dataset, root
+
+
+def _episode(env: Any, policy: Policy, seed: int) -> EpisodeBuffer:
+    steps: list[tuple[Any, ...]] = []
+    play(env.unwrapped, policy, seed, lambda *step: steps.append(step))
+    before, actions, rewards, after = zip(*steps, strict=True)
+    observations, space = (before[0], *after), env.action_space
+    if isinstance(space, gymnasium.spaces.Box):
+        actions = np.clip(actions, space.low, space.high)
+    return EpisodeBuffer(
+        seed=seed,
+        observations={key: np.stack([some[key] for some in observations]) for key in before[0]},
+        actions=np.array(actions, space.dtype),
+        rewards=list(rewards),
+        terminations=[False] * (len(steps) - 1) + [True],
+        truncations=[False] * len(steps),
+        infos={},
+    )
+
+
+@contextmanager
+def _minari_root(folder: str) -> Iterator[None]:
+    before = os.environ.get(_ROOT)
+    os.environ[_ROOT] = folder
+    try:
+        yield
+    finally:
+        del os.environ[_ROOT]
+        os.environ.update({} if before is None else {_ROOT: before})

@@ -1,0 +1,97 @@
+"""The formats of the result files."""
+
+import contextlib
+import platform
+from collections.abc import Iterator
+from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from berth_env.config import Config
+from berth_env.episodes.schedule import Schedule
+from berth_env.errors import InputError
+from berth_env.experiments.one_episode import Outcome
+from berth_env.tables.writing import csv_bytes
+
+RESULTS_VERSION = 1  # of the JSON record in a result folder, and of the CSV files beside it
+
+SCHEDULE_COLUMNS = (
+    "vessel",
+    "length_m",
+    "eta_h",
+    "arrival_h",
+    "template_start_h",
+    "template_end_h",
+    "template_position_m",
+    "handling_h",
+    "start_h",
+    "end_h",
+    "position_m",
+    "import_teu",
+    "export_teu",
+    "cost",
+    "carried_over",
+)
+
+
+def schedule_csv(schedule: Schedule) -> bytes:
+    rows = ([getattr(call, column) for column in SCHEDULE_COLUMNS] for call in schedule.calls)
+    return csv_bytes([SCHEDULE_COLUMNS, *rows])
+
+
+def summary(outcome: Outcome) -> dict[str, Any]:
+    schedule = outcome.schedule
+    return {
+        "cost": schedule.cost,
+        "time_deviation": schedule.time_deviation,
+        "position_deviation": schedule.position_deviation,
+        "yard_overflow_teu_h": schedule.yard_overflow_teu_h,
+        "quay_m": schedule.quay_m,
+        "yard_teu": schedule.yard_teu,
+        "dwell_h": schedule.dwell_h,
+        "step_h": schedule.config.step_h,
+        "segment_m": schedule.config.segment_m,
+        "cancelled": [asdict(call) for call in schedule.cancelled],
+        "closures": [asdict(closure) for closure in schedule.closures],
+        "seed": outcome.seed,
+        "seconds": outcome.seconds,
+        **outcome.report,
+    }
+
+
+def provenance(config: Config, period: str) -> dict[str, Any]:
+    """What it takes to repeat a result."""
+    return {
+        "version": RESULTS_VERSION,
+        "period": period,
+        "config": config.model_dump(mode="json"),
+        "packages": package_versions(),
+    }
+
+
+def package_versions(*more: str) -> dict[str, str]:
+    """Python's version, and those of the packages that results depend on, where installed."""
+    versions = {"python": platform.python_version()}
+    for name in ("berth-env", "gymnasium", "numba", "numpy", "ortools", *more):
+        with contextlib.suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+def refuse_other_settings(folder: Path, stored: Any, wanted: Any) -> None:
+    """Stop unless a folder's earlier work had the same settings, and say which differ."""
+    if differences := list(_differences("", stored, wanted)):
+        raise InputError(
+            f"{folder} holds a run with other settings; repeat them to resume it, or choose "
+            "another folder:\n" + "\n".join(differences)
+        )
+
+
+def _differences(name: str, stored: Any, wanted: Any) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        for key in {**stored, **wanted}:
+            there, here = stored.get(key, "not set"), wanted.get(key, "not set")
+            yield from _differences(f"{name}.{key}" if name else key, there, here)
+    elif stored != wanted:
+        yield f"  {name}: {stored} there, {wanted} now"

@@ -1,0 +1,96 @@
+"""A result folder that survives a kill: each episode is on disk as soon as it is played."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from berth_env.errors import InputError
+from berth_env.experiments.result_files import (
+    RESULTS_VERSION,
+    package_versions,
+    refuse_other_settings,
+)
+from berth_env.experiments.task import Episode
+from berth_env.tables.writing import csv_bytes, json_bytes, prepare_folder, unguard, write_files
+
+EPISODES, RECORD = "episodes.csv", "evaluation.json"
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Keep a second run out of a folder. The lock goes with the process, however that ends."""
+    prepare_folder(folder)
+    try:
+        lock = FileLock(folder / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another run is writing in {folder}") from None
+    with lock:
+        yield
+
+
+def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
+    """Return the episodes that the folder has for these settings, and make it ready for more."""
+    settings = json.loads(json.dumps(settings, default=str))
+    if (folder / RECORD).exists():
+        refuse_other_settings(folder, _read_record(folder)["settings"], settings)
+    elif (folder / EPISODES).exists():
+        raise InputError(f"{folder} holds an {EPISODES} of unknown settings; choose another folder")
+    else:
+        record = {"version": RESULTS_VERSION, "settings": settings, "packages": package_versions()}
+        write_files(folder, {RECORD: json_bytes(record)})
+    episodes = read_episodes(folder) if (folder / EPISODES).exists() else []
+    write_episodes(folder, episodes)  # drops a line that a kill cut short
+    return episodes
+
+
+def append(folder: Path, episode: Episode) -> None:
+    with (folder / EPISODES).open("ab") as file:
+        file.write(csv_bytes([episode], mark=False))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_episodes(folder: Path, episodes: Iterable[Episode]) -> None:
+    write_files(folder, {EPISODES: csv_bytes([Episode._fields, *episodes])})
+
+
+def read_episodes(folder: Path | str) -> list[Episode]:
+    path = Path(folder) / EPISODES
+    _read_record(Path(folder))
+    data = path.read_bytes()
+    try:
+        text = data[: data.rfind(b"\n") + 1].decode("utf-8-sig")
+        return [_episode(row) for row in csv.DictReader(io.StringIO(text, newline=""))]
+    except (KeyError, TypeError, ValueError, csv.Error) as error:
+        raise InputError(f"{path} is not as berth wrote it: {error!r}") from None
+
+
+def _episode(row: dict[str, str]) -> Episode:
+    values: dict[str, Any] = {}
+    for name, kind in Episode.__annotations__.items():
+        text = row[name]
+        if kind is str:
+            values[name] = unguard(text)
+        elif kind in (int, bool):
+            values[name] = kind(int(text))
+        else:
+            values[name] = float(text) if text or kind is float else None
+    return Episode(**values)
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        version, _ = record["version"], record["settings"]
+    except (OSError, ValueError, TypeError, KeyError) as error:
+        raise InputError(f"{folder} holds no readable {RECORD}: {error!r}") from None
+    if version != RESULTS_VERSION:
+        raise InputError(f"{folder} has results of version {version}; this reads {RESULTS_VERSION}")
+    return record

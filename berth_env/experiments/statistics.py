@@ -1,0 +1,123 @@
+"""Means and paired comparisons, with bootstrap intervals that resample whole terminals."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.experiments.task import Episode
+
+RESAMPLES = 4000
+_TIE = 1e-6
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval, which is NaN where there is nothing to resample."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Summary(NamedTuple):
+    """One policy on one problem or group. Comparisons use the seeds that both sides played."""
+
+    problem: str
+    policy: str
+    sees_future: bool
+    episodes: int
+    calls: float
+    cost: Estimate
+    time_deviation: float
+    position_deviation: float
+    yard_overflow_teu_h: float
+    difference: Estimate | None  # from the reference's cost, in steps
+    relative_difference: Estimate | None  # as a share of it
+    win_rate: float | None  # ties count half
+    gap: Estimate | None  # to hindsight's plans, as a share of their cost
+    gap_to_bound: float | None
+    seconds_per_decision: float
+
+
+def summarise(
+    episodes: Sequence[Episode], reference: str, groups: Mapping[str, Sequence[str]] | None = None
+) -> list[Summary]:
+    """A row for each problem and policy, then for each group of problems."""
+    problems = {episode.problem: [episode.problem] for episode in episodes}
+    baseline = {(e.problem, e.seed): e.cost for e in episodes if e.policy == reference}
+    # Hindsight's own episodes come last, so they replace what the suite has stored.
+    solved = sorted(
+        (e for e in episodes if e.lower_bound is not None), key=lambda e: e.hindsight_cost == e.cost
+    )
+    best = {(e.problem, e.seed): e.hindsight_cost for e in solved}
+    bounds = {(e.problem, e.seed): e.lower_bound for e in solved}
+    rows = []
+    for label, members in (problems | dict(groups or {})).items():
+        for policy in dict.fromkeys(episode.policy for episode in episodes):
+            if own := [e for e in episodes if e.policy == policy and e.problem in members]:
+                rows.append(
+                    _summary(label, own, {} if policy == reference else baseline, best, bounds)
+                )
+    return rows
+
+
+def _summary(
+    label: str, own: list[Episode], *others: Mapping[tuple[str, int], float | None]
+) -> Summary:
+    def mean(field: str) -> float:
+        return float(np.mean([getattr(episode, field) for episode in own]))
+
+    against, to_best, to_bound = (
+        [
+            (e, e.cost - cost, cost)
+            for e in own
+            if (cost := costs.get((e.problem, e.seed))) is not None
+        ]
+        for costs in others
+    )
+    wins = [(difference < -_TIE) + (abs(difference) <= _TIE) / 2 for _, difference, _ in against]
+    return Summary(
+        problem=label,
+        policy=own[0].policy,
+        sees_future=own[0].sees_future,
+        episodes=len(own),
+        calls=mean("calls"),
+        cost=ratio((episode, episode.cost, 1) for episode in own),
+        time_deviation=mean("time_deviation"),
+        position_deviation=mean("position_deviation"),
+        yard_overflow_teu_h=mean("yard_overflow_teu_h"),
+        difference=ratio((e, difference, 1) for e, difference, _ in against) if against else None,
+        relative_difference=ratio(against) if against else None,
+        win_rate=float(np.mean(wins)) if wins else None,
+        gap=ratio(to_best) if to_best else None,
+        gap_to_bound=ratio(to_bound).value if to_bound else None,
+        seconds_per_decision=mean("seconds") / mean("decisions"),
+    )
+
+
+def ratio(terms: Iterable[tuple[Episode, float, float]]) -> Estimate:
+    """The sum of the numerators over that of the denominators, given for each episode.
+
+    Terminals are resampled within each problem. Where a problem has only one, its episodes are,
+    and the interval then speaks of that terminal alone.
+    """
+    strata = defaultdict(list)
+    for term in terms:
+        strata[term[0].problem].append(term)
+    rng, total, resampled = np.random.default_rng(0), np.zeros(2), np.zeros((RESAMPLES, 2))
+    varies = True
+    for stratum in strata.values():
+        terminals = [episode.terminal for episode, _, _ in stratum]
+        keys = terminals if len(set(terminals)) > 1 else [episode.seed for episode, _, _ in stratum]
+        names, cluster = np.unique(keys, return_inverse=True)
+        sums = np.zeros((len(names), 2))
+        np.add.at(sums, cluster, [term[1:] for term in stratum])
+        total += sums.sum(axis=0)
+        for block in np.split(resampled, 20):  # in blocks, to bound the memory
+            block += sums[rng.integers(len(sums), size=(len(block), len(sums)))].sum(axis=1)
+        varies &= len(sums) > 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = np.where(resampled[:, 0] == 0, 0, resampled[:, 0] / resampled[:, 1])
+        low, high = np.quantile(values, [0.025, 0.975]) if varies else (np.nan, np.nan)
+        return Estimate(float(total[0] and total[0] / total[1]), float(low), float(high))

@@ -1,1 +1,0 @@
-"""The files that users bring and the files that commands write."""

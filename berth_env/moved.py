@@ -1,0 +1,108 @@
+"""Keeps the import paths of earlier releases working, in programs and inside stored pickles."""
+
+import importlib
+import sys
+from collections.abc import Callable, Mapping
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# A module's released path, and its path now.
+BERTH_ENV = {
+    "checker": "episodes.checker",
+    "chooser": "policies.candidate_scoring",
+    "core.action": "core.decisions.action",
+    "core.batch": "core.stepping.batch",
+    "core.board": "core.resources.board",
+    "core.cost": "core.resources.cost",
+    "core.draw": "core.episode.draw",
+    "core.features": "core.decisions.features",
+    "core.knowledge": "core.episode.knowledge",
+    "core.observation": "core.decisions.observation",
+    "core.placement": "core.resources.placement",
+    "core.positions": "core.resources.dated_template",
+    "core.quay": "core.resources.quay",
+    "core.simulator": "core.stepping.by_period",
+    "core.template": "core.resources.weekly_template",
+    "core.turn": "core.decisions.turn",
+    "core.turn_simulator": "core.stepping.by_turn",
+    "core.yard": "core.resources.yard",
+    "evaluation": "experiments.sweep",
+    "files.call_rows": "tables.call_rows",
+    "files.calls": "terminals.calls_file",
+    "files.columns": "tables.columns",
+    "files.config_file": "config.loading",
+    "files.dataset": "experiments.dataset",
+    "files.dates": "tables.dates",
+    "files.dialect": "config.dialect",
+    "files.numbers": "tables.numbers",
+    "files.on_grid": "terminals.on_grid",
+    "files.output": "tables.writing",
+    "files.results": "experiments.result_files",
+    "files.table": "tables.reading",
+    "files.template": "terminals.template_file",
+    "files.text": "config.text",
+    "future": "episodes.future",
+    "generator": "terminals.generated",
+    "grid": "config.grid",
+    "layout": "episodes.spaces",
+    "policy": "policies.planner",
+    "problem": "experiments.problem",
+    "registry": "policies.registry",
+    "report.page": "plotting.report.page",
+    "resampling": "episodes.resampling",
+    "rules": "config.kernel_rules",
+    "runner": "experiments.one_episode",
+    "schedule": "episodes.schedule",
+    "settings": "config.validation",
+    "simulation": "episodes.simulation",
+    "suite": "experiments.suite",
+    "sweep.experiment": "experiments.experiment",
+    "sweep.folder": "experiments.result_folder",
+    "sweep.luggage": "experiments.attachments",
+    "sweep.statistics": "experiments.statistics",
+    "sweep.tables": "experiments.summary_table",
+    "sweep.task": "experiments.task",
+    "sweep.workers": "experiments.workers",
+    "terminal": "terminals.terminal",
+}
+_RENAMED = {"berth_env.sweep.luggage": {"Luggage": "Attachments"}}
+
+
+def keep_paths(package: str, moved: Mapping[str, str]) -> None:
+    """Make each old path in a package import the very module that took its place."""
+    finder = _Finder({f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()})
+    sys.meta_path.append(finder)
+    for parent in finder.parents & sys.modules.keys():
+        vars(sys.modules[parent])["__getattr__"] = finder.on_demand(parent)
+
+
+class _Finder(MetaPathFinder, Loader):
+    def __init__(self, moved: dict[str, str]) -> None:
+        self.moved = moved
+        self.parents = {old.rpartition(".")[0] for old in moved}
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        if name not in self.moved and name not in self.parents:
+            return None
+        return ModuleSpec(name, self, is_package=name in self.parents)
+
+    def exec_module(self, module: ModuleType) -> None:
+        name = module.__name__
+        if name in self.parents:
+            vars(module)["__getattr__"] = self.on_demand(name)
+            return
+        sys.modules[name] = module = importlib.import_module(self.moved[name])
+        for old, new in _RENAMED.get(name, {}).items():
+            setattr(module, old, getattr(module, new))
+
+    def on_demand(self, parent: str) -> Callable[[str], ModuleType]:
+        """Lets `berth_env.core.features` work after a bare `import berth_env`, as it did."""
+
+        def load(name: str) -> ModuleType:
+            if self.find_spec(f"{parent}.{name}", None) is None:
+                raise AttributeError(f"module {parent!r} has no attribute {name!r}")
+            return importlib.import_module(f"{parent}.{name}")
+
+        return load

@@ -1,0 +1,39 @@
+"""One HTML file that needs no network: the page, its style, its script and the schedule."""
+
+import html
+import json
+from dataclasses import asdict
+from pathlib import Path
+from string import Template
+
+from berth_env.config.grid import DAY_H
+from berth_env.episodes.checker import yard_load
+from berth_env.episodes.schedule import Schedule
+from berth_env.plotting.palette import FILLS, kind_of
+
+_FOLDER = Path(__file__).parent
+
+
+def report_html(schedule: Schedule, title: str) -> bytes:
+    data = {
+        "calls": [asdict(call) | {"kind": kind_of(call)} for call in schedule.calls],
+        "cancelled": [asdict(call) for call in schedule.cancelled],
+        "closures": [asdict(closure) for closure in schedule.closures],
+        "yard": yard_load(schedule),
+        "fills": FILLS,
+        "lookahead_h": DAY_H * len(schedule.config.forecast_error_h),
+    }
+    totals = ("time_deviation", "position_deviation", "yard_overflow_teu_h")
+    data |= {
+        key: getattr(schedule, key) for key in ("quay_m", "yard_teu", "period_h", "now_h", *totals)
+    }
+    page, style, script = (
+        (_FOLDER / name).read_text(encoding="utf-8")
+        for name in ("page.html", "page.css", "page.js")
+    )
+    # With no "<" in the data, a vessel's name cannot close the script element.
+    text = json.dumps(data).replace("<", "\\u003c")
+    filled = Template(page).substitute(
+        title=html.escape(title), style=style, script=script, data=text
+    )
+    return filled.encode(errors="replace")

@@ -1,0 +1,118 @@
+"""What a policy is, and a base class for policies that plan on the board."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from berth_env.config.validation import Settings
+from berth_env.core.records import Floats32, Ints
+from berth_env.core.resources.board import Board
+from berth_env.episodes.spaces import Layout
+from berth_env.errors import InputError
+
+
+class Policy(Protocol):
+    """stable-baselines3's `predict`. A policy may also have `reset(seed)`, called each episode."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]: ...
+
+
+class Planner(ABC):
+    """A policy that turns a board into a plan. It keeps the environment's layout and no more."""
+
+    plans_whole_periods = True
+    sees_future = False
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        Settings(**settings)
+        if self.plans_whole_periods and takes_choices(env):
+            raise InputError(
+                f"{type(self).__name__} plans a whole period at once: "
+                "use BerthWeekly-v0 or BerthDaily-v0, not BerthPlacement-v0"
+            )
+        self.layout = layout_of(env)
+
+    @abstractmethod
+    def plan(self, board: Board) -> ArrayLike:
+        """Return rows of (slot, start, position) for the class B calls to start in this period."""
+
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Floats32, None]:
+        """Act on one observation, or on a batch of them."""
+        if is_batch(observation):
+            return np.stack([self._act(one) for one in unbatch(observation)]), None
+        return self._act(observation), None
+
+    def report(self) -> dict[str, Any]:
+        """What to add to the summary of the episode just played."""
+        return {}
+
+    def warm_up(self) -> None:
+        """Load or compile the kernels now, so that this is not counted as time to decide."""
+        boxes = self.layout.observation_space().items()
+        observation, rules = (
+            {key: np.zeros(box.shape or ()) for key, box in boxes},
+            self.layout.rules,
+        )
+        observation["class_b"][0] = 1  # one small call, or planners would have nothing to run
+        observation["length"][0], observation["handling"][0] = 1 / rules.segments, 1 / rules.week
+        self._act(observation)
+
+    def _act(self, observation: Mapping[str, Any]) -> Floats32:
+        # A second board, because planners may change the one that they are given.
+        plan = self.plan(self.layout.read(observation))
+        return self.layout.write_action(self.layout.read(observation), plan)
+
+
+def layout_of(env: Any) -> Layout:
+    """The layout of an environment, wrapped or not, single or vectorised."""
+    if isinstance(env, Layout):
+        return env
+    unwrapped = getattr(env, "unwrapped", None)
+    if isinstance(getattr(unwrapped, "layout", None), Layout):
+        return unwrapped.layout  # type: ignore[union-attr]
+    if hasattr(unwrapped, "get_attr"):
+        return layout_of(unwrapped.get_attr("layout")[0])  # type: ignore[union-attr]
+    raise InputError(f"a policy needs a berth environment, not {env!r}")
+
+
+def takes_choices(env: Any) -> bool:
+    """Is this BerthPlacement-v0, whose action is the choice of a candidate?"""
+    space = getattr(env, "single_action_space", getattr(env, "action_space", None))
+    return isinstance(space, spaces.Discrete)
+
+
+def is_batch(observation: Mapping[str, Any]) -> bool:
+    if not isinstance(observation, Mapping) or "status" not in observation:
+        raise InputError(
+            "predict takes an observation, a dict with the key 'status'; "
+            f"got {type(observation).__name__}"
+        )
+    return np.ndim(observation["status"]) == 2
+
+
+def unbatch(observations: Mapping[str, Any]) -> list[dict[str, Any]]:
+    count = len(observations["status"])
+    return [{key: rows[index] for key, rows in observations.items()} for index in range(count)]
+
+
+def placements(board: Board) -> Ints:
+    """The calls placed on a board, as a plan."""
+    quay = board.quay
+    placed = slice(board.status["a_end"] - board.status["b_end"], quay.size[0])
+    return np.stack([quay.owner[placed], quay.start[placed], quay.low[placed]], axis=1)

@@ -1,0 +1,1 @@
+"""Users' spreadsheets as checked rows, and the writing of tables."""

@@ -1,0 +1,153 @@
+"""Dates and times of the week as people write them."""
+
+import contextlib
+import re
+import unicodedata
+import zoneinfo
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from typing import Any
+
+from berth_env.config.grid import DAY_H
+
+_NUMERIC = re.compile(
+    r"(?<![\d:./-])(\d{1,2})(\. ?|[/-]| (?=\d\d? \d{4}))(\d{1,2})\2(\d{4}|\d{2})(?![\d:])"
+)
+_COMPACT = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")  # 20250314, which is no number of hours
+# Spellings that dateutil misreads or refuses, and what each becomes.
+_REWRITES = (
+    (r"\b(\d\d)\s*年", r"20\1年"),
+    (r"(\d+)\s*年\s*(\d+)\s*月\s*(\d+)\s*日", r"\1-\2-\3 "),
+    (r"(?:周|週|星期)[一二三四五六日天]", ""),
+    (r"(\d+)[时時点](\d+)分(\d+)秒", r"\1:\2:\3"),
+    (r"(\d+)[时時点](\d+)分?", r"\1:\2"),
+    (r"(\d+)[时時点]", r"\1:00"),
+    (r"上午\s*([\d:]+)", r"\1 AM"),
+    (r"下午\s*([\d:]+)", r"\1 PM"),
+    (r"(?<=[ T])(\d\d?)\.(\d\d)(?![\d.])", r"\1:\2"),
+    (r"(?i)\s*\b(hrs?|LT)\.?$", ""),
+    (r"(?<=\d{4}-\d\d-\d\d)\s+(\d\d)(\d\d)$", r" \1:\2"),
+    (r"\butc\b", "UTC"),
+    (r"\(?(?:UTC|GMT)\s*([+-][\d:]+)\)?", r"\1"),  # dateutil reads UTC+1 as an hour behind
+)
+# Only the abbreviations that have one meaning; CST, IST and the like have several.
+_OFFSETS_H = {
+    **dict.fromkeys(("UTC", "GMT", "Z", "WET"), 0),
+    **dict.fromkeys(("CET", "WEST"), 1),
+    **dict.fromkeys(("CEST", "EET"), 2),
+    **dict.fromkeys(("EEST", "MSK"), 3),
+    **dict.fromkeys(("HKT", "SGT"), 8),
+    **dict.fromkeys(("JST", "KST"), 9),
+    **{"EDT": -4, "EST": -5, "PDT": -7},
+}
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_CHINESE_DAYS = dict(zip("一二三四五六日天", (*_DAYS, "sunday"), strict=True))
+_NOT_A_DATE = "should be hours, or a date such as 2025-03-14 08:30"
+
+
+def find_date_orders(cells: Iterable[Any]) -> list[str]:
+    """The orders in which dates like 03/04/2025 can be read; more than one if it matters which."""
+    matches = [m for cell in set(cells) if isinstance(cell, str) and (m := _NUMERIC.search(cell))]
+    readings: dict[str, list[date | None]] = {
+        order: [_as_date(match, order) for match in matches] for order in ("dmy", "mdy", "ymd")
+    }
+    if all(match[2][0] == "." for match in matches):
+        del readings["mdy"]  # nobody writes the month first with dots
+    fewest = min(dates.count(None) for dates in readings.values())
+    best = {order: dates for order, dates in readings.items() if dates.count(None) == fewest}
+    spans = {order: _span_days(dates) for order, dates in best.items()}
+    if spans.get("ymd", 0) > max(min(spans.values()), 364):  # days taken for years
+        del best["ymd"]
+    agree = len({tuple(dates) for dates in best.values()}) == 1
+    return list(best)[:1] if agree else list(best)
+
+
+def parse_moment(cell: Any, orders: list[str]) -> datetime:
+    if isinstance(cell, datetime):
+        return _to_second(cell)
+    if isinstance(cell, date):
+        return datetime.combine(cell, time())
+    text = unicodedata.normalize("NFKC", str(cell)).removeprefix("'")
+    if re.fullmatch(r"[\d-]{10}([ T]\d\d:.*)?", text):  # the quick way; it would misread 08.45
+        with contextlib.suppress(ValueError):
+            return _to_second(datetime.fromisoformat(text))
+    return _parse_freely(text, orders)
+
+
+def is_compact_date(cell: Any) -> bool:
+    return bool(_COMPACT.fullmatch(str(cell)))
+
+
+def parse_time_of_week(cell: Any) -> float | None:
+    """Hours from Monday 00:00 for text such as `Mon 08:00`, or None if it names no weekday."""
+    text = unicodedata.normalize("NFKC", str(cell)).lower()
+    text = re.sub("(?:周|週|星期)([一二三四五六日天])", lambda m: _CHINESE_DAYS[m[1]] + " ", text)
+    text = re.sub(r"(\d)[时時点h]$", r"\1", re.sub(r"^([\d:]+) ([a-z]{3,})$", r"\2 \1", text))
+    match = re.fullmatch(
+        r"([a-z]{2,9})[.,\s]*(?:(\d{1,2})(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(?:([ap])\.?m\.?)?)?", text
+    )
+    days = [index for index, name in enumerate(_DAYS) if match and name.startswith(match[1])]
+    if not match or not days:
+        return None
+    hour, minute, second = (int(part or 0) for part in match.group(2, 3, 4))
+    if hour + minute / 60 > (12.99 if match[5] else DAY_H) or max(minute, second) > 59:
+        raise ValueError("is not a time of day")
+    hour = hour % 12 + 12 * (match[5] == "p") if match[5] else hour
+    return days[0] * DAY_H + hour + minute / 60 + second / 3600
+
+
+def _to_second(moment: datetime) -> datetime:
+    """Spreadsheets keep times as fractions of a day, and 08:00 can come back as 08:00:00.003."""
+    return moment.replace(microsecond=0) + timedelta(seconds=round(moment.microsecond / 1e6))
+
+
+def _as_date(match: re.Match[str], order: str) -> date | None:
+    parts = dict(zip(order, map(int, match.group(1, 3, 4)), strict=True))
+    try:
+        return date(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
+    except ValueError:
+        return None
+
+
+def _span_days(dates: list[date | None]) -> int:
+    days = [day.toordinal() for day in dates if day]
+    return max(days, default=0) - min(days, default=0)
+
+
+def _parse_freely(text: str, orders: list[str]) -> datetime:
+    from dateutil import parser
+
+    if match := _NUMERIC.search(text):
+        day = _as_date(match, orders[0])
+        if day is None:
+            raise ValueError(f"is not a date in the order {orders[0]}, as the file's others are")
+        text = text.replace(match[0], f"{day.isoformat()} ")
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    text, midnights = re.subn(r"(?<![\d:])24:00(:00)?", "00:00", text)
+    zone = re.search(r"\[?\b([A-Z][a-z]+/[A-Za-z_/]+)\]?$", text)
+    try:
+        bare = text[: zone.start()] if zone else text
+        # A part that is missing takes its default, and so comes out differently.
+        defaults = datetime(2000, 1, 1), datetime(2004, 3, 3)
+        one, other = (
+            parser.parse(bare, default=day, tzinfos=_zone, yearfirst=orders[0] == "ymd")
+            for day in defaults
+        )
+        if zone and not one.tzinfo:
+            one, other = (
+                moment.replace(tzinfo=zoneinfo.ZoneInfo(zone[1])) for moment in (one, other)
+            )
+    except LookupError as error:
+        raise ValueError(f"has the unclear time zone {error}; write it like +08:00") from None
+    except (ValueError, OverflowError, OSError):
+        raise ValueError(_NOT_A_DATE) from None
+    if one != other:
+        raise ValueError("lacks its day, month or year")
+    return _to_second(one) + timedelta(days=midnights)
+
+
+def _zone(name: str | None, offset_s: int | None) -> tzinfo | None:
+    if offset_s is None and name is not None:
+        offset_s = _OFFSETS_H[name] * 3600
+    return None if offset_s is None else timezone(timedelta(seconds=offset_s))

@@ -1,0 +1,126 @@
+"""Generated terminals: a random fleet and its weekly template."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from berth_env.config import Config
+from berth_env.config.grid import WEEK_H
+from berth_env.config.kernel_rules import make_rules
+from berth_env.core.records import CALL, Records, Rules
+from berth_env.core.resources.quay import WORD, new_quay
+from berth_env.core.resources.weekly_template import search_template
+from berth_env.errors import InputError
+from berth_env.terminals.terminal import Extent, Terminal, repeat_weekly, warm_weeks
+
+_FLEET_DRAWS = 60  # before a config is refused
+_MOVES_A_CALL = 150
+_SEARCH_WORK = 3e7  # caps the moves for very large fleets, whose every move is slow
+
+# The keys that shape a terminal. Pools that agree in them share their templates.
+_DESIGN_KEYS = (
+    "terminal_seed",
+    "quay_m",
+    "yard_teu",
+    "dwell_h",
+    "step_h",
+    "segment_m",
+    "calls_per_week",
+    "vessel_types",
+    "crane_teu_h",
+    "import_share",
+)
+
+
+class TerminalPool:
+    """The `terminals` terminals of a `terminal_seed`. Each is built once in a process."""
+
+    replay = False
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._rules = rules = make_rules(config)
+        self._built: dict[int, Terminal] = {}
+        self._design = Config().model_copy(update={k: getattr(config, k) for k in _DESIGN_KEYS})
+
+        grid, kinds = config.grid, config.vessel_types
+        stay = max(grid.handling(kind.longest_handling_h) for kind in kinds)
+        teu = max(kind.work_crane_h[1] for kind in kinds) * config.crane_teu_h
+        self.extent = Extent(
+            calls=config.calls_per_week * (config.weeks + warm_weeks(rules, stay)),
+            weeks=config.weeks,
+            calls_a_week=config.calls_per_week,
+            shortest_vessel=min(grid.length(kind.length_m[0]) for kind in kinds),
+            longest_template_stay=stay,
+            longest_stay=stay + rules.handling_change,
+            most_teu=math.ceil(teu) if config.yard_teu else 0,
+        )
+
+    def __len__(self) -> int:
+        return self._config.terminals
+
+    def __getitem__(self, index: int) -> Terminal:
+        if index not in self._built:
+            if not 0 <= index < len(self):
+                raise IndexError(f"the pool has {len(self)} terminals, and no terminal {index}")
+            services, names = build_template(self._design, index)
+            self._built[index] = repeat_weekly(services, names, self._rules, self._config.weeks)
+        return self._built[index]
+
+
+@lru_cache(maxsize=4096)
+def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
+    """Draw fleets until one has a template within the quay and the yard."""
+    rules, count = make_rules(config), config.calls_per_week
+    uses = []
+    for attempt in range(_FLEET_DRAWS):
+        seeds = np.random.SeedSequence(config.terminal_seed, spawn_key=(index, attempt))
+        services, names = _draw_fleet(config, rules, np.random.Generator(np.random.PCG64(seeds)))
+        uses.append(least_use(services, rules))
+        if plan_template(services, rules):
+            return services, names
+    quay_use, yard_use = np.mean(uses, axis=0)
+    yard = f" and {yard_use:.0%} of the yard (yard_teu = {config.yard_teu})" if yard_use else ""
+    raise InputError(
+        f"the fleet cannot fit a week: calls_per_week = {count} needs on average {quay_use:.0%} "
+        f"of the quay (quay_m = {config.quay_m:g}){yard}, and none of {_FLEET_DRAWS} fleets "
+        "drawn had a template within those limits"
+    )
+
+
+def plan_template(services: Records, rules: Rules) -> bool:
+    """Write a template into services in order of arrival, if one is found."""
+    count, words = len(services), math.ceil(rules.segments / WORD)
+    moves = max(min(_MOVES_A_CALL * count, int(_SEARCH_WORK / (count**2 * words))), 1)
+    quay = new_quay(rules.segments, 3 * count)
+    return max(least_use(services, rules)) <= 1 and search_template(services, rules, quay, moves)
+
+
+def _draw_fleet(
+    config: Config, rules: Rules, rng: np.random.Generator
+) -> tuple[Records, list[str]]:
+    """Draw services in hours and metres, so that a fleet is the same on every grid."""
+    grid, kinds = config.grid, config.vessel_types
+    services = np.zeros(config.calls_per_week, CALL)
+    names = []
+    for number, service in enumerate(services):
+        kind = kinds[number % len(kinds)]
+        work = rng.uniform(*kind.work_crane_h)
+        teu = round(work * config.crane_teu_h) if config.yard_teu else 0
+        service["length"] = grid.length(rng.uniform(*kind.length_m))
+        service["handling"] = grid.handling(work / kind.cranes)
+        service["eta"] = grid.steps_up(rng.uniform(0, WEEK_H)) % rules.week
+        service["imports"] = round(teu * rng.uniform(*config.import_share))
+        service["exports"] = teu - service["imports"]
+        names.append(f"{kind.name}-{number // len(kinds) + 1}")
+    order = np.argsort(services["eta"], kind="stable")
+    return services[order], [names[number] for number in order]
+
+
+def least_use(services: Records, rules: Rules) -> tuple[float, float]:
+    """The shares of quay and yard that the fleet uses if no call waits."""
+    handling, teu = services["handling"].astype(float), services["imports"] + services["exports"]
+    quay = (services["length"] * handling).sum() / rules.segments
+    yard = (teu * (handling + rules.dwell)).sum() / max(rules.capacity, 1)
+    return float(quay / rules.week), float(yard / rules.week)

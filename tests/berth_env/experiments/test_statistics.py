@@ -1,0 +1,62 @@
+import math
+
+import numpy as np
+import pytest
+
+from berth_env.experiments.statistics import summarise
+from berth_env.experiments.summary_table import as_table
+from berth_env.experiments.task import Episode
+
+
+def episode(policy, seed, cost, terminal=None, problem="p", best=None):
+    terminal, bound = seed if terminal is None else terminal, best and best - 1
+    return Episode(
+        policy, seed, cost, cost, 0, 0, 2, problem, terminal, 9, 4, bool(best), best, bound
+    )
+
+
+def test_paired_figures_by_hand():
+    costs = {"old": [10, 20, 30, 40], "new": [8, 20, 33, 29], "best": [5, 15, 25, 27]}
+    episodes = [
+        episode(name, seed, cost, best=cost if name == "best" else None)
+        for name, some in costs.items()
+        for seed, cost in enumerate(some)
+    ]
+    old, new, best = summarise(episodes, "old")
+    assert old.difference is None
+    assert (new.cost.value, new.difference.value, new.relative_difference.value) == (
+        22.5,
+        -2.5,
+        -0.1,
+    )
+    assert (new.win_rate, new.gap.value, new.seconds_per_decision) == (0.625, 0.25, 0.5)
+    assert new.gap_to_bound == pytest.approx(90 / 68 - 1)
+    assert best.gap == (0, 0, 0)
+    for style in ("text", "markdown", "latex"):
+        table = as_table([old, new, best], "old", style)
+        assert "22.5 [" in table
+        assert "best *" in table.replace("\\", "")
+        assert table.rstrip().endswith("* sees the future")
+
+
+def test_more_episodes_on_the_same_terminals_do_not_narrow_the_interval():
+    levels = np.random.default_rng(0).normal(100, 10, 25)
+    few, many = (
+        summarise([episode("a", s, levels[s % 25], s % 25) for s in range(count)], "a")[0].cost
+        for count in (25, 500)
+    )
+    assert many == pytest.approx(few)
+    assert few.high - few.low == pytest.approx(2 * 1.96 * levels.std() / 5, rel=0.1)
+
+
+def test_one_terminal_is_resampled_by_episode_and_one_episode_not_at_all():
+    low, high = summarise([episode("a", seed, seed, 0) for seed in range(9)], "a")[0].cost[1:]
+    assert 2 < low < 4 < high < 6
+    assert math.isnan(summarise([episode("a", 0, 5)], "a")[0].cost.low)
+
+
+def test_names_stay_text_in_every_format():
+    rows = summarise([episode("=a_b|<i>%", 0, 5)], "other")
+    assert r"=a\_b\|\<i\>%" in as_table(rows, "other", "markdown")
+    assert r"=a\_b" in as_table(rows, "other", "latex")
+    assert "'=a_b" in as_table(rows, "other", "csv")

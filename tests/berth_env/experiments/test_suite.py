@@ -1,0 +1,29 @@
+import pytest
+from helpers import make
+
+from berth_env import load_experiment
+from berth_env.experiments.suite import SCALES, SEEDS, references, stored_reference, suite_config
+
+
+@pytest.mark.parametrize("env_id", ["BerthWeekly-v0", "BerthDaily-v0", "BerthPlacement-v0"])
+@pytest.mark.parametrize("scale", SCALES)
+def test_no_seeds_episode_has_changed(env_id, scale):
+    """If this fails, the change needs a new environment version; never store new fingerprints."""
+    env = make(env_id, config=suite_config(scale), terminals=50)
+    for seed in SEEDS:
+        env.reset(seed=seed)
+        assert stored_reference(env)[:2] == (scale, seed)
+
+
+def test_the_experiment_file_is_the_suite():
+    experiment = load_experiment("suite-v1")
+    assert experiment.seeds == SEEDS
+    assert [problem.load() for problem in experiment.problems] == 2 * [*map(suite_config, SCALES)]
+    assert len(references()) == 300
+    assert all(0 < one.lower_bound <= one.cost for one in references().values())
+
+
+def test_another_cost_is_another_episode():
+    env = make(config=suite_config("small"), terminals=50, position_weight=2)
+    env.reset(seed=0)
+    assert stored_reference(env) is None
