@@ -1,23 +1,20 @@
-"""A built wheel works away from the checkout, and without the extras."""
+"""The wheel, installed by pip into a fresh environment, works there without the extras."""
 
+import os
 import subprocess
 import sys
-import zipfile
+import venv
 from pathlib import Path
-
-import pytest
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = """
-import sys
-sys.path.insert(0, sys.argv[1])
-sys.modules.update(dict.fromkeys(["torch", "ortools", "sb3_contrib", "distributed", "minari"]))
-import agents, berth_env
+import importlib.util, sys
+import agents, baselines, berth_env
 from berth_env.cli.main import main
-assert all(module.__file__.startswith(sys.argv[1]) for module in (agents, berth_env))
+assert all(module.__file__.startswith(sys.prefix) for module in (agents, baselines, berth_env))
+assert not any(map(importlib.util.find_spec, ["torch", "ortools", "distributed", "minari"]))
 quick = ["--config", "small", "--set", "weeks=1", "--set", "terminals=2"]
 assert main(["evaluate", "--policies", "ppo,least-harm", *quick]) == 0
-assert main(["run", "--policy", "ppo", *quick]) == 0
 assert berth_env.load_experiment("suite-v1")
 for words in (["run", "--policy", "hindsight"], ["train"], ["record"]):
     assert main(words) == 2
@@ -25,22 +22,28 @@ assert main(["evaluate", "--policies", "random", "--scheduler", "tcp://127.0.0.1
 """
 
 
-@pytest.fixture
-def installed(tmp_path):
-    from hatchling.builders.wheel import WheelBuilder
-
-    [wheel] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
-    with zipfile.ZipFile(wheel) as archive:
-        archive.extractall(tmp_path / "site")
-    return tmp_path / "site"
-
-
-def test_the_wheel_works_and_names_missing_extras(installed, tmp_path):
-    before = sorted(installed.rglob("*"))
-    command = [sys.executable, "-B", "-c", PROGRAM, str(installed)]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+def run(folder, *command):
+    keys = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    keys["PYTHONDONTWRITEBYTECODE"] = "1"
+    done = subprocess.run(command, cwd=folder, env=keys, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_the_wheel_works_and_names_missing_extras(tmp_path):
+    scripts = tmp_path / "env" / "bin"
+    venv.create(scripts.parent, with_pip=True)
+    run(tmp_path, sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
+    [wheel] = tmp_path.glob("*.whl")
+    pinned = "--constraint", ROOT / "constraints.txt"
+    run(tmp_path, scripts / "pip", "install", "--no-compile", *pinned, wheel)
+    [site] = scripts.parent.glob("lib/*/site-packages")
+    before = sorted(site.rglob("*"))
+
+    messages = run(tmp_path, scripts / "python", "-c", PROGRAM).stderr
     for extra in ("exact", "agents", "minari", "dask"):
-        assert f'pip install ".[{extra}]"' in done.stderr
-    assert (installed / "berth_env" / "py.typed").exists()
-    assert sorted(installed.rglob("*")) == before  # so its folder may be read-only
+        assert f'pip install ".[{extra}]"' in messages
+    run(tmp_path, scripts / "berth", "run", "--policy", "ppo", "--set", "weeks=1")
+    assert (tmp_path / "out" / "run" / "report.html").exists()
+    assert (site / "berth_env" / "py.typed").exists()
+    assert sorted(site.rglob("*")) == before  # so its folder may be read-only
