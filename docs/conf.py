@@ -1,0 +1,17 @@
+"""Sphinx's settings for `make docs`."""
+
+project = "berth-env"
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
+html_theme = "furo"
+html_title = project
+html_show_copyright = False
+
+myst_heading_anchors = 3
+default_role = "code"  # docstrings mark code with single backticks
+autodoc_member_order = "bysource"
+autodoc_default_options = {
+    "members": True,
+    "undoc-members": True,
+    "exclude-members": "model_config",
+}
+autodoc_inherit_docstrings = False
