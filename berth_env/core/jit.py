@@ -1,17 +1,13 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-F = TypeVar("F", bound=Callable[..., Any])
+from berth_env.core.cache import KernelCache
 
-_CORE = Path(__file__).parent
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
@@ -49,31 +45,7 @@ def without_dispatch(compiled: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    decorate = dict(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
-    try:
-        return cast(F, numba.njit(cache=True, **decorate)(function))
-    except RuntimeError:  # nowhere to write: compile in each process instead
-        return cast(F, numba.njit(**decorate)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
-
-
-@cache
-def _cache_folder(source_folder: Path) -> Path:
-    """Name the cache after every source that a kernel in this folder can call.
-
-    Numba checks only a kernel's own file, and would run stale code after a callee changed.
-    """
-    digest = hashlib.sha256()
-    for path in sorted({*_CORE.rglob("*.py"), *source_folder.glob("*.py")}):
-        source = path.read_bytes()
-        if _CORE in path.parents or b"kernel\ndef " in source.replace(b"\r", b""):
-            digest.update(source)
-    root = (
-        os.environ.get("NUMBA_CACHE_DIR")
-        or os.environ.get("XDG_CACHE_HOME")
-        or Path("~/.cache").expanduser()
-    )
-    return Path(root) / "berth-env" / digest.hexdigest()[:16]
+    decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = decorate(function)
+    compiled._cache = KernelCache(compiled)
+    return cast(F, compiled)
