@@ -43,7 +43,7 @@ class Hindsight(Planner):
         self.cost = self.lower_bound = 0.0  # of the whole episode
         self._door = Door(env)
         self._plans: dict[int, tuple[float, Ints]] = {}  # by time: the cost so far, and the plan
-        self._seed = -1
+        self._rows: dict[int, tuple[Any, dict[int, tuple[float, Ints]]]] = {}  # episode, plans
         self.timetable: Timetable
 
     @property
@@ -51,24 +51,30 @@ class Hindsight(Planner):
         return self.cost <= self.lower_bound + _GAIN
 
     def report(self) -> dict[str, Any]:
-        return {"lower_bound": self.lower_bound, "optimal": self.optimal}
+        return {
+            "lower_bound": self.lower_bound,
+            "optimal": self.optimal,
+            "proven": float(self.optimal),
+        }
 
     def warm_up(self) -> None:
         """There is no episode to plan yet."""
 
     def plan(self, board: Board) -> Ints:
-        future = self._door.open(board)
-        expected = self._plans.get(future.now, (None,))[0]
-        if future.seed != self._seed or expected != future.cost:
+        future = self._door.open(board, self.row)
+        episode, plans = self._rows.get(self.row, (None, {}))
+        expected = plans.get(future.now, (None,))[0]
+        if (future.seed, future.terminal) != episode or expected != future.cost:
             self._solve(future)
-        return self._plans.pop(future.now)[1]
+            _, plans = self._rows[self.row] = (future.seed, future.terminal), self._plans
+        return plans.pop(future.now)[1]
 
     def _solve(self, future: Future) -> None:
         from baselines.exact.windows import WindowModel
 
         settings, draft = self.settings, Timetable.of(future)
         model = WindowModel(future, settings.yard_in_model)
-        self._seed, self.cost = future.seed, np.inf
+        self.cost = np.inf
         self._offer(future, lambda now: anneal_period(now, draft, settings.budget, settings.seed))
         windows, bound = list(model.windows(self.timetable, settings.window)), future.cost
         for window in windows:

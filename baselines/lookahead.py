@@ -13,7 +13,7 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.policies.planner import Planner
 
-_REMEMBERED = 4096  # hand-overs: one for each environment of a batch
+_REMEMBERED = 4096  # hand-overs of a row, for one policy that plays several environments in turn
 
 
 class LookaheadSettings(ScenarioSettings):
@@ -27,14 +27,17 @@ class Lookahead(Planner):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = LookaheadSettings(**settings)
-        self._hand_overs: dict[Any, dict[Any, tuple[int, int]]] = {}
+        self._hand_overs: dict[int, dict[Any, dict[Any, tuple[int, int]]]] = {}  # by row
 
     def reset(self, seed: int) -> None:
         self._hand_overs.clear()
 
+    def forget(self) -> None:
+        self._hand_overs.pop(self.row, None)
+
     def plan(self, board: Board) -> Ints:
         drop_slack_yard(board)
-        scenarios = draw_scenarios(board, self.settings)
+        scenarios = draw_scenarios(board, self.settings, self.layout)
         moves = moves_for(board, self.settings.budget)
         plans = anneal(board, scenarios, moves, self.settings.seed, self._recall(board))
         plan = first_stage(board, plans)
@@ -45,14 +48,14 @@ class Lookahead(Planner):
         status = board.status
         alongside = board.calls[status["b_end"] : status["a_end"]]
         alongside = alongside[alongside["start"] < 0][["start", "position"]].tolist()
-        planned = self._hand_overs.pop(_situation(board, 0, alongside), {})
+        planned = self._hand_overs.get(self.row, {}).pop(_situation(board, 0, alongside), {})
         slots = open_slots(board)
         names = zip(slots.tolist(), _identities(board, slots, 0), strict=True)
         rows = [(slot, *planned[name]) for slot, name in names if name in planned]
         return np.array(rows, np.int64).reshape(-1, 3)
 
     def _remember(self, board: Board, plans: Plans, plan: Ints) -> None:
-        """File the second stage under the situation that it expects, so that batches work."""
+        """File the second stage under the situation that it expects."""
         period, quay = board.rules.period, board.quay
         taken = np.stack([quay.owner, quay.start, quay.low], axis=1)[: quay.size[0]]
         stays = board.calls["handling"]
@@ -67,11 +70,11 @@ class Lookahead(Planner):
             plans.position[0, slots].tolist(),
             strict=True,
         )
-        if len(self._hand_overs) >= _REMEMBERED:
-            del self._hand_overs[next(iter(self._hand_overs))]
-        if len(slots):
-            planned = dict(zip(_identities(board, slots, period), places, strict=True))
-            self._hand_overs[_situation(board, period, alongside)] = planned
+        hand_overs = self._hand_overs.setdefault(self.row, {})
+        if len(hand_overs) >= _REMEMBERED:
+            del hand_overs[next(iter(hand_overs))]
+        planned = dict(zip(_identities(board, slots, period), places, strict=True))
+        hand_overs[_situation(board, period, alongside)] = planned
 
 
 def _situation(board: Board, elapsed: int, alongside: list[tuple[int, int]]) -> Any:

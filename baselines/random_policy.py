@@ -30,7 +30,9 @@ class RandomPolicy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
+        action_masks: Any = None,
     ) -> tuple[Any, None]:
+        """`action_masks` is accepted as sb3-contrib passes it; the observation holds the same."""
         batch = (len(observation["status"]),) if is_batch(observation) else ()
         if "candidates" in observation:
             rows = np.reshape(observation["candidates"], (*batch, *SHAPES["candidates"]))

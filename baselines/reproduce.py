@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from tabulate import tabulate
@@ -69,7 +70,8 @@ def _compare(evaluation: Evaluation, published: Published) -> Iterator[dict[str,
         row = {"#": published.experiment, "comparison": names, "problem": problem.label}
         for part, title in _PARTS.items():
             terms = [(e, getattr(e, part) - getattr(o, part), getattr(o, part)) for e, o in pairs]
-            paper = getattr(published, part).get(problem.label)
+            figures = getattr(published, part)
+            paper = figures.get(problem.label, figures.get(Path(problem.config).stem))
             row[title] = interval(ratio(terms), "+.0%") if any(term[2] for term in terms) else ""
             row[f"{title}, paper"] = "" if paper is None else f"{paper:+g}%"
         yield row

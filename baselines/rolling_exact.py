@@ -23,7 +23,7 @@ class RollingExact(TwoStageExact):
         TwoStageExact(self.layout).warm_up()  # the door does not open on a made-up observation
 
     def scenarios(self, board: Board) -> Scenarios:
-        future, status = self._door.open(board), board.status
+        future, status = self._door.open(board, self.row), board.status
         release = np.zeros((1, status["c_end"]), np.int64)
         release[0, status["a_end"] :] = future.calls["arrival"][future.class_c] - future.now
         return Scenarios(release, np.ones(1))

@@ -1,5 +1,6 @@
 """The paper's two-stage model, solved by CP-SAT at each decision."""
 
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,16 @@ class TwoStageExact(Planner):
         self.settings = ExactSettings(**settings)
         self.value = 0.0  # the last decision's B0 cost plus its mean second-stage cost
         self.optimal = True  # whether that was proven the least
+        self._proofs: list[bool] = []  # of the episode's decisions that had a call to place
+
+    def reset(self, seed: int) -> None:
+        self._proofs = []
+
+    def report(self) -> dict[str, Any]:
+        return {"proven": fmean(self._proofs or [True])}
 
     def scenarios(self, board: Board) -> Scenarios:
-        return draw_scenarios(board, self.settings)
+        return draw_scenarios(board, self.settings, self.layout)
 
     def plan(self, board: Board) -> Ints:
         from baselines.exact.two_stage import solve_decision
@@ -47,4 +55,5 @@ class TwoStageExact(Planner):
             board, plans, counts // np.gcd.reduce(counts), work, settings.seed
         )
         self.value, self.optimal = decision.value, decision.optimal
+        self._proofs.append(decision.optimal)
         return decision.plan

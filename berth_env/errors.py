@@ -10,6 +10,10 @@ class InputError(ValueError):
     """A config, file, name or action is wrong. The message names the cause."""
 
 
+class UnexpectedKeywordError(InputError, TypeError):
+    """Also a `TypeError`, by which libraries such as TorchRL tell that a keyword is not taken."""
+
+
 class InputWarning(UserWarning):
     """The input is usable, but not quite what it seems."""
 

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from helpers import cluster
 
 
 @pytest.fixture
@@ -27,9 +28,5 @@ def write(tmp_path):
 @pytest.fixture(scope="session")
 def scheduler():
     """The address of a real Dask scheduler with two worker processes."""
-    from distributed import LocalCluster
-
-    keys = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    keys["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **keys) as cluster:
-        yield cluster.scheduler_address
+    with cluster(2, 1) as local:
+        yield local.scheduler_address

@@ -7,6 +7,7 @@ import berth_env
 from berth_env.experiments import one_episode
 
 PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
+IDS = [*PERIOD_IDS, "BerthPlacement-v0"]
 QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
 
 
@@ -51,3 +52,11 @@ def same(one, other):
 def rows(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def cluster(workers, threads):
+    from distributed import LocalCluster
+
+    keys = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    keys["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=threads, **keys)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.annealing.plans import first_stage, in_commit_order, open_slots
+from baselines.annealing.plans import committable, first_stage, open_slots
 from baselines.annealing.search import anneal, count_moves, moves_for
 from baselines.scenarios import Scenarios
 from berth_env.core.records import NEVER, Ints
@@ -31,7 +31,7 @@ class Timetable(NamedTuple):
         """The present period's plan."""
         indices = future.class_b
         columns = np.arange(len(indices)), self.start[indices] - future.now, self.position[indices]
-        return in_commit_order(np.stack(columns, axis=1), future.calls["imports"][indices])
+        return committable(future.seen, np.stack(columns, axis=1))
 
 
 def anneal_period(future: Future, draft: Timetable, budget: float, seed: int) -> Ints:

@@ -9,9 +9,11 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
 from ortools.sat.python import cp_model
 
-from berth_env.core.records import Rules
+from baselines.exact.yard_rule import Cargo, least_load, needs_room, turning_points
+from berth_env.core.records import Ints, Rules
 
 _INDEXED_DAYS = 2  # past a call's ideal start; later starts are a plain integer
 _FINEST_COST = 10**6
@@ -83,55 +85,34 @@ class Formulation:
                 model.add(sum(terms) <= self.rules.segments - used)
 
     def limit_yard(
-        self,
-        visits: Sequence["Visit"],
-        projected_ends: Sequence[int],
-        load: Sequence[int],
-        period: range,
-        waivers: dict[int, Any],
+        self, visits: Sequence["Visit"], cargo: Cargo, load: Ints, period: range
     ) -> None:
         """The yard rule for the starts of one period.
 
-        `load` is the projection from the period's first step on, with each visit's exports counted
-        until its projected end. `waivers` has, by index in `visits`, a literal that lifts the rule.
-
-        If the environment accepts a period's starts in any order, it accepts them in order of
-        start with calls without imports last. So at each step that imports of this period stay,
-        the calls started by then count exactly and the others as projected.
+        `cargo` has the visits' figures, and `load` the other calls' containers from the period's
+        first step on.
         """
-        rules = self.rules
-        for step, base in enumerate(load, period.start):
-            last = min(step, period.stop - 1)
-            most = base
-            near = []
-            for index, visit in enumerate(visits):
-                call = visit.call
-                if visit.earliest <= last:
-                    near.append(index)
-                    if step < visit.latest + call.handling + rules.dwell:
-                        most += call.imports + call.exports * (step >= projected_ends[index])
-            if most <= rules.capacity:
-                continue
-            terms, holders = [], []
-            for index in near:
-                visit, call = visits[index], visits[index].call
-                counted_by = last if call.imports else period.start - 1
-                gone = step - call.handling
-                if call.imports:
-                    terms.append(call.imports * visit.starts_in(gone - rules.dwell + 1, last))
-                    holder = visit.starts_in(max(gone - rules.dwell + 1, period.start), last)
-                    if not (isinstance(holder, int) and holder == 0):
-                        holders.append(holder - waivers.get(index, 0))
-                if call.exports and step >= call.eta - rules.dwell:
-                    if step >= projected_ends[index]:
-                        terms.append(call.exports * visit.starts_in(gone + 1, counted_by))
-                    else:
-                        terms.append(-call.exports * visit.started_by(min(gone, counted_by)))
+        rules, steps = self.rules, np.arange(period.start, period.start + len(load))
+        cargoes = [Cargo(*row) for row in np.stack(cargo, axis=1).tolist()]
+        most = load.copy()
+        for visit, one in zip(visits, cargoes, strict=True):
+            last = max(min(visit.latest, period.start + len(load)), visit.earliest)
+            starts = np.arange(visit.earliest, last + 1)[:, None]
+            most += least_load(rules, one, starts, period, steps).max(axis=0)
+        for step in steps[most > rules.capacity].tolist():
+            terms, holders = [int(load[step - period.start])], []
+            for visit, one in zip(visits, cargoes, strict=True):
+                points = turning_points(rules, one, period, step)
+                firsts = [visit.earliest, *sorted(filter(visit.can_follow, points))]
+                teu = least_load(rules, one, np.array(firsts), period, step).tolist()
+                needs = needs_room(rules, one, np.array(firsts), period, step).tolist()
+                terms.append(visit.by_start(firsts, teu))
+                holders += [visit.by_start(firsts, needs)] if any(needs) else []
             if holders:
                 applies = self.model.new_bool_var("")
                 for holder in holders:
                     self.model.add(holder <= applies)
-                self.model.add(base + sum(terms) <= rules.capacity).only_enforce_if(applies)
+                self.model.add(sum(terms) <= rules.capacity).only_enforce_if(applies)
 
     def solve(self, cost: Any, work: float, seed: int) -> Solution:
         """Minimise within a limit of CP-SAT's deterministic time, so that results repeat.
@@ -218,6 +199,19 @@ class Visit:
     def starts_in(self, first: int, last: int) -> Any:
         """1 if it starts from `first` to `last`, both included, and else 0."""
         return self.started_by(last) - self.started_by(first - 1) if first <= last else 0
+
+    def can_follow(self, start: int) -> bool:
+        """Are both this start and the one before it possible?"""
+        return self.earliest < start <= self.latest
+
+    def by_start(self, firsts: Sequence[int], values: Sequence[int]) -> Any:
+        """A step function of the start, which has each value from the start given on."""
+        rises = zip(firsts[1:], values, values[1:], strict=False)
+        return int(values[0]) + sum(
+            (after - before) * (1 - self.started_by(first - 1))
+            for first, before, after in rises
+            if after != before
+        )
 
     def place(self, solution: Solution) -> tuple[int, int]:
         return solution.solver.value(self.start), solution.solver.value(self.position)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.annealing.plans import Plans, first_stage, in_commit_order
+from baselines.annealing.plans import Plans, committable, first_stage
 from baselines.exact.formulation import Berth, Call, Formulation, Visit
+from baselines.exact.yard_rule import Cargo, projected
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start, time_deviation
-from berth_env.core.resources.yard import projected_until
 
 
 class Decision(NamedTuple):
@@ -27,9 +27,8 @@ def solve_decision(
     model, b_end = formulation.model, int(status["b_end"])
     alongside = board.calls[b_end : status["a_end"]]
     berths = [Berth(*row) for row in alongside[list(Berth._fields)].tolist()]
-    ends = [projected_until(rules, board.calls[slot]) for slot in slots]
-    waivers = {slot: 1 for slot in range(b_end) if board.calls["waived"][slot]}
-    load = board.yard.tolist()
+    cargo = Cargo(*(board.calls[field][slots].astype(np.int64) for field in Cargo._fields))
+    load = board.yard - projected(rules, cargo, np.arange(len(board.yard))[:, None]).sum(axis=1)
 
     scenarios = [
         [
@@ -40,11 +39,9 @@ def solve_decision(
     ]
     for visits in scenarios:
         formulation.keep_apart(visits, berths)
-        formulation.limit_yard(
-            visits, ends, load[rules.period :], range(rules.period, NEVER), waivers
-        )
+        formulation.limit_yard(visits, cargo, load[rules.period :], range(rules.period, NEVER))
     first, *others = scenarios
-    formulation.limit_yard(first, ends, load, range(rules.period), waivers)
+    formulation.limit_yard(first, cargo, load, range(rules.period))
     for visits in others:  # a call that starts within the period does so alike in all scenarios
         for visit, shared in zip(visits[:b_end], first, strict=False):
             is_b0 = shared.started_by(rules.period - 1)
@@ -59,7 +56,7 @@ def solve_decision(
     plan = first_stage(board, incumbent)
     if solved < value - 1e-6:
         rows = np.array([(slot, *first[slot].place(solution)) for slot in range(b_end)])
-        plan = in_commit_order(rows[rows[:, 1] < rules.period], board.calls["imports"])
+        plan = committable(board, rows)
         value = float(solved)
     return Decision(plan, value, bool(value <= bound + 1e-6))
 

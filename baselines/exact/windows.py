@@ -1,13 +1,13 @@
 """A whole episode in windows of calls, each solved for a better plan and for a bound."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from baselines.annealing.timetable import Timetable
 from baselines.exact.formulation import Berth, Call, Formulation, Solution, Visit
-from berth_env.core.records import CANCELLED, CLOSURE, NEVER, Floats, Ints
+from baselines.exact.yard_rule import Cargo, least_load
+from berth_env.core.records import CANCELLED, NEVER, Floats, Ints
 from berth_env.core.resources.cost import call_cost
 from berth_env.episodes.future import Future
 
@@ -23,6 +23,7 @@ class WindowModel:
         self.release = np.maximum(calls["arrival"], self.now).astype(np.int64)
         self.ideal = np.maximum(self.release, calls["template_end"] - calls["handling"])
         self.floor = (self.ideal + calls["handling"] - calls["template_end"]) * self.is_open
+        self._held_until = future.held_until
         self._ends = np.zeros((0, len(calls)), np.int64)
 
     def costs(self, timetable: Timetable, window: Ints) -> Floats:
@@ -101,53 +102,32 @@ class WindowModel:
         stop = (int(timetable.start[window].max()) + 2 * rules.day - self.now) // rules.period + 1
         if len(self._ends) < stop:
             self._ends = self.future.projections(2 * stop)
-        in_window = np.isin(np.arange(len(calls)), window)
         reach = rules.period + int(calls["handling"][window].max()) + rules.dwell
         for decision in range(first, stop):
-            now = self.now + decision * rules.period
+            period = range(now := self.now + decision * rules.period, now + rules.period)
             ends = self._ends[decision]
-            # A call left out has its exports in the yard at least until it could have ended.
-            least = np.where(in_window, ends, np.minimum(ends, self.release + calls["handling"]))
-            load = self._load(now, reach, starts, np.where(starts == NEVER, least, ends))
-            waivers = self._waivers(formulation, visits, now, starts, ends)
-            period = range(now, now + rules.period)
-            formulation.limit_yard(visits, ends[window].tolist(), load.tolist(), period, waivers)
+            load = self._load(period, reach, window, starts, ends)
+            formulation.limit_yard(visits, self._cargo(window, ends), load, period)
 
-    def _load(self, now: int, steps: int, starts: Ints, ends: Ints) -> Ints:
-        """The projection that the window's calls meet, as `Formulation.limit_yard` counts it."""
-        rules, calls = self.rules, self.calls
+    def _cargo(self, indices: Ints, ends: Ints) -> Cargo:
+        calls = self.calls[indices]
+        figures = (calls[field].astype(np.int64) for field in Cargo._fields[:4])
+        eta, handling, imports, exports = figures
+        imports *= calls["kind"] != CANCELLED
+        return Cargo(eta, handling, imports, exports, ends[indices], self._held_until[indices])
+
+    def _load(self, period: range, steps: int, window: Ints, starts: Ints, ends: Ints) -> Ints:
+        """The least that the calls outside the window add to the projection."""
+        rules, calls, now = self.rules, self.calls, period.start
+        # A call left out has its exports in the yard at least until it could have ended.
+        ends = np.where(starts == NEVER, np.minimum(ends, self.release + calls["handling"]), ends)
+        # A cancelled call is never committed; `ends` has what is known of its exports.
+        starts = np.where(calls["kind"] == CANCELLED, NEVER, starts)
         near = (calls["eta"] - rules.dwell < now + steps) | (starts < now + steps)
-        near &= (starts + calls["handling"] + rules.dwell > now) | (ends > now)
-        calls, starts, ends = calls[near], starts[near], ends[near]
-        step = np.arange(now, now + steps)[:, None]
-        served = calls["kind"] != CANCELLED
-        last = np.where(calls["imports"] > 0, np.minimum(step, now + rules.period - 1), now - 1)
-        counted = served & (starts <= last)
-        end = np.where(counted, starts + calls["handling"], ends)
-        exports = (calls["eta"] - rules.dwell <= step) & (step < end)
-        return (
-            exports @ calls["exports"] + (counted & (step < end + rules.dwell)) @ calls["imports"]
-        )
-
-    def _waivers(
-        self, formulation: Formulation, visits: list[Visit], now: int, starts: Ints, ends: Ints
-    ) -> dict[int, Any]:
-        """A waiting call may be let in if the yard holds no served call and could be stalled."""
-        rules, calls, model = self.rules, self.calls, formulation.model
-        served = (calls["kind"] != CANCELLED) & (calls["kind"] != CLOSURE)
-        if (served & (starts < now) & (starts + calls["handling"] + rules.dwell > now)).any():
-            return {}
-        last = now + rules.period - 1
-        steps = rules.period + int(calls["handling"].max()) + rules.dwell
-        fullest = self._load(now, steps, np.full(len(calls), NEVER), ends)[last - now :].max()
-        waivers = {
-            index: model.new_bool_var("")
-            for index, visit in enumerate(visits)
-            if visit.earliest < max(now, self.now + 1)
-            and fullest + visit.call.imports + visit.call.exports > rules.capacity
-        }
-        if waivers:
-            for visit in visits:
-                in_use = visit.starts_in(now - visit.call.handling - rules.dwell + 1, now - 1)
-                model.add(sum(waivers.values()) + in_use <= 1)
-        return waivers
+        near &= np.where(starts == NEVER, ends, starts + calls["handling"] + rules.dwell) > now
+        near[window] = False
+        others, step = np.flatnonzero(near), np.arange(now, now + steps)[:, None]
+        load = least_load(rules, self._cargo(others, ends), starts[others], period, step).sum(1)
+        later = self.future.next_week
+        waiting = (later["eta"] - rules.dwell <= step) & (step < later["template_end"])
+        return load + waiting @ later["exports"]

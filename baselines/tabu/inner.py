@@ -38,11 +38,13 @@ class SecondStage(NamedTuple):
     values: Floats
 
 
-def new_second_stage(board: Board, scenarios: Scenarios, limits: Limits, seed: int) -> SecondStage:
+def new_second_stage(
+    board: Board, scenarios: Scenarios, limits: Limits, seed: int, nearest: bool = False
+) -> SecondStage:
     slots = len(board.calls)
     return SecondStage(
         scenarios,
-        new_tabu_list(limits, slots),
+        new_tabu_list(limits, slots, nearest),
         new_quay(board.rules.segments, slots),
         seed,
         np.full(_MEMORY, -1),
@@ -79,7 +81,7 @@ def _hand_over_key(board: Board, starts: Ints) -> int:
     key = 0
     for slot in range(board.status.b_end):
         if starts[slot] >= rules.period:
-            key ^= mix(slot, -1)
+            key ^= mix(slot, -2)  # with -1, slot 0 would hash to 0 and leave no trace
     for berth in range(quay.size[0]):
         slot, end = quay.owner[berth], quay.end[berth]
         if end > rules.period:

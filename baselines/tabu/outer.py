@@ -50,6 +50,8 @@ class TabuSettings(ScenarioSettings):
 class Tabu(Planner):
     """Order class B by tabu search; value each order by an inner search in every scenario."""
 
+    decodes_nearest = False
+
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = TabuSettings(**settings)
@@ -62,8 +64,9 @@ class Tabu(Planner):
         outer = Limits(settings.iterations, settings.neighbours, *tenures)
         inner = Limits(settings.inner_iterations, settings.inner_neighbours, *tenures)
         drop_slack_yard(board)
-        tabu = new_tabu_list(outer, len(board.calls))
-        stage = new_second_stage(board, draw_scenarios(board, settings), inner, settings.seed)
+        tabu = new_tabu_list(outer, len(board.calls), self.decodes_nearest)
+        scenarios = draw_scenarios(board, settings, self.layout)
+        stage = new_second_stage(board, scenarios, inner, settings.seed, self.decodes_nearest)
         self.value = _search(board, tabu, stage, tabu.order.copy())
         self.placements += int(tabu.placements[0] + stage.tabu.placements[0])
         return placements(board)

@@ -1,4 +1,4 @@
-"""What the two levels of the tabu search share: swaps, tenures, and the first-fit decoder."""
+"""What the two levels of the tabu search share: swaps, tenures, and the decoder."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import numpy as np
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Floats, Ints
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost, ideal_start
-from berth_env.core.resources.placement import closest_fit, first_fit, place
+from berth_env.core.resources.cost import call_cost
+from berth_env.core.resources.placement import cheapest_place, first_fit, place
 from berth_env.core.rng import integer, uniform
 
 TIE = 1e-6  # values closer than this are equal
@@ -25,6 +25,7 @@ class TabuList(NamedTuple):
     """A priority list under search, and its decoding rank by rank."""
 
     limits: Limits
+    nearest: bool  # decode to the place nearest the template, not by first-fit
     order: Ints  # slots, the first with the highest priority
     free_at: Ints  # [slot, slot]: the iteration from which the pair may be swapped again
     release: Ints  # [slot]
@@ -34,9 +35,10 @@ class TabuList(NamedTuple):
     placements: Ints  # one element: first-fit searches so far
 
 
-def new_tabu_list(limits: Limits, slots: int) -> TabuList:
+def new_tabu_list(limits: Limits, slots: int, nearest: bool = False) -> TabuList:
     return TabuList(
         limits,
+        nearest,
         order=np.zeros(slots, np.int64),
         free_at=np.zeros((slots, slots), np.int64),
         release=np.zeros(slots, np.int64),
@@ -51,9 +53,7 @@ def new_tabu_list(limits: Limits, slots: int) -> TabuList:
 def enlist(board: Board, tabu: TabuList, count: int, slot: int, release: int) -> float:
     """Insert a call into a list of `count`, first come first served, and return its floor."""
     call = board.calls[slot]
-    start, position = closest_fit(
-        board, call, release, ideal_start(call, release), call.template_position
-    )
+    start, position = cheapest_place(board, call, release)
     tabu.release[slot] = release
     tabu.floor[slot] = call_cost(board.rules, call, start, position)
     tabu.free_at[slot, :] = 0
@@ -96,13 +96,16 @@ def move(tabu: TabuList, first: int, second: int, iteration: int) -> None:
 
 @inline_kernel
 def decode_rank(board: Board, tabu: TabuList, rank: int, deadline: int) -> float:
-    """First-fit one call, and return its cost above its floor.
+    """Place one call, and return its cost above its floor.
 
     A call that cannot start before the deadline is left off the board, at its floor.
     """
     slot = tabu.order[rank]
     call = board.calls[slot]
-    start, position = first_fit(board, call, tabu.release[slot])
+    if tabu.nearest:
+        start, position = cheapest_place(board, call, tabu.release[slot])
+    else:
+        start, position = first_fit(board, call, tabu.release[slot])
     tabu.placements[0] += 1
     tabu.start[slot] = start
     if start >= deadline:

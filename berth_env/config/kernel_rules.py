@@ -31,6 +31,7 @@ def make_rules(config: Config, period: str = "weekly", *, replay: bool = False) 
         offset_max=delay[1] + (grid.steps_down(config.tail_max_h) if config.tail_share else 0),
         handling_change=grid.steps_down(config.handling_change_h),
         replay=replay,
+        yard_wait=grid.steps_down(config.yard_wait_h),
     )
 
 

@@ -52,6 +52,7 @@ class Config(Dialect):
     quay_m: float = Field(default=1100, gt=0, le=50_000)
     yard_teu: int | None = Field(default=39_000, gt=0, le=10**9)
     dwell_h: _Hours = 72
+    yard_wait_h: _Hours = 24
     step_h: float = Field(default=4, ge=1 / 12, le=DAY_H)
     segment_m: float = Field(default=50, ge=1)
 

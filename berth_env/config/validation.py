@@ -22,6 +22,12 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise InputError("\n".join(_describe(fault) for fault in error.errors())) from None
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """Keys that are newer than a pickle take their defaults."""
+        fields = type(self).model_fields
+        values = {key: state["__dict__"].get(key, field.default) for key, field in fields.items()}
+        super().__setstate__(state | {"__dict__": values})
+
     def replace(self, **changes: Any) -> Self:
         """Return a checked copy with some keys changed."""
         return type(self)(**{**dict(self), **changes})

@@ -20,7 +20,8 @@ def int_record(*fields: str) -> np.dtype:
 
 
 # A closure is a call too: one that is committed from the outset and carries nothing.
-SERVICE, CANCELLED, UNSCHEDULED, CLOSURE = range(4)
+# A call of the week after the last is in an episode for its exports alone.
+SERVICE, CANCELLED, UNSCHEDULED, CLOSURE, NEXT_WEEK = range(5)
 
 TEMPLATE_FIELDS = (
     "length",
@@ -57,7 +58,8 @@ KNOWN_CALL = int_record(
     "start",  # class A only
     "position",
     "kind",
-    "waived",  # 1 if the yard rule is lifted for it, to end a stall
+    "exports_until",  # in the yard's projection, while it has no start; classes B and C only
+    "held_until",  # the step from which the yard can no longer hold it back
 )
 
 
@@ -77,6 +79,8 @@ class Rules(NamedTuple):
     offset_max: int
     handling_change: int
     replay: bool  # arrivals and handling times come from a record, not from draws
+    # Later fields have defaults, so that earlier releases' pickles open.
+    yard_wait: int = 0
 
 
 # What only the drawing of an episode needs. Durations are in steps.

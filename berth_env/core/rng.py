@@ -20,6 +20,12 @@ def mix(key: int, value: int) -> int:
 
 
 @inline_kernel
+def next_seed(seed: int) -> int:
+    """The seed of the episode after this one. The first hash would keep 0 at 0 for ever."""
+    return mix(seed, -1) if seed else mix(seed, -2)
+
+
+@inline_kernel
 def seed_stream(stream: Ints, seed: int) -> None:
     """Start a stream, which is an array of two integers: a key and a count of draws."""
     stream[0] = mix(seed, 0)

@@ -8,17 +8,18 @@ from typing import Any, Self, TypeAlias
 import gymnasium
 import numpy as np
 
+from berth_env.config import Config
 from berth_env.config.loading import ConfigLike, load_config
 from berth_env.core.records import Floats32
 from berth_env.core.stepping.by_period import RUNNING, State
+from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
+from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over
 from berth_env.episodes.future import Future
 from berth_env.episodes.resampling import resample
 from berth_env.episodes.schedule import Schedule, read_schedule
 from berth_env.episodes.simulation import Simulation
 from berth_env.episodes.spaces import Observation
-from berth_env.errors import InputError, unknown
-
-SEEDS = 2**63
+from berth_env.errors import InputError, UnexpectedKeywordError, unknown
 
 Arrays: TypeAlias = tuple[Floats32, Floats32, Floats32]
 
@@ -47,15 +48,36 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
         modes = self.metadata["render_modes"]
         if render_mode not in (None, *modes):
             raise InputError(unknown("render_mode", str(render_mode), modes))
+        known = Config.model_fields
+        if strange := [key for key in keys if key not in known]:
+            raise UnexpectedKeywordError(
+                "\n".join(
+                    f"unexpected keyword argument {key!r}: {unknown('key', key, known)}"
+                    for key in strange
+                )
+            )
         self.render_mode = render_mode
         self.config = load_config(config, **keys)
         self.simulation = Simulation(self.config, self.period, prebuild)
+        self._step_h = self.config.step_h
         self.layout = self.simulation.layout
         self._state: State = self.simulation.new_state()
         self._seed: int | None = None
+        self._terminal = 0
         self._next_seed: int | None = None
         self._running = False
+        self._format = PICKLE_FORMAT
         self._set_up()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if state.get("_format") != PICKLE_FORMAT:
+            BerthEnv.__init__(self, self.config, self.render_mode, prebuild=False)
+            vars(self).update({key: state[key] for key in ("_seed", "_next_seed", "_running")})
+            if self._seed is not None:
+                self._terminal = state.get("_terminal", self.simulation.terminal_index(self._seed))
+                terminal = self.simulation.source[self._terminal]
+                carry_over(state["kernel_state"], self.kernel_state, terminal)
 
     @abstractmethod
     def _set_up(self) -> None:
@@ -68,43 +90,48 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin the episode of a seed. Without one, the last episode's seed gives the next."""
-        if options:
-            raise InputError(unknown("reset option", str(next(iter(options))), ()))
+        """Begin the episode of a seed. Without one, the last episode's seed gives the next.
+
+        `options={"terminal": n}` plays it on that terminal of the pool.
+        """
+        wanted = check_options(options, ["terminal"]).get("terminal") if options else None
         if seed is not None:
-            seed = episode_seed = check_seed(seed)
+            own_seed = episode_seed(seed)
         elif self._next_seed is not None:
-            episode_seed = self._next_seed
+            own_seed = self._next_seed
         else:
-            episode_seed = int(self.np_random.integers(SEEDS))
-        terminal = self.simulation.terminal(episode_seed)
-        super().reset(seed=seed)
+            own_seed = int(self.np_random.integers(SEEDS))
+        source = self.simulation.source
+        index = pick_terminal(wanted, own_seed, len(source))
+        terminal = source[index]
+        if seed is not None:
+            super().reset(seed=int(seed))
 
         arrays = self._new_arrays()
-        self._next_seed = self._begin(self.kernel_state, terminal.calls, episode_seed, *arrays)
-        self._seed, self._running = episode_seed, True
-        info = {"seed": episode_seed, "terminal": self.simulation.terminal_index(episode_seed)}
-        return self.as_observation(*arrays), info
+        self._next_seed = self._begin(self.kernel_state, terminal.rows, own_seed, *arrays)
+        self._seed, self._terminal = own_seed, index
+        observation, _, _, _, info = self._transition(arrays, RUNNING, (0.0, 0.0, 0.0, 0.0))
+        return observation, info
 
     def schedule(self) -> Schedule:
         """The calls committed so far, and the template of the rest."""
-        vessels = self.simulation.terminal(self._episode_seed()).vessels
+        self._episode_seed()
+        vessels = self.simulation.source[self._terminal].vessels
         return read_schedule(self._state.episode, vessels, self.layout)
 
     def reveal_future(self) -> Future:
         """The one door to the hidden truth. A policy that uses it must set `sees_future`."""
-        return Future(self._state, self.layout, self._episode_seed())
+        return Future(self._state, self.layout, self._episode_seed(), self._terminal)
 
     def resampled(self, seed: int | None = None) -> Self:
         """A copy to simulate on, whose hidden future is drawn afresh from present knowledge."""
-        if seed is not None:
-            check_seed(seed)
+        rng = np.random.default_rng(None if seed is None else check_seed(seed))
         self._check_running()
-        twin, rng = copy.deepcopy(self), np.random.default_rng(seed)
-        index = self.simulation.terminal_index(self._episode_seed())
-        resample(twin._state, self.simulation.terminal(index), rng)
+        twin = copy.deepcopy(self)
+        resample(twin._state, self.simulation.source[self._terminal], rng)
         # Nothing may lead back to the true episode's seed.
-        twin._seed, twin._next_seed, twin.np_random = index, int(rng.integers(SEEDS)), rng
+        twin._seed, twin._next_seed = rng.integers(SEEDS, size=2).tolist()
+        twin.np_random = rng
         return twin
 
     def render(self) -> Any:
@@ -135,22 +162,19 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
         self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
     ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self._running = outcome == RUNNING
-        info = step_info(report, self.config.step_h)
+        info = step_info(report, self._step_h, self._seed, self._terminal)
         return self.as_observation(*arrays), 0.0 - info["cost"], not self._running, False, info
 
 
-def step_info(report: Any, step_h: float) -> dict[str, Any]:
+def step_info(report: Any, step_h: float, seed: Any = 0, terminal: Any = 0) -> dict[str, Any]:
+    """`reset` gives the same keys as `step`, since recorders stack them."""
     time, position, unavoidable, overflow = report
     return {
+        "seed": seed,
+        "terminal": terminal,
         "cost": time + position,
         "time_deviation": time,
         "position_deviation": position,
         "unavoidable_cost": unavoidable,
         "yard_overflow_teu_h": overflow * step_h,
     }
-
-
-def check_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < SEEDS:
-        raise InputError(f"seed = {seed!r}: should be a whole number from 0 to 2**63 - 1")
-    return int(seed)

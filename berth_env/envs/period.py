@@ -47,7 +47,7 @@ class PeriodEnv(BerthEnv):
         if status.ndim > 1:
             calls, loads = calls.swapaxes(0, 1), loads.swapaxes(0, 1)
         rows = (*self._rows(calls), loads[0], loads[1], loads[2], status)
-        return dict(zip(self._keys, rows, strict=True))
+        return dict(zip(self._keys, rows))  # noqa: B905 (a keyword makes zip slow to call)
 
 
 class BerthWeeklyEnv(PeriodEnv):

@@ -13,7 +13,7 @@ from berth_env.core.decisions.turn import CANDIDATES, RIVALS, new_turn
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.stepping import by_turn
-from berth_env.envs.base import BerthEnv
+from berth_env.envs.base import Arrays, BerthEnv
 from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError
 
@@ -64,6 +64,13 @@ class BerthPlacementEnv(BerthEnv):
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are candidates. Action 0, which defers the call, always is."""
         return np.arange(CANDIDATES) < max(self._turn.cursor["candidates"], 1)
+
+    def _transition(
+        self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        transition = super()._transition(arrays, outcome, report)
+        transition[-1]["action_mask"] = arrays[0][:, 0].astype(np.int8)  # as `sample` takes it
+        return transition
 
     def as_observation(
         self, candidates: Floats32, rivals: Floats32, status: Floats32

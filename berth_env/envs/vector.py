@@ -15,13 +15,16 @@ from berth_env.core.jit import without_dispatch
 from berth_env.core.records import CALL, Ints
 from berth_env.core.stepping import batch
 from berth_env.core.stepping.batch import LOOK, RESET, STEP, Job
-from berth_env.envs.base import SEEDS, BerthEnv, check_seed, step_info
+from berth_env.envs.base import BerthEnv, step_info
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv, as_action, check_finite
 from berth_env.envs.placement import BerthPlacementEnv, as_choices
+from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
 from berth_env.envs.threads import available_cores, hand_over
+from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over
+from berth_env.episodes.future import Future
 from berth_env.episodes.schedule import Schedule, read_schedule
 from berth_env.episodes.spaces import Observation
-from berth_env.errors import InputError, unknown
+from berth_env.errors import InputError
 
 _EPISODES_A_THREAD = 16  # with fewer, waking a thread costs more than it saves
 
@@ -57,13 +60,33 @@ class BerthVectorEnv(VectorEnv):
         self.observation_space = batch_space(env.observation_space, num_envs)
         self.action_space = batch_space(env.action_space, num_envs)
 
-        self._states = _map_arrays(env.kernel_state, lambda array: np.stack([array] * num_envs))
-        self._seeds = np.full(num_envs, -1)
-        self._finished = np.zeros(num_envs, bool)
+        self._set_up()
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return self._mode
+
+    def _set_up(self) -> None:
+        env, count = self._env, self.num_envs
+        self._states = _map_arrays(env.kernel_state, lambda array: np.stack([array] * count))
+        self._seeds, self._terminals = np.full(count, -1), np.zeros(count, np.int64)
+        self._finished = np.zeros(count, bool)
+        self._last: dict[int, tuple[Any, int]] = {}  # by row: its last episode and terminal
         self._no_actions = self._as_actions(np.zeros_like(self.action_space.sample()))
         self._templates, self._rows = np.zeros(0, CALL), 0
         self._spans = np.zeros((len(env.simulation.source), 2), np.int64)
         self._terminals_missing = len(self._spans)
+        self._format = PICKLE_FORMAT
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if state.get("_format") != PICKLE_FORMAT:
+            self._set_up()
+            self._seeds, self._finished = state["_seeds"], state["_finished"]
+            self._terminals = state.get("_terminals", self._seeds % len(self._spans))
+            for index in np.flatnonzero(self._seeds >= 0).tolist():
+                old, new = (_row(states, index) for states in (state["_states"], self._states))
+                carry_over(old, new, self._env.simulation.source[self._terminals[index]])
 
     def reset(
         self,
@@ -71,47 +94,69 @@ class BerthVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """A single seed gives the episodes seed, seed + 1, and so on."""
-        for option in (options or {}).keys() - {"reset_mask"}:
-            raise InputError(unknown("reset option", str(option), ["reset_mask"]))
-        chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
-        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
-            raise InputError(f"reset_mask should be {self.num_envs} booleans")
+        """A single seed gives the episodes seed, seed + 1, and so on.
+
+        The options are Gymnasium's `reset_mask`, and `terminal`: one for all, or one for each.
+        """
+        count, given = self.num_envs, check_options(options, ["reset_mask", "terminal"])
+        chosen = np.array(given.get("reset_mask", np.ones(count, bool)))
+        if chosen.dtype != bool or chosen.shape != (count,):
+            raise InputError(f"reset_mask should be {count} booleans")
         if (self._seeds[~chosen] < 0).any():
             raise gymnasium.error.ResetNeeded("the first reset() must reset every episode")
-        if seed is None or not isinstance(seed, Sequence | np.ndarray):
-            seed = [None if seed is None else check_seed(seed) + i for i in range(self.num_envs)]
-        if len(seed) != self.num_envs:
-            raise InputError(f"give one seed, or one for each of the {self.num_envs} episodes")
-        fresh = self.np_random.integers(SEEDS, size=self.num_envs)
-        seeds = np.where(self._seeds < 0, fresh, self._next_seeds())
-        for index, given in enumerate(seed):
-            seeds[index] = seeds[index] if given is None else check_seed(given)
-        observation = self._work(np.where(chosen, RESET, LOOK), seeds, self._no_actions)[0]
+        if seed is not None and not np.iterable(seed):
+            seed = [check_seed(seed) + index for index in range(count)]
+        wanted = self._for_each("seed", seed)
+        own = [None if one is None else episode_seed(one) for one in wanted]
+        terminals = self._for_each("terminal", given.get("terminal"))
+        for terminal in terminals:
+            pick_terminal(terminal, 0, len(self._spans))
+
+        super().reset(seed=next((int(one) for one in wanted if one is not None), None))
+        seeds = self._next_seeds()
+        for index, one in enumerate(own):
+            if one is not None or self._seeds[index] < 0:
+                seeds[index] = self.np_random.integers(SEEDS) if one is None else one
+        picks = zip(terminals, seeds.tolist(), strict=True)
+        picked = np.array([pick_terminal(*pick, len(self._spans)) for pick in picks])
+        commands = np.where(chosen, RESET, LOOK)
+        observation, job = self._work(commands, self._no_actions, seeds, picked)
         self._finished = self._finished & ~chosen
-        return observation, self._reset_info(chosen)
+        return observation, _only(self._info(job), chosen)
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
         over = self._finished
         if self._seeds[0] < 0 or (self._mode == AutoresetMode.DISABLED and over.any()):
             raise gymnasium.error.ResetNeeded("an episode is not running: call reset() first")
-        commands = np.where(over, RESET, STEP)
-        observation, job = self._work(commands, self._next_seeds(), self._as_actions(actions))
-        info = _with_masks(step_info(job.reports, self.config.step_h), ~over)
+        observation, job = self._work(np.where(over, RESET, STEP), self._as_actions(actions))
+        info = self._info(job)
         rewards, self._finished = 0.0 - info["cost"], job.finished.copy()
         if self._mode == AutoresetMode.SAME_STEP and job.finished.any():
-            observation = self._reset_finished(observation, info)
-        elif np.count_nonzero(over):
-            info |= self._reset_info(over)
+            info = self._reset_finished(observation, info)
+        else:
+            info = _with_masks(info, True)
         return observation, rewards, job.finished, np.zeros(self.num_envs, bool), info
 
     def schedule(self, index: int) -> Schedule:
         """The schedule of one episode of the batch."""
-        if self._seeds[index] < 0:
-            raise gymnasium.error.ResetNeeded("there is no episode yet: call reset() first")
-        episode = _map_arrays(self._episodes(), lambda array: array[index])
-        vessels = self._env.simulation.terminal(int(self._seeds[index])).vessels
-        return read_schedule(episode, vessels, self.layout)
+        return self._read(self._state(index).episode, self._terminals[index])
+
+    def finished_schedule(self, index: int) -> Schedule:
+        """The schedule of the last episode that a row finished, even if the next has begun.
+
+        Only `AutoresetMode.SAME_STEP` keeps it beyond the row's reset.
+        """
+        if self._finished[index]:
+            return self.schedule(index)
+        if index % self.num_envs not in self._last:
+            raise InputError(f"row {index} of the batch holds no finished episode")
+        (episodes, place), terminal = self._last[index % self.num_envs]
+        return self._read(_row(episodes, place), terminal)
+
+    def reveal_future(self, index: int) -> Future:
+        """One episode's hidden truth. A policy that uses it must set `sees_future`."""
+        seed, terminal = int(self._seeds[index]), int(self._terminals[index])
+        return Future(self._state(index), self.layout, seed, terminal)
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -123,11 +168,25 @@ class BerthVectorEnv(VectorEnv):
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
         return self._states, actions, None
 
-    def _episodes(self) -> Any:
-        return self._states.episode
+    def _period_states(self) -> Any:
+        return self._states
+
+    def _state(self, index: int) -> Any:
+        if self._seeds[index] < 0:
+            raise gymnasium.error.ResetNeeded("there is no episode yet: call reset() first")
+        return _row(self._period_states(), index)
+
+    def _read(self, episode: Any, terminal: int) -> Schedule:
+        return read_schedule(episode, self._env.simulation.source[terminal].vessels, self.layout)
 
     def _next_seeds(self) -> Ints:
-        return self._episodes().progress["next_seed"].copy()
+        return self._period_states().episode.progress["next_seed"].copy()
+
+    def _for_each(self, name: str, value: Any) -> list[Any]:
+        values = list(value) if np.iterable(value) else [value] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"give one {name}, or one for each of the {self.num_envs} episodes")
+        return values
 
     def _as_actions(self, actions: ArrayLike) -> np.ndarray:
         values = as_action(actions, self.action_space.shape or ())
@@ -135,25 +194,35 @@ class BerthVectorEnv(VectorEnv):
             check_finite(values)
         return values
 
-    def _work(self, commands: Ints, seeds: Ints, actions: np.ndarray) -> tuple[Observation, Job]:
+    def _work(
+        self,
+        commands: Ints,
+        actions: np.ndarray,
+        seeds: Ints | None = None,
+        terminals: Ints | None = None,
+    ) -> tuple[Observation, Job]:
+        """Episodes that begin take the seeds and terminals given, or else the next in turn."""
         begins, count = commands == RESET, self.num_envs
+        seeds = self._next_seeds() if seeds is None else seeds
+        terminals = seeds % len(self._spans) if terminals is None else terminals
         if self._terminals_missing:
-            self._load_terminals(seeds[begins])
+            self._load_terminals(terminals[begins])
         first, second, third = (np.empty((count, *s), np.float32) for s in self._env.array_shapes)
         results = np.zeros(count, bool), np.zeros((4, count)), np.zeros(1 + self.threads, np.int64)
-        job = Job(commands, seeds, self._templates, self._spans, first, second, third, *results)
+        orders = commands, seeds, terminals, self._templates, self._spans
+        job = Job(*orders, first, second, third, *results)
         arguments = self._arguments(actions)
         for thread in range(1, self.threads):
             hand_over(thread, self._run, *arguments, job, thread)
         self._run(*arguments, job, 0)
         np.copyto(self._seeds, seeds, where=begins)
+        np.copyto(self._terminals, terminals, where=begins)
         return self._env.as_observation(first, second, third), job
 
-    def _load_terminals(self, seeds: Ints) -> None:
-        """Add the terminals that these seeds pick to the kernel's table, if they are new."""
-        picked = seeds % len(self._spans)
+    def _load_terminals(self, picked: Ints) -> None:
+        """Add these terminals to the kernel's table, if they are new."""
         for index in set(picked[self._spans[picked, 1] == 0].tolist()):
-            calls = self._env.simulation.source[index].calls
+            calls = self._env.simulation.source[index].rows
             first, self._rows = self._rows, self._rows + len(calls)
             if self._rows > len(self._templates):
                 self._templates = np.concatenate([self._templates, np.zeros(self._rows, CALL)])
@@ -161,28 +230,24 @@ class BerthVectorEnv(VectorEnv):
             self._spans[index] = first, self._rows
             self._terminals_missing -= 1
 
-    def _reset_info(self, chosen: NDArray[np.bool_]) -> dict[str, Any]:
-        seeds = self._seeds * chosen
-        return _with_masks({"seed": seeds, "terminal": seeds % len(self._spans)}, chosen)
+    def _info(self, job: Job) -> dict[str, Any]:
+        names = self._seeds.copy(), self._terminals.copy()
+        return step_info(job.reports, self.config.step_h, *names)
 
-    def _reset_finished(self, observation: Observation, info: dict[str, Any]) -> Observation:
-        """Move the finished episodes' results under `final_*`, and begin their next episodes."""
+    def _reset_finished(self, observation: Observation, info: dict[str, Any]) -> dict[str, Any]:
+        """Begin the finished rows' next episodes, and move their results under `final_*`."""
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
-        final_obs = np.full(self.num_envs, None, object)
-        commands = np.where(finished, RESET, batch.SKIP)
-        begun = self._work(commands, self._next_seeds(), self._no_actions)[0]
-        for index in np.flatnonzero(finished):
+        final_obs, ended = np.full(self.num_envs, None, object), np.flatnonzero(finished)
+        kept = _map_arrays(self._period_states().episode, lambda array: array[ended])
+        for place, index in enumerate(ended.tolist()):
             final_obs[index] = {key: rows[index].copy() for key, rows in observation.items()}
-        for key, rows in observation.items():
-            rows[finished] = begun[key][finished]
-        parts = {key: values for key, values in info.items() if key[0] != "_"}
-        final_info = _with_masks(
-            {key: values * finished for key, values in parts.items()}, finished
-        )
-        info |= _with_masks({key: values * ~finished for key, values in parts.items()}, ~finished)
-        info |= _with_masks({"final_obs": final_obs, "final_info": final_info}, finished)
-        info |= self._reset_info(finished)
-        return observation
+            self._last[index] = (kept, place), self._terminals[index]
+        final = {"final_obs": final_obs, "final_info": _only(info, finished)}
+        begun, job = self._work(np.where(finished, RESET, batch.SKIP), self._no_actions)
+        for going_on, fresh in ((observation, begun), (info, self._info(job))):
+            for key, rows in going_on.items():
+                rows[ended] = fresh[key][ended]
+        return _with_masks(info, True) | _with_masks(final, finished)
 
 
 class BerthWeeklyVectorEnv(BerthVectorEnv):
@@ -204,17 +269,28 @@ class BerthPlacementVectorEnv(BerthVectorEnv):
         state, turn, km = self._states
         return state, None, batch.Turns(turn, km, actions)
 
-    def _episodes(self) -> Any:
-        return self._states.state.episode
+    def _period_states(self) -> Any:
+        return self._states.state
+
+    def _info(self, job: Job) -> dict[str, Any]:
+        return super()._info(job) | {"action_mask": self.action_masks().astype(np.int8)}
 
     def _as_actions(self, actions: ArrayLike) -> np.ndarray:
         return as_choices(actions, (self.num_envs,))
 
 
-def _with_masks(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
-    for key in list(info):
-        info["_" + key] = present.copy()
-    return info
+def _with_masks(info: dict[str, Any], present: Any) -> dict[str, Any]:
+    masks = np.empty((len(info), len(next(iter(info.values())))), bool)
+    masks[:] = present
+    return info | {"_" + key: masks[row] for row, key in enumerate(info)}
+
+
+def _only(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
+    return _with_masks({key: (rows.T * present).T for key, rows in info.items()}, present)
+
+
+def _row(states: Any, index: int) -> Any:
+    return _map_arrays(states, lambda array: array[index])
 
 
 def _map_arrays(state: Any, change: Callable[[Any], Any]) -> Any:

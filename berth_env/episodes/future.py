@@ -7,11 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from berth_env.core.decisions.action import apply_action
-from berth_env.core.episode.knowledge import is_settled, projected_end
+from berth_env.core.episode.knowledge import exports_until, is_settled
 from berth_env.core.episode.truth import Episode, is_open
 from berth_env.core.jit import kernel
-from berth_env.core.records import CANCELLED, CLOSURE, KNOWN_CALL, NEVER, Ints, Records, Rules
+from berth_env.core.records import (
+    CANCELLED,
+    CLOSURE,
+    KNOWN_CALL,
+    NEVER,
+    SERVICE,
+    UNSCHEDULED,
+    Ints,
+    Records,
+    Rules,
+)
 from berth_env.core.resources.board import Board, new_board
+from berth_env.core.resources.cost import unavoidable_cost
 from berth_env.core.resources.placement import moor_class_a
 from berth_env.core.resources.yard import accumulate, mark_containers, mark_exports
 from berth_env.core.stepping import by_period
@@ -25,11 +36,12 @@ _TIMES = ("eta", "template_start", "template_end", "arrival", "start")
 class Future:
     """A private copy of a running episode. Playing it leaves the environment alone."""
 
-    def __init__(self, state: State, layout: Layout, seed: int) -> None:
-        self._state, self.layout, self.seed = copy.deepcopy(state), layout, seed
+    def __init__(self, state: State, layout: Layout, seed: int, terminal: int = 0) -> None:
+        self._state, self.layout = copy.deepcopy(state), layout
+        self.seed, self.terminal = seed, terminal
 
     def copy(self) -> "Future":
-        return Future(self._state, self.layout, self.seed)
+        return Future(self._state, self.layout, self.seed, self.terminal)
 
     @property
     def now(self) -> int:
@@ -41,6 +53,13 @@ class Future:
         return float(progress["time_deviation"] + progress["position_deviation"])
 
     @property
+    def unavoidable_cost(self) -> float:
+        """Of the whole episode, whatever the policy."""
+        calls = self.calls
+        own = calls[np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["carried_over"] == 0)]
+        return float(sum(unavoidable_cost(self.layout.rules, call) for call in own))
+
+    @property
     def is_open(self) -> bool:
         return is_open(self._state.episode)
 
@@ -48,6 +67,17 @@ class Future:
     def calls(self) -> Records:
         """Every call as it really is, with times from the episode's start."""
         return self._state.episode.calls[: self._state.episode.progress["count"]]
+
+    @property
+    def next_week(self) -> Records:
+        """The calls of the week after the last, of which only the exports count."""
+        episode = self._state.episode
+        return episode.calls[episode.progress["count"] : episode.progress["listed"]]
+
+    @property
+    def seen(self) -> Board:
+        """What a planner knows now."""
+        return self._state.board
 
     @property
     def forecasts(self) -> Ints:
@@ -63,8 +93,14 @@ class Future:
         status = self._state.board.status
         return self._state.roster.class_c[: status["c_end"] - status["a_end"]]
 
+    @property
+    def held_until(self) -> Ints:
+        """The step from which the yard can no longer hold each call back."""
+        calls = self.calls
+        return np.maximum(calls["arrival"], calls["template_start"]) + self.layout.rules.yard_wait
+
     def shows(self, board: Board) -> bool:
-        seen, fields = self._state.board, ["length", "template_position", "waived"]
+        seen, fields = self._state.board, ["length", "template_position", "eta"]
         ends = ["b_end", "a_end", "c_end", "later_end", "time_of_week"]
         listed = slice(board.status["later_end"])
         return all(seen.status[end] == board.status[end] for end in ends) and np.array_equal(
@@ -107,13 +143,14 @@ class Future:
         for field in set(KNOWN_CALL.names or ()) & set(calls.dtype.names):
             board.calls[field] = calls[field][indices] - (now if field in _TIMES else 0)
         # The yard rule goes by what a planner would know, so this keeps the projected end.
-        board.calls["arrival_min"] = ends[indices] - now - board.calls["handling"]
-        board.calls["waived"][: len(groups[0])] = seen.calls["waived"][: len(groups[0])]
+        board.calls["exports_until"] = ends[indices] - now
+        board.calls["held_until"] = self.held_until[indices] - now
+        board.calls["arrival_min"] = board.calls["arrival_max"] = board.calls["arrival"]
         status = board.status
         status["b_end"], status["a_end"], status["c_end"] = np.cumsum([len(g) for g in groups])
         status["later_end"] = status["c_end"]
         moor_class_a(board)
-        _project_yard(calls, rules, now, ends, board.yard)
+        _project_yard(np.concatenate([calls, self.next_week]), rules, now, ends, board.yard)
         return board, indices
 
 
@@ -122,16 +159,18 @@ class Door:
 
     def __init__(self, env: Any) -> None:
         env = getattr(env, "unwrapped", env)
-        if hasattr(env, "reveal_future"):
-            self._reveal = lambda: [env.reveal_future()]
-        elif getattr(env, "num_envs", 0) == 1 and hasattr(env, "env_method"):
-            self._reveal = lambda: env.env_method("reveal_future")
+        if hasattr(env, "env_method"):  # stable-baselines3's batches
+            self._reveal = lambda row: env.env_method("reveal_future", indices=[row])[0]
+        elif hasattr(env, "call"):  # Gymnasium's
+            self._reveal = lambda row: env.call("reveal_future")[row]
+        elif hasattr(env, "reveal_future"):
+            self._reveal = lambda row: env.reveal_future(*[row] * hasattr(env, "num_envs"))
         else:
-            raise InputError("a policy that sees the future needs a single berth environment")
+            raise InputError("a policy that sees the future needs a berth environment")
 
-    def open(self, board: Board) -> Future:
-        """Return the future, if the board is what that environment shows now."""
-        [future] = self._reveal()
+    def open(self, board: Board, row: int = 0) -> Future:
+        """Return the future, if the board is what that environment, or row of it, shows now."""
+        future = self._reveal(row)
         if not future.shows(board):
             raise InputError(
                 "the observation is not the latest one of the environment that this policy was "
@@ -148,7 +187,7 @@ def _project(episode: Episode, rules: Rules, ends: Ints) -> None:
         if is_settled(call, period_end):
             ends[index] = call.start + call.handling
         else:
-            ends[index] = projected_end(episode, rules, index)
+            ends[index] = exports_until(episode, rules, index)
 
 
 @kernel

@@ -4,7 +4,8 @@ import copy
 
 import numpy as np
 
-from berth_env.core.episode.draw import draw_episode
+from berth_env.core.episode.draw import add_next_week, draw_episode
+from berth_env.core.episode.odds import delay_odds, draw_offset
 from berth_env.core.episode.truth import Episode
 from berth_env.core.records import CANCELLED, CLOSURE, NEVER, SERVICE, UNSCHEDULED, Records, Rules
 from berth_env.core.stepping.by_period import State
@@ -29,11 +30,13 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     coming = np.flatnonzero(
         is_open & (period_end <= calls["arrival"]) & (calls["arrival"] < horizon)
     )
+    odds = delay_odds(rules, episode.hazards)
     for index in coming:
         call, day = calls[index], (calls["arrival"][index] - period_end) // rules.day
         if call["arrival"] != call["eta"]:
-            options = np.arange(call["arrival_min"], call["arrival_max"] + 1)
-            call["arrival"] = rng.choice(options[options != call["eta"]])
+            episode.stream[:] = rng.integers(2**62), 0
+            low, high = (int(call[end] - call["eta"]) for end in ("arrival_min", "arrival_max"))
+            call["arrival"] = call["eta"] + draw_offset(rules, odds, low, high, episode.stream)
             errors = episode.forecast_error[:day]
             forecasts[index, :day] = call["arrival"] + rng.integers(-errors, errors + 1)
 
@@ -41,7 +44,8 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     later = np.flatnonzero((calls["kind"] == SERVICE) & is_open & (calls["arrival"] >= horizon))
     _redraw_later(calls, forecasts, later, fresh, period_end, horizon)
     _cancel_afresh(calls, coming, fresh.next(), period_end)
-    added = _unannounced(calls, fresh.next(), period_end)[: len(episode.calls) - 1 - len(calls)]
+    room = len(episode.calls) - 1 - len(calls) - len(terminal.next_week)
+    added = _unannounced(calls, fresh.next(), period_end)[:room]
     calls = np.concatenate([calls, added])
     forecasts = np.concatenate([forecasts, np.zeros((len(added), forecasts.shape[1]), np.int64)])
 
@@ -58,11 +62,12 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     progress["count"], progress["first"] = len(calls), 0
     progress["pending"] = np.count_nonzero(calls["start"] == NEVER)
     progress["lead"] = max(leads.max(), notices.max(initial=0))
+    add_next_week(episode, terminal.next_week)
     progress["last_cancelled"] = cancelled.max(initial=-NEVER)
     progress["next_seed"] = rng.integers(2**62)
     episode.stream[:] = 0
     reach = progress["now"] + len(state.board.yard) + rules.dwell + progress["lead"]
-    progress["stop"] = np.count_nonzero(calls["template_start"] < reach)
+    progress["stop"] = np.searchsorted(episode.calls["template_start"][: progress["listed"]], reach)
 
 
 class _Draws:

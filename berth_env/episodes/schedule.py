@@ -48,6 +48,15 @@ class Closure:
 
 
 @dataclass(frozen=True)
+class LaterExports:
+    """The exports of a call of the week after the last, in the yard as the template says."""
+
+    start_h: float
+    end_h: float
+    teu: int
+
+
+@dataclass(frozen=True)
 class Schedule:
     """An episode up to `now_h`. Costs are in steps, and `cost` is the sum of the two deviations."""
 
@@ -65,6 +74,8 @@ class Schedule:
     yard_overflow_teu_h: float
     cancelled: tuple[CancelledCall, ...] = ()
     closures: tuple[Closure, ...] = ()
+    later_exports: tuple[LaterExports, ...] = ()
+    unavoidable_cost: float | None = None  # of the calls served, on an empty quay
 
     @property
     def cost(self) -> float:
@@ -122,6 +133,7 @@ def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) ->
                 unscheduled=kind == UNSCHEDULED,
             )
         )
+    next_week = episode.calls[progress["count"] : progress["listed"]]
     return Schedule(
         config=config,
         period_h=hours(rules.period),
@@ -137,4 +149,9 @@ def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) ->
         yard_overflow_teu_h=int(progress["overflow"]) * float(config.step_h),
         cancelled=tuple(cancelled),
         closures=tuple(closures),
+        later_exports=tuple(
+            LaterExports(hours(eta - rules.dwell), hours(end), teu)
+            for eta, end, teu in next_week[["eta", "template_end", "exports"]].tolist()
+        ),
+        unavoidable_cost=float(progress["unavoidable_cost"]),
     )

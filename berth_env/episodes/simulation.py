@@ -41,7 +41,6 @@ class Simulation:
         return self
 
     def terminal_index(self, seed: int) -> int:
-        """Consecutive seeds visit the terminals in turn."""
         return seed % len(self.source)
 
     def terminal(self, seed: int) -> Terminal:
@@ -52,7 +51,7 @@ class Simulation:
         config = layout.config
         errors = [config.grid.steps_down(hours) for hours in config.forecast_error_h]
         added = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
-        calls = extent.calls + added * extent.weeks + 1
+        calls = extent.calls + added * extent.weeks + extent.next_week + 1
         steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
         return State(
             episode=new_episode(calls, errors, make_hazards(config, extent.longest_stay)),

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from functools import cached_property
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config import Config
+from berth_env.config.kernel_rules import make_hazards, make_rules
 from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.observation import (
     CALL_KEYS,
@@ -23,10 +25,10 @@ from berth_env.core.decisions.observation import (
     TIME_KEYS,
     Units,
 )
-from berth_env.core.episode.knowledge import template_view
-from berth_env.core.records import Floats32, Rules
+from berth_env.core.episode.knowledge import complete_board, template_view
+from berth_env.core.episode.odds import delay_odds
+from berth_env.core.records import Floats, Floats32, Rules
 from berth_env.core.resources.board import Board, new_board
-from berth_env.core.resources.placement import moor_class_a
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent
 
@@ -67,6 +69,20 @@ class Layout:
             units=Units(max(extent.most_teu, 1), max(LIMIT, extent.longest_stay // rules.week + 3)),
             has_yard=extent.most_teu > 0,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Work the rules out again, since a pickle may be older than some of them."""
+        vars(self).update(state)
+        vars(self)["rules"] = make_rules(self.config, self.period, replay=self.rules.replay)
+
+    @property
+    def period(self) -> str:
+        return "daily" if self.rules.period == self.rules.day else "weekly"
+
+    @cached_property
+    def delay_odds(self) -> Floats:
+        """The odds of each arrival of a disrupted call, from `rules.offset_min` steps late on."""
+        return delay_odds(self.rules, make_hazards(self.config, 0))
 
     @property
     def segment_km(self) -> float:
@@ -116,8 +132,7 @@ class Layout:
         units = (rules.week, rules.week, self.slots, 1)
         entries = np.rint(_rows(observation, ("status",), len(units))[0] * units)
         status["time_of_week"], status["time_left"], status["queued"] = entries[:3]
-        board.calls["waived"][0] = entries[3]
-        moor_class_a(board)
+        complete_board(board)
         return board
 
     def write_action(self, board: Board, plan: ArrayLike) -> Floats32:

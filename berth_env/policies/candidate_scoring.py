@@ -58,7 +58,7 @@ class Chooser(Planner):
         """`action_masks` is accepted as sb3-contrib passes it; the observation holds the same."""
         batched = is_batch(observation)
         if "candidates" not in observation:
-            return super().predict(observation)
+            return super().predict(observation, state, episode_start)
         try:
             parts = [np.reshape(observation[key], (-1, *shape)) for key, shape in SHAPES.items()]
         except (KeyError, ValueError):

@@ -32,6 +32,7 @@ class Planner(ABC):
 
     plans_whole_periods = True
     sees_future = False
+    row = 0  # of the batch, during `plan`; a planner with a memory keeps one for each
 
     def __init__(self, env: Any, **settings: Any) -> None:
         Settings(**settings)
@@ -54,9 +55,15 @@ class Planner(ABC):
         deterministic: bool = True,
     ) -> tuple[Floats32, None]:
         """Act on one observation, or on a batch of them."""
-        if is_batch(observation):
-            return np.stack([self._act(one) for one in unbatch(observation)]), None
-        return self._act(observation), None
+        batched, actions = is_batch(observation), []
+        for self.row, one in enumerate(unbatch(observation) if batched else [observation]):
+            if episode_start is not None and np.ravel(episode_start)[self.row]:
+                self.forget()
+            actions.append(self._act(one))
+        return np.stack(actions) if batched else actions[0], None
+
+    def forget(self) -> None:  # noqa: B027 (optional)
+        """Called when `predict` is told that an episode starts in `self.row`."""
 
     def report(self) -> dict[str, Any]:
         """What to add to the summary of the episode just played."""

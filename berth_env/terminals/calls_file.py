@@ -35,12 +35,13 @@ class CallsFile:
         self.replay = rows[0].ata is not None
         names = [row.vessel for row in rows]
         self._terminals = [
-            open_warm(calls[:stop], names, rules, origin)
-            for origin, stop in _episodes(calls, read, config, rules)
+            open_warm(calls[:stop], names, rules, origin, calls[stop:after])
+            for origin, stop, after in _episodes(calls, read, config, rules)
         ]
         # Sized on the whole list, so that an agent trained on one part fits the other.
         weeks = int(calls["template_start"].max()) // rules.week + 1
-        self.extent = extent_of(calls, rules, len(calls), weeks)
+        following = max(len(terminal.next_week) for terminal in self._terminals)
+        self.extent = extent_of(calls, rules, len(calls), weeks)._replace(next_week=following)
 
     def __len__(self) -> int:
         return len(self._terminals)
@@ -51,8 +52,8 @@ class CallsFile:
 
 def _episodes(
     calls: Records, read: CallRows, config: Config, rules: Rules
-) -> list[tuple[int, int]]:
-    """Each episode's first step, and the index after its last call."""
+) -> list[tuple[int, int, int]]:
+    """Each episode's first step, and the indices after its last call and after its next week."""
     starts = calls["template_start"]
     first, last = 0, int(starts[-1]) + 1
     if config.split != "all":
@@ -61,8 +62,9 @@ def _episodes(
     length = config.weeks * rules.week if config.cut else max(last - first, 1)
     episodes = []
     for origin in range(first, last, length):
-        begin, stop = np.searchsorted(starts, [origin, min(origin + length, last)])
-        episodes += [(origin, int(stop))] if stop > begin else []
+        end = min(origin + length, last)
+        begin, stop, after = np.searchsorted(starts, [origin, end, end + rules.week]).tolist()
+        episodes += [(origin, stop, after)] if stop > begin else []
     if not episodes:
         raise InputError(
             f"{read.table.path}: split_date = {config.split_date} "

@@ -55,6 +55,7 @@ class TerminalPool:
             longest_template_stay=stay,
             longest_stay=stay + rules.handling_change,
             most_teu=math.ceil(teu) if config.yard_teu else 0,
+            next_week=config.calls_per_week,
         )
 
     def __len__(self) -> int:

@@ -40,7 +40,7 @@ class TemplateFile:
             fortnight[field][len(week) :] += rules.week
         warn_of_overlaps(read, fortnight, rows * 2)
         extent = extent_of(week, rules, len(self._terminal.calls), config.weeks)
-        self.extent = extent._replace(calls_a_week=len(week))
+        self.extent = extent._replace(calls_a_week=len(week), next_week=len(week))
 
     def __len__(self) -> int:
         return 1

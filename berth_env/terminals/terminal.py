@@ -1,12 +1,13 @@
 """A terminal, and the sources that episodes draw terminals from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from berth_env.core.records import NEVER, Records, Rules
+from berth_env.core.records import CALL, NEVER, NEXT_WEEK, Records, Rules
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,12 @@ class Terminal:
 
     calls: Records
     vessels: tuple[str, ...]
+    next_week: Records = field(default_factory=lambda: np.zeros(0, CALL))
+
+    @cached_property
+    def rows(self) -> Records:
+        """What an episode is drawn from."""
+        return np.concatenate([self.calls, self.next_week]).astype(CALL)
 
 
 class Extent(NamedTuple):
@@ -27,6 +34,7 @@ class Extent(NamedTuple):
     longest_template_stay: int
     longest_stay: int  # hidden from planners where it comes from a record
     most_teu: int  # imports or exports of one call; 0 leaves the yard out
+    next_week: int = 0  # the most calls in the week after an episode
 
 
 class TerminalSource(Protocol):
@@ -52,29 +60,37 @@ def warm_weeks(rules: Rules, longest_stay: int) -> int:
 def repeat_weekly(services: Records, names: list[str], rules: Rules, weeks: int) -> Terminal:
     """Repeat a weekly template, after the earlier calls that make the warm start."""
     before = warm_weeks(rules, int(services["handling"].max()))
-    calls = np.tile(services, before + weeks)
-    service = np.tile(np.arange(len(services)), before + weeks)
+    calls = np.tile(services, before + weeks + 1)
+    service = np.tile(np.arange(len(services)), before + weeks + 1)
     # A service that waits into Monday belongs to the week in which it starts.
-    week = np.repeat(np.arange(-before, weeks), len(services))
+    week = np.repeat(np.arange(-before, weeks + 1), len(services))
     week -= calls["template_start"] // rules.week
-    for field in ("eta", "template_start", "template_end"):
-        calls[field] += week * rules.week
-    for field in ("arrival", "arrival_min", "arrival_max"):
-        calls[field] = calls["eta"]
+    for time in ("eta", "template_start", "template_end"):
+        calls[time] += week * rules.week
+    for time in ("arrival", "arrival_min", "arrival_max"):
+        calls[time] = calls["eta"]
     order = np.argsort(calls["template_start"], kind="stable")
-    return open_warm(calls[order], [names[index] for index in service[order]], rules, 0)
+    calls, own = calls[order], len(calls) - len(services)
+    return open_warm(calls[:own], [names[i] for i in service[order]], rules, 0, calls[own:])
 
 
-def open_warm(calls: Records, names: Sequence[str], rules: Rules, origin: int) -> Terminal:
+def open_warm(
+    calls: Records, names: Sequence[str], rules: Rules, origin: int, next_week: Records = None
+) -> Terminal:
     """Begin an episode at a step. Earlier calls follow the template, and stay if they still count.
 
-    The calls are in order of template start.
+    The calls are in order of template start. Those of `next_week` bring their exports and no more.
     """
     held_until = calls["template_end"] + np.where(calls["imports"] > 0, rules.dwell, 0)
     kept = np.flatnonzero(held_until > origin)
     calls = calls[kept]
-    for field in ("eta", "template_start", "template_end", "arrival", "arrival_min", "arrival_max"):
-        calls[field] -= origin
+    following = calls[:0] if next_week is None else next_week[next_week["exports"] > 0]
+    for time in ("eta", "template_start", "template_end", "arrival", "arrival_min", "arrival_max"):
+        calls[time] -= origin
+        following[time] -= origin
+    following["kind"], following["announced"], following["imports"] = NEXT_WEEK, -NEVER, 0
+    following["start"], following["arrival"] = following["template_start"], following["eta"]
+    following["handling"] = following["template_end"] - following["start"]
     past = calls[: np.searchsorted(calls["template_start"], 0)]
     calls["start"], calls["position"] = NEVER, 0
     past["start"], past["position"] = past["template_start"], past["template_position"]
@@ -88,4 +104,4 @@ def open_warm(calls: Records, names: Sequence[str], rules: Rules, origin: int) -
         ]
         call["handling"] = (clashes - call["start"]).min(initial=call["handling"])
     stayed = calls["handling"] > 0
-    return Terminal(calls[stayed], tuple(names[index] for index in kept[stayed]))
+    return Terminal(calls[stayed], tuple(names[index] for index in kept[stayed]), following)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from helpers import PERIOD_IDS, QUICK_TABU, make, play, play_actions, zeros
 
-from berth_env import InputError, make_policy
+from baselines.annealing.plans import new_plans
+from baselines.exact.two_stage import solve_decision
+from berth_env import InputError, evaluate, make_policy
 from berth_env.experiments import one_episode
 
 QUICK = {"work": 0.2, "restarts": 2, "budget": 0.3}
@@ -25,7 +27,7 @@ def test_published_optima(data_dir, name, optimum):
     assert policy.lower_bound <= policy.cost == optimum
 
 
-def brute_force(calls, capacity, dwell=3, segments=3):
+def brute_force(calls, capacity, wait, dwell=3, segments=3):
     """Every order, start and position, under the yard rule as the docs state it."""
     best = np.inf
 
@@ -46,8 +48,10 @@ def brute_force(calls, capacity, dwell=3, segments=3):
                     for i, (s, p) in placed.items()
                 ):
                     continue
-                if not imports or all(
-                    load(trial, t) <= capacity for t in range(start, start + stay + dwell)
+                if (
+                    not imports
+                    or start >= eta + wait
+                    or all(load(trial, t) <= capacity for t in range(start, start + stay + dwell))
                 ):
                     extend(trial, total)
 
@@ -64,7 +68,8 @@ def brute_force(calls, capacity, dwell=3, segments=3):
 
 
 @pytest.mark.filterwarnings("ignore::berth_env.InputWarning")
-def test_it_equals_brute_force_where_the_yard_binds(write):
+@pytest.mark.parametrize("wait", [2, 40])
+def test_it_equals_brute_force_where_the_yard_binds(write, wait):
     bound = overflowed = 0
     for seed in range(25):
         rng = np.random.default_rng(seed)
@@ -80,23 +85,30 @@ def test_it_equals_brute_force_where_the_yard_binds(write):
             "quay_m": 150,
             "yard_teu": 10,
             "dwell_h": 12,
+            "yard_wait_h": 4 * wait,
             "late_share": 0,
             "handling_change_h": 0,
         }
         env = make("BerthWeekly-v0", calls=path, **keys)
         # Without annealing, it is the solver that must find the plan.
-        policy, best = solve(env, budget=0, restarts=0), brute_force(calls, 10)
+        policy, best = solve(env, budget=0, restarts=0), brute_force(calls, 10, wait)
         assert (policy.cost, policy.lower_bound) == pytest.approx((best, best))
-        bound += best > brute_force(calls, 99) + 1e-9
+        bound += best > brute_force(calls, 99, wait) + 1e-9
         overflowed += env.schedule().yard_overflow_teu_h > 0
     assert bound >= 12
     assert overflowed >= 2
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-@pytest.mark.parametrize("config", ["medium", "storm"])
-def test_no_policy_is_below_the_bound(env_id, config):
-    keys = {"calls_per_week": 8, "quay_m": 500, "yard_teu": 6200, "weeks": 2}
+@pytest.mark.parametrize(("config", "earliness"), [("medium", 1), ("medium", 0), ("storm", 1)])
+def test_no_policy_is_below_the_bound(env_id, config, earliness):
+    keys = {
+        "earliness_weight": earliness,
+        "calls_per_week": 8,
+        "quay_m": 500,
+        "yard_teu": 6200,
+        "weeks": 2,
+    }
     env, closed = make(env_id, config=config, **keys), 0
     for seed in range(4):
         whole, in_windows = solve(env, seed, **QUICK), solve(env, seed, **QUICK, window=6)
@@ -107,14 +119,14 @@ def test_no_policy_is_below_the_bound(env_id, config):
     assert closed >= 2
 
 
-def test_the_bound_allows_for_a_stalled_yard(write):
+def test_the_bound_allows_for_the_end_of_the_yards_hold(write):
     calls = write("""
         vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
         one,100,0,48,0,0,48,300,600
         two,100,0,48,100,0,48,300,600
     """)
     env = make(calls=calls, yard_teu=1000)
-    assert solve(env).lower_bound <= play(env, "right-shift").cost == 6 + 36
+    assert solve(env).lower_bound == play(env, "right-shift").cost == 6 + 6
 
 
 def test_it_repeats_and_has_a_plan_without_any_work():
@@ -159,3 +171,27 @@ def test_exact_policies_play_whole_episodes_at_a_tiny_limit(name, config):
     env = make(config=config, weeks=1)
     cost = play(env, name, work=0.002, scenarios=2).cost
     assert cost < play(env, "tabu", **QUICK_TABU).cost
+
+
+@pytest.mark.filterwarnings("ignore::berth_env.InputWarning")
+def test_the_annealed_plan_stands_where_the_model_is_infeasible(write):
+    """The plan starts `soon` on time, which the imports of `now` forbid, and allows no later."""
+    calls = write("""
+        vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
+        now,100,0,8,0,0,8,900,0
+        soon,100,28,36,100,28,36,900,0
+    """)
+    env = make(calls=calls, yard_teu=1000)
+    board = env.layout.read(env.reset(seed=0)[0])
+    hopeful = new_plans(board, np.array([[0, 7]]))
+    hopeful.start[0], hopeful.position[0] = (0, 7), (0, 2)
+    decision = solve_decision(board, hopeful._replace(cost=np.array([0.5])), np.ones(1), 1, 0)
+    assert (decision.plan.tolist(), decision.value, decision.optimal) == ([[0, 0, 0]], 0.5, False)
+
+
+def test_the_share_of_decisions_proven_is_in_the_results():
+    options = {"two-stage-exact": {"scenarios": 1}, "rolling-exact": {"work": 0}}
+    keys = {"period": "daily", "episodes": 1, "weeks": 1, "options": options}
+    rule, patient, hurried = evaluate(["fcfs", *options], "small", **keys).summaries
+    assert rule.proven is None
+    assert hurried.proven < patient.proven == 1

@@ -18,6 +18,7 @@ POLICIES = {
     "lookahead": {"budget": 0.1},
     "tabu": QUICK_TABU,
     "tabu-no-template": QUICK_TABU,
+    "tabu-nearest": QUICK_TABU,
 }
 
 
@@ -89,3 +90,42 @@ def test_the_benchmarks_plain_decoder_decodes_like_the_kernel():
         compiled.append(first_fit(board, call, max(call["arrival_min"], 0)))
         place(board, slot, *compiled[-1])
     assert plain == compiled
+
+
+@pytest.mark.parametrize("name", ["random", "least-harm", "ppo"])
+def test_sb3_contribs_masked_evaluation_takes_it(name):
+    from sb3_contrib.common.maskable.evaluation import evaluate_policy
+
+    env = make("BerthPlacement-v0", weeks=1)
+    assert evaluate_policy(make_policy(name, env), env, 2, warn=False)[0] < 0
+
+
+@pytest.mark.parametrize("kind", ["native", "dummy"])
+@pytest.mark.parametrize(
+    ("name", "count", "settings"),
+    [
+        ("lookahead", 8, {"budget": 0.02}),
+        ("hindsight", 2, {"work": 0, "restarts": 0, "budget": 0.1}),
+        ("rolling-exact", 2, {"work": 0, "budget": 0.1}),
+    ],
+)
+def test_a_batch_costs_what_single_play_does(kind, name, count, settings):
+    from agents.vec_env import make_vec_env
+    from stable_baselines3.common.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    keys = {"weeks": 1, "terminals": 1}
+    if kind == "native":
+        envs = make_vec_env("BerthDaily-v0", count, **keys)
+    else:
+        envs = DummyVecEnv([lambda: make(**keys)] * count)
+    envs.seed(0)
+    policy = make_policy(name, envs, **settings)
+    rewards, _ = evaluate_policy(policy, envs, count, return_episode_rewards=True, warn=False)
+    alone = [-play(make(**keys), name, seed, **settings).cost for seed in range(count)]
+    assert sorted(rewards) == pytest.approx(sorted(alone))
+
+
+def test_right_shift_starts_a_call_before_its_template_if_it_can(write):
+    calls = write("vessel,length_m,eta,etb,etd,ata,atd\nonly,100,0,8,16,0,8")
+    assert berths(play(make(calls=calls), "right-shift")) == {"only": (0, 0)}

@@ -1,12 +1,12 @@
 """A turn as numbers. Times and costs are in days and lengths in km, whatever the grid."""
 
 from berth_env.core.decisions.observation import clip
-from berth_env.core.decisions.turn import CHEAPEST, DEFER, OPEN, Turn, cheapest_place
+from berth_env.core.decisions.turn import CHEAPEST, DEFER, OPEN, Turn
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, position_deviation, time_deviation
-from berth_env.core.resources.placement import place, undo_to
+from berth_env.core.resources.placement import cheapest_place, place, undo_to
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.core.resources.yard import accumulate, first_allowed_start, mark_stay, peak
 

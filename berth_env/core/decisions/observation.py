@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import CANCELLED, SERVICE, Floats32, Ints
+from berth_env.core.records import CANCELLED, SERVICE, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.yard import accumulate, mark_stay
+from berth_env.core.resources.yard import accumulate, last_full_step, mark_stay
 
 CLASS_KEYS = ("class_b", "class_a", "class_c", "class_later")
 TIME_KEYS = (
@@ -49,7 +49,13 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
     out.status[0] = status.time_of_week / rules.week
     out.status[1] = clip(status.time_left / rules.week)
     out.status[2] = clip(status.queued / len(board.calls))
-    out.status[3] = status.b_end > 0 and board.calls[0].waived
+    out.status[3] = status.b_end > 0 and _is_waived(board, board.calls[0])
+
+
+@inline_kernel
+def _is_waived(board: Board, call: Record) -> bool:
+    """Has it waited so long that it may start now, although the yard has no room?"""
+    return call.held_until <= 0 and call.imports > 0 and last_full_step(board, call, 0) >= 0
 
 
 @inline_kernel

@@ -8,7 +8,7 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
-from berth_env.core.resources.placement import closest_fit, place
+from berth_env.core.resources.placement import cheapest_place, place
 from berth_env.core.resources.quay import NOWHERE, free_run
 from berth_env.core.resources.yard import first_allowed_start
 
@@ -112,11 +112,6 @@ def _find_rivals(board: Board, turn: Turn, ideal: int) -> None:
         call = board.calls[rival.slot]
         rival.start, rival.position = cheapest_place(board, call, rival.release)
         turn.rival_costs[rank] = call_cost(rules, call, rival.start, rival.position)
-
-
-@inline_kernel
-def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
-    return closest_fit(board, call, release, ideal_start(call, release), call.template_position)
 
 
 @inline_kernel

@@ -8,13 +8,14 @@ from berth_env.core.records import (
     CANCELLED,
     CLOSURE,
     NEVER,
+    NEXT_WEEK,
     UNSCHEDULED,
     Ints,
     Record,
     Records,
     Rules,
 )
-from berth_env.core.rng import integer, mix, seed_stream, uniform
+from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
 
 # Each has its own stream, so that turning one on leaves the others' draws as they were.
 _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES = range(6)
@@ -26,22 +27,35 @@ def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -
     progress, calls = episode.progress, episode.calls
     progress.now = progress.first = progress.stop = progress.count = progress.pending = 0
     progress.lead = progress.overflow = 0
-    progress.time_deviation = progress.position_deviation = 0.0
+    progress.time_deviation = progress.position_deviation = progress.unavoidable_cost = 0.0
     progress.unreported[:] = 0.0
     progress.last_cancelled = -NEVER
-    progress.next_seed = mix(seed, -1)
+    progress.next_seed = next_seed(seed)
 
+    own = len(template)
+    while template[own - 1].kind == NEXT_WEEK:
+        own -= 1
     source, reopens = 0, episode.hazards.longest_stay
-    while source < len(template):
+    while source < own:
         week, first = template[source].template_start // rules.week, progress.count
         progress.horizon = (week + 1) * rules.week
-        while source < len(template) and template[source].template_start < progress.horizon:
+        while source < own and template[source].template_start < progress.horizon:
             calls[progress.count] = template[source]
             calls[progress.count].announced, calls[progress.count].source = -NEVER, source
             progress.count += 1
             source += 1
         if week >= 0:
             reopens = _draw_week(episode, rules, first, mix(mix(seed, 0), week), reopens)
+    add_next_week(episode, template[own:])
+
+
+@kernel
+def add_next_week(episode: Episode, following: Records) -> None:
+    progress = episode.progress
+    progress.listed = progress.count + len(following)
+    for index in range(len(following)):
+        call = episode.calls[progress.count + index] = following[index]
+        progress.lead = max(progress.lead, call.template_start - call.eta)
 
 
 @inline_kernel

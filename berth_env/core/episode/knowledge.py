@@ -6,14 +6,15 @@ import numpy as np
 
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import CANCELLED, CLOSURE, NEVER, SERVICE, Ints, Record, Rules
+from berth_env.core.records import CANCELLED, NEVER, NEXT_WEEK, SERVICE, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import moor_class_a
 from berth_env.core.resources.yard import (
     accumulate,
-    first_allowed_start,
     mark_containers,
     mark_exports,
+    projected_end,
+    set_yard_terms,
 )
 
 
@@ -45,10 +46,9 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     view_end = now + template_view(rules)
     slots = len(board.calls)
     arrived = alongside = coming = later = 0
-    in_use = False
 
     limit = now + len(board.yard) + rules.dwell + progress.lead
-    while progress.stop < progress.count and episode.calls[progress.stop].template_start < limit:
+    while progress.stop < progress.listed and episode.calls[progress.stop].template_start < limit:
         progress.stop += 1
     board.yard[:] = 0
     for index in range(progress.first, progress.stop):
@@ -60,11 +60,10 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
                 if now < end and call.eta < view_end:
                     later = _enlist(roster.later, later, index)
                 continue
-            in_use |= end + rules.dwell > now and call.kind != CLOSURE
-            if end > now:
+            if end > now and call.kind != NEXT_WEEK:
                 alongside = _enlist(roster.class_a, alongside, index)
         elif call.announced < period_end or call.kind == CANCELLED:
-            mark_exports(board.yard, rules, call, projected_end(episode, rules, index), now)
+            mark_exports(board.yard, rules, call, exports_until(episode, rules, index), now)
             if call.arrival < period_end:
                 _enlist_by_arrival(episode, roster.class_b, arrived, index)
                 arrived += 1
@@ -82,9 +81,17 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     status.time_of_week = now % rules.week
     status.time_left = progress.horizon - now
     _fill_slots(episode, roster, board)
+    complete_board(board)
+
+
+@kernel
+def complete_board(board: Board) -> None:
+    """Add what follows from the calls, and so is not in an observation."""
+    status = board.status
+    for slot in range(status.c_end):
+        if not status.b_end <= slot < status.a_end:
+            set_yard_terms(board.rules, board.calls[slot])
     moor_class_a(board)
-    if not in_use and _is_stalled(board):
-        board.calls[0].waived = 1
 
 
 @inline_kernel
@@ -94,8 +101,13 @@ def is_settled(call: Record, period_end: int) -> bool:
 
 
 @inline_kernel
-def projected_end(episode: Episode, rules: Rules, index: int) -> int:
-    """The earliest that an open call can end, on present knowledge. Applies today's forecast."""
+def exports_until(episode: Episode, rules: Rules, index: int) -> int:
+    """Until when the projection counts an open call's exports. Applies today's forecast."""
+    return projected_end(episode.calls[index], _earliest_end(episode, rules, index))
+
+
+@inline_kernel
+def _earliest_end(episode: Episode, rules: Rules, index: int) -> int:
     call, now = episode.calls[index], episode.progress.now
     if call.arrival < now + rules.period:
         return max(call.arrival, now) + call.handling
@@ -165,13 +177,14 @@ def _fill_slots(episode: Episode, roster: Roster, board: Board) -> None:
         known = _show_template(board, slot, call, now)
         known.arrival = known.eta
         if call.arrival != call.eta:
-            known.arrival = episode.forecasts[index, _forecast_day(episode, rules, call)] - now
+            forecast = episode.forecasts[index, _forecast_day(episode, rules, call)]
+            known.arrival = max(forecast - now, 0)
         known.arrival_min, known.arrival_max = call.arrival_min - now, call.arrival_max - now
         known.handling = call.handling
     for slot in range(status.c_end, status.later_end):
         known = _show_template(board, slot, episode.calls[roster.later[slot - status.c_end]], now)
-        known.arrival = known.eta
         known.arrival_min = _earliest_later_arrival(rules, known.eta, 0)
+        known.arrival = known.eta if known.eta >= 0 else known.arrival_min
         known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
         known.handling = known.template_end - known.template_start
 
@@ -185,16 +198,5 @@ def _show_template(board: Board, slot: int, call: Record, now: int) -> Record:
     known.template_end = call.template_end - now
     known.template_position = call.template_position
     known.kind = call.kind if call.announced < now + board.rules.period else SERVICE
-    known.start = known.position = known.waived = 0
+    known.start = known.position = known.exports_until = known.held_until = 0
     return known
-
-
-@inline_kernel
-def _is_stalled(board: Board) -> bool:
-    """Has a call waited since an earlier period, while exports alone keep every call out?"""
-    if board.status.b_end == 0 or board.calls[0].arrival >= 0:
-        return False
-    for call in board.calls[: board.status.b_end]:
-        if first_allowed_start(board, call, max(call.arrival, 0)) < board.rules.period:
-            return False
-    return True

@@ -11,6 +11,7 @@ PROGRESS = np.dtype(
     [
         ("now", np.int64),
         ("count", np.int64),  # calls in the episode, the warm start included
+        ("listed", np.int64),  # those, and then the calls of the week after the last
         ("first", np.int64),  # the calls before it have left quay and yard
         ("stop", np.int64),  # the calls from it on are too far off to touch the board
         ("pending", np.int64),  # calls not yet committed
@@ -21,6 +22,7 @@ PROGRESS = np.dtype(
         ("overflow", np.int64),  # so far, in TEU·steps
         ("time_deviation", np.float64),
         ("position_deviation", np.float64),
+        ("unavoidable_cost", np.float64),
         ("unreported", np.float64, 4),  # see by_period.report
     ],
     align=True,

@@ -24,3 +24,9 @@ def call_cost(rules: Rules, call: Record, start: int, position: int) -> float:
 def ideal_start(call: Record, release: int) -> int:
     """The cheapest start from `release` on."""
     return max(release, call.template_end - call.handling)
+
+
+@inline_kernel
+def unavoidable_cost(rules: Rules, call: Record) -> float:
+    """What a call would cost on an empty quay, given its true arrival and handling time."""
+    return time_deviation(rules, call, ideal_start(call, max(call.arrival, 0)))

@@ -3,6 +3,7 @@
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Record
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
 from berth_env.core.resources.yard import first_allowed_start, stock
 
@@ -72,6 +73,11 @@ def closest_fit(
             best_start, best_position, best = start, position, distance
         start = last_start - call.handling
     return best_start, best_position
+
+
+@inline_kernel
+def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
+    return closest_fit(board, call, release, ideal_start(call, release), call.template_position)
 
 
 @inline_kernel

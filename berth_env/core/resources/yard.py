@@ -41,9 +41,21 @@ def mark_containers(changes: Ints, rules: Rules, call: Record, start: int, origi
 
 
 @inline_kernel
-def projected_until(rules: Rules, call: Record) -> int:
-    """The step from which a class B or C call's exports are missing from the projection."""
-    return max(max(call.arrival_min, 0) + call.handling, call.eta - rules.dwell)
+def projected_end(call: Record, earliest_end: int) -> int:
+    """Until when the projection counts the exports of a call that has no start yet."""
+    return max(call.template_end, earliest_end)
+
+
+@inline_kernel
+def end_of_hold(rules: Rules, call: Record, arrival: int) -> int:
+    return max(arrival, call.template_start) + rules.yard_wait
+
+
+@inline_kernel
+def set_yard_terms(rules: Rules, known: Record) -> None:
+    """Work out what the yard rule needs of a class B or C call, from what is known of it."""
+    known.exports_until = projected_end(known, max(known.arrival_min, 0) + known.handling)
+    known.held_until = end_of_hold(rules, known, known.arrival_min)
 
 
 @inline_kernel
@@ -65,24 +77,32 @@ def excess(load: Ints, capacity: int) -> int:
 
 @inline_kernel
 def first_allowed_start(board: Board, call: Record, start: int) -> int:
-    """The first step from `start` on at which the yard has room for the call's imports."""
-    if call.imports == 0 or call.waived:
+    """The first step from `start` on at which the yard has room for the call, or must let it in."""
+    if call.imports == 0 or start >= call.held_until:
         return start
-    rules, yard = board.rules, board.yard
-    room = rules.capacity - call.imports
-    if peak(yard[start : start + call.handling + rules.dwell]) + call.exports <= room:
+    stay = board.yard[start : start + call.handling + board.rules.dwell]
+    if peak(stay) + call.imports + call.exports <= board.rules.capacity:
         return start
-    exports_from = projected_until(rules, call)
-    while True:
-        end = start + call.handling
-        step = min(end + rules.dwell, len(yard)) - 1
-        while step >= start:
-            if yard[step] + (call.exports if exports_from <= step < end else 0) > room:
-                break
-            step -= 1
-        if step < start:
+    while start < call.held_until:
+        full = last_full_step(board, call, start)
+        if full < start:
             return start
-        start = step + 1  # every start up to the full step would cover it too
+        start = full + 1  # every start up to the full step would cover it too
+    return call.held_until
+
+
+@inline_kernel
+def last_full_step(board: Board, call: Record, start: int) -> int:
+    """The last step at which the call's imports would not fit, or one before `start`."""
+    rules, yard, end = board.rules, board.yard, start + call.handling
+    step = min(end + rules.dwell, len(yard)) - 1
+    while step >= start:
+        unforeseen = int(step < end) - int(step < call.exports_until)
+        exports = unforeseen * call.exports if step >= call.eta - rules.dwell else 0
+        if yard[step] + call.imports + exports > rules.capacity:
+            break
+        step -= 1
+    return step
 
 
 @inline_kernel
@@ -93,7 +113,10 @@ def stock(board: Board, call: Record, start: int, sign: int) -> None:
     rules, yard = board.rules, board.yard
     end = start + call.handling
     _add(yard[start : end + rules.dwell], sign * call.imports)
-    _add(yard[projected_until(rules, call) : end], sign * call.exports)
+    if end > call.exports_until:
+        _add(yard[call.exports_until : end], sign * call.exports)
+    else:
+        _add(yard[max(end, call.eta - rules.dwell) : call.exports_until], -sign * call.exports)
 
 
 @inline_kernel
@@ -112,7 +135,7 @@ def drop_slack_yard(board: Board) -> None:
             call = board.calls[slot]
             if not status.b_end <= slot < status.a_end and step >= call.arrival_min:
                 most += call.imports
-                most += call.exports if step >= projected_until(board.rules, call) else 0
+                most += call.exports if step >= call.exports_until else 0
         if most > board.rules.capacity:
             return
     for call in board.calls:

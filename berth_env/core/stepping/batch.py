@@ -26,6 +26,7 @@ class Job(NamedTuple):
 
     commands: Ints
     seeds: Ints  # of the episodes to begin
+    terminals: Ints  # of those episodes
     templates: Records  # all terminals' calls, end to end
     spans: Ints  # [terminal]: its first and last row in `templates`
     first: Floats32  # the observation's three arrays
@@ -89,7 +90,7 @@ def _run_one(
     )
     out = job.first[i], job.second[i], job.third[i]
     command, seed, outcome = job.commands[i], job.seeds[i], RUNNING
-    terminal = seed % len(job.spans)
+    terminal = job.terminals[i]
     template = job.templates[job.spans[terminal, 0] : job.spans[terminal, 1]]
     if actions is not None:
         if command == STEP:

@@ -10,7 +10,7 @@ from berth_env.core.episode.truth import Episode, is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Ints, Records
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, position_deviation, time_deviation
+from berth_env.core.resources.cost import position_deviation, time_deviation, unavoidable_cost
 from berth_env.core.resources.yard import accumulate, excess, mark_containers, peak
 
 BAD_ACTION, RUNNING, FINISHED = range(3)
@@ -82,9 +82,9 @@ def commit(state: State, first_berth: int) -> None:
         progress.position_deviation += position
         progress.unreported[0] += time
         progress.unreported[1] += position
-        progress.unreported[2] += time_deviation(
-            rules, call, ideal_start(call, max(call.arrival, 0))
-        )
+        unavoidable = unavoidable_cost(rules, call)
+        progress.unavoidable_cost += unavoidable
+        progress.unreported[2] += unavoidable
         progress.pending -= 1
 
 
@@ -106,15 +106,12 @@ def _advance(state: State) -> None:
     """Let the period pass, and the rest of time after the last call."""
     rules, episode, progress = state.board.rules, state.episode, state.episode.progress
     goes_on = progress.pending > 0 or progress.last_cancelled >= progress.now + rules.period
-    if not goes_on or _may_overflow(state.board):
-        load = state.scratch[: rules.period if goes_on else len(state.board.yard)]
-        load[:] = 0
-        for call in episode.calls[progress.first : progress.stop]:
-            mark_containers(load, rules, call, call.start, progress.now)  # a pending start is NEVER
-        accumulate(load)
-        overflow = excess(load, rules.capacity)
-        progress.overflow += overflow
-        progress.unreported[3] += overflow
+    if not goes_on:
+        origin = progress.now
+        while _count_overflow(state, origin, len(state.scratch), progress.listed):
+            origin += len(state.scratch)
+    elif _may_overflow(state.board):
+        _count_overflow(state, progress.now, rules.period, progress.stop)
 
     progress.now += rules.period
     while progress.first < progress.stop:
@@ -122,6 +119,21 @@ def _advance(state: State) -> None:
         if call.start + call.handling + rules.dwell > progress.now:
             break
         progress.first += 1
+
+
+@kernel
+def _count_overflow(state: State, origin: int, steps: int, stop: int) -> bool:
+    """Add the overflow of some steps, and say whether any containers stay beyond them."""
+    rules, progress, load = state.board.rules, state.episode.progress, state.scratch[:steps]
+    load[:] = last = 0
+    for call in state.episode.calls[progress.first : stop]:
+        mark_containers(load, rules, call, call.start, origin)  # a pending start is NEVER
+        last = max(last, call.start + call.handling + rules.dwell)
+    accumulate(load)
+    overflow = excess(load, rules.capacity)
+    progress.overflow += overflow
+    progress.unreported[3] += overflow
+    return last > origin + steps
 
 
 @inline_kernel

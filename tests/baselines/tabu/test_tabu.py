@@ -105,3 +105,23 @@ def test_ignoring_the_template_shortens_waits_and_costs_more():
         costs.append(sum(schedule.cost for schedule in schedules))
     assert waits[1] < waits[0]
     assert costs[1] > costs[0]
+
+
+def test_the_nearest_decoder_does_not_start_a_call_early(write):
+    calls = write("vessel,length_m,eta,etb,etd,position_m,ata,atd\nonly,100,0,8,16,200,0,8")
+    assert berths(play(make(calls=calls), "tabu")) == {"only": (0, 0)}
+    assert berths(play(make(calls=calls), "tabu-nearest")) == {"only": (8, 200)}
+
+
+def test_with_the_nearest_decoder_it_is_within_8_percent_of_lookahead():
+    env = make(weeks=1, terminals=20, terminal_seed=1)
+    nearest, lookahead = (
+        sum(play(env, name, seed).cost for seed in range(20))
+        for name in ("tabu-nearest", "lookahead")
+    )
+    assert nearest < 1.08 * lookahead
+
+
+def test_deferring_the_first_call_is_not_taken_for_serving_it():
+    """Without a yard, the two hand the same berths and containers to the next period."""
+    assert play(make(config="small", weeks=1, terminals=50, yard_teu=None), "tabu", 13).cost < 54

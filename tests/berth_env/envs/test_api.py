@@ -9,7 +9,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
+from gymnasium.utils.env_checker import check_env, data_equivalence
 from helpers import PERIOD_IDS, make, same, zeros
 
 import berth_env
@@ -44,7 +44,7 @@ def test_a_copy_in_mid_episode_goes_on_alike_and_apart(env_id, clone):
     for action, expected in zip(actions, steps, strict=True):
         observation, *rest = env.step(action)
         assert same(observation, expected[0])
-        assert tuple(rest) == expected[1:]
+        assert data_equivalence(tuple(rest), expected[1:], exact=True)
     assert same(env.reset()[0], twin.reset()[0])
 
 

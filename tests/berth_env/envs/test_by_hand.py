@@ -69,39 +69,6 @@ def test_priority_moves_a_call_up_the_order_of_arrival(write, priority, first):
     assert berths(env.schedule())[first][0] == 0
 
 
-def test_imports_wait_for_room_in_the_yard(write):
-    calls = write("""
-        vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
-        first,100,0,8,0,0,8,600,0
-        second,100,4,12,100,4,12,600,100
-    """)
-    schedule = play(make(calls=calls, yard_teu=1000), "fcfs")
-    assert berths(schedule) == {"first": (0, 0), "second": (80, 0)}  # 8 h alongside, 72 h of dwell
-    assert schedule.yard_overflow_teu_h == 0
-
-
-def test_a_delay_overfills_the_yard_and_is_reported(write):
-    calls = write("""
-        vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
-        late,100,0,8,0,24,32,0,700
-        next,100,80,88,0,80,88,0,500
-    """)
-    # The second call's exports come at 8 h, and the first call's now leave at 32 h.
-    assert play(make(calls=calls, yard_teu=1000), "fcfs").yard_overflow_teu_h == 200 * 24
-
-
-def test_exports_that_block_each_other_do_not_deadlock(write):
-    calls = write("""
-        vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
-        one,100,0,48,0,0,48,300,600
-        two,100,0,48,100,0,48,300,600
-    """)
-    schedule = play(make(calls=calls, yard_teu=1000), "right-shift")
-    # One is let in after a day; two follows when one's imports have left, at 72 + 72 h.
-    assert berths(schedule) == {"one": (24, 0), "two": (144, 100)}
-    assert schedule.yard_overflow_teu_h == 200 * 24 + 500 * 48
-
-
 def test_deferring_for_ever_ends_in_overtime_and_is_paid_for(write):
     env = make(calls=write("vessel,length_m,eta,etd,ata,atd\nonly,100,0,8,0,8"))
     defer = np.array([0, 1, 0])

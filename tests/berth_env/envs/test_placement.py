@@ -87,3 +87,13 @@ def test_a_planner_of_whole_periods_says_that_it_does_not_fit():
     with pytest.raises(InputError, match="use BerthWeekly-v0"):
         make_policy("tabu", make(ID))
     assert play(make(ID, weeks=1), "random").cost > 0
+
+
+def test_the_info_holds_a_mask_to_sample_with():
+    env = make("BerthPlacement-v0", weeks=1)
+    info, finished = env.reset(seed=0)[1], False
+    while not finished:
+        assert np.array_equal(info["action_mask"], env.action_masks())
+        action = env.action_space.sample(mask=info["action_mask"])
+        assert env.action_masks()[action]
+        _, _, finished, _, info = env.step(action)

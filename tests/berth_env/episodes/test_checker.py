@@ -15,7 +15,7 @@ def schedule(write):
         first,100,0,8,0,0,8,600,0
         second,100,4,12,100,4,12,600,100
     """)
-    return play(make(calls=calls, yard_teu=1000), "right-shift")
+    return play(make(calls=calls, yard_teu=1000, yard_wait_h=100), "right-shift")
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,9 @@ def test_a_broken_call_is_found(schedule, changes, fault):
     assert fault in "\n".join(check_schedule(broken))
 
 
-@pytest.mark.parametrize("total", ["time_deviation", "position_deviation", "yard_overflow_teu_h"])
+@pytest.mark.parametrize(
+    "total", ["time_deviation", "position_deviation", "yard_overflow_teu_h", "unavoidable_cost"]
+)
 def test_a_wrong_total_is_found(schedule, total):
     [fault] = check_schedule(replace(schedule, **{total: 5}))
     assert fault.endswith("not 5")

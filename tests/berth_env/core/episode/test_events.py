@@ -65,3 +65,15 @@ def test_a_closure_of_the_whole_quay_stops_work_and_the_checker_knows():
     assert all(c.end_h <= closure.start_h or c.start_h >= closure.end_h for c in schedule.calls)
     moved = replace(closure, start_h=0, end_h=168)
     assert "lies in the closure" in check_schedule(replace(schedule, closures=(moved,)))[0]
+
+
+def test_a_call_that_has_not_come_never_shows_an_arrival_in_the_past():
+    env, overdue = make(config="storm", weeks=2, terminals=5, forecast_error_h=[48, 48]), 0
+    for seed in range(5):
+        observation, finished = env.reset(seed=seed)[0], False
+        while not finished:
+            awaited = (observation["class_c"] + observation["class_later"]) > 0
+            assert (observation["arrival"][awaited] >= 0).all()
+            overdue += (observation["eta"][awaited] < 0).sum()
+            observation, _, finished, _, _ = env.step(zeros(env))
+    assert overdue > 5

@@ -20,12 +20,13 @@ def feasible(board, placed, call, release):
     stay, length = call["handling"], call["length"]
     for start in range(release, 120):
         load = board.yard[start : start + stay + rules.dwell] + call["imports"]
-        load[max(release + stay - start, 0) : stay] += call["exports"]
+        load[: max(call["exports_until"] - start, 0)] -= call["exports"]
+        load[:stay] += call["exports"]
         free = np.ones(rules.segments + 1, bool)
         for begin, end, low, high in placed:
             if begin < start + stay and start < end:
                 free[max(low - length + 1, 0) : high] = False
-        if load.max() <= rules.capacity:
+        if load.max() <= rules.capacity or start >= call["held_until"]:
             options += [(start, p) for p in np.flatnonzero(free[: rules.segments - length + 1])]
     return options
 
@@ -40,7 +41,9 @@ def test_kernels_agree_with_enumeration(segments):
         for slot, call in enumerate(board.calls):
             call["length"] = rng.integers(1, segments + 1 if slot % 4 == 0 else segments // 2 + 1)
             call["handling"], call["imports"], call["exports"] = rng.integers(1, [6, 40, 20])
-            call["arrival_min"] = release = int(rng.integers(12))
+            release = int(rng.integers(12))
+            call["exports_until"] = release + call["handling"] + rng.integers(4)
+            call["held_until"] = release + rng.integers(30)
             target = (
                 release + int(rng.integers(8)),
                 int(rng.integers(segments - call["length"] + 1)),

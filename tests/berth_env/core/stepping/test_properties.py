@@ -149,7 +149,9 @@ def test_any_feasible_plan_is_carried_out_exactly(env_id, name):
             low = rng.integers(rules.segments - length + 1)
             load = yard.copy()
             load[start : start + stay + rules.dwell] += call["imports"]
-            load[release + stay : start + stay] += call["exports"]
+            load[max(call["eta"] - rules.dwell, 0) : start + stay] += call["exports"]
+            projected = max(release + stay, call["template_end"])
+            load[max(call["eta"] - rules.dwell, 0) : projected] -= call["exports"]
             if load[start : start + stay + rules.dwell].max() <= rules.capacity and not any(
                 s < start + stay and start < s + h and p < low + length and low < p + n
                 for s, h, p, n in taken

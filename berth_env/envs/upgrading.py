@@ -1,0 +1,45 @@
+"""An episode that an earlier release pickled, moved into this release's records."""
+
+from typing import Any
+
+import numpy as np
+
+from berth_env.core.episode.draw import add_next_week
+from berth_env.core.episode.knowledge import survey
+from berth_env.core.records import NEVER, SERVICE, UNSCHEDULED
+from berth_env.core.resources.cost import unavoidable_cost
+from berth_env.core.resources.placement import place
+from berth_env.core.stepping.by_turn import TurnState
+from berth_env.terminals.terminal import Terminal
+
+PICKLE_FORMAT = 2  # raise it when the kernels' records change, or they would be misread
+
+
+def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
+    """Fill a kernel state from an old one. What planners see is worked out again."""
+    if isinstance(new, TurnState):
+        for source, target in zip(old.turn, new.turn, strict=False):
+            _copy(source, target)
+        old, new = old.state, new.state
+    episode, progress, count = new.episode, new.episode.progress, old.episode.progress["count"]
+    _copy(old.episode.progress, progress)
+    _copy(old.episode.calls[:count], episode.calls[:count])
+    _copy(old.episode.forecasts[:count], episode.forecasts[:count])
+    add_next_week(episode, terminal.next_week)
+    calls = episode.calls[:count]
+    is_served = np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["start"] != NEVER)
+    own = calls[is_served & (calls["carried_over"] == 0)]
+    progress["unavoidable_cost"] = sum(unavoidable_cost(new.board.rules, call) for call in own)
+
+    # The calls placed since the decision point keep their slots.
+    starts = calls["start"].copy()
+    calls["start"][is_served & (starts >= progress["now"])] = NEVER
+    survey(episode, new.roster, new.board)
+    calls["start"], quay = starts, old.board.quay
+    for berth in range(new.board.quay.size[0], quay.size[0]):
+        place(new.board, quay.owner[berth], quay.start[berth], quay.low[berth])
+
+
+def _copy(source: Any, target: Any) -> None:
+    for field in source.dtype.names or (...,):
+        target[field] = source[field]

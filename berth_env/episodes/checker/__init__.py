@@ -1,0 +1,88 @@
+"""A plain check of a schedule, in hours and metres.
+
+It shares no code with the kernels, on purpose: it exists to disagree with them.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from berth_env.episodes.checker.geometry import TOLERANCE, name_of, overlap
+from berth_env.episodes.checker.yard import overflow, yard_faults, yard_load
+from berth_env.episodes.schedule import Schedule, ServedCall
+
+__all__ = ["check_schedule", "yard_load"]
+
+
+def check_schedule(schedule: Schedule, *, finished: bool = True) -> list[str]:
+    """List what is wrong with a schedule; an empty list accepts it.
+
+    Pass `finished=False` in mid-episode, when calls may still be pending.
+    """
+    faults = [f"{call.vessel} was never served" for call in schedule.pending if finished]
+    for call in schedule.calls:
+        faults += [f"{name_of(call)} {fault}" for fault in _call_faults(schedule, call)]
+    faults += _quay_faults(schedule.calls)
+    faults += yard_faults(schedule)
+    faults += _total_faults(schedule)
+    return faults
+
+
+def _differs(one: float, other: float) -> bool:
+    return not math.isclose(one, other, rel_tol=1e-8, abs_tol=TOLERANCE)
+
+
+def _deviations(schedule: Schedule, call: ServedCall) -> tuple[float, float]:
+    config = schedule.config
+    late_h = call.end_h - call.template_end_h
+    time_h = late_h if late_h > 0 else -late_h * config.earliness_weight
+    position_h = abs(call.position_m - call.template_position_m) / 500 * config.position_weight
+    return time_h / config.step_h, position_h / config.step_h
+
+
+def _call_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
+    config = schedule.config
+    if call.start_h < call.arrival_h - TOLERANCE:
+        yield f"starts before it arrives at {call.arrival_h:g} h"
+    if call.carried_over != (call.start_h < 0):
+        yield "should start before the episode if, and only if, it is carried over"
+    if call.handling_h <= 0 or _differs(call.end_h - call.start_h, call.handling_h):
+        yield f"ends at {call.end_h:g} h, but its handling takes {call.handling_h:g} h"
+    if call.position_m < 0 or call.position_m + call.length_m > schedule.quay_m + TOLERANCE:
+        yield f"lies off the quay, at {call.position_m:g} m"
+    steps, segments = call.start_h / config.step_h, call.position_m / config.segment_m
+    if _differs(steps, round(steps)) or _differs(segments, round(segments)):
+        yield "is off the grid"
+    for closure in schedule.closures:
+        if overlap(call, closure):
+            yield f"lies in the closure from {closure.start_h:g} h"
+    cost = 0 if call.carried_over else sum(_deviations(schedule, call))
+    if _differs(call.cost, cost):
+        yield f"costs {cost:g}, not {call.cost:g}"
+
+
+def _quay_faults(calls: Iterable[ServedCall]) -> Iterator[str]:
+    alongside: list[ServedCall] = []
+    for call in sorted(calls, key=lambda call: call.start_h):
+        alongside = [other for other in alongside if other.end_h > call.start_h + TOLERANCE]
+        for other in alongside:
+            if overlap(call, other):
+                yield f"{name_of(call)} overlaps {name_of(other)}"
+        alongside.append(call)
+
+
+def _total_faults(schedule: Schedule) -> Iterator[str]:
+    parts = [_deviations(schedule, call) for call in schedule.calls if not call.carried_over]
+    for name, reported, found in (
+        ("time deviation", schedule.time_deviation, sum(time for time, _ in parts)),
+        ("position deviation", schedule.position_deviation, sum(place for _, place in parts)),
+        ("yard overflow", schedule.yard_overflow_teu_h, overflow(schedule)),
+        ("unavoidable cost", schedule.unavoidable_cost, _unavoidable_cost(schedule)),
+    ):
+        if reported is not None and not math.isclose(reported, found, rel_tol=1e-6, abs_tol=1e-4):
+            yield f"the {name} is {found:g}, not {reported:g}"
+
+
+def _unavoidable_cost(schedule: Schedule) -> float:
+    served = (call for call in schedule.calls if not call.carried_over)
+    late_h = (max(c.arrival_h, 0) + c.handling_h - c.template_end_h for c in served)
+    return sum(max(hours, 0) for hours in late_h) / schedule.config.step_h

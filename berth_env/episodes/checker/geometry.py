@@ -1,0 +1,16 @@
+"""What the checks share."""
+
+from berth_env.episodes.schedule import Closure, ServedCall
+
+TOLERANCE = 1e-6
+
+
+def name_of(call: ServedCall) -> str:
+    return f"{call.vessel} (start {call.start_h:g} h)"
+
+
+def overlap(call: ServedCall, other: ServedCall | Closure) -> bool:
+    high = min(call.position_m + call.length_m, other.position_m + other.length_m)
+    shared_m = high - max(call.position_m, other.position_m)
+    shared_h = min(call.end_h, other.end_h) - max(call.start_h, other.start_h)
+    return min(shared_m, shared_h) > TOLERANCE

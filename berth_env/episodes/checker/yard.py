@@ -1,0 +1,146 @@
+"""The yard's load, its overflow, and the rule for starts."""
+
+import bisect
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from berth_env.episodes.checker.geometry import TOLERANCE, name_of
+from berth_env.episodes.schedule import Schedule, ServedCall, TemplateCall
+
+Stay = tuple[float, float, int]  # containers in the yard: from, until, TEU
+Levels = list[tuple[float, int]]
+
+
+def yard_load(schedule: Schedule) -> Levels:
+    """The yard's load from each moment at which it changes. Pending calls' exports stay on."""
+    stays = [stay for call in schedule.calls for stay in _stays(schedule, call)]
+    stays += [exports(schedule, call, math.inf) for call in schedule.pending]
+    stays += [exports(schedule, call, call.exports_until_h) for call in schedule.cancelled]
+    stays += [(later.start_h, later.end_h, later.teu) for later in schedule.later_exports]
+    return levels_of(stays)
+
+
+def overflow(schedule: Schedule) -> float:
+    until = math.inf if schedule.finished else schedule.now_h
+    levels = yard_load(schedule)
+    return sum(
+        max(teu - (schedule.yard_teu or 0), 0) * max(min(end, until) - max(begin, 0), 0)
+        for (begin, teu), (end, _) in zip(levels, [*levels[1:], (schedule.now_h, 0)], strict=False)
+    )
+
+
+def yard_faults(schedule: Schedule) -> Iterator[str]:
+    """Check each period's starts against a projection that the planner's cannot have been under.
+
+    That takes calls yet to arrive to end as early as any could.
+    """
+    if schedule.yard_teu is None:
+        return
+    periods = defaultdict(list)
+    for call in schedule.calls:
+        if not call.carried_over:
+            periods[math.floor(call.start_h / schedule.period_h + TOLERANCE)].append(call)
+    coming, unserved = sorted(schedule.calls, key=lambda call: call.eta_h), _unserved(schedule)
+    present: list[ServedCall] = []
+    entered = 0
+    for period, starts in sorted(periods.items()):
+        now = period * schedule.period_h
+        reach = max(call.end_h for call in starts) + 2 * schedule.dwell_h
+        stop = max(entered, bisect.bisect(coming, reach, key=lambda call: call.eta_h))
+        present, entered = present + coming[entered:stop], stop
+        present = [c for c in present if max(c.end_h + schedule.dwell_h, c.template_end_h) > now]
+        others = [stay for stay in unserved if stay[0] < reach and now < stay[1]]
+        for call in _starts_without_room(schedule, now, starts, present, others):
+            yield f"{name_of(call)} starts although the yard has no room for its imports"
+
+
+def exports(schedule: Schedule, call: TemplateCall, end_h: float) -> Stay:
+    return call.eta_h - schedule.dwell_h, end_h, call.export_teu
+
+
+def levels_of(stays: Iterable[Stay]) -> Levels:
+    changes: dict[float, int] = defaultdict(int)
+    for begin, end, teu in stays:
+        if begin < end and teu:
+            changes[round(begin, 6)] += teu
+            changes[round(end, 6)] -= teu
+    levels, level = [], 0
+    for moment in sorted(changes.keys() - {math.inf}):
+        level += changes[moment]
+        levels.append((moment, level))
+    return levels
+
+
+def fits(schedule: Schedule, levels: Levels, begin_h: float, end_h: float) -> bool:
+    first = max(bisect.bisect(levels, (begin_h + TOLERANCE,)) - 1, 0)
+    stop = bisect.bisect(levels, (end_h - TOLERANCE,))
+    return all(teu <= (schedule.yard_teu or 0) for _, teu in levels[first:stop])
+
+
+def needs_room(schedule: Schedule, call: ServedCall, start_h: float) -> bool:
+    """A call without imports does not, nor one that has waited as long as the yard may hold it."""
+    step_h = schedule.config.step_h
+    wait_h = math.floor(schedule.config.yard_wait_h / step_h + TOLERANCE) * step_h
+    held_until = max(call.arrival_h, call.template_start_h) + wait_h
+    return call.import_teu > 0 and start_h < held_until - TOLERANCE
+
+
+def _stays(schedule: Schedule, call: ServedCall) -> list[Stay]:
+    imports = call.start_h, call.end_h + schedule.dwell_h, call.import_teu
+    return [imports, exports(schedule, call, call.end_h)]
+
+
+def _unserved(schedule: Schedule) -> list[Stay]:
+    stays = [exports(schedule, call, call.template_end_h) for call in schedule.pending]
+    for call in schedule.cancelled:
+        stays.append(exports(schedule, call, min(call.template_end_h, call.exports_until_h)))
+    return stays + [(later.start_h, later.end_h, later.teu) for later in schedule.later_exports]
+
+
+def _starts_without_room(
+    schedule: Schedule,
+    now: float,
+    starts: list[ServedCall],
+    present: list[ServedCall],
+    others: list[Stay],
+) -> list[ServedCall]:
+    """Take away the calls that could have been committed last, and return those that remain."""
+    stays = {}
+    for call in present:
+        if call.start_h < now + schedule.period_h - TOLERANCE:
+            stays[id(call)] = _stays(schedule, call)
+        else:
+            stays[id(call)] = [exports(schedule, call, _projected_end(schedule, call, now))]
+    remaining = starts
+    while remaining:
+        levels = levels_of([*others, *(stay for some in stays.values() for stay in some)])
+        fitting = [
+            call
+            for call in remaining
+            if not needs_room(schedule, call, call.start_h)
+            or fits(schedule, levels, call.start_h, call.end_h + schedule.dwell_h)
+        ]
+        if not fitting:
+            break
+        remaining = [call for call in remaining if call not in fitting]
+        stays |= {id(call): _either_way(schedule, call, now) for call in fitting}
+    return remaining
+
+
+def _either_way(schedule: Schedule, call: ServedCall, now: float) -> list[Stay]:
+    """The least that a call adds to the projection, whether it is committed yet or not."""
+    until = _projected_end(schedule, call, now)
+    begin = max(call.end_h, call.eta_h - schedule.dwell_h)
+    after = begin, min(until, call.end_h + schedule.dwell_h), min(call.import_teu, call.export_teu)
+    return [exports(schedule, call, min(until, call.end_h)), after]
+
+
+def _projected_end(schedule: Schedule, call: ServedCall, now: float) -> float:
+    config, period_end = schedule.config, now + schedule.period_h
+    if call.arrival_h < period_end - TOLERANCE:
+        return max(max(call.arrival_h, now) + call.handling_h, call.template_end_h)
+    early_h = config.early_h[1] if config.early_share else 0
+    shortest = call.template_end_h - call.template_start_h - config.handling_change_h
+    earliest = period_end if config.calls else max(period_end, call.eta_h - early_h)
+    return max(earliest + max(min(call.handling_h, shortest), 0), call.template_end_h)
