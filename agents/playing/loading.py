@@ -1,11 +1,10 @@
 """Policies from files: the shipped agent, trained agents and stable-baselines3 models."""
 
-import json
-import zipfile
 from pathlib import Path
 from typing import Any
 
-from agents.playing.mlp_agent import MlpAgent
+from agents.playing.mlp_agent import mlp_agent
+from agents.playing.sb3_files import find_statistics, own_modules, read_data
 from agents.playing.set_agent import SetAgent
 from agents.playing.weights import read_agent
 from berth_env.config.validation import Settings
@@ -14,7 +13,7 @@ from berth_env.policies.planner import Policy
 
 SHIPPED = Path(__file__).parents[1] / "ppo"
 
-_AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "ppo": MlpAgent}
+_AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "ppo": mlp_agent}
 
 
 def shipped_agent(env: Any, **settings: Any) -> Policy:
@@ -23,10 +22,13 @@ def shipped_agent(env: Any, **settings: Any) -> Policy:
 
 def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
     """Load the folder that `berth train` wrote, or a stable-baselines3 zip, which can run code."""
-    Settings(**settings)
     try:
         if path.suffix == ".zip":
-            return _load_model(path, env)
+            require("sb3_contrib", "agents")
+            from agents.playing.sb3_model import load_model
+
+            return load_model(path, read_data(path), env, **settings)
+        Settings(**settings)
         weights, record = read_agent(path if path.is_dir() else path.parent)
         if record.get("algorithm") not in _AGENTS:
             raise InputError(f"unknown algorithm {record.get('algorithm')!r}")
@@ -35,13 +37,9 @@ def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
         raise InputError(f"cannot use the agent {path}: {error}") from None
 
 
-def _load_model(path: Path, env: Any) -> Policy:
-    require("sb3_contrib", "agents")
-    from agents.playing.sb3_model import load_model
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"it is not a stable-baselines3 model: {error}") from None
-    return load_model(path, data, env)
+def files_of(path: Path) -> list[Path]:
+    if path.suffix != ".zip":
+        folder = path if path.is_dir() else path.parent
+        return [folder / "agent.json", folder / "agent.npz"]
+    statistics = find_statistics(path)
+    return [path, *([statistics] if statistics else []), *own_modules(path)]

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from agents.playing.fitting import layouts_like, refitted
 from agents.playing.weights import Arrays, linear
 from berth_env.core.records import Floats32
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
-from berth_env.policies.planner import is_batch, layout_of, takes_choices
+from berth_env.policies.planner import Policy, is_batch, layout_of, takes_choices
 
 OBSERVATION_VERSION = 1
 
@@ -38,6 +39,15 @@ class MlpAgent:
         for layer in (0, 2):
             hidden = np.tanh(linear(self.weights, f"mlp_extractor.policy_net.{layer}", hidden))
         return linear(self.weights, "action_net", hidden).clip(-1, 1), None
+
+
+def mlp_agent(env: Any, weights: Arrays, record: dict[str, Any]) -> Policy:
+    """The agent, refitted if it was trained on episodes of another length."""
+    played = layout_of(env)
+    for layout in () if takes_choices(env) else layouts_like(played):
+        if describe_fit(layout).items() <= record.items():
+            return refitted(MlpAgent(layout, weights, record), layout, played)
+    return MlpAgent(env, weights, record)  # which says what does not fit
 
 
 def describe_fit(layout: Layout) -> dict[str, Any]:

@@ -1,60 +1,153 @@
-"""A model saved by stable-baselines3, as a policy. Loading one unpickles it."""
+"""A stable-baselines3 model as a policy that plays as it was trained. Loading one unpickles it."""
 
+import io
+import pickle
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import sb3_contrib
 import stable_baselines3
 from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
 
-from berth_env.core.records import Floats32
-from berth_env.envs.placement import SHAPES, placement_space
+from agents.playing.fitting import layouts_like, refitted
+from agents.playing.sb3_files import find_statistics
+from agents.playing.sb3_inputs import Inputs, Statistics
+from agents.playing.sb3_players import ModelChooser, ModelPlayer
+from berth_env.config.validation import Settings
+from berth_env.core.decisions.turn import CANDIDATES
+from berth_env.envs.placement import placement_space
+from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
-from berth_env.policies.candidate_scoring import Chooser
 from berth_env.policies.planner import Policy, layout_of, takes_choices
+from berth_env.policies.registry import search_folder
 
-# A zip does not name its algorithm, but its policy's module tells which can load it.
-_ALGORITHMS: dict[str, Any] = {
-    "sb3_contrib.common.maskable": sb3_contrib.MaskablePPO,
-    "agents.network": sb3_contrib.MaskablePPO,
-    "agents.training.network": sb3_contrib.MaskablePPO,
-    "sb3_contrib.common.recurrent": sb3_contrib.RecurrentPPO,
-    "sb3_contrib.tqc": sb3_contrib.TQC,
-    "sb3_contrib.qrdqn": sb3_contrib.QRDQN,
-    "stable_baselines3.sac": stable_baselines3.SAC,
-    "stable_baselines3.td3": stable_baselines3.TD3,
-    "stable_baselines3.dqn": stable_baselines3.DQN,
-}
+__all__ = ["ModelChooser", "TrainedModel", "load_model"]
+
+_ALGORITHMS: tuple[Any, ...] = (
+    *(getattr(sb3_contrib, name) for name in ("TQC", "QRDQN", "CrossQ", "ARS")),
+    *(getattr(stable_baselines3, name) for name in ("SAC", "TD3", "DQN")),
+)
+_NO_BUFFER = {"buffer_size": 1, "optimize_memory_usage": False}
 
 
-class ModelChooser(Chooser):
-    """Lets a model of `BerthPlacement-v0` play the other two environments."""
+class ModelSettings(Settings):
+    vecnormalize: Path | None = None  # the file that `VecNormalize.save` wrote
 
-    def __init__(self, env: Any, model: Any) -> None:
-        super().__init__(env)
-        self.model = model
 
-    def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
-        observation = {key: np.zeros(np.prod(shape), np.float32) for key, shape in SHAPES.items()}
-        for row, values in zip(observation.values(), (candidates, rivals, status), strict=True):
-            row[: values.size] = values.ravel()
-        actions = np.arange(self.model.action_space.n)
-        masks = {"action_masks": actions < len(candidates)}
-        is_masked = isinstance(self.model, sb3_contrib.MaskablePPO)
-        choice, _ = self.model.predict(
-            observation, deterministic=True, **masks if is_masked else {}
+class TrainedModel:
+    """Builds the policy of a model in memory. It pickles as the model's own zip."""
+
+    def __init__(self, model: Any, statistics: Statistics | None = None) -> None:
+        wrapper = model.get_vec_normalize_env()
+        self.model, self.statistics = model, Statistics.of(wrapper) if wrapper else statistics
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        file = io.BytesIO()
+        self.model.save(file)
+        return _unzip, (type(self.model), file.getvalue(), self.statistics)
+
+    def __call__(self, env: Any, **settings: Any) -> Policy:
+        path = ModelSettings(**settings).vecnormalize
+        return _as_policy(self.model, env, _read_statistics(path) if path else self.statistics)
+
+
+def load_model(path: Path, data: dict[str, Any], env: Any, **settings: Any) -> Policy:
+    for folder in (Path.cwd(), path.parent):
+        search_folder(folder)
+    try:
+        values = load_from_zip_file(path, device="cpu")[0] or {}
+        if lost := [key for key in ("policy_class", "policy_kwargs") if key not in values]:
+            raise ImportError(f"its {lost[0]} names a class that is not there")
+        model = _algorithm(values).load(path, device="cpu", custom_objects=_NO_BUFFER)
+    except ImportError as error:
+        raise InputError(
+            f"it needs your own code: {error}. Put that module beside it or in the working folder"
+        ) from None
+    except (RuntimeError, TypeError, ValueError, KeyError, AssertionError) as error:
+        raise InputError(f"stable-baselines3 cannot load it: {error}") from None
+    given = ModelSettings(**settings).vecnormalize
+    found = given or (None if _saw_raw_observations(model, env) else find_statistics(path))
+    return _as_policy(model, env, _read_statistics(found) if found else None)
+
+
+def _unzip(algorithm: Any, content: bytes, statistics: Statistics | None) -> TrainedModel:
+    model = algorithm.load(io.BytesIO(content), device="cpu", custom_objects=_NO_BUFFER)
+    return TrainedModel(model, statistics)
+
+
+def _algorithm(values: Mapping[str, Any]) -> Any:
+    """A zip does not name its algorithm, but its policy's ancestry tells which can load it."""
+    policy = values["policy_class"]
+    if issubclass(policy, MaskableActorCriticPolicy):
+        return sb3_contrib.MaskablePPO
+    if issubclass(policy, RecurrentActorCriticPolicy):
+        return sb3_contrib.RecurrentPPO
+    for algorithm in _ALGORITHMS:
+        if issubclass(policy, tuple(algorithm.policy_aliases.values())):
+            return algorithm
+    if "cg_max_steps" in values:
+        return sb3_contrib.TRPO
+    return stable_baselines3.PPO if "clip_range" in values else stable_baselines3.A2C
+
+
+def _read_statistics(path: Path) -> Statistics:
+    try:
+        wrapper = pickle.loads(path.read_bytes())
+    except Exception as error:  # unpickling raises nearly anything
+        raise InputError(f"cannot read the statistics {path}: {error}") from None
+    if not isinstance(wrapper, VecNormalize):
+        raise InputError(f"{path} was not written by VecNormalize.save")
+    return Statistics.of(wrapper)
+
+
+def _saw_raw_observations(model: Any, env: Any) -> bool:
+    """A model keeps its last observation, and an on-policy one a raw twin under `VecNormalize`."""
+    if model._last_obs is not None:
+        return _find_fit(model, env)[1].are_raw(model._last_obs, layout_of(env).rules.week)
+    return model._last_original_obs is None or not isinstance(model, OnPolicyAlgorithm)
+
+
+def _as_policy(model: Any, env: Any, statistics: Statistics | None) -> Policy:
+    played = layout_of(env)
+    trained, inputs = _find_fit(model, env)
+    if statistics is None and not _saw_raw_observations(model, env):
+        raise InputError(
+            "it was trained on rescaled observations, as under VecNormalize. Give the file that "
+            "VecNormalize.save wrote as the setting `vecnormalize`, or put it beside the model as "
+            "NAME_vecnormalize.pkl"
         )
-        return actions == choice
+    if statistics is not None:
+        if not statistics.fit(model.observation_space):
+            raise InputError("the statistics of VecNormalize are of other observations")
+        inputs = replace(inputs, statistics=statistics)
+    if trained is None:
+        return ModelChooser(env, model, inputs)
+    is_plain = inputs.space == trained.observation_space() and not inputs.is_flat
+    player = model if is_plain and not inputs.statistics.means else ModelPlayer(model, inputs)
+    return refitted(player, trained, played)
 
 
-def load_model(path: Path, data: dict[str, Any], env: Any) -> Policy:
-    module = data.get("policy_class", {}).get("__module__", "")
-    matches = [kind for prefix, kind in _ALGORITHMS.items() if module.startswith(prefix)]
-    default = stable_baselines3.PPO if "clip_range" in data else stable_baselines3.A2C
-    model = [*matches, default][0].load(path, device="cpu")
-    chooses = isinstance(model.action_space, spaces.Discrete)
-    expected = placement_space() if chooses else layout_of(env).observation_space()
-    if model.observation_space != expected or (takes_choices(env) and not chooses):
-        raise InputError("its observations do not fit: it was trained on another period or config")
-    return ModelChooser(env, model) if chooses else model
+def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:
+    """The layout that it was trained on, or None for placements, and its view of observations."""
+    theirs = model.observation_space
+    if model.action_space == spaces.Discrete(CANDIDATES):
+        if inputs := Inputs.between(placement_space(), theirs):
+            return None, inputs
+    elif takes_choices(env):
+        raise InputError("its actions do not fit: BerthPlacement-v0 takes Discrete(32)")
+    else:
+        for layout in layouts_like(layout_of(env)):
+            inputs = Inputs.between(layout.observation_space(), theirs)
+            if inputs and model.action_space == layout.action_space():
+                return layout, inputs
+    raise InputError(
+        "its spaces do not fit: it was trained on another period or config, or under a wrapper "
+        "other than FlattenObservation, FilterObservation and VecNormalize"
+    )

@@ -1,6 +1,7 @@
 """Train an agent from a recipe, or resume a run that was stopped."""
 
 import argparse
+import shlex
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,8 +9,8 @@ from typing import Any
 
 from tabulate import tabulate
 
-from agents.training.recipe import RECIPES, load_recipe
-from berth_env.cli.options import add_worker_options, assignments, whole_number
+from agents.training.recipe import RECIPES, Recipe, load_recipe
+from berth_env.cli.options import add_worker_options, as_typed, assignments, whole_number
 from berth_env.config.loading import names_in
 from berth_env.errors import InputError, require
 
@@ -52,8 +53,18 @@ def execute(options: argparse.Namespace) -> int:
             failed = True
             continue
         print(tabulate(curve, "keys", floatfmt=".1f"))
-        print(f"\nThe best agent is in {folder}. Try: berth evaluate --policies tabu,{folder}\n")
+        print(f"\nThe best agent is in {folder}. Try: {_suggestion(recipe, folder)}\n")
     return int(failed)
+
+
+def _suggestion(recipe: Recipe, folder: Path) -> str:
+    """A command that plays the agent on the first problem that it was trained on."""
+    problem = recipe.problems[0]
+    words = ["berth", "evaluate", "--policies", f"tabu,{folder}"]
+    words += ["--config", problem.config, "--period", problem.period]
+    for key, value in problem.set.items():
+        words += ["--set", f"{key}={as_typed(value)}"]
+    return shlex.join(words)
 
 
 def _seeds(text: str) -> list[int]:

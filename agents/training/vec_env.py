@@ -7,12 +7,15 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
+from berth_env.envs.resetting import check_options
 from berth_env.envs.vector import BerthVectorEnv
 from berth_env.errors import InputError
 
-_PARTS = ("cost", "time_deviation", "position_deviation", "unavoidable_cost", "yard_overflow_teu_h")
+_SINGLES = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
+_ROW_METHODS = ("schedule", "finished_schedule", "reveal_future")
 
 
 def make_vec_env(env_id: str, num_envs: int, **keys: Any) -> "BerthVecEnv":
@@ -26,7 +29,11 @@ def make_batch(env_id: str, num_envs: int, **keys: Any) -> Any:
 
 
 class BerthVecEnv(VecEnv):
-    """One or more native batches, side by side, so that an agent can train on several configs."""
+    """One or more native batches, side by side, so that an agent can train on several configs.
+
+    Each environment acts as if wrapped in a `Monitor`. `env_method` takes `action_masks`,
+    `schedule`, `finished_schedule`, `reveal_future` and `render`.
+    """
 
     def __init__(self, *batches: BerthVectorEnv) -> None:
         spaces = batches[0].single_observation_space, batches[0].single_action_space
@@ -37,13 +44,24 @@ class BerthVecEnv(VecEnv):
                 raise InputError("batches side by side must have the same spaces")
         self.batches = batches
         self.seconds = 0.0  # spent in the simulator
-        self._owners = [batch for batch in batches for _ in range(batch.num_envs)]
-        super().__init__(len(self._owners), *spaces)
+        self._rows = [(batch, row) for batch in batches for row in range(batch.num_envs)]
+        self._attributes: list[dict[str, Any]] = [{} for _ in self._rows]
+        super().__init__(len(self._rows), *spaces)
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._began = time.perf_counter()
 
     def reset(self) -> dict[str, np.ndarray]:
-        results = [batch.reset(seed=seeds) for batch, seeds in self._split(self._seeds)]
+        terminals = [check_options(one, ["terminal"]).get("terminal") for one in self._options]
+        results = [
+            batch.reset(seed=seeds, options={"terminal": wanted})
+            for (batch, seeds), (_, wanted) in zip(
+                self._split(self._seeds), self._split(terminals), strict=True
+            )
+        ]
         self._reset_seeds()
-        self.reset_infos = [row for _, info in results for row in _rows(info, ("seed", "terminal"))]
+        self._reset_options()
+        self._returns[:], self._lengths[:] = 0, 0
+        self.reset_infos = [row for _, info in results for row in _as_rows(info)]
         return _join([observation for observation, _ in results])
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -53,46 +71,64 @@ class BerthVecEnv(VecEnv):
         began = time.perf_counter()
         results = [batch.step(actions) for batch, actions in self._split(self._actions)]
         observations, rewards, dones, _, batch_infos = zip(*results, strict=True)
-        infos = []
-        for finished, info in zip(dones, batch_infos, strict=True):
-            rows = _rows(info, _PARTS)
-            for index in np.flatnonzero(finished):
-                rows[index] = {key: info["final_info"][key][index].item() for key in _PARTS}
-                rows[index]["terminal_observation"] = info["final_obs"][index]
-                rows[index]["TimeLimit.truncated"] = False
-            infos += rows
-        joined = (
-            _join(observations),
-            np.concatenate(rewards, dtype=np.float32),
-            np.concatenate(dones),
-        )
+        infos = [row for info in batch_infos for row in _as_rows(info)]
+        reward, done = np.concatenate(rewards), np.concatenate(dones)
+        self._returns += reward
+        self._lengths += 1
+        for index in np.flatnonzero(done).tolist():
+            batch, row = self._rows[index]
+            info = batch_infos[self.batches.index(batch)]
+            self.reset_infos[index] = infos[index]
+            [infos[index]] = _as_rows(info["final_info"], slice(row, row + 1))
+            infos[index]["terminal_observation"] = info["final_obs"][row]
+            infos[index]["episode"] = {
+                "r": round(float(self._returns[index]), 6),
+                "l": int(self._lengths[index]),
+                "t": round(began - self._began, 6),
+            }
+            self._returns[index], self._lengths[index] = 0, 0
+        for info in infos:
+            info["TimeLimit.truncated"] = False
         self.seconds += time.perf_counter() - began
-        return *joined, infos
+        return _join(observations), reward.astype(np.float32), done, infos
 
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **keys: Any
     ) -> list[Any]:
+        chosen = list(self._get_indices(indices))
         if method_name == "action_masks":
             masks = np.concatenate([getattr(batch, method_name)() for batch in self.batches])
-            return list(masks[list(self._get_indices(indices))])
-        if method_name == "schedule":
-            return [
-                self._owners[index].schedule(index - self._owners.index(self._owners[index]))
-                for index in self._get_indices(indices)
-            ]
-        raise AttributeError(f"a native batch has action_masks and schedule, not {method_name}")
+            return list(masks[chosen])
+        if method_name == "render":
+            frames = self.get_images()
+            return [frames[index] for index in chosen]
+        if method_name not in _ROW_METHODS:
+            known = ", ".join(("action_masks", "render", *_ROW_METHODS))
+            raise AttributeError(f"a native batch has {known}, not {method_name}")
+        rows = (self._rows[index] for index in chosen)
+        return [getattr(batch, method_name)(row, *args, **keys) for batch, row in rows]
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._owners[index], attr_name) for index in self._get_indices(indices)]
+        return [
+            self._attributes[index][attr_name]
+            if attr_name in self._attributes[index]
+            else getattr(self._rows[index][0], _SINGLES.get(attr_name, attr_name))
+            for index in self._get_indices(indices)
+        ]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise AttributeError("the episodes of a native batch have no attributes to set")
+        if hasattr(self.batches[0], attr_name):
+            raise AttributeError(f"{attr_name} is fixed for a native batch; make another")
+        for index in self._get_indices(indices):
+            self._attributes[index][attr_name] = value
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> list[Any]:
-        return [frame for batch in self.batches for frame in batch.render()]
+        return [
+            frame for batch in self.batches for frame in batch.render() or [None] * batch.num_envs
+        ]
 
     def close(self) -> None:
         for batch in self.batches:
@@ -109,6 +145,10 @@ def _join(observations: Any) -> dict[str, np.ndarray]:
     return {key: np.concatenate([some[key] for some in observations]) for key in observations[0]}
 
 
-def _rows(info: dict[str, Any], keys: tuple[str, ...]) -> list[dict[str, Any]]:
-    columns = (info[key].tolist() for key in keys)
-    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+def _as_rows(info: dict[str, Any], rows: slice = slice(None)) -> list[dict[str, Any]]:
+    columns = {
+        key: values[rows].tolist() if values.ndim == 1 else list(values[rows])
+        for key, values in info.items()
+        if not key.startswith(("_", "final_"))
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import argparse
+import json
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -92,3 +93,12 @@ def _value(text: str) -> Any:
         except tomllib.TOMLDecodeError:
             continue
     return text
+
+
+def as_typed(value: Any) -> str:
+    """A value as `--set` takes it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {as_typed(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(as_typed, value)) + "]"
+    return json.dumps(str(value)) if isinstance(value, str | Path) else str(value).lower()

@@ -9,11 +9,13 @@ from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from berth_env.config.validation import Settings
 from berth_env.errors import InputError, unknown
 from berth_env.policies.planner import Policy
+
+PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Callable[..., Policy]
 
 
 @cache
@@ -25,44 +27,69 @@ def policy_names() -> list[str]:
     return sorted(_entry_points())
 
 
-def find_policy(name: str | os.PathLike[str]) -> Callable[..., Policy]:
+def find_policy(name: PolicyLike) -> Callable[..., Policy]:
     """Return what builds a policy from an environment and settings.
 
-    The name is a registered one, the path of a trained agent, or `module:attribute`.
+    The name is a registered one, the path of a trained agent, or `module:attribute`. A class, a
+    function or a ready policy may stand in its place.
     """
+    if not isinstance(name, str | os.PathLike):
+        return _builder(name)
     name = os.fspath(name)
     if name in _entry_points():
         return _entry_points()[name].load()
     path = Path(name)
     if path.exists():
-        [loader] = entry_points(group="berth_env.loaders", name="saved")
-        return partial(loader.load(), path)
+        return partial(_loader("saved"), path)
     if reference := re.fullmatch(r"([\w.]+):([\w.]+)", name):
-        return _import(*reference.groups())
+        return _builder(_import(*reference.groups()))
     if len(path.parts) > 1 or path.suffix:
         raise InputError(f"there is no trained agent at {name}")
     raise InputError(unknown("policy", name, policy_names()))
 
 
-def _import(module: str, attribute: str) -> Callable[..., Policy]:
-    # The `berth` script, unlike `python`, does not look in the working directory.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+def saved_files(path: Path) -> list[Path]:
+    """The files that a trained agent needs, beginning with the one that names it."""
+    return list(_loader("files")(path))
+
+
+def search_folder(folder: Path) -> None:
+    """Let imports find a user's modules: the `berth` script, unlike `python`, does not look."""
+    if str(folder.absolute()) not in sys.path:
+        sys.path.append(str(folder.absolute()))
+
+
+def is_ready(policy: object) -> bool:
+    return hasattr(policy, "predict") and not isinstance(policy, type)
+
+
+def _loader(name: str) -> Any:
+    [loader] = entry_points(group="berth_env.loaders", name=name)
+    return loader.load()
+
+
+def _import(module: str, attribute: str) -> Any:
+    search_folder(Path.cwd())
     try:
-        found = attrgetter(attribute)(importlib.import_module(module))
+        return attrgetter(attribute)(importlib.import_module(module))
     except (ImportError, AttributeError) as error:
         raise InputError(f"cannot load the policy {module}:{attribute}: {error}") from None
-    if isinstance(found, type) or not hasattr(found, "predict"):
+
+
+def _builder(found: Any) -> Callable[..., Policy]:
+    if not is_ready(found):
         return found
-
-    def ready_made(env: Any, **settings: Any) -> Policy:
-        Settings(**settings)
-        return found
-
-    return ready_made
+    if any(kind.__name__ == "BaseAlgorithm" for kind in type(found).__mro__):
+        return _loader("model")(found)  # stable-baselines3's, which may need its wrappers again
+    return partial(_ready_made, found)
 
 
-def make_policy(name: str | os.PathLike[str], env: Any, **settings: Any) -> Policy:
+def _ready_made(policy: Policy, env: Any, **settings: Any) -> Policy:
+    Settings(**settings)
+    return policy
+
+
+def make_policy(name: PolicyLike, env: Any, **settings: Any) -> Policy:
     """Build a policy for an environment. Keywords are the policy's own settings."""
     build = find_policy(name)
     policy = build(env, **settings) if callable(build) else build

@@ -4,11 +4,9 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from helpers import make, play, same
+from helpers import make, play
 from sb3_contrib import MaskablePPO
-from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents import example
 from agents.playing.loading import SHIPPED
@@ -82,25 +80,6 @@ def test_a_copy_of_the_shipped_folder_is_the_same_policy(tmp_path):
     shutil.copytree(SHIPPED, tmp_path / "agent")
     assert json.loads((tmp_path / "agent" / "agent.json").read_text())["version"] == 1
     assert play(make(**KEYS), tmp_path / "agent") == play(make(**KEYS), "ppo")
-
-
-@pytest.mark.parametrize("env_id", [ID, "BerthDaily-v0"])
-def test_the_adapter_equals_a_dummy_vec_env(env_id):
-    ours, theirs = make_vec_env(env_id, 3, **KEYS), DummyVecEnv([lambda: make(env_id, **KEYS)] * 3)
-    ours.seed(5), theirs.seed(5), ours.action_space.seed(0)
-    assert same(ours.reset(), theirs.reset())
-    finished = 0
-    while finished < 6:
-        if env_id == ID:
-            assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
-        actions = np.array([ours.action_space.sample() for _ in range(3)])
-        one, other = ours.step(actions), theirs.step(actions)
-        assert same(one[0], other[0])
-        assert np.array_equal(one[1:3], other[1:3])
-        for info, expected, done in zip(one[3], other[3], one[2], strict=True):
-            assert info["cost"] == expected["cost"]
-            assert not done or same(info["terminal_observation"], expected["terminal_observation"])
-            finished += done
 
 
 def test_the_training_reward_ranks_episodes_as_the_cost_does():

@@ -1,3 +1,5 @@
+import shlex
+
 import pytest
 from helpers import make, play, rows
 
@@ -93,3 +95,12 @@ def test_a_recipe_cannot_train_on_the_test_terminals():
         load_recipe("quick", terminal_seed=1000)
     with pytest.raises(InputError, match="Did you mean 'quick'"):
         load_recipe("quik")
+
+
+def test_the_command_that_training_suggests_works(tmp_path, capsys):
+    quick = ["steps=0", "envs=32", "terminals=4", "validation_episodes=4"]
+    words = [word for key in quick for word in ("--set", key)]
+    assert main(["train", "--recipe", "plain-ppo", "--out", str(tmp_path), *words]) == 0
+    suggested = shlex.split(capsys.readouterr().out.partition("Try: berth ")[2])
+    for weeks in ([], ["--set", "weeks=4"]):
+        assert main([*suggested, "--episodes", "1", "--option", "tabu.iterations=0", *weeks]) == 0

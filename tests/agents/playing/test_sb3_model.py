@@ -1,0 +1,164 @@
+"""A saved model costs what its own `predict` costs, behind the wrappers that it was trained in."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.wrappers import FilterObservation, FlattenObservation, TransformObservation
+from helpers import make, play
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.sac.policies import MultiInputPolicy
+
+from berth_env import InputError, evaluate, make_policy
+
+KEYS = {"config": "small", "weeks": 1, "terminals": 4}
+WEEKLY, TURNS = "BerthWeekly-v0", "BerthPlacement-v0"
+ON_POLICY = {"n_steps": 64, "batch_size": 64, "n_epochs": 1}
+OFF_POLICY = {"buffer_size": 100, "learning_starts": 100}
+
+
+def trained(algorithm, env_id, wrap=None, policy=None, normalise=None, **keys):
+    envs = DummyVecEnv([lambda: (wrap or (lambda env: env))(gym.make(env_id, **KEYS))])
+    envs = envs if normalise is None else VecNormalize(envs, **normalise)
+    policy = policy or ("MlpPolicy" if wrap is FlattenObservation else "MultiInputPolicy")
+    keys |= OFF_POLICY if algorithm in (SAC, DQN) else ON_POLICY
+    model = algorithm(policy, envs, seed=0, **keys).learn(64)
+    if hasattr(model.policy, "action_net"):
+        model.policy.action_net.weight.data *= 30  # so that what it sees shows in the cost
+    return model
+
+
+def own_costs(model):
+    envs, costs = model.get_env(), []
+    envs.training = False
+    for seed in range(3):
+        envs.seed(seed)
+        observation, state, done, cost = envs.reset(), None, [False], 0
+        while not done[0]:
+            masks = {}
+            if isinstance(model, MaskablePPO):
+                masks["action_masks"] = np.stack(envs.env_method("action_masks"))
+            action, state = model.predict(observation, state, deterministic=True, **masks)
+            observation, _, done, [info] = envs.step(action)
+            cost += info["cost"]
+        costs.append(cost)
+    return pytest.approx(costs)
+
+
+def costs(policy, **keys):
+    evaluation = evaluate({"it": policy}, episodes=3, **KEYS, **keys)
+    assert evaluation.failures == []
+    return [episode.cost for episode in evaluation.episodes]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id", "wrap", "normalise"),
+    [
+        (PPO, WEEKLY, None, {}),
+        (PPO, WEEKLY, None, {"norm_obs_keys": ["status"]}),
+        (PPO, WEEKLY, FlattenObservation, {}),
+        (SAC, WEEKLY, None, {}),
+        (MaskablePPO, TURNS, None, {}),
+    ],
+)
+def test_statistics_are_found_or_given_or_it_is_refused(
+    tmp_path, algorithm, env_id, wrap, normalise
+):
+    model, path = trained(algorithm, env_id, wrap, normalise=normalise), tmp_path / "model.zip"
+    model.save(path), model.get_env().save(tmp_path / "mine.pkl")
+    live = costs(model)
+    expected = own_costs(model)
+    assert live == expected
+    with pytest.raises(InputError, match="VecNormalize"):
+        costs(path)
+    assert costs(path, options={"it": {"vecnormalize": tmp_path / "mine.pkl"}}) == expected
+    (tmp_path / "mine.pkl").rename(tmp_path / "vec_normalize.pkl")
+    assert costs(path) == expected
+    model.save(tmp_path / "other.zip")  # the statistics could now be either's
+    with pytest.raises(InputError, match="VecNormalize"):
+        costs(path)
+
+
+def test_models_and_statistics_reach_workers(tmp_path, scheduler, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = trained(PPO, WEEKLY, normalise={})
+    model.save("a.zip"), model.get_env().save("a_vecnormalize.pkl")
+    model.save("b.zip"), model.get_env().save("given.pkl")
+    away = costs(model, scheduler=scheduler)
+    assert away == own_costs(model)
+    assert costs("a.zip", scheduler=scheduler) == away
+    options = {"it": {"vecnormalize": "given.pkl"}}
+    assert costs("b.zip", scheduler=scheduler, options=options) == away
+
+
+def test_scaled_rewards_need_no_statistics_and_other_rescaling_is_refused(tmp_path):
+    model = trained(PPO, WEEKLY, normalise={"norm_obs": False})
+    model.save(tmp_path / "model.zip")
+    assert costs(tmp_path / "model.zip") == own_costs(model)
+
+    def halve(env):
+        return TransformObservation(env, lambda o: {k: v / 2 for k, v in o.items()}, None)
+
+    with pytest.raises(InputError, match="rescaled observations"):
+        costs(trained(PPO, WEEKLY, halve))
+
+
+def test_a_recurrent_model_keeps_its_memory(tmp_path):
+    model = trained(RecurrentPPO, TURNS, policy="MultiInputLstmPolicy")
+    model.save(tmp_path / "model.zip")
+    by_turn = [play(make(TURNS, **KEYS), tmp_path / "model.zip", seed).cost for seed in range(3)]
+    assert by_turn == own_costs(model)
+    assert costs(tmp_path / "model.zip") == own_costs(model)
+
+
+class MySac(MultiInputPolicy):
+    pass
+
+
+class MyMasked(MaskableMultiInputActorCriticPolicy):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id", "keys"),
+    [
+        (SAC, WEEKLY, {"policy": MySac}),
+        (MaskablePPO, TURNS, {"policy": MyMasked}),
+        (PPO, WEEKLY, {"wrap": FlattenObservation}),
+        (DQN, TURNS, {"wrap": FlattenObservation}),
+        (PPO, WEEKLY, {"wrap": lambda env: FilterObservation(env, ["arrival", "status"])}),
+    ],
+)
+def test_subclasses_and_wrappers_play(tmp_path, algorithm, env_id, keys):
+    model = trained(algorithm, env_id, **keys)
+    model.save(tmp_path / "model.zip")
+    assert costs(tmp_path / "model.zip") == own_costs(model)
+
+
+def test_an_extractor_is_found_in_the_working_folder(tmp_path, scheduler):
+    (tmp_path / "my_nets.py").write_text(
+        "from stable_baselines3.common.torch_layers import CombinedExtractor\n"
+        "class Mine(CombinedExtractor): pass"
+    )
+    code = "import gymnasium, berth_env, my_nets, stable_baselines3 as sb3\n"
+    code += "keys = {'features_extractor_class': my_nets.Mine}\n"
+    code += "env = gymnasium.make('BerthWeekly-v0', terminals=1)\n"
+    code += "sb3.PPO('MultiInputPolicy', env, policy_kwargs=keys).save('models/m.zip')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    with pytest.raises(InputError, match="needs your own code: No module named 'my_nets'"):
+        make_policy(tmp_path / "models" / "m.zip", make(WEEKLY))
+    berth = Path(sys.executable).with_name("berth")
+    words = ["evaluate", "--policies", "models/m.zip", "--episodes", "1", "--scheduler", scheduler]
+    assert subprocess.run([berth, *words], cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.parametrize("wrap", [None, FlattenObservation])
+def test_a_model_plays_any_weeks(tmp_path, wrap):
+    trained(PPO, WEEKLY, wrap).save(tmp_path / "model.zip")
+    assert play(make(WEEKLY, **KEYS | {"weeks": 4}), tmp_path / "model.zip").served == 80
