@@ -2,13 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test lint docs
+.PHONY: compare test test-lowest lint docs
 
 compare: .venv/base
 	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
 
 test: .venv/all
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-lowest:
+	$(PYTHON) -m venv --clear out/lowest
+	$(PYTHON) tests/lowest_versions.py > out/lowest/floors.txt
+	out/lowest/bin/pip install --quiet torch==2.13.0
+	out/lowest/bin/pip install --quiet --constraint out/lowest/floors.txt --editable '.[all]'
+	OMP_NUM_THREADS=1 out/lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/all
 	$(BIN)/ruff check .

@@ -41,12 +41,15 @@ def execute(options: argparse.Namespace) -> int:
     if options.experiment is None:
         keys.setdefault("policies", ("right-shift", "tabu"))
         experiment = Experiment(problems=(shared.problem_from(options),), **keys)
-    elif options.config or options.period or options.set or options.calls or options.template:
+    elif options.config or options.period or options.calls or options.template:
         raise InputError(
-            "an experiment has its own problems; leave out --config, --set and the like"
+            "an experiment has its own problems; leave out --config, --period and the like"
         )
     else:
         experiment = load_experiment(options.experiment, **keys)
+        changes = shared.assignments("--set", options.set)
+        problems = [p.replace(set=p.set | changes, name=p.label) for p in experiment.problems]
+        experiment = experiment.replace(problems=problems)
     evaluation = sweep(experiment, options)
     print(evaluation.table(options.format), end="")
     if options.format == "text":

@@ -4,9 +4,10 @@ import argparse
 from pathlib import Path
 
 from tabulate import tabulate
-from tqdm import tqdm
 
 from berth_env.cli import options as shared
+from berth_env.cli.progress import progress
+from berth_env.envs.resetting import episode_seed
 from berth_env.episodes.checker import check_schedule
 from berth_env.experiments.one_episode import make_env, play, ready_policy
 from berth_env.experiments.result_files import provenance, schedule_csv, summary
@@ -31,8 +32,10 @@ def execute(options: argparse.Namespace) -> int:
     env = make_env(problem.load(), problem.period)
     policy = ready_policy(name, env, settings)
     prepare_folder(options.out)
-    with tqdm(desc=name, unit=" decisions", leave=False, disable=None) as bar:
-        outcome = play(env, policy, options.seed, lambda *_: bar.update())
+    rules, terminal = env.layout.rules, env.simulation.terminal(episode_seed(options.seed))
+    decisions = int(terminal.calls["template_start"].max()) // rules.period + 1
+    with progress(name, decisions, " decisions") as count:
+        outcome = play(env, policy, options.seed, lambda *_: count())
     schedule = outcome.schedule
     if faults := check_schedule(schedule):
         raise RuntimeError("the checker rejects the schedule:\n" + "\n".join(faults))
@@ -54,6 +57,7 @@ def execute(options: argparse.Namespace) -> int:
         "cost",
         "time_deviation",
         "position_deviation",
+        "unavoidable_cost",
         "yard_overflow_teu_h",
         "seconds",
     )
@@ -61,6 +65,8 @@ def execute(options: argparse.Namespace) -> int:
     print(tabulate([(part, record[part]) for part in parts], tablefmt="plain", floatfmt=".2f"))
     if "optimal" in record:
         print(f"\nThe plan is {'proven optimal' if record['optimal'] else 'not proven optimal'}.")
+    elif "proven" in record:
+        print(f"\n{record['proven']:.0%} of the decisions are proven optimal.")
     if schedule.yard_teu is None:
         print(f"\n{shared.NO_YARD}")
     print(f"\nWrote {', '.join(files)} in {options.out}")

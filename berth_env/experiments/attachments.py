@@ -1,15 +1,17 @@
 """The user's files that a sweep needs, carried to workers that share no file system."""
 
 import hashlib
+import os
 import sys
 import tempfile
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from berth_env.config import Config
 from berth_env.config.text import read_bytes
-from berth_env.policies.registry import policy_names
+from berth_env.policies.registry import policy_names, saved_files
 
 _FILE_KEYS = ("calls", "template")
 
@@ -17,11 +19,23 @@ _FILE_KEYS = ("calls", "template")
 class Attachments:
     """Files by the name that a config or a policy gives them. With none, nothing is moved."""
 
-    def __init__(self, configs: Iterable[Config] = (), policies: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        configs: Iterable[Config] = (),
+        policies: Iterable[str] = (),
+        settings: Iterable[Any] = (),
+    ) -> None:
+        """Of the values of policies' `settings`, those that name a file are attached too."""
         paths = [path for config in configs for key in _FILE_KEYS if (path := getattr(config, key))]
+        paths += [Path(v) for v in settings if isinstance(v, str | Path) and os.path.isfile(v)]  # noqa: PTH113 (never raises)
         self._items = {str(path): {path.name: read_bytes(path)} for path in paths}
         self._items |= {name: files for name in policies if (files := _policy_files(name))}
         self.digests = {name: _digest(files) for name, files in self._items.items()}
+
+    def unpack_setting(self, value: Any) -> Any:
+        if not isinstance(value, str | Path) or str(Path(value)) not in self._items:
+            return value
+        return str(self._unpack(str(Path(value))) / Path(value).name)
 
     def unpack_config(self, config: Config) -> Config:
         paths = {
@@ -68,10 +82,7 @@ def _policy_files(name: str) -> dict[str, bytes]:
     path = Path(name)
     if name in policy_names():
         return {}
-    if path.suffix == ".zip":
-        return {path.name: read_bytes(path)}
     if path.exists():
-        folder = path if path.is_dir() else path.parent
-        return {file: read_bytes(folder / file) for file in ("agent.json", "agent.npz")}
+        return {file.name: read_bytes(file) for file in saved_files(path)}
     module = Path(f"{name.partition(':')[0]}.py")
     return {module.name: read_bytes(module)} if module.is_file() else {}

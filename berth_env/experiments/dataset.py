@@ -14,8 +14,10 @@ import gymnasium
 import minari
 import numpy as np
 from minari.data_collector import EpisodeBuffer
+from minari.namespace import NAMESPACE_METADATA_FILENAME
 from tqdm import tqdm
 
+from berth_env.envs.resetting import episode_seed
 from berth_env.errors import InputError
 from berth_env.experiments.one_episode import play, ready_policy
 from berth_env.experiments.problem import Problem
@@ -40,12 +42,9 @@ def record(
     """Play the seeds and store them; return the dataset's id and the folder that it is under."""
     config, kind = problem.load(), "placement" if placement else problem.period
     dataset = dataset or f"berth/{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}-{kind}-v0"
-    if not re.fullmatch(r"([-\w]+/)*[-\w]+-v\d+", dataset):
-        raise InputError(f"the dataset id {dataset!r} should look like berth/my-data-v0")
     # Absolute, because Minari joins a relative path to itself.
     root = (root or Path(os.environ.get(_ROOT, "~/.minari/datasets"))).expanduser().absolute()
-    if (root / dataset).exists():
-        raise InputError(f"{root / dataset} exists already; choose another id with --dataset")
+    _check_id(dataset, root)
     # Plain keywords, so that Minari can store them and make the environment again.
     keys: dict[str, Any] = config.model_dump(mode="json") | (
         {"period": problem.period} if placement else {}
@@ -66,7 +65,27 @@ def record(
         stored.storage.update_metadata({"berth_env": json.dumps(about, default=str)})
         (root / dataset).parent.mkdir(parents=True, exist_ok=True)
         (Path(draft) / dataset).rename(root / dataset)
+        for namespace in Path(dataset).parents[:-1]:
+            if not (marker := root / namespace / NAMESPACE_METADATA_FILENAME).exists():
+                marker.write_text("{}")
     return dataset, root
+
+
+def _check_id(dataset: str, root: Path) -> None:
+    """Minari takes some ids that it then cannot list, and with them it lists no dataset at all."""
+    if not re.fullmatch(r"([-\w]+/)*[-\w]+-v(0|[1-9]\d*)", dataset):
+        raise InputError(f"the dataset id {dataset!r} should look like berth/my-data-v0")
+    *namespaces, _ = dataset.split("/")
+    if namespaces and len(namespaces[0]) < 2:
+        raise InputError(f"the dataset id {dataset!r}: a namespace needs two letters or more")
+    if "data" in namespaces:
+        raise InputError(
+            f"the dataset id {dataset!r}: no namespace can be named 'data', since Minari takes "
+            "the folder above it for a dataset"
+        )
+    for taken in (root / dataset, *(root / above / "data" for above in Path(dataset).parents[:-1])):
+        if taken.exists():
+            raise InputError(f"{taken} exists already; choose another id with --dataset")
 
 
 def _episode(env: Any, policy: Policy, seed: int) -> EpisodeBuffer:
@@ -77,7 +96,7 @@ def _episode(env: Any, policy: Policy, seed: int) -> EpisodeBuffer:
     if isinstance(space, gymnasium.spaces.Box):
         actions = np.clip(actions, space.low, space.high)
     return EpisodeBuffer(
-        seed=seed,
+        seed=episode_seed(seed),
         observations={key: np.stack([some[key] for some in observations]) for key in before[0]},
         actions=np.array(actions, space.dtype),
         rewards=list(rewards),

@@ -21,7 +21,7 @@ class Experiment(Settings):
     policies: tuple[str, ...] = Field(min_length=1)
     options: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies it)
     problems: tuple[Problem, ...] = Field(default=(Problem(),), min_length=1)
-    seed: int = Field(default=0, ge=0, lt=2**62)
+    seed: int = Field(default=0, ge=0)
     episodes: int = Field(default=10, ge=1, le=10**6)
     reference: str | None = None  # of paired differences; the first policy by default
 

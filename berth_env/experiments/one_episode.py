@@ -13,7 +13,7 @@ from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
 from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError, unknown
 from berth_env.policies.planner import Planner, Policy
-from berth_env.policies.registry import make_policy
+from berth_env.policies.registry import PolicyLike, make_policy
 
 _ENVS = {env.period: env for env in (BerthWeeklyEnv, BerthDailyEnv)}
 
@@ -25,6 +25,7 @@ class Outcome:
     decisions: int
     seconds: float  # spent in the policy
     report: dict[str, Any]  # what the policy adds to a summary, such as `lower_bound`
+    terminal: int = 0
 
 
 def make_env(config: Config, period: str) -> BerthEnv:
@@ -33,7 +34,7 @@ def make_env(config: Config, period: str) -> BerthEnv:
     return _ENVS[period](config, prebuild=False)
 
 
-def ready_policy(name: str, env: Any, settings: dict[str, Any]) -> Policy:
+def ready_policy(name: PolicyLike, env: Any, settings: dict[str, Any]) -> Policy:
     """Build a policy and load its kernels, so that neither is timed."""
     try:
         policy = make_policy(name, env, **settings)
@@ -48,7 +49,7 @@ def play(
     env: BerthEnv, policy: Policy, seed: int, on_step: Callable[..., object] | None = None
 ) -> Outcome:
     """`on_step` gets each step's observation, action, reward and next observation."""
-    observation, _ = env.reset(seed=seed)
+    observation, info = env.reset(seed=seed)
     if hasattr(policy, "reset"):
         policy.reset(seed)
     state, decisions, seconds, finished = None, 0, 0.0, False
@@ -63,4 +64,4 @@ def play(
             on_step(observation, action, reward, following)
         observation, decisions = following, decisions + 1
     report = policy.report() if isinstance(policy, Planner) else {}
-    return Outcome(env.schedule(), seed, decisions, seconds, report)
+    return Outcome(env.schedule(), seed, decisions, seconds, report, info["terminal"])

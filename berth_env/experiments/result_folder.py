@@ -11,7 +11,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from berth_env.errors import InputError
+from berth_env.config import Config
+from berth_env.errors import InputError, warn
 from berth_env.experiments.result_files import (
     RESULTS_VERSION,
     package_versions,
@@ -21,6 +22,8 @@ from berth_env.experiments.task import Episode
 from berth_env.tables.writing import csv_bytes, json_bytes, prepare_folder, unguard, write_files
 
 EPISODES, RECORD = "episodes.csv", "evaluation.json"
+
+_WEIGHTS_OF_VERSION_1 = {"ppo": "d0d5d093cd72c65f"}
 
 
 @contextmanager
@@ -38,16 +41,38 @@ def claim(folder: Path) -> Iterator[None]:
 def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
     """Return the episodes that the folder has for these settings, and make it ready for more."""
     settings = json.loads(json.dumps(settings, default=str))
-    if (folder / RECORD).exists():
-        refuse_other_settings(folder, _read_record(folder)["settings"], settings)
+    record = {"version": RESULTS_VERSION, "settings": settings, "packages": package_versions()}
+    stored = _read_record(folder) if (folder / RECORD).exists() else None
+    if stored:
+        refuse_other_settings(folder, _as_of_today(stored, settings), settings)
     elif (folder / EPISODES).exists():
         raise InputError(f"{folder} holds an {EPISODES} of unknown settings; choose another folder")
-    else:
-        record = {"version": RESULTS_VERSION, "settings": settings, "packages": package_versions()}
-        write_files(folder, {RECORD: json_bytes(record)})
     episodes = read_episodes(folder) if (folder / EPISODES).exists() else []
+    if stored and stored["version"] == 1 and episodes:
+        record["earlier"] = {"packages": stored.get("packages"), "episodes": len(episodes)}
+        warn(
+            f"{folder}: its {len(episodes)} episodes are kept, but were played before the yard "
+            "rule and the forecasts of long delays were corrected. If the yard holds vessels back "
+            "or delays have a tail, use another folder"
+        )
+    if not stored or stored["version"] != RESULTS_VERSION:
+        write_files(folder, {RECORD: json_bytes(record)})
     write_episodes(folder, episodes)  # drops a line that a kill cut short
     return episodes
+
+
+def _as_of_today(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """The stored settings, as this release would have written them."""
+    settings, defaults = record["settings"], Config().model_dump(mode="json")
+    problems = {label: defaults | keys for label, keys in settings.get("problems", {}).items()}
+    settings = settings | {"problems": problems}
+    if record["version"] == 1:
+        # It has no hashes of weights, and the shipped experiments have grown since.
+        played = settings.get("policies", {})
+        shipped = {name: digest for name, digest in _WEIGHTS_OF_VERSION_1.items() if name in played}
+        settings |= {"labels": {}, "weights": wanted["weights"] | shipped}
+        settings |= {key: wanted[key] | settings.get(key, {}) for key in ("policies", "problems")}
+    return settings
 
 
 def append(folder: Path, episode: Episode) -> None:
@@ -75,7 +100,7 @@ def read_episodes(folder: Path | str) -> list[Episode]:
 def _episode(row: dict[str, str]) -> Episode:
     values: dict[str, Any] = {}
     for name, kind in Episode.__annotations__.items():
-        text = row[name]
+        text = row.get(name, "") if name in Episode._field_defaults else row[name]
         if kind is str:
             values[name] = unguard(text)
         elif kind in (int, bool):
@@ -91,6 +116,8 @@ def _read_record(folder: Path) -> dict[str, Any]:
         version, _ = record["version"], record["settings"]
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(f"{folder} holds no readable {RECORD}: {error!r}") from None
-    if version != RESULTS_VERSION:
-        raise InputError(f"{folder} has results of version {version}; this reads {RESULTS_VERSION}")
+    if version not in range(1, RESULTS_VERSION + 1):
+        raise InputError(
+            f"{folder} has results of version {version}; this reads up to {RESULTS_VERSION}"
+        )
     return record

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from berth_env.experiments.task import Episode
 
 RESAMPLES = 4000
 _TIE = 1e-6
+
+Term = tuple[Episode, float, float]  # a numerator and a denominator
 
 
 class Estimate(NamedTuple):
@@ -38,6 +41,11 @@ class Summary(NamedTuple):
     gap: Estimate | None  # to hindsight's plans, as a share of their cost
     gap_to_bound: float | None
     seconds_per_decision: float
+    median_cost: float | None = None
+    unavoidable_cost: float | None = None
+    avoidable_difference: Estimate | None = None  # as a share of the reference's avoidable cost
+    avoidable_gap: Estimate | None = None  # as a share of hindsight's
+    proven: float | None = None  # the share of an exact policy's decisions
 
 
 def summarise(
@@ -77,6 +85,8 @@ def _summary(
         for costs in others
     )
     wins = [(difference < -_TIE) + (abs(difference) <= _TIE) / 2 for _, difference, _ in against]
+    knows_floor = all(episode.unavoidable_cost is not None for episode in own)
+    proofs = [(e, e.proven * e.decisions, e.decisions) for e in own if e.proven is not None]
     return Summary(
         problem=label,
         policy=own[0].policy,
@@ -93,31 +103,58 @@ def _summary(
         gap=ratio(to_best) if to_best else None,
         gap_to_bound=ratio(to_bound).value if to_bound else None,
         seconds_per_decision=mean("seconds") / mean("decisions"),
+        median_cost=float(np.median([episode.cost for episode in own])),
+        unavoidable_cost=mean("unavoidable_cost") if knows_floor else None,
+        avoidable_difference=_on_the_avoidable(against) if knows_floor else None,
+        avoidable_gap=_on_the_avoidable(to_best) if knows_floor else None,
+        proven=ratio(proofs).value if proofs else None,
     )
 
 
-def ratio(terms: Iterable[tuple[Episode, float, float]]) -> Estimate:
-    """The sum of the numerators over that of the denominators, given for each episode.
+def _on_the_avoidable(terms: list[Term]) -> Estimate | None:
+    parts = [(e, difference, cost - (e.unavoidable_cost or 0)) for e, difference, cost in terms]
+    return ratio(parts) if sum(part[2] for part in parts) > _TIE else None
 
-    Terminals are resampled within each problem. Where a problem has only one, its episodes are,
-    and the interval then speaks of that terminal alone.
-    """
-    strata = defaultdict(list)
-    for term in terms:
-        strata[term[0].problem].append(term)
-    rng, total, resampled = np.random.default_rng(0), np.zeros(2), np.zeros((RESAMPLES, 2))
-    varies = True
-    for stratum in strata.values():
-        terminals = [episode.terminal for episode, _, _ in stratum]
-        keys = terminals if len(set(terminals)) > 1 else [episode.seed for episode, _, _ in stratum]
-        names, cluster = np.unique(keys, return_inverse=True)
-        sums = np.zeros((len(names), 2))
-        np.add.at(sums, cluster, [term[1:] for term in stratum])
-        total += sums.sum(axis=0)
-        for block in np.split(resampled, 20):  # in blocks, to bound the memory
-            block += sums[rng.integers(len(sums), size=(len(block), len(sums)))].sum(axis=1)
-        varies &= len(sums) > 1
+
+def ratio(terms: Iterable[Term]) -> Estimate:
+    """The sum of the numerators over that of the denominators, given for each episode."""
+    terms = list(terms)
+    names, cluster = np.unique(_clusters([term[0] for term in terms]), return_inverse=True)
+    sums = np.zeros((len(names), 2))
+    np.add.at(sums, cluster, [term[1:] for term in terms])
+    rng, total, resampled = np.random.default_rng(0), sums.sum(axis=0), np.zeros((RESAMPLES, 2))
+    for block in np.split(resampled, 20):  # in blocks, to bound the memory
+        block += sums[rng.integers(len(sums), size=(len(block), len(sums)))].sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         values = np.where(resampled[:, 0] == 0, 0, resampled[:, 0] / resampled[:, 1])
-        low, high = np.quantile(values, [0.025, 0.975]) if varies else (np.nan, np.nan)
+        low, high = np.quantile(values, _tails(len(sums))) if len(sums) > 1 else (np.nan, np.nan)
         return Estimate(float(total[0] and total[0] / total[1]), float(low), float(high))
+
+
+def _clusters(episodes: list[Episode]) -> list[str]:
+    """Name what is resampled as one: a terminal's episodes, with the same seeds' in other problems.
+
+    Those share their draws. Where a problem has only one terminal its episodes stand apart, and
+    the interval speaks of that terminal alone. The problem with the fewest clusters sets them.
+    """
+    problems: dict[str, dict[int, int]] = defaultdict(dict)
+    for episode in episodes:
+        problems[episode.problem][episode.seed] = episode.terminal
+    by_seed = [
+        {seed: f"terminal {n}" if varies else f"seed {seed}" for seed, n in terminals.items()}
+        for terminals in problems.values()
+        for varies in [len(set(terminals.values())) > 1]
+    ]
+    cluster: dict[int, str] = {}
+    for names in sorted(by_seed, key=lambda names: -len(set(names.values()))):
+        cluster |= names
+    return [cluster[episode.seed] for episode in episodes]
+
+
+def _tails(clusters: int) -> list[float]:
+    """The expanded percentiles, since plain ones give too narrow an interval for few clusters."""
+    normal, freedom = NormalDist(), clusters - 1
+    z = normal.inv_cdf(0.975)
+    t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    tail = normal.cdf(-t * (clusters / freedom) ** 0.5)  # Student's t, by Cornish and Fisher
+    return [tail, 1 - tail]

@@ -12,7 +12,8 @@ from berth_env.plotting.palette import FUTURE_NOTE
 from berth_env.tables.writing import csv_bytes
 
 _STYLES = {"text": "simple", "markdown": "github", "latex": "latex_booktabs"}
-_INTERVALS = ("cost", "difference", "relative_difference", "gap")
+_INTERVALS: tuple[str, ...] = ("cost", "difference", "relative_difference", "gap")
+_INTERVALS += ("avoidable_difference", "avoidable_gap")
 FORMATS = (*_STYLES, "csv")
 
 
@@ -21,17 +22,23 @@ def as_table(rows: Sequence[Summary], reference: str, style: str) -> str:
     if style == "csv":
         return _as_csv(rows)
     escape = _escape_markdown if style == "markdown" else str
+    overflows = any(row.yard_overflow_teu_h for row in rows)
     columns: dict[str, Callable[[Summary], Any]] = {
         "problem": lambda row: len({other.problem for other in rows}) > 1 and escape(row.problem),
         "policy": lambda row: escape(row.policy + " *" * row.sees_future),
         "cost": lambda row: interval(row.cost, ".1f"),
+        "median": lambda row: _number(row.median_cost, ".1f"),
+        "unavoidable": lambda row: _number(row.unavoidable_cost, ".1f"),
         "time": lambda row: f"{row.time_deviation:.1f}",
         "position": lambda row: f"{row.position_deviation:.1f}",
-        "overflow TEU h": lambda row: row.yard_overflow_teu_h and f"{row.yard_overflow_teu_h:,.0f}",
+        "overflow TEU h": lambda row: overflows and _overflow(row.yard_overflow_teu_h),
         f"vs {escape(reference)}": lambda row: interval(row.relative_difference, "+.1%"),
-        "wins": lambda row: row.win_rate is not None and f"{row.win_rate:.0%}",
+        "on avoidable": lambda row: interval(row.avoidable_difference, "+.0%"),
+        "wins": lambda row: _number(row.win_rate, ".0%"),
         "gap to hindsight": lambda row: interval(row.gap, ".1%"),
-        "to bound": lambda row: row.gap_to_bound is not None and f"{row.gap_to_bound:.1%}",
+        "gap on avoidable": lambda row: interval(row.avoidable_gap, ".0%"),
+        "to bound": lambda row: _number(row.gap_to_bound, ".1%"),
+        "proven": lambda row: _number(row.proven, ".0%"),
         "ms/decision": lambda row: f"{row.seconds_per_decision * 1e3:,.1f}",
         "calls": lambda row: f"{row.calls:.4g}" if row.calls < 1e4 else f"{row.calls:.0f}",
         "episodes": lambda row: str(row.episodes),
@@ -51,6 +58,14 @@ def interval(estimate: Estimate | None, spec: str) -> str:
         return format(estimate.value, spec)
     low, high = (format(end, spec).removesuffix("%") for end in estimate[1:])
     return f"{estimate.value:{spec}} [{low}, {high}]"
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "" if value is None else format(value, spec)
+
+
+def _overflow(teu_h: float) -> str:
+    return "<1" if 0 < teu_h < 1 else f"{teu_h:,.0f}"
 
 
 def _escape_markdown(text: str) -> str:

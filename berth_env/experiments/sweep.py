@@ -17,13 +17,23 @@ from berth_env.config import Config
 from berth_env.errors import InputError
 from berth_env.experiments import result_folder
 from berth_env.experiments.attachments import Attachments
+from berth_env.experiments.entrants import Entrant, labelled
 from berth_env.experiments.experiment import Experiment
 from berth_env.experiments.one_episode import make_env, ready_policy
 from berth_env.experiments.problem import Problem
 from berth_env.experiments.statistics import Summary, summarise
 from berth_env.experiments.summary_table import as_table
-from berth_env.experiments.task import Episode, Failure, Task, run_task
+from berth_env.experiments.task import (
+    Episode,
+    Failure,
+    Shipment,
+    Task,
+    run_task,
+    with_unavoidable_cost,
+)
 from berth_env.experiments.workers import WorkerDiedError, run_all
+from berth_env.policies.registry import PolicyLike
+from berth_env.policies.weights import weights_digest
 from berth_env.tables.writing import csv_bytes, write_files
 
 _TABLES = {"table.csv": "csv", "table.md": "markdown", "table.tex": "latex"}
@@ -54,7 +64,7 @@ class Evaluation:
 
 
 def evaluate(
-    policies: Sequence[str],
+    policies: Sequence[PolicyLike] | Mapping[str, PolicyLike],
     config: str | os.PathLike[str] | Config = "medium",
     *,
     period: str = "weekly",
@@ -67,16 +77,21 @@ def evaluate(
     scheduler: str | None = None,
     **keys: Any,
 ) -> Evaluation:
-    """Do what `berth evaluate` does. Other keywords are config keys."""
+    """Do what `berth evaluate` does. Other keywords are config keys.
+
+    A policy is a name, a class or a ready policy. A mapping gives each a label, by which
+    `options` and `reference` then go.
+    """
+    given = labelled(policies)
     experiment = Experiment(
-        policies=tuple(policies.split(",") if isinstance(policies, str) else map(str, policies)),
+        policies=tuple(label for label, _ in given),
         options={name: dict(settings) for name, settings in (options or {}).items()},
         problems=(Problem.of(config, period, keys),),
         seed=seed,
         episodes=episodes,
         reference=reference,
     )
-    return run_experiment(experiment, out, jobs, scheduler)
+    return run_experiment(experiment, out, jobs, scheduler, dict(given))
 
 
 def run_experiment(
@@ -84,12 +99,20 @@ def run_experiment(
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    policies: Mapping[str, PolicyLike] | None = None,
 ) -> Evaluation:
     """Play the episodes that `out` does not have yet. A failed one is reported, and tried again
-    by the next run."""
+    by the next run. `policies` says what the experiment's labels stand for, if not themselves."""
     configs = {problem.label: problem.load() for problem in experiment.problems}
-    without_yard = _check(experiment, configs)
-    attachments, sweep = Attachments(configs.values(), experiment.policies), uuid.uuid4().hex
+    entrants = {name: _entrant((policies or {}).get(name, name)) for name in experiment.policies}
+    without_yard, weights = _check(experiment, configs, entrants)
+    names = [entrant for entrant in entrants.values() if isinstance(entrant, str)]
+    values = [value for settings in experiment.options.values() for value in settings.values()]
+    attachments, sweep = Attachments(configs.values(), names, values), uuid.uuid4().hex
+    shipment = Shipment(attachments if scheduler else Attachments(), entrants)
+    for entrant in entrants.values():
+        if isinstance(entrant, Entrant) and (scheduler or jobs > 1):
+            entrant.pack()
     tasks = [
         Task(
             p.label, name, seed, configs[p.label], p.period, experiment.options.get(name, {}), sweep
@@ -100,14 +123,12 @@ def run_experiment(
     ]
     path = None if out is None else Path(out)
     with result_folder.claim(path) if path else nullcontext():
-        stored = (
-            result_folder.resume(path, _settings(experiment, configs, attachments)) if path else []
-        )
-        played = {(episode.problem, episode.policy, episode.seed): episode for episode in stored}
+        settings = _settings(experiment, configs, attachments, entrants) | {"weights": weights}
+        stored = result_folder.resume(path, settings) if path else []
+        kept = {(episode.problem, episode.policy, episode.seed): episode for episode in stored}
+        played = {t[:3]: with_unavoidable_cost(kept[t[:3]], t) for t in tasks if t[:3] in kept}
         left, failures = [task for task in tasks if task[:3] not in played], []
-        results = run_all(
-            run_task, left, attachments if scheduler else Attachments(), jobs, scheduler
-        )
+        results = run_all(run_task, left, shipment, jobs, scheduler)
         bar = tqdm(total=len(tasks), initial=len(played), unit=" episodes", leave=False)
         with bar, closing(results):
             for task, result in results:
@@ -132,24 +153,39 @@ def run_experiment(
     return evaluation
 
 
-def _check(experiment: Experiment, configs: Mapping[str, Config]) -> list[str]:
-    """Build each environment and policy once, so that bad input is refused before any work."""
+def _entrant(policy: PolicyLike) -> str | Entrant:
+    return os.fspath(policy) if isinstance(policy, str | os.PathLike) else Entrant(policy)
+
+
+def _check(
+    experiment: Experiment, configs: Mapping[str, Config], entrants: Mapping[str, str | Entrant]
+) -> tuple[list[str], dict[str, str]]:
+    """Build each environment and policy once, so that bad input is refused before any work.
+
+    Returns the problems without a yard, and a hash of each policy's weights.
+    """
     without_yard = []
+    weights: dict[str, str] = {}
     for problem in experiment.problems:
         env = make_env(configs[problem.label], problem.period)
         without_yard += [] if env.layout.has_yard else [problem.label]
-        for name in experiment.policies:
+        for label, entrant in entrants.items():
             try:
-                ready_policy(name, env, experiment.options.get(name, {}))
+                policy = ready_policy(entrant, env, experiment.options.get(label, {}))
             except InputError:
                 raise
             except (Exception, SystemExit):  # its episodes will fail alike, and be reported
                 continue
-    return without_yard
+            if digest := weights_digest(policy, getattr(entrant, "is_ready", False)):
+                weights.setdefault(label, digest)
+    return without_yard, weights
 
 
 def _settings(
-    experiment: Experiment, configs: Mapping[str, Config], attachments: Attachments
+    experiment: Experiment,
+    configs: Mapping[str, Config],
+    attachments: Attachments,
+    entrants: Mapping[str, str | Entrant],
 ) -> Any:
     """All that decides the results. A policy's source may change, so that a fault can be fixed."""
     problems = {
@@ -158,6 +194,7 @@ def _settings(
     }
     return {
         "policies": {name: experiment.options.get(name, {}) for name in experiment.policies},
+        "labels": {label: str(one) for label, one in entrants.items() if str(one) != label},
         "seed": experiment.seed,
         "episodes": experiment.episodes,
         "problems": problems,

@@ -1,8 +1,8 @@
 """One episode of a sweep, as a worker gets it and as it comes back."""
 
-import json
 import traceback
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from berth_env.config import Config
 from berth_env.envs.base import BerthEnv
 from berth_env.errors import InputWarning
 from berth_env.experiments.attachments import Attachments
+from berth_env.experiments.entrants import Entrant
 from berth_env.experiments.one_episode import make_env, play, ready_policy
 from berth_env.experiments.suite import stored_reference
 from berth_env.policies.planner import Policy
@@ -42,6 +43,8 @@ class Episode(NamedTuple):
     sees_future: bool
     hindsight_cost: float | None  # from hindsight itself, or stored with the suite
     lower_bound: float | None
+    unavoidable_cost: float | None = None
+    proven: float | None = None  # the share of an exact policy's decisions that it proved optimal
 
 
 class Failure(NamedTuple):
@@ -51,17 +54,23 @@ class Failure(NamedTuple):
     error: str
 
 
-def run_task(task: Task, attachments: Attachments) -> Episode | Failure:
+class Shipment(NamedTuple):
+    """What every task of a sweep needs."""
+
+    attachments: Attachments
+    policies: Mapping[str, str | Entrant]  # by label
+
+
+def run_task(task: Task, shipment: Shipment) -> Episode | Failure:
     try:
-        config, name = (
-            attachments.unpack_config(task.config),
-            attachments.unpack_policy(task.policy),
-        )
-        env = _env(config, task.period, task.sweep)
-        policy = _policy(env, name, json.dumps(task.settings, default=str))
+        env = _env(shipment.attachments.unpack_config(task.config), task.period, task.sweep)
+        built = _policies(env)
+        if task.policy not in built:
+            built[task.policy] = _build(task, shipment, env)
+        policy = built[task.policy]
         outcome = play(env, policy, task.seed)
     except (Exception, SystemExit):  # a user's policy may raise anything; the sweep goes on
-        _policy.cache_clear()
+        _policies.cache_clear()
         return Failure(task.problem, task.policy, task.seed, traceback.format_exc(limit=-4))
     schedule, best, bound = outcome.schedule, None, outcome.report.get("lower_bound")
     if bound is not None:
@@ -77,12 +86,14 @@ def run_task(task: Task, attachments: Attachments) -> Episode | Failure:
         yard_overflow_teu_h=schedule.yard_overflow_teu_h,
         seconds=outcome.seconds,
         problem=task.problem,
-        terminal=env.simulation.terminal_index(task.seed),
+        terminal=outcome.terminal,
         calls=schedule.served,
         decisions=outcome.decisions,
         sees_future=bool(getattr(policy, "sees_future", False)),
         hindsight_cost=best,
         lower_bound=bound,
+        unavoidable_cost=schedule.unavoidable_cost,
+        proven=outcome.report.get("proven"),
     )
 
 
@@ -92,6 +103,23 @@ def _env(config: Config, period: str, sweep: str) -> BerthEnv:
         return make_env(config, period)
 
 
-@lru_cache(maxsize=16)
-def _policy(env: BerthEnv, name: str, settings: str) -> Policy:
-    return ready_policy(name, env, json.loads(settings))
+@lru_cache(maxsize=4)
+def _policies(env: BerthEnv) -> dict[str, Policy]:
+    """Those built for an environment so far, by label."""
+    return {}
+
+
+def _build(task: Task, shipment: Shipment, env: BerthEnv) -> Policy:
+    attachments, policy = shipment.attachments, shipment.policies[task.policy]
+    settings = {key: attachments.unpack_setting(value) for key, value in task.settings.items()}
+    name = attachments.unpack_policy(policy) if isinstance(policy, str) else policy
+    return ready_policy(name, env, settings)
+
+
+def with_unavoidable_cost(episode: Episode, task: Task) -> Episode:
+    """Fill in what a folder of version 1 did not keep."""
+    if episode.unavoidable_cost is not None:
+        return episode
+    env = _env(task.config, task.period, task.sweep)
+    env.reset(seed=task.seed)
+    return episode._replace(unavoidable_cost=env.reveal_future().unavoidable_cost)

@@ -2,17 +2,22 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any
+
+from tqdm import tqdm
 
 from berth_env.errors import InputError, require
 
 _CONNECT_S = 20
+_PATIENCE_S = 3
 
 
 class WorkerDiedError(Exception):
@@ -97,26 +102,55 @@ def _client(address: str) -> Iterator[Any]:
 def _on_cluster(
     function: Callable[[Any, Any], Any], tasks: Sequence[Any], shared: Any, address: str
 ) -> Iterator[tuple[Any, Any]]:
-    """Dask itself reruns what a lost worker held."""
+    """Dask itself reruns what a lost worker held, but blames all that was queued there."""
     with _client(address) as client:
-        from distributed import KilledWorker, as_completed
-
         # Submitted, not scattered, so that the scheduler can supply it again.
-        attachments = client.submit(_unbox, _Box(shared), pure=False)
-        futures = {
-            client.submit(_in_turn, function, _Box(task), attachments, pure=False): task
-            for task in tasks
-        }
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                result = future.result()
-            except KilledWorker as error:
-                result = WorkerDiedError(str(error))
-            except CancelledError as error:
-                raise InputError(
-                    f"lost the Dask scheduler at {address} ({error}); the same command resumes"
-                ) from None
+        sent = client.submit(_unbox, _Box(shared), pure=False)
+        for task in (yield from _on_workers(client, function, tasks, sent)):
+            sent = client.submit(_unbox, _Box(shared), pure=False)
+            if (yield from _on_workers(client, function, [task], sent)):
+                yield task, WorkerDiedError("it keeps killing the worker that runs it")
+
+
+def _on_workers(
+    client: Any, function: Callable[[Any, Any], Any], tasks: Sequence[Any], shared: Any
+) -> Generator[tuple[Any, Any], None, list[Any]]:
+    """Work off the tasks, and return those that Dask gave up on when workers died."""
+    from distributed import KilledWorker
+
+    done: SimpleQueue[Any] = SimpleQueue()
+    futures = {client.submit(_in_turn, function, _Box(t), shared, pure=False): t for t in tasks}
+    for future in futures:
+        future.add_done_callback(done.put)
+    suspects, address = [], client.scheduler.address
+    while futures:
+        future = _next_done(client, done)
+        try:
+            result = future.result()
+        except KilledWorker:
+            suspects.append(futures.pop(future))
+        except CancelledError as error:
+            raise InputError(
+                f"lost the Dask scheduler at {address} ({error}); the same command resumes"
+            ) from None
+        else:
             yield futures.pop(future), result
+    return suspects
+
+
+def _next_done(client: Any, done: SimpleQueue[Any]) -> Any:
+    told = False
+    while True:
+        with suppress(Empty):
+            return done.get(timeout=_PATIENCE_S)
+        with suppress(OSError, AttributeError):  # a lost scheduler cancels the futures
+            if not told and not client.nthreads():
+                told, address = True, client.scheduler.address
+                tqdm.write(
+                    f"berth: waiting for a worker: the Dask scheduler at {address} has none. "
+                    f"Start one with `dask worker {address} --nthreads 1`",
+                    sys.stderr,
+                )
 
 
 class _Box:

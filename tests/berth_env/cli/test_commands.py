@@ -1,4 +1,6 @@
 import json
+import re
+import time
 
 import pytest
 from helpers import rows
@@ -74,3 +76,24 @@ def test_tabu_is_the_cheapest_on_the_barcelona_month(data_dir, tmp_path):
     for seed in "01":
         played = [episode for episode in episodes if episode["seed"] == seed]
         assert min(played, key=lambda episode: float(episode["cost"]))["policy"] == "tabu"
+
+
+def test_a_long_run_shows_its_progress_in_a_log_too(tmp_path, capsys, monkeypatch):
+    from baselines.fcfs import FirstComeFirstServed
+
+    plan = FirstComeFirstServed.plan
+    monkeypatch.setattr(
+        FirstComeFirstServed, "plan", lambda *given: time.sleep(0.2) or plan(*given)
+    )
+    monkeypatch.setattr("berth_env.cli.progress.DELAY_S", 0.01)
+    assert main(["run", "--policy", "fcfs", "--set", "terminals=1", "--out", str(tmp_path)]) == 0
+    assert re.search(r"fcfs: .* \d/4 \[", capsys.readouterr().err)
+
+
+def test_set_changes_every_problem_of_an_experiment(tmp_path):
+    words = ["evaluate", "--experiment", "suite-v1", "--policies", "fcfs", "--episodes", "1"]
+    assert main([*words, "--set", "earliness_weight=0", "--out", str(tmp_path)]) == 0
+    problems = json.loads((tmp_path / "evaluation.json").read_text())["settings"]["problems"]
+    assert [keys["earliness_weight"] for keys in problems.values()] == [0] * 6
+    played = rows(tmp_path / "episodes.csv")
+    assert all(0 < float(row["unavoidable_cost"]) < float(row["cost"]) for row in played)

@@ -34,3 +34,26 @@ def test_minari_loads_what_was_recorded_and_can_replay_it(tmp_path, monkeypatch,
         assert same(
             env.step(action)[0], {key: rows[step] for key, rows in episode.observations.items()}
         )
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        ("a/x-v0", "two letters"),
+        ("berth/data/x-v0", "named 'data'"),
+        ("data/x-v0", "named 'data'"),
+        ("berth/x-v01", "should look like"),
+        ("berth/deep/x-v0/y-v0", "exists already"),
+    ],
+)
+def test_an_id_is_listed_with_its_namespace_or_refused(tmp_path, monkeypatch, capsys, name, reason):
+    import minari
+
+    words = ["record", "--policy", "fcfs", "--episodes", "1", "--set", "terminals=1"]
+    words += ["--out", str(tmp_path), "--dataset"]
+    assert main([*words, "berth/deep/x-v0"]) == 0
+    assert main([*words, name]) == 2
+    assert reason in capsys.readouterr().err
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    assert list(minari.list_local_datasets()) == ["berth/deep/x-v0"]
+    assert minari.namespace.list_local_namespaces() == ["berth", "berth/deep"]

@@ -1,15 +1,21 @@
 """Sweeps in one process, in several, and on a Dask cluster; and what happens when they die."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 
+import dask
 import pytest
-from helpers import rows
+from helpers import cluster, make, rows
 
 import berth_env
+from agents.playing import loading
+from agents.playing.weights import save_agent
+from baselines.fcfs import FirstComeFirstServed
 from berth_env.cli.main import main
 from berth_env.config.loading import CONFIGS
 
@@ -168,3 +174,77 @@ def test_a_cluster_gives_the_same_costs_without_shared_files(scheduler, module, 
     policies = [f"{module}:DiesOnce", "random", "lookahead"]
     assert costs(berth_env.evaluate(policies, scheduler=scheduler, **keys)) == costs(alone)
     assert (tmp_path / "died").exists()
+
+
+NOTEBOOK = """
+import berth_env, gymnasium, numpy
+
+class Still:
+    def __init__(self, env):
+        self.action = numpy.zeros(env.action_space.shape)
+    def predict(self, observation, **keys):
+        return self.action, None
+
+keys = {"config": "small", "weeks": 1, "terminals": 3}
+policies = {"class": Still, "object": Still(gymnasium.make("BerthWeekly-v0", **keys)), "a": "fcfs"}
+for jobs in (1, 2):
+    result = berth_env.evaluate(policies, episodes=2, jobs=jobs, reference="a", **keys)
+    print([(episode.policy, episode.cost) for episode in result.episodes], result.failures)
+"""
+
+
+def test_classes_and_objects_from_a_notebook_play_with_any_jobs():
+    one, two = subprocess.check_output([sys.executable, "-c", NOTEBOOK], text=True).splitlines()
+    assert one == two
+    assert one.endswith("] []") and one.count("'class'") == one.count("'object'") == 2
+
+
+def test_a_class_travels_to_a_cluster_and_what_cannot_is_refused(scheduler):
+    class Mine(FirstComeFirstServed):
+        pass
+
+    away = berth_env.evaluate([Mine, "fcfs"], "small", scheduler=scheduler, **SMALL)
+    assert [summary.policy for summary in away.summaries] == ["Mine", "fcfs"]
+    assert costs(away)[:6] == costs(away)[6:]
+    locked = Mine(make("BerthWeekly-v0", config="small", weeks=1))
+    locked.lock = threading.Lock()
+    assert costs(berth_env.evaluate([locked], "small", **SMALL)) == costs(away)[:6]
+    with pytest.raises(berth_env.InputError, match="Mine cannot be sent to a worker"):
+        berth_env.evaluate([locked], "small", jobs=2, **SMALL)
+
+
+def test_resuming_notices_other_weights(tmp_path, monkeypatch):
+    shipped = shutil.copytree(loading.SHIPPED, tmp_path / "shipped")
+    monkeypatch.setattr(loading, "SHIPPED", shipped)
+    ready = berth_env.make_policy("ppo", make("BerthWeekly-v0", config="small", weeks=1))
+
+    def sweep():
+        policies = {"ppo": "ppo", "ready": ready}
+        return costs(berth_env.evaluate(policies, "small", out=tmp_path / "out", **SMALL))
+
+    assert sweep() == sweep()
+    ready.weights["score.bias"] += 1
+    with pytest.raises(berth_env.InputError, match=r"weights\.ready"):
+        sweep()
+    save_agent(shipped, ready.weights, ready.record)
+    with pytest.raises(berth_env.InputError, match=r"weights\.ppo"):
+        sweep()
+
+
+def test_only_the_deadly_episode_fails_on_a_worker_with_threads(module):
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), cluster(1, 4) as threaded:
+        keys = SMALL | {"scheduler": threaded.scheduler_address}
+        evaluation = berth_env.evaluate([f"{module}:AlwaysDies"], "small", **keys)
+    assert [failure.seed for failure in evaluation.failures] == [1]
+    assert len(evaluation.episodes) == 5
+
+
+def test_a_cluster_without_workers_says_what_it_waits_for():
+    with cluster(0, 1) as empty:
+        words = ["evaluate", "--policies", "fcfs", "--scheduler", empty.scheduler_address, *FLAGS]
+        command = ["timeout", "100", sys.executable, "-m", "berth_env", *words]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+            assert any("waiting for a worker" in line for line in run.stderr)
+            empty.scale(1)
+            run.communicate()
+    assert run.returncode == 0

@@ -4,6 +4,7 @@ import csv
 import io
 import zipfile
 from datetime import datetime, timedelta, timezone
+from importlib.metadata import requires
 
 import openpyxl
 import pytest
@@ -231,3 +232,14 @@ def test_a_config_file_gets_the_same_care(tmp_path, encoding):
     path = tmp_path / "port.toml"
     path.write_bytes('# Bahía\r\nversion = "1"\r\nQuay_M =\xa0900\r\n'.encode(encoding))
     assert load_config(path).quay_m == 900
+
+
+def test_cells_of_elapsed_hours_are_read_by_the_oldest_openpyxl_that_is_allowed(tmp_path):
+    [requirement] = [line for line in requires("berth-env") if line.startswith("openpyxl")]
+    assert ">=3.1.5" in requirement  # before it, a read-only sheet gives such cells as dates
+    book = openpyxl.Workbook()
+    book.active.append(["vessel", "length_m", "eta", "etd"])
+    book.active.append(["only", 100, timedelta(hours=28), timedelta(hours=40)])
+    book.save(tmp_path / "calls.xlsx")
+    [call] = make(calls=tmp_path / "calls.xlsx").simulation.terminal(0).calls
+    assert (call["eta"], call["template_end"]) == (7, 10)

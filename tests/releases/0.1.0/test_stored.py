@@ -66,6 +66,10 @@ def test_a_half_finished_result_folder_resumes():
     assert [float(row["cost"]) for row in after] == pytest.approx(EXPECTED["results"])
     # Equal seconds show that these were kept, not played again.
     assert [{key: row[key] for key in before[0]} for row in after[::2]] == before
+    shared = {(row["problem"], row["seed"], row["unavoidable_cost"]) for row in after}
+    assert len(shared) == 6 and all(float(cost) > 0 for *_, cost in shared)
+    assert main(["evaluate", "--experiment", "experiment.toml", "--out", "results"]) == 0
+    assert rows(Path("results/episodes.csv")) == after
 
 
 @pytest.mark.parametrize("name", EXPECTED["costs"])
