@@ -14,7 +14,7 @@ from berth_env.errors import InputError
 from berth_env.experiments.one_episode import Outcome
 from berth_env.tables.writing import csv_bytes
 
-RESULTS_VERSION = 1  # of the JSON record in a result folder, and of the CSV files beside it
+RESULTS_VERSION = 2  # of the JSON record in a result folder, and of the CSV files beside it
 
 SCHEDULE_COLUMNS = (
     "vessel",
