@@ -7,26 +7,32 @@ from pydantic import Field
 
 from baselines.annealing.plans import Plans, first_stage, open_slots
 from baselines.annealing.search import anneal, moves_for
-from baselines.scenarios import ScenarioSettings, draw_scenarios
+from baselines.hedging.planning import executable
+from baselines.scenarios import ScenarioSettings, announced, draw_scenarios
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.policies.planner import Planner
 
+_FUTURES = 256
 _REMEMBERED = 4096  # hand-overs of a row, for one policy that plays several environments in turn
 
 
 class LookaheadSettings(ScenarioSettings):
     budget: float = Field(default=1, ge=0, le=10**6)
-    scenarios: int = Field(default=8, ge=1, le=10_000)
+    scenarios: int = Field(default=8, ge=1, le=10_000)  # _FUTURES where plans are executed
 
 
 class Lookahead(Planner):
-    """Anneal the starts and positions of classes B and C, from the last decision's plan."""
+    """Anneal the starts and positions of classes B and C, from the last decision's plan.
+
+    Where plans are executed, it then judges changes by playing them against sampled futures.
+    """
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
-        self.settings = LookaheadSettings(**settings)
+        defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
+        self.settings = LookaheadSettings(**defaults | settings)
         self._hand_overs: dict[int, dict[Any, dict[Any, tuple[int, int]]]] = {}  # by row
 
     def reset(self, seed: int) -> None:
@@ -36,10 +42,18 @@ class Lookahead(Planner):
         self._hand_overs.pop(self.row, None)
 
     def plan(self, board: Board) -> Ints:
+        settings, layout = self.settings, self.layout
         drop_slack_yard(board)
-        scenarios = draw_scenarios(board, self.settings, self.layout)
-        moves = moves_for(board, self.settings.budget)
-        plans = anneal(board, scenarios, moves, self.settings.seed, self._recall(board))
+        trusts = settings.scenarios == 1 or layout.executes
+        scenarios = announced(board) if trusts else draw_scenarios(board, settings, layout)
+        moves = moves_for(board, settings.budget)
+        plans = anneal(board, scenarios, moves, settings.seed, self._recall(board))
+        if layout.executes:
+            if not len(plans.slots):
+                return np.zeros((0, 3), np.int64)
+            return executable(
+                board, layout, plans, settings.scenarios, settings.budget, settings.seed
+            )
         plan = first_stage(board, plans)
         self._remember(board, plans, plan)
         return plan

@@ -1,14 +1,16 @@
-"""Arrival scenarios for class C that agree with the forecasts."""
+"""Arrival scenarios for class C that agree with what is announced."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from berth_env.config.kernel_rules import most_revisions
 from berth_env.config.validation import Settings
-from berth_env.core.episode.odds import draw_offset
+from berth_env.core.episode.drift import keep_slips_until
+from berth_env.core.episode.odds import Prior, draw_arrival
 from berth_env.core.jit import kernel
-from berth_env.core.records import Floats, Ints
+from berth_env.core.records import HAZARDS, NEVER, REVISION, Floats, Ints, Records, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.rng import mix, seed_stream
 from berth_env.episodes.spaces import Layout
@@ -38,8 +40,7 @@ def draw_scenarios(
 
     Without the layout, which has the config's odds, all possible arrivals are equally likely.
     """
-    rules = board.rules
-    odds = layout.delay_odds if layout else np.ones(max(rules.offset_max - rules.offset_min + 1, 1))
+    prior = layout.prior if layout else _flat_prior(board.rules)
     key = _board_key(board, settings.seed)
     # Floyd's sample without replacement.
     members: set[int] = set()
@@ -47,9 +48,25 @@ def draw_scenarios(
         member = mix(key, last) % (last + 1)
         members.add(last if member in members else member)
     release = np.zeros((settings.scenarios, board.status["c_end"]), np.int64)
-    _draw_members(board, odds, key, np.array(sorted(members)), np.zeros(2, np.int64), release)
+    scratch = (
+        np.zeros(2, np.int64),
+        np.zeros(most_revisions(layout.config) if layout else 0, REVISION),
+    )
+    _draw_members(board, prior, key, np.array(sorted(members)), release, *scratch)
     distinct, counts = np.unique(release, axis=0, return_counts=True)
     return Scenarios(np.ascontiguousarray(distinct), counts / settings.scenarios)
+
+
+def announced(board: Board) -> Scenarios:
+    """The one scenario in which every call comes as announced, as far as it still can."""
+    calls = board.calls[: board.status["c_end"]]
+    arrival = calls["arrival"].clip(calls["arrival_min"], calls["arrival_max"])
+    return Scenarios(arrival.clip(board.rules.period)[None].astype(np.int64), np.ones(1))
+
+
+def _flat_prior(rules: Rules) -> Prior:
+    delays = max(rules.offset_max - rules.offset_min + 1, 1)
+    return Prior(np.zeros(1, HAZARDS)[0], np.ones(delays), 0.0)
 
 
 @kernel
@@ -62,12 +79,21 @@ def _board_key(board: Board, seed: int) -> int:
 
 @kernel
 def _draw_members(
-    board: Board, odds: Floats, key: int, members: Ints, stream: Ints, release: Ints
+    board: Board,
+    prior: Prior,
+    key: int,
+    members: Ints,
+    release: Ints,
+    stream: Ints,
+    revisions: Records,
 ) -> None:
+    rules = board.rules
     for scenario in range(len(members)):
         seed_stream(stream, mix(key + 1, members[scenario]))
         for slot in range(board.status.c_end):
             call = board.calls[slot]
-            low, high = call.arrival_min - call.eta, call.arrival_max - call.eta
-            arrival = call.eta + draw_offset(board.rules, odds, low, high, stream)
-            release[scenario, slot] = max(arrival, board.rules.period)
+            keep_slips_until(revisions, -NEVER)
+            delay, drift = draw_arrival(rules, prior, call, 0, stream, revisions)
+            # A first stage has class B come as announced, so a second must too.
+            arrival = call.arrival if slot < board.status.a_end else call.eta + delay + drift
+            release[scenario, slot] = max(arrival, rules.period)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.episode.truth import executes
 from berth_env.core.jit import kernel
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
@@ -59,6 +60,8 @@ def committable(board: Board, rows: Ints) -> Ints:
     A row for which none is found comes last, and is moved to the nearest place that is allowed.
     """
     rows = rows[rows[:, 1] < board.rules.period].astype(np.int64)
+    if executes(board.rules):  # nothing is committed; it is only a plan
+        return rows[np.argsort(rows[:, 1], kind="stable")]
     checked = board.calls["imports"].copy()
     checked[rows[:, 0]] *= rows[:, 1] < board.calls["held_until"][rows[:, 0]]
     rows = in_commit_order(rows, checked)

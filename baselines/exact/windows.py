@@ -17,10 +17,12 @@ class WindowModel:
 
     def __init__(self, future: Future, with_yard: bool) -> None:
         self.rules, self.now, self.calls = future.layout.rules, future.now, future.calls
-        self.future, self.with_yard = future, with_yard and future.layout.has_yard
+        # Where plans are executed, the yard goes by estimates; leaving it out keeps the bound true.
+        self.with_yard = with_yard and future.layout.has_yard and not future.layout.executes
+        self.future = future
         calls = self.calls
         self.is_open = calls["start"] == NEVER
-        self.release = np.maximum(calls["arrival"], self.now).astype(np.int64)
+        self.release = future.releases
         self.ideal = np.maximum(self.release, calls["template_end"] - calls["handling"])
         self.floor = (self.ideal + calls["handling"] - calls["template_end"]) * self.is_open
         self._held_until = future.held_until

@@ -1,5 +1,6 @@
 """Every number of the model, in hours, metres and TEU."""
 
+import math
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -82,6 +83,13 @@ class Config(Dialect):
     closure_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.25, 1)
     notice_h: _Hours = 24
 
+    foresight_h: _Hours | None = None
+    slip_per_day: float = Field(default=0, ge=0, lt=1)
+    slip_days: float = Field(default=7, ge=0, le=14)
+    slip_mean_h: _Hours = 40
+    arrival_error_h: float = Field(default=0, ge=0, le=2 * DAY_H)
+    handling_spread: float = Field(default=0, ge=0, le=0.75)
+
     position_weight: _Weight = 1
     earliness_weight: _Weight = 1
 
@@ -127,6 +135,11 @@ class Config(Dialect):
                 )
         if self.late_share + self.early_share > 1:
             raise ValueError("late_share and early_share should add up to 1 at most")
+        if -math.log1p(-self.slip_per_day) * self.slip_mean_h > DAY_H / 2:
+            raise ValueError(
+                f"slip_per_day = {self.slip_per_day:g} with slip_mean_h = {self.slip_mean_h:g} "
+                "loses over 12 h a day, so that some ships would hardly ever come"
+            )
         return self
 
     @model_validator(mode="after")

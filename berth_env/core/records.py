@@ -38,7 +38,7 @@ CALL = int_record(
     *TEMPLATE_FIELDS,
     "arrival",
     "handling",
-    "arrival_min",  # the arrivals that agree with the forecasts so far
+    "arrival_min",  # the arrivals, less any drift, that agree with the forecasts so far
     "arrival_max",
     "start",  # NEVER until it is committed
     "position",
@@ -46,15 +46,31 @@ CALL = int_record(
     "kind",
     "announced",  # when planners may learn its kind
     "source",  # the terminal's call that it was made from
+    "drift",  # what slips and the arrival error add to its arrival
+    "heard",  # a bit for each day's forecast that has been given
+    "forecast",  # of its delay: the latest one given
+    "expected",  # its arrival as a planner expects it
 )
+
+# From step `at` on, a call's announced arrival is `shift` steps later than it first was.
+REVISION = int_record("at", "shift")
+
+# An entry of a plan that is then executed. Times count from the episode's start.
+PLANNED = int_record("call", "decided", "start", "position")
 
 # A call as a planner knows it. Times count from the decision point.
 KNOWN_CALL = int_record(
     *TEMPLATE_FIELDS,
-    "arrival",  # true in classes A and B, forecast in C, the template's later
-    "handling",
+    "arrival",  # true where it is known, else as announced
+    "handling",  # true where it is known, else an estimate
     "arrival_min",
-    "arrival_max",
+    "arrival_max",  # unless it slips again
+    "slipped",
+    "delay_min",  # the range of its delay, slips and the arrival error apart
+    "delay_max",
+    "has_forecast",
+    "arrival_known",
+    "handling_known",
     "start",  # class A only
     "position",
     "kind",
@@ -81,6 +97,10 @@ class Rules(NamedTuple):
     replay: bool  # arrivals and handling times come from a record, not from draws
     # Later fields have defaults, so that earlier releases' pickles open.
     yard_wait: int = 0
+    foresight: int = 0  # how far ahead true arrivals are known
+    arrival_error: int = 0
+    handling_factor: float = 1.0  # the most that the lognormal draw multiplies or divides by
+    on_forecasts: bool = False  # knowledge is not the paper's, so observations say more
 
 
 # What only the drawing of an episode needs. Durations are in steps.
@@ -89,9 +109,12 @@ HAZARDS = np.dtype(
         *((share, np.float64) for share in ("late", "early", "tail", "cancelled")),
         *((count, np.float64) for count in ("unscheduled_a_week", "closures_a_week")),
         ("tail_mean", np.float64),
+        ("slip", np.float64),  # the chance in one step
+        ("slip_mean", np.float64),
+        ("handling_spread", np.float64),
         *((bounds, np.int64, 2) for bounds in ("delay", "earliness", "closure_steps")),
         ("closure_share", np.float64, 2),
-        *((steps, np.int64) for steps in ("tail_max", "notice", "longest_stay")),
+        *((steps, np.int64) for steps in ("tail_max", "notice", "longest_stay", "slip_window")),
     ],
     align=True,
 )

@@ -27,9 +27,13 @@ def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
     _copy(old.episode.forecasts[:count], episode.forecasts[:count])
     add_next_week(episode, terminal.next_week)
     calls = episode.calls[:count]
+    rules = new.board.rules
+    if "heard" not in old.episode.calls.dtype.names:  # the ranges of class C are narrowed already
+        calls["heard"] = calls["arrival"] < progress["now"] + rules.period + rules.lookahead
+        calls["arrival_min"] = np.where(calls["heard"], calls["arrival_min"], calls["eta"])
     is_served = np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["start"] != NEVER)
     own = calls[is_served & (calls["carried_over"] == 0)]
-    progress["unavoidable_cost"] = sum(unavoidable_cost(new.board.rules, call) for call in own)
+    progress["unavoidable_cost"] = sum(unavoidable_cost(rules, call) for call in own)
 
     # The calls placed since the decision point keep their slots.
     starts = calls["start"].copy()

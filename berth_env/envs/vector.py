@@ -22,7 +22,8 @@ from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_s
 from berth_env.envs.threads import available_cores, hand_over
 from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over
 from berth_env.episodes.future import Future
-from berth_env.episodes.schedule import Schedule, read_schedule
+from berth_env.episodes.reading_off import read_schedule
+from berth_env.episodes.schedule import Schedule
 from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError
 

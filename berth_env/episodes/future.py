@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from berth_env.core.decisions.action import apply_action
-from berth_env.core.episode.knowledge import exports_until, is_settled
+from berth_env.core.episode.announcements import first_decision, hear
+from berth_env.core.episode.knowledge import exports_until, is_awaited, is_settled
 from berth_env.core.episode.truth import Episode, is_open
 from berth_env.core.jit import kernel
 from berth_env.core.records import (
@@ -22,7 +23,7 @@ from berth_env.core.records import (
     Rules,
 )
 from berth_env.core.resources.board import Board, new_board
-from berth_env.core.resources.cost import unavoidable_cost
+from berth_env.core.resources.cost import call_cost, unavoidable_cost
 from berth_env.core.resources.placement import moor_class_a
 from berth_env.core.resources.yard import accumulate, mark_containers, mark_exports
 from berth_env.core.stepping import by_period
@@ -49,14 +50,19 @@ class Future:
 
     @property
     def cost(self) -> float:
-        progress = self._state.episode.progress
-        return float(progress["time_deviation"] + progress["position_deviation"])
+        """Of the calls that have started, paid or not."""
+        progress, calls, rules = self._state.episode.progress, self.calls, self.layout.rules
+        cost = float(progress["time_deviation"] + progress["position_deviation"])
+        if self.layout.executes:
+            unpaid = _is_own(calls) & (calls["start"] < self.now)
+            unpaid &= calls["start"] + calls["handling"] > self.now
+            cost += sum(call_cost(rules, c, c["start"], c["position"]) for c in calls[unpaid])
+        return cost
 
     @property
     def unavoidable_cost(self) -> float:
         """Of the whole episode, whatever the policy."""
-        calls = self.calls
-        own = calls[np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["carried_over"] == 0)]
+        own = self.calls[_is_own(self.calls)]
         return float(sum(unavoidable_cost(self.layout.rules, call) for call in own))
 
     @property
@@ -82,6 +88,18 @@ class Future:
     @property
     def forecasts(self) -> Ints:
         return self._state.episode.forecasts[: len(self.calls)]
+
+    @property
+    def revisions(self) -> Records:
+        return self._state.episode.revisions[: len(self.calls)]
+
+    @property
+    def releases(self) -> Ints:
+        """Each open call's earliest start: once it has come, in a period with a plan for it."""
+        releases = np.maximum(self.calls["arrival"], self.now).astype(np.int64)
+        if self.layout.executes:
+            _await_plans(copy.deepcopy(self._state.episode), self.layout.rules, releases)
+        return releases
 
     @property
     def class_b(self) -> Ints:
@@ -131,11 +149,13 @@ class Future:
         is_pending = calls["start"] == NEVER
         holds_quay = ~is_pending & ((calls["start"] < now) | (calls["kind"] == CLOSURE))
         holds_quay &= (calls["start"] + calls["handling"] > now) & (calls["kind"] != CANCELLED)
-        coming = is_pending & (calls["arrival"] >= now + rules.period)
+        releases = self.releases
+        coming = is_pending & (releases >= now + rules.period)
+        coming[self.class_b] = False
         groups = (
             self.class_b,
             np.flatnonzero(holds_quay),
-            np.flatnonzero(coming & (calls["arrival"] < now + steps)),
+            np.flatnonzero(coming & (releases < now + steps)),
         )
         indices = np.concatenate(groups)
 
@@ -145,6 +165,8 @@ class Future:
         # The yard rule goes by what a planner would know, so this keeps the projected end.
         board.calls["exports_until"] = ends[indices] - now
         board.calls["held_until"] = self.held_until[indices] - now
+        if self.layout.executes:
+            board.calls["arrival"] = releases[indices] - now
         board.calls["arrival_min"] = board.calls["arrival_max"] = board.calls["arrival"]
         status = board.status
         status["b_end"], status["a_end"], status["c_end"] = np.cumsum([len(g) for g in groups])
@@ -179,21 +201,41 @@ class Door:
         return future
 
 
+def _is_own(calls: Records) -> Any:
+    return np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["carried_over"] == 0)
+
+
+@kernel
+def _await_plans(episode: Episode, rules: Rules, releases: Ints) -> None:
+    """A call that comes without being in class B waits for the next decision point."""
+    for index in range(len(releases)):
+        call = episode.calls[index]
+        now = max(first_decision(rules, call), episode.progress.now)
+        while call.start == NEVER:
+            if is_awaited(rules, call, now):
+                hear(episode, rules, index, now)
+                if max(call.expected, call.arrival) < now + rules.period:
+                    releases[index] = max(releases[index], now)
+                    break
+            now += rules.period
+
+
 @kernel
 def _project(episode: Episode, rules: Rules, ends: Ints) -> None:
-    period_end = episode.progress.now + rules.period
+    now = episode.progress.now
     for index in range(len(ends)):
         call = episode.calls[index]
-        if is_settled(call, period_end):
+        if is_settled(rules, call, now):
             ends[index] = call.start + call.handling
         else:
-            ends[index] = exports_until(episode, rules, index)
+            hear(episode, rules, index, now)
+            ends[index] = exports_until(episode, rules, index, now)
 
 
 @kernel
 def _project_yard(calls: Records, rules: Rules, now: int, ends: Ints, yard: Ints) -> None:
     for index in range(len(calls)):
-        if is_settled(calls[index], now + rules.period):
+        if is_settled(rules, calls[index], now):
             mark_containers(yard, rules, calls[index], calls[index].start, now)
         else:
             mark_exports(yard, rules, calls[index], ends[index], now)

@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_hazards, make_rules
+from berth_env.config.kernel_rules import make_hazards, make_rules, most_revisions
 from berth_env.core.episode.knowledge import new_roster
 from berth_env.core.episode.truth import new_episode
 from berth_env.core.resources.board import new_board
+from berth_env.core.resources.dispatch import new_dispatch
 from berth_env.core.stepping.by_period import State
 from berth_env.episodes.spaces import Layout
 from berth_env.terminals.calls_file import CallsFile
@@ -17,6 +18,7 @@ from berth_env.terminals.generated import TerminalPool
 from berth_env.terminals.template_file import TemplateFile
 from berth_env.terminals.terminal import Terminal, TerminalSource
 
+_LOGGED_OVERTIME_WEEKS = 4
 _BUILT_AT_ONCE = 2000  # services; the rest of a larger pool is built when a seed first picks it
 
 
@@ -53,10 +55,15 @@ class Simulation:
         added = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
         calls = extent.calls + added * extent.weeks + extent.next_week + 1
         steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
+        hazards = make_hazards(config, extent.longest_stay)
+        # Room for full plans until long after the last week.
+        periods = (extent.weeks + _LOGGED_OVERTIME_WEEKS) * rules.week // rules.period
+        plans = layout.b_slots * periods if layout.executes else 0
         return State(
-            episode=new_episode(calls, errors, make_hazards(config, extent.longest_stay)),
+            episode=new_episode(calls, errors, hazards, most_revisions(config), plans),
             roster=new_roster(layout.b_slots, layout.slots),
             board=new_board(rules, layout.slots, steps),
             scratch=np.zeros(max(steps, layout.slots), np.int64),
             units=layout.units,
+            dispatch=new_dispatch(layout.b_slots),
         )

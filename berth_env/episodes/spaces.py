@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -15,8 +15,11 @@ from berth_env.config.kernel_rules import make_hazards, make_rules
 from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.observation import (
     CALL_KEYS,
+    CERTAINTY_KEYS,
     CLASS_KEYS,
+    DELAY_KEYS,
     EVENT_KEYS,
+    FORECAST_KEYS,
     LIMIT,
     LOAD_KEYS,
     QUAY_KEYS,
@@ -25,9 +28,11 @@ from berth_env.core.decisions.observation import (
     TIME_KEYS,
     Units,
 )
+from berth_env.core.episode.drift import longest_handling
 from berth_env.core.episode.knowledge import complete_board, template_view
-from berth_env.core.episode.odds import delay_odds
-from berth_env.core.records import Floats, Floats32, Rules
+from berth_env.core.episode.odds import Prior, new_prior
+from berth_env.core.episode.truth import executes
+from berth_env.core.records import Floats32, Rules
 from berth_env.core.resources.board import Board, new_board
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent
@@ -65,14 +70,14 @@ class Layout:
             rules=rules,
             b_slots=b_slots,
             slots=max(b_slots + alongside, min(in_view, calls)),
-            steps=reach + extent.longest_template_stay + rules.handling_change,
+            steps=reach + longest_handling(rules, extent.longest_template_stay),
             units=Units(max(extent.most_teu, 1), max(LIMIT, extent.longest_stay // rules.week + 3)),
             has_yard=extent.most_teu > 0,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Work the rules out again, since a pickle may be older than some of them."""
-        vars(self).update(state)
+        vars(self).update({field.name: state[field.name] for field in fields(self)})
         vars(self)["rules"] = make_rules(self.config, self.period, replay=self.rules.replay)
 
     @property
@@ -80,9 +85,14 @@ class Layout:
         return "daily" if self.rules.period == self.rules.day else "weekly"
 
     @cached_property
-    def delay_odds(self) -> Floats:
-        """The odds of each arrival of a disrupted call, from `rules.offset_min` steps late on."""
-        return delay_odds(self.rules, make_hazards(self.config, 0))
+    def prior(self) -> Prior:
+        """The config's disruptions, for drawing futures."""
+        return new_prior(self.rules, make_hazards(self.config, 0))
+
+    @cached_property
+    def executes(self) -> bool:
+        """Is an action a plan that is then played against the truth?"""
+        return bool(executes(self.rules))
 
     @property
     def segment_km(self) -> float:
@@ -90,14 +100,22 @@ class Layout:
 
     @property
     def call_keys(self) -> tuple[str, ...]:
-        return CALL_KEYS + (EVENT_KEYS if self.config.has_events else ())
+        return (
+            CALL_KEYS
+            + EVENT_KEYS * self.config.has_events
+            + FORECAST_KEYS * self.rules.on_forecasts
+        )
+
+    @property
+    def _time_keys(self) -> tuple[str, ...]:
+        return TIME_KEYS + DELAY_KEYS * self.rules.on_forecasts
 
     def observation_space(self) -> spaces.Dict:
         weeks = self.units.weeks
         boxes: dict[str, spaces.Space] = {
             key: spaces.Box(0, 1, (self.slots,)) for key in self.call_keys
         }
-        boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in TIME_KEYS}
+        boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in self._time_keys}
         boxes |= {key: _box(0, self.steps) for key in LOAD_KEYS}
         boxes["status"] = _box(-LIMIT, len(STATUS_ENTRIES))
         return spaces.Dict(boxes)
@@ -110,9 +128,10 @@ class Layout:
         rules = self.rules
         board = new_board(rules, self.slots, self.steps)
         for keys, unit in (
-            (TIME_KEYS, rules.week),
+            (self._time_keys, rules.week),
             (QUAY_KEYS, rules.segments),
             (TEU_KEYS, self.units.teu),
+            (CERTAINTY_KEYS * rules.on_forecasts, 1),
         ):
             for key, row in zip(
                 keys, np.rint(_rows(observation, keys, self.slots) * unit), strict=True
@@ -132,6 +151,8 @@ class Layout:
         units = (rules.week, rules.week, self.slots, 1)
         entries = np.rint(_rows(observation, ("status",), len(units))[0] * units)
         status["time_of_week"], status["time_left"], status["queued"] = entries[:3]
+        if not rules.on_forecasts:
+            _add_the_papers_certainties(board)
         complete_board(board)
         return board
 
@@ -139,7 +160,8 @@ class Layout:
         """Write a plan as an action. If the plan is feasible, `step` carries it out exactly.
 
         The plan has a row of (slot, start, position) for each class B call to place, in order of
-        placement. Calls left out, or that start after the period, are deferred.
+        placement. Calls left out, or that start after the period, are deferred. Where plans are
+        executed, a start is the earliest one, the order is the priority, and rows may overlap.
         """
         rows = np.array(plan, np.int64).reshape(-1, 3)
         slots = rows[:, 0].tolist()
@@ -151,6 +173,14 @@ class Layout:
         action = np.zeros(actions.ENTRIES * self.b_slots, np.float32)
         actions.write_action(board, rows[rows[:, 1] < self.rules.period], action)
         return action.clip(-1, 1)
+
+
+def _add_the_papers_certainties(board: Board) -> None:
+    calls, status = board.calls, board.status
+    calls["delay_min"] = calls["arrival_min"] - calls["eta"]
+    calls["delay_max"] = calls["arrival_max"] - calls["eta"]
+    calls["arrival_known"][: status["a_end"]] = 1
+    calls["has_forecast"][: status["c_end"]] = calls["handling_known"][: status["c_end"]] = 1
 
 
 def _box(low: float, size: int) -> spaces.Box:

@@ -8,6 +8,7 @@ import numpy as np
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
 from berth_env.config.kernel_rules import make_rules
+from berth_env.core.episode.drift import longest_handling
 from berth_env.core.records import CALL, Records, Rules
 from berth_env.core.resources.quay import WORD, new_quay
 from berth_env.core.resources.weekly_template import search_template
@@ -53,7 +54,7 @@ class TerminalPool:
             calls_a_week=config.calls_per_week,
             shortest_vessel=min(grid.length(kind.length_m[0]) for kind in kinds),
             longest_template_stay=stay,
-            longest_stay=stay + rules.handling_change,
+            longest_stay=longest_handling(rules, stay),
             most_teu=math.ceil(teu) if config.yard_teu else 0,
             next_week=config.calls_per_week,
         )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.config import Config
+from berth_env.core.episode.drift import longest_handling
 from berth_env.core.records import CALL, NEVER, Records, Rules
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.errors import InputError, warn
@@ -57,7 +58,7 @@ def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
         calls_a_week=_busiest_week(calls, rules),
         shortest_vessel=int(calls["length"].min()),
         longest_template_stay=planned,
-        longest_stay=max(int(calls["handling"].max()), planned) + rules.handling_change,
+        longest_stay=longest_handling(rules, max(int(calls["handling"].max()), planned)),
         most_teu=int(max(calls["imports"].max(), calls["exports"].max())),
     )
 
@@ -103,6 +104,6 @@ def _on_grid(row: CallRow, config: Config, rules: Rules) -> tuple[int, ...]:
         call |= {"imports": round(row.import_teu or 0), "exports": round(row.export_teu or 0)}
     if row.ata is not None and row.atd is not None:
         arrival, handling = grid.steps_up(row.ata), grid.handling(row.atd - row.ata)
-    call |= dict.fromkeys(("arrival", "arrival_min", "arrival_max"), arrival)
-    call["handling"] = handling
+    call |= dict.fromkeys(("arrival_min", "arrival_max"), call["eta"])
+    call["arrival"], call["handling"] = arrival, handling
     return tuple(call.get(field, 0) for field in CALL.names or ())

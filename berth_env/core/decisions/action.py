@@ -2,6 +2,7 @@
 
 import math
 
+from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
@@ -41,13 +42,17 @@ def apply_action(board: Board, action: Floats32, order: Ints) -> None:
 
 @inline_kernel
 def place_near(board: Board, slot: int, wait: int, shift: int) -> None:
-    """Place a call near its shifted template, unless that falls after the period."""
+    """Place a call near its shifted template, unless that falls after the period.
+
+    In a plan that is executed it goes just there, whatever else does.
+    """
     rules, call = board.rules, board.calls[slot]
-    release = max(call.arrival, 0)
+    release = 0 if executes(rules) else max(call.arrival, 0)
     start = max(_neutral_start(rules, call) + wait, release)
     if start < rules.period:
         position = min(max(call.template_position + shift, 0), rules.segments - call.length)
-        start, position = closest_fit(board, call, release, start, position)
+        if not executes(rules):
+            start, position = closest_fit(board, call, release, start, position)
         if start < rules.period:
             place(board, slot, start, position)
 
@@ -69,7 +74,7 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
 @inline_kernel
 def _neutral_start(rules: Rules, call: Record) -> int:
     # Capped at the period's end, so that a wait of -1 reaches every start in the period.
-    return min(ideal_start(call, max(call.arrival, 0)), rules.period)
+    return min(ideal_start(call, max(call.arrival_min, 0)), rules.period)
 
 
 @inline_kernel

@@ -24,6 +24,10 @@ QUAY_KEYS = ("length", "template_position", "position")
 TEU_KEYS = ("imports", "exports")
 CALL_KEYS = CLASS_KEYS + TIME_KEYS + QUAY_KEYS + TEU_KEYS
 EVENT_KEYS = ("cancelled", "unscheduled", "closure")  # by kind; only where such events can happen
+# Only where plans rest on forecasts.
+DELAY_KEYS = ("slipped", "delay_min", "delay_max")
+CERTAINTY_KEYS = ("has_forecast", "arrival_known", "handling_known")
+FORECAST_KEYS = DELAY_KEYS + CERTAINTY_KEYS
 LOAD_KEYS = ("quay_load", "quay_demand", "yard_load")
 STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
 
@@ -44,6 +48,8 @@ class Units(NamedTuple):
 @kernel
 def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None:
     _observe_calls(board, units, out.calls)
+    if board.rules.on_forecasts:
+        _observe_forecasts(board, units, out.calls[-len(FORECAST_KEYS) :])
     _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
     rules, status = board.rules, board.status
     out.status[0] = status.time_of_week / rules.week
@@ -88,6 +94,23 @@ def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
             table[len(CLASS_KEYS) + row, slot] = value
         if call.kind != SERVICE:
             table[len(CALL_KEYS) + call.kind - 1, slot] = 1.0
+
+
+@inline_kernel
+def _observe_forecasts(board: Board, units: Units, table: Floats32) -> None:
+    week, weeks = board.rules.week, units.weeks
+    for slot in range(board.status.later_end):
+        call = board.calls[slot]
+        values = (
+            _share(call.slipped, week, weeks),
+            _share(call.delay_min, week, weeks),
+            _share(call.delay_max, week, weeks),
+            np.float32(call.has_forecast),
+            np.float32(call.arrival_known),
+            np.float32(call.handling_known),
+        )
+        for row, value in enumerate(values):
+            table[row, slot] = value
 
 
 @inline_kernel

@@ -2,6 +2,14 @@
 
 import math
 
+from berth_env.core.episode.drift import (
+    change_handling,
+    draw_error,
+    draw_slips,
+    keep_slips_until,
+    slipped,
+    spread_handling,
+)
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
@@ -9,6 +17,7 @@ from berth_env.core.records import (
     CLOSURE,
     NEVER,
     NEXT_WEEK,
+    SERVICE,
     UNSCHEDULED,
     Ints,
     Record,
@@ -18,7 +27,7 @@ from berth_env.core.records import (
 from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
 
 # Each has its own stream, so that turning one on leaves the others' draws as they were.
-_DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES = range(6)
+_DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _DRIFT = range(7)
 
 
 @kernel
@@ -26,7 +35,8 @@ def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -
     """Begin an episode: copy a terminal's calls and disrupt them, week by week."""
     progress, calls = episode.progress, episode.calls
     progress.now = progress.first = progress.stop = progress.count = progress.pending = 0
-    progress.lead = progress.overflow = 0
+    progress.lead = progress.overflow = progress.logged = 0
+    progress.logged_until = NEVER
     progress.time_deviation = progress.position_deviation = progress.unavoidable_cost = 0.0
     progress.unreported[:] = 0.0
     progress.last_cancelled = -NEVER
@@ -80,7 +90,13 @@ def _draw_week(episode: Episode, rules: Rules, first: int, key: int, reopens: in
     _sort_by_template_start(episode.calls, first + len(services), progress.count)
     seed_stream(stream, mix(key, _FORECASTS))
     for index in range(first, progress.count):
-        _announce(episode, rules, index)
+        call = episode.calls[index]
+        progress.pending += call.start == NEVER
+        progress.lead = max(progress.lead, call.template_start - min(call.eta, call.arrival))
+        if call.arrival != call.eta:
+            draw_forecasts(episode, index, 0)
+    if rules.on_forecasts:
+        _add_drift(episode, rules, first, mix(key, _DRIFT))
     return reopens
 
 
@@ -96,8 +112,7 @@ def _disrupt(week: Records, rules: Rules, hazards: Record, stream: Ints) -> None
     early = _whole(hazards.early * len(week), stream)
     for index in range(len(week)):
         call = week[index]
-        change = integer(stream, -rules.handling_change, rules.handling_change)
-        call.handling = max(call.handling + change, 1)
+        call.handling = change_handling(rules, call.handling, stream)
         ticket = uniform(stream) * (len(week) - index)
         if ticket < late:
             call.arrival += integer(stream, hazards.delay[0], hazards.delay[1])
@@ -172,6 +187,7 @@ def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -
     call.eta = call.template_start = call.arrival = call.arrival_min = call.arrival_max = arrival
     call.handling, call.template_end = stay, arrival + stay
     call.imports = call.exports = call.position = call.carried_over = call.source = 0
+    call.drift = call.heard = call.forecast = call.expected = 0
     return call
 
 
@@ -187,14 +203,38 @@ def _sort_by_template_start(calls: Records, unsorted: int, stop: int) -> None:
 
 
 @inline_kernel
-def _announce(episode: Episode, rules: Rules, index: int) -> None:
-    progress, call = episode.progress, episode.calls[index]
-    progress.pending += call.start == NEVER
-    progress.lead = max(progress.lead, call.template_start - min(call.eta, call.arrival))
-    if call.arrival == call.eta:
-        return
-    call.arrival_min = -NEVER if rules.replay else call.eta + rules.offset_min
-    call.arrival_max = NEVER if rules.replay else call.eta + rules.offset_max
+def draw_forecasts(episode: Episode, index: int, given: int) -> None:
+    """Draw a disrupted call's forecasts, but for the days that are bits of `given`."""
+    call = episode.calls[index]
     for day in range(len(episode.forecast_error)):
-        error = episode.forecast_error[day]
-        episode.forecasts[index, day] = call.arrival + integer(episode.stream, -error, error)
+        if not given >> day & 1:
+            error = episode.forecast_error[day]
+            noise = integer(episode.stream, -error, error)
+            episode.forecasts[index, day] = call.arrival - call.drift + noise
+
+
+@kernel
+def _add_drift(episode: Episode, rules: Rules, first: int, key: int) -> None:
+    progress, hazards, stream = episode.progress, episode.hazards, episode.stream
+    for index in range(first, progress.count):
+        call, revisions = episode.calls[index], episode.revisions[index]
+        for revision in revisions:
+            revision.at, revision.shift = NEVER, 0
+        if not rules.replay and (call.kind == SERVICE or call.kind == CANCELLED):
+            seed_stream(stream, mix(key, call.source))
+            call.handling = spread_handling(rules, hazards, call.handling, stream)
+            drift = draw_slips(rules, hazards, call.arrival, -NEVER, stream, revisions)
+            set_drift(episode, index, drift + draw_error(rules, stream))
+            progress.lead = max(progress.lead, call.template_start - call.arrival)
+
+
+@inline_kernel
+def set_drift(episode: Episode, index: int, drift: int) -> None:
+    """Add a call's drift to its arrival. A cancelled call has only slipped until the notice."""
+    call, revisions = episode.calls[index], episode.revisions[index]
+    if call.kind == CANCELLED:
+        keep_slips_until(revisions, call.announced)
+        drift = slipped(revisions, call.announced)
+        call.start = max(call.arrival + drift, 0)
+        episode.progress.last_cancelled = max(episode.progress.last_cancelled, call.arrival + drift)
+    call.arrival, call.drift = call.arrival + drift, drift

@@ -4,6 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.episode.announcements import (
+    earliest_arrival,
+    earliest_end,
+    handling_estimate,
+    hear,
+    is_arrival_known,
+    is_handling_known,
+)
+from berth_env.core.episode.drift import shortest_handling, slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, NEVER, NEXT_WEEK, SERVICE, Ints, Record, Rules
@@ -11,10 +20,10 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import moor_class_a
 from berth_env.core.resources.yard import (
     accumulate,
-    mark_containers,
+    end_of_hold,
     mark_exports,
+    mark_served,
     projected_end,
-    set_yard_terms,
 )
 
 
@@ -37,6 +46,14 @@ def template_view(rules: Rules) -> int:
     return rules.period + max(rules.lookahead, rules.week - rules.day)
 
 
+@inline_kernel
+def reach(episode: Episode, board: Board) -> int:
+    """Calls whose template start is this late or later cannot touch the board yet."""
+    rules, progress = board.rules, episode.progress
+    beyond = max(rules.foresight - rules.period, 0)
+    return progress.now + len(board.yard) + rules.dwell + progress.lead + beyond
+
+
 @kernel
 def survey(episode: Episode, roster: Roster, board: Board) -> None:
     """Fill the board for the episode's present decision point."""
@@ -47,27 +64,26 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     slots = len(board.calls)
     arrived = alongside = coming = later = 0
 
-    limit = now + len(board.yard) + rules.dwell + progress.lead
+    limit = reach(episode, board)
     while progress.stop < progress.listed and episode.calls[progress.stop].template_start < limit:
         progress.stop += 1
     board.yard[:] = 0
     for index in range(progress.first, progress.stop):
         call = episode.calls[index]
-        if is_settled(call, period_end):
-            mark_containers(board.yard, rules, call, call.start, now)
-            end = call.start + call.handling
+        if is_settled(rules, call, now):
+            end = mark_settled(board.yard, rules, call, now)
             if call.kind == CANCELLED:
                 if now < end and call.eta < view_end:
                     later = _enlist(roster.later, later, index)
-                continue
-            if end > now and call.kind != NEXT_WEEK:
+            elif end > now and call.kind != NEXT_WEEK:
                 alongside = _enlist(roster.class_a, alongside, index)
-        elif call.announced < period_end or call.kind == CANCELLED:
-            mark_exports(board.yard, rules, call, exports_until(episode, rules, index), now)
-            if call.arrival < period_end:
+        elif is_awaited(rules, call, now):
+            hear(episode, rules, index, now)
+            mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
+            if call.expected < period_end:
                 _enlist_by_arrival(episode, roster.class_b, arrived, index)
                 arrived += 1
-            elif call.arrival < period_end + rules.lookahead:
+            elif call.expected < period_end + rules.lookahead:
                 coming = _enlist(roster.class_c, coming, index)
             elif call.eta < view_end:
                 later = _enlist(roster.later, later, index)
@@ -87,40 +103,44 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
 @kernel
 def complete_board(board: Board) -> None:
     """Add what follows from the calls, and so is not in an observation."""
-    status = board.status
+    rules, status = board.rules, board.status
     for slot in range(status.c_end):
         if not status.b_end <= slot < status.a_end:
-            set_yard_terms(board.rules, board.calls[slot])
+            call = board.calls[slot]
+            least = (
+                call.handling if call.handling_known else shortest_handling(rules, call.handling)
+            )
+            call.exports_until = projected_end(call, max(call.arrival_min, 0) + least)
+            call.held_until = end_of_hold(rules, call, call.arrival_min)
     moor_class_a(board)
 
 
 @inline_kernel
-def is_settled(call: Record, period_end: int) -> bool:
+def is_settled(rules: Rules, call: Record, now: int) -> bool:
     """Is it known to be committed, cancelled or a closure?"""
-    return call.start != NEVER and call.announced < period_end
+    return call.start != NEVER and call.announced < now + rules.foresight
 
 
 @inline_kernel
-def exports_until(episode: Episode, rules: Rules, index: int) -> int:
-    """Until when the projection counts an open call's exports. Applies today's forecast."""
-    return projected_end(episode.calls[index], _earliest_end(episode, rules, index))
+def is_awaited(rules: Rules, call: Record, now: int) -> bool:
+    """Do planners expect a call that is not settled? They do one that is yet to be cancelled."""
+    return call.announced < now + rules.foresight or call.kind == CANCELLED
 
 
 @inline_kernel
-def _earliest_end(episode: Episode, rules: Rules, index: int) -> int:
-    call, now = episode.calls[index], episode.progress.now
-    if call.arrival < now + rules.period:
-        return max(call.arrival, now) + call.handling
-    if call.arrival < now + rules.period + rules.lookahead:
-        _sharpen(episode, rules, index)
-        return call.arrival_min + call.handling
-    shortest = max(call.template_end - call.template_start - rules.handling_change, 1)
-    return _earliest_later_arrival(rules, call.eta, now) + shortest
+def mark_settled(changes: Ints, rules: Rules, call: Record, now: int) -> int:
+    """Mark a settled call's containers from `now` on, and return its end as far as it is known."""
+    end = call.start + call.handling
+    if rules.foresight == 0 and call.kind == SERVICE:
+        end = call.start + handling_estimate(rules, call, call.start, now)
+    mark_served(changes, rules, call, call.start, end, now)
+    return end
 
 
 @inline_kernel
-def _earliest_later_arrival(rules: Rules, eta: int, now: int) -> int:
-    return max(eta + min(rules.offset_min, 0), now + rules.period + rules.lookahead)
+def exports_until(episode: Episode, rules: Rules, index: int, now: int) -> int:
+    """Until when the projection counts an awaited call's exports."""
+    return projected_end(episode.calls[index], earliest_end(episode, rules, index, now))
 
 
 @inline_kernel
@@ -135,7 +155,7 @@ def _enlist(members: Ints, count: int, index: int) -> int:
 def _enlist_by_arrival(episode: Episode, members: Ints, count: int, index: int) -> None:
     """Insert a call by arrival; when the slots are full, the last to arrive queues outside."""
     rank = min(count, len(members))
-    while rank > 0 and episode.calls[members[rank - 1]].arrival > episode.calls[index].arrival:
+    while rank > 0 and episode.calls[members[rank - 1]].expected > episode.calls[index].expected:
         if rank < len(members):
             members[rank] = members[rank - 1]
         rank -= 1
@@ -144,59 +164,64 @@ def _enlist_by_arrival(episode: Episode, members: Ints, count: int, index: int) 
 
 
 @inline_kernel
-def _forecast_day(episode: Episode, rules: Rules, call: Record) -> int:
-    return (call.arrival - episode.progress.now - rules.period) // rules.day
-
-
-@inline_kernel
-def _sharpen(episode: Episode, rules: Rules, index: int) -> None:
-    """Narrow a class C call's possible arrivals by today's forecast, which names the day."""
-    call = episode.calls[index]
-    if call.arrival != call.eta:
-        day = _forecast_day(episode, rules, call)
-        day_start = episode.progress.now + rules.period + day * rules.day
-        forecast, error = episode.forecasts[index, day], episode.forecast_error[day]
-        call.arrival_min = max(call.arrival_min, forecast - error, day_start)
-        call.arrival_max = min(call.arrival_max, forecast + error, day_start + rules.day - 1)
-
-
-@inline_kernel
 def _fill_slots(episode: Episode, roster: Roster, board: Board) -> None:
-    rules, status, now = board.rules, board.status, episode.progress.now
-    for slot in range(status.a_end):
-        is_b = slot < status.b_end
-        call = episode.calls[roster.class_b[slot] if is_b else roster.class_a[slot - status.b_end]]
-        known = _show_template(board, slot, call, now)
-        known.arrival = known.arrival_min = known.arrival_max = call.arrival - now
-        known.handling = call.handling
-        if not is_b:
-            known.start, known.position = call.start - now, call.position
-    for slot in range(status.a_end, status.c_end):
-        index = roster.class_c[slot - status.a_end]
-        call = episode.calls[index]
-        known = _show_template(board, slot, call, now)
-        known.arrival = known.eta
-        if call.arrival != call.eta:
-            forecast = episode.forecasts[index, _forecast_day(episode, rules, call)]
-            known.arrival = max(forecast - now, 0)
-        known.arrival_min, known.arrival_max = call.arrival_min - now, call.arrival_max - now
-        known.handling = call.handling
-    for slot in range(status.c_end, status.later_end):
-        known = _show_template(board, slot, episode.calls[roster.later[slot - status.c_end]], now)
-        known.arrival_min = _earliest_later_arrival(rules, known.eta, 0)
-        known.arrival = known.eta if known.eta >= 0 else known.arrival_min
-        known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
-        known.handling = known.template_end - known.template_start
+    status = board.status
+    for slot in range(status.later_end):
+        if slot < status.a_end:
+            is_b = slot < status.b_end
+            index = roster.class_b[slot] if is_b else roster.class_a[slot - status.b_end]
+        elif slot < status.c_end:
+            index = roster.class_c[slot - status.a_end]
+        else:
+            index = roster.later[slot - status.c_end]
+        show(episode, board.rules, index, board.calls[slot])
 
 
 @inline_kernel
-def _show_template(board: Board, slot: int, call: Record, now: int) -> Record:
-    known = board.calls[slot]
+def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
+    """Write what is known of a call, in steps from now."""
+    call, now = episode.calls[index], episode.progress.now
     known.length, known.imports, known.exports = call.length, call.imports, call.exports
     known.eta = call.eta - now
     known.template_start = call.template_start - now
     known.template_end = call.template_end - now
     known.template_position = call.template_position
-    known.kind = call.kind if call.announced < now + board.rules.period else SERVICE
-    known.start = known.position = known.exports_until = known.held_until = 0
-    return known
+    known.kind = call.kind if call.announced < now + rules.foresight else SERVICE
+    known.start = known.position = known.exports_until = known.held_until = known.slipped = 0
+    has_start = is_settled(rules, call, now)
+    if has_start and call.kind == CANCELLED:
+        _show_cancelled(rules, known)
+        return
+    if has_start:
+        known.start, known.position = call.start - now, call.position
+    known.handling = handling_estimate(rules, call, call.start if has_start else NEVER, now)
+    known.handling_known = is_handling_known(rules, call, now)
+    known.arrival_known = has_start or is_arrival_known(rules, call, now)
+    known.has_forecast = known.arrival_known or call.heard != 0
+    if known.arrival_known:
+        known.arrival = known.arrival_min = known.arrival_max = call.arrival - now
+        known.delay_min = known.delay_max = call.arrival - call.eta
+        return
+    known.slipped = slipped(episode.revisions[index], now)
+    known.delay_min, known.delay_max = call.arrival_min - call.eta, call.arrival_max - call.eta
+    known.arrival_min = earliest_arrival(episode, rules, index, now) - now
+    latest = call.arrival_max + known.slipped + rules.arrival_error - now
+    known.arrival_max = max(latest, known.arrival_min)
+    if rules.on_forecasts:
+        known.arrival = call.expected - now
+    elif call.heard:
+        known.arrival = max(known.eta + call.forecast, 0)
+    else:
+        known.arrival = known.eta if known.eta >= 0 else known.arrival_min
+
+
+@inline_kernel
+def _show_cancelled(rules: Rules, known: Record) -> None:
+    """It keeps a slot among the later calls, as the template has it, until its exports leave."""
+    unheard = rules.foresight + rules.lookahead
+    known.arrival_min = max(known.eta + min(rules.offset_min, 0), unheard)
+    known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
+    known.arrival = known.eta if known.eta >= 0 else known.arrival_min
+    known.delay_min, known.delay_max = known.arrival_min - known.eta, known.arrival_max - known.eta
+    known.handling = known.template_end - known.template_start
+    known.has_forecast = known.arrival_known = known.handling_known = 0

@@ -1,17 +1,24 @@
-"""The distribution that delays are drawn from, for those who draw them again knowing more."""
+"""Drawing what is not yet known of a call, given what is: its true conditional distribution."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.jit import inline_kernel
-from berth_env.core.records import Floats, Ints, Record, Rules
+from berth_env.core.episode.drift import change_handling, draw_error, draw_slips, spread_handling
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import Floats, Ints, Record, Records, Rules
 from berth_env.core.rng import integer, uniform
 
+_TRIES = 10_000  # before what is known is taken to be beyond the config's disruptions
 
-def delay_odds(rules: Rules, hazards: Record) -> Floats:
-    """The odds of each offset of a disrupted call, from `offset_min` to `offset_max`.
 
-    The likeliest has odds of exactly 1.
-    """
+class Prior(NamedTuple):
+    hazards: Record
+    odds: Floats  # of each delay from `offset_min` to `offset_max`; the likeliest has exactly 1
+    punctual: float  # the odds of none
+
+
+def new_prior(rules: Rules, hazards: Record) -> Prior:
     odds = np.zeros(max(rules.offset_max - rules.offset_min + 1, 1))
     if hazards["late"]:
         low, high = hazards["delay"] - rules.offset_min
@@ -24,23 +31,57 @@ def delay_odds(rules: Rules, hazards: Record) -> Floats:
     if hazards["early"]:
         least, most = hazards["earliness"]
         odds[: most - least + 1] += hazards["early"] / (most - least + 1)
-    return odds / (odds.max() or 1)
+    if rules.offset_min <= 0 <= rules.offset_max:
+        odds[-rules.offset_min] = 0
+    unit = odds.max() or 1.0
+    return Prior(hazards, odds / unit, float(max(1 - odds.sum(), 0) / unit))
+
+
+@kernel
+def draw_arrival(
+    rules: Rules, prior: Prior, known: Record, now: int, stream: Ints, revisions: Records
+) -> tuple[int, int]:
+    """Draw a call's delay and its drift, whose sum with its eta is its arrival.
+
+    The slips after `now` are written into `revisions`.
+    """
+    for _ in range(_TRIES):
+        delay = _draw_delay(rules, prior, known, stream)
+        if known.arrival_known or (rules.replay and known.has_forecast):
+            return delay, known.slipped
+        due = known.eta + delay + known.slipped
+        drift = known.slipped + draw_slips(rules, prior.hazards, now + due, now, stream, revisions)
+        drift += draw_error(rules, stream)
+        if known.eta + delay + drift >= rules.foresight:
+            return delay, drift
+    return delay, rules.foresight - known.eta - delay
 
 
 @inline_kernel
-def draw_offset(rules: Rules, odds: Floats, low: int, high: int, stream: Ints) -> int:
-    """Draw the offset of a call that is known to be off schedule, by between `low` and `high`.
-
-    A record need not follow the config's odds, so there all offsets are equally likely.
-    """
-    first, last = max(low, rules.offset_min), min(high, rules.offset_max)
-    total = 0.0
-    for offset in range(first, last + 1):
-        total += odds[offset - rules.offset_min] if offset else 0.0
-    if rules.replay or total == 0 or low == high:
+def _draw_delay(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
+    """A forecast shows whether there is one. A record's delays need not follow the odds."""
+    low, high = known.delay_min, known.delay_max
+    if low == high or (rules.replay and known.has_forecast):
         return integer(stream, low, high)
-    ticket, drawn = uniform(stream) * total, first
-    for offset in range(first, last + 1):
-        if offset and odds[offset - rules.offset_min] and ticket >= 0:
-            ticket, drawn = ticket - odds[offset - rules.offset_min], offset
+    first, last = max(low, rules.offset_min), min(high, rules.offset_max)
+    total = punctual = prior.punctual if low <= 0 <= high and not known.has_forecast else 0.0
+    for delay in range(first, last + 1):
+        total += prior.odds[delay - rules.offset_min]
+    ticket, drawn = uniform(stream) * total - punctual, 0 if punctual else low
+    for delay in range(first, last + 1):
+        if ticket >= 0 and prior.odds[delay - rules.offset_min]:
+            ticket, drawn = ticket - prior.odds[delay - rules.offset_min], delay
     return drawn
+
+
+@kernel
+def draw_handling(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
+    if known.handling_known:
+        return known.handling
+    least = 1 - known.start  # one that is alongside has not ended yet
+    for _ in range(_TRIES):
+        handling = change_handling(rules, known.template_end - known.template_start, stream)
+        handling = spread_handling(rules, prior.hazards, handling, stream)
+        if handling >= least:
+            return handling
+    return least

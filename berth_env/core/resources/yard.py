@@ -34,7 +34,13 @@ def mark_exports(changes: Ints, rules: Rules, call: Record, end: int, origin: in
 @inline_kernel
 def mark_containers(changes: Ints, rules: Rules, call: Record, start: int, origin: int) -> None:
     """Mark the exports and imports of a call served from `start`, in an array from `origin`."""
-    end = start + call.handling
+    mark_served(changes, rules, call, start, start + call.handling, origin)
+
+
+@inline_kernel
+def mark_served(
+    changes: Ints, rules: Rules, call: Record, start: int, end: int, origin: int
+) -> None:
     mark_exports(changes, rules, call, end, origin)
     if call.kind != CANCELLED:
         mark_stay(changes, start - origin, end + rules.dwell - origin, call.imports)
@@ -49,13 +55,6 @@ def projected_end(call: Record, earliest_end: int) -> int:
 @inline_kernel
 def end_of_hold(rules: Rules, call: Record, arrival: int) -> int:
     return max(arrival, call.template_start) + rules.yard_wait
-
-
-@inline_kernel
-def set_yard_terms(rules: Rules, known: Record) -> None:
-    """Work out what the yard rule needs of a class B or C call, from what is known of it."""
-    known.exports_until = projected_end(known, max(known.arrival_min, 0) + known.handling)
-    known.held_until = end_of_hold(rules, known, known.arrival_min)
 
 
 @inline_kernel

@@ -11,6 +11,7 @@ from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Floats32, Ints, Records
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.dispatch import Dispatch
 from berth_env.core.resources.quay import Quay
 from berth_env.core.stepping import by_period, by_turn
 from berth_env.core.stepping.by_period import FINISHED, RUNNING, State, report
@@ -82,11 +83,14 @@ def _run_one(
             e.forecast_error[i],
             e.hazards[i],
             e.stream[i],
+            e.revisions[i],
+            e.plans[i],
         ),
         Roster(r.class_b[i], r.class_a[i], r.class_c[i], r.later[i]),
         Board(b.rules, b.status[i], b.calls[i], quay, b.yard[i]),
         states.scratch[i],
         states.units,
+        Dispatch(states.dispatch.entries[i]),
     )
     out = job.first[i], job.second[i], job.third[i]
     command, seed, outcome = job.commands[i], job.seeds[i], RUNNING

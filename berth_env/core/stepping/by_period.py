@@ -5,12 +5,14 @@ from typing import NamedTuple
 from berth_env.core.decisions.action import all_finite, apply_action, place_near
 from berth_env.core.decisions.observation import Observation, Units, observe
 from berth_env.core.episode.draw import draw_episode
+from berth_env.core.episode.execution import execute, log_plan
 from berth_env.core.episode.knowledge import Roster, survey
-from berth_env.core.episode.truth import Episode, is_open
+from berth_env.core.episode.truth import Episode, executes, is_open
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import Floats32, Ints, Records
+from berth_env.core.records import SERVICE, UNSCHEDULED, Floats32, Ints, Record, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import position_deviation, time_deviation, unavoidable_cost
+from berth_env.core.resources.dispatch import Dispatch, new_dispatch
 from berth_env.core.resources.yard import accumulate, excess, mark_containers, peak
 
 BAD_ACTION, RUNNING, FINISHED = range(3)
@@ -22,6 +24,7 @@ class State(NamedTuple):
     board: Board
     scratch: Ints  # as long as the board's yard and as its slots
     units: Units
+    dispatch: Dispatch = new_dispatch(0)
 
 
 @kernel
@@ -71,34 +74,68 @@ def report(state: State) -> tuple[float, float, float, float]:
 
 @kernel
 def commit(state: State, first_berth: int) -> None:
-    """Make the board's placements final, from one berth on."""
-    rules, quay, progress = state.board.rules, state.board.quay, state.episode.progress
-    for berth in range(first_berth, quay.size[0]):
+    """Make the board's placements final, from one berth on, unless they are only a plan."""
+    quay, now = state.board.quay, state.episode.progress.now
+    for berth in range(first_berth, first_berth if executes(state.board.rules) else quay.size[0]):
         call = state.episode.calls[state.roster.class_b[quay.owner[berth]]]
-        call.start, call.position = progress.now + quay.start[berth], quay.low[berth]
-        time = time_deviation(rules, call, call.start)
-        position = position_deviation(rules, call, call.position)
-        progress.time_deviation += time
-        progress.position_deviation += position
-        progress.unreported[0] += time
-        progress.unreported[1] += position
-        unavoidable = unavoidable_cost(rules, call)
-        progress.unavoidable_cost += unavoidable
-        progress.unreported[2] += unavoidable
-        progress.pending -= 1
+        call.start, call.position = now + quay.start[berth], quay.low[berth]
+        _charge(state, call)
+
+
+@inline_kernel
+def _charge(state: State, call: Record) -> None:
+    rules, progress = state.board.rules, state.episode.progress
+    time = time_deviation(rules, call, call.start)
+    position = position_deviation(rules, call, call.position)
+    unavoidable = unavoidable_cost(rules, call)
+    progress.time_deviation += time
+    progress.position_deviation += position
+    progress.unavoidable_cost += unavoidable
+    progress.unreported[0] += time
+    progress.unreported[1] += position
+    progress.unreported[2] += unavoidable
+    progress.pending -= 1
 
 
 @kernel
 def close_period(state: State) -> None:
     """Move on to the next decision point."""
     board = state.board
-    if board.quay.size[0] == 0 and board.status.time_left <= -board.rules.week:
-        # In overtime the quay may not lie idle, so that no policy can defer for ever.
-        for slot in range(board.status.b_end):
-            place_near(board, slot, 0, 0)
+    if executes(board.rules):
+        _play_out(state)
+    elif board.quay.size[0] == 0 and _is_overtime(board):
+        _follow_template(board)
         commit(state, 0)
     _advance(state)
     survey(state.episode, state.roster, board)
+
+
+@inline_kernel
+def _is_overtime(board: Board) -> bool:
+    """Then the quay may not lie idle, so that no policy can defer for ever."""
+    return board.status.time_left <= -board.rules.week
+
+
+@kernel
+def _follow_template(board: Board) -> None:
+    for slot in range(board.status.b_end):
+        place_near(board, slot, 0, 0)
+
+
+@kernel
+def _play_out(state: State) -> None:
+    """Execute the board's plan, and charge for the calls that end within the period."""
+    episode, board, progress = state.episode, state.board, state.episode.progress
+    berthed = execute(episode, state.roster, board, state.dispatch, state.scratch)
+    if berthed == 0 and board.status.a_end == board.status.b_end and _is_overtime(board):
+        board.quay.size[0] = 0
+        _follow_template(board)
+        execute(episode, state.roster, board, state.dispatch, state.scratch)
+    log_plan(episode, state.roster, board)
+    for call in episode.calls[progress.first : progress.stop]:
+        is_own = (call.kind == SERVICE or call.kind == UNSCHEDULED) and not call.carried_over
+        if is_own and 0 < call.start + call.handling - progress.now <= board.rules.period:
+            _charge(state, call)
 
 
 @inline_kernel
@@ -110,7 +147,7 @@ def _advance(state: State) -> None:
         origin = progress.now
         while _count_overflow(state, origin, len(state.scratch), progress.listed):
             origin += len(state.scratch)
-    elif _may_overflow(state.board):
+    elif executes(rules) or _may_overflow(state.board):
         _count_overflow(state, progress.now, rules.period, progress.stop)
 
     progress.now += rules.period

@@ -6,6 +6,7 @@ It shares no code with the kernels, on purpose: it exists to disagree with them.
 import math
 from collections.abc import Iterable, Iterator
 
+from berth_env.episodes.checker.execution import execution_faults
 from berth_env.episodes.checker.geometry import TOLERANCE, name_of, overlap
 from berth_env.episodes.checker.yard import overflow, yard_faults, yard_load
 from berth_env.episodes.schedule import Schedule, ServedCall
@@ -19,10 +20,11 @@ def check_schedule(schedule: Schedule, *, finished: bool = True) -> list[str]:
     Pass `finished=False` in mid-episode, when calls may still be pending.
     """
     faults = [f"{call.vessel} was never served" for call in schedule.pending if finished]
-    for call in schedule.calls:
+    faults += [f"{name_of(call)} has not ended" for call in schedule.alongside if finished]
+    for call in schedule.started:
         faults += [f"{name_of(call)} {fault}" for fault in _call_faults(schedule, call)]
-    faults += _quay_faults(schedule.calls)
-    faults += yard_faults(schedule)
+    faults += _quay_faults(schedule.started)
+    faults += execution_faults(schedule) if schedule.is_executed else yard_faults(schedule)
     faults += _total_faults(schedule)
     return faults
 
@@ -55,7 +57,10 @@ def _call_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
     for closure in schedule.closures:
         if overlap(call, closure):
             yield f"lies in the closure from {closure.start_h:g} h"
-    cost = 0 if call.carried_over else sum(_deviations(schedule, call))
+    is_free = call.carried_over or (
+        schedule.is_executed and call.end_h > schedule.now_h + TOLERANCE
+    )
+    cost = 0 if is_free else sum(_deviations(schedule, call))
     if _differs(call.cost, cost):
         yield f"costs {cost:g}, not {call.cost:g}"
 

@@ -14,7 +14,7 @@ Levels = list[tuple[float, int]]
 
 def yard_load(schedule: Schedule) -> Levels:
     """The yard's load from each moment at which it changes. Pending calls' exports stay on."""
-    stays = [stay for call in schedule.calls for stay in _stays(schedule, call)]
+    stays = [stay for call in schedule.started for stay in _stays(schedule, call)]
     stays += [exports(schedule, call, math.inf) for call in schedule.pending]
     stays += [exports(schedule, call, call.exports_until_h) for call in schedule.cancelled]
     stays += [(later.start_h, later.end_h, later.teu) for later in schedule.later_exports]
@@ -37,22 +37,39 @@ def yard_faults(schedule: Schedule) -> Iterator[str]:
     """
     if schedule.yard_teu is None:
         return
+    for now, starts, present, others in by_period(schedule):
+        for call in _starts_without_room(schedule, now, starts, present, others):
+            yield f"{name_of(call)} starts although the yard has no room for its imports"
+
+
+def by_period(
+    schedule: Schedule,
+) -> Iterator[tuple[float, list[ServedCall], list[ServedCall], list[Stay]]]:
+    """For each decision point: the calls that start in its period, and all that can touch them.
+
+    Those are the calls that start at any time, and the least that the others' exports can be.
+    """
     periods = defaultdict(list)
-    for call in schedule.calls:
+    for call in schedule.started:
         if not call.carried_over:
             periods[math.floor(call.start_h / schedule.period_h + TOLERANCE)].append(call)
-    coming, unserved = sorted(schedule.calls, key=lambda call: call.eta_h), _unserved(schedule)
+    coming = sorted(schedule.started, key=lambda call: min(call.eta_h, call.start_h))
+    unserved = _unserved(schedule)
+    longest = max((max(c.handling_h, template_stay(c)) for c in schedule.started), default=0)
     present: list[ServedCall] = []
     entered = 0
-    for period, starts in sorted(periods.items()):
+    for period in range(max(periods, default=-1) + 1):
         now = period * schedule.period_h
-        reach = max(call.end_h for call in starts) + 2 * schedule.dwell_h
-        stop = max(entered, bisect.bisect(coming, reach, key=lambda call: call.eta_h))
+        reach = now + schedule.period_h + longest + 2 * schedule.dwell_h
+        stop = bisect.bisect(coming, reach, key=lambda call: min(call.eta_h, call.start_h))
         present, entered = present + coming[entered:stop], stop
         present = [c for c in present if max(c.end_h + schedule.dwell_h, c.template_end_h) > now]
         others = [stay for stay in unserved if stay[0] < reach and now < stay[1]]
-        for call in _starts_without_room(schedule, now, starts, present, others):
-            yield f"{name_of(call)} starts although the yard has no room for its imports"
+        yield now, periods[period], present, others
+
+
+def template_stay(call: TemplateCall) -> float:
+    return call.template_end_h - call.template_start_h
 
 
 def exports(schedule: Schedule, call: TemplateCall, end_h: float) -> Stay:
@@ -140,7 +157,7 @@ def _projected_end(schedule: Schedule, call: ServedCall, now: float) -> float:
     config, period_end = schedule.config, now + schedule.period_h
     if call.arrival_h < period_end - TOLERANCE:
         return max(max(call.arrival_h, now) + call.handling_h, call.template_end_h)
-    early_h = config.early_h[1] if config.early_share else 0
-    shortest = call.template_end_h - call.template_start_h - config.handling_change_h
+    early_h = (config.early_h[1] if config.early_share else 0) + config.arrival_error_h
+    shortest = 0 if config.handling_spread else template_stay(call) - config.handling_change_h
     earliest = period_end if config.calls else max(period_end, call.eta_h - early_h)
     return max(earliest + max(min(call.handling_h, shortest), 0), call.template_end_h)

@@ -1,0 +1,1 @@
+"""Searching for a plan by playing it against sampled futures."""

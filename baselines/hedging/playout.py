@@ -1,0 +1,159 @@
+"""What a plan costs in one future: executed in this period, and made good greedily after it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import CLOSURE, Ints, Record, Records
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import call_cost, ideal_start
+from berth_env.core.resources.dispatch import (
+    NONE,
+    Dispatch,
+    berth,
+    block,
+    enter,
+    hold,
+    line_up,
+    new_dispatch,
+    next_up,
+)
+from berth_env.core.resources.placement import closest_fit
+from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.resources.yard import first_allowed_start, stock
+
+
+class Plan(NamedTuple):
+    """Classes B and C. A call that is not executed in this period aims at its place after it."""
+
+    order: Ints  # slots, by priority
+    start: Ints  # [slot]: the earliest
+    position: Ints  # [slot]
+
+
+class Playout(NamedTuple):
+    dispatch: Dispatch
+    quay: Quay  # the berths that reach past the period
+    yard: Ints
+    waiting: Ints  # the slots left for later periods, in the order in which they are placed
+    due: Ints  # [rank in `waiting`]
+    has_yard: bool
+
+
+def new_playout(board: Board, has_yard: bool) -> Playout:
+    slots = len(board.calls)
+    return Playout(
+        new_dispatch(slots),
+        new_quay(board.rules.segments, slots),
+        board.yard.copy(),
+        np.zeros(slots, np.int64),
+        np.zeros(slots, np.int64),
+        has_yard,
+    )
+
+
+@kernel
+def take_up(board: Board, plan: Plan, playout: Playout) -> int:
+    """Get ready to play a plan, and return how many of its entries are executed in this period."""
+    count, entered = 0, 0
+    for is_executed in (True, False):
+        for slot in plan.order:
+            start, low = plan.start[slot], plan.position[slot]
+            if is_executed == (slot < board.status.b_end and start < board.rules.period):
+                start = start if is_executed else max(start, board.rules.period)
+                enter(playout.dispatch, entered, slot, start, low, low + board.calls[slot].length)
+                count, entered = count + is_executed, entered + 1
+    return count
+
+
+@kernel
+def play(board: Board, playout: Playout, count: int, entries: int, calls: Records) -> float:
+    """The cost of the plan taken up, if the calls come and are handled as in `calls`."""
+    rules, status, dispatch, quay = board.rules, board.status, playout.dispatch, playout.quay
+    after = Board(rules, status, board.calls, quay, playout.yard)
+    for step in range(len(board.yard) * playout.has_yard):
+        playout.yard[step] = board.yard[step]
+    line_up(dispatch, count)
+    for entry in dispatch.entries[:count]:
+        hold(entry, calls[np.uint32(entry.slot)].arrival)
+    quay.size[0], has_closures = 0, False
+    for slot in range(status.b_end, status.a_end):
+        known = board.calls[slot]
+        end = known.start + calls[slot].handling
+        if known.kind == CLOSURE:
+            has_closures = True
+        else:
+            block(dispatch, known.position, known.position + known.length, end)
+        if end > rules.period:
+            occupy(quay, slot, known.start, end, known.position, known.length)
+
+    cost = 0.0
+    while True:
+        rank, before = next_up(dispatch, rules.period)
+        if rank == NONE:
+            break
+        entry = dispatch.entries[np.uint32(rank)]
+        call, start = calls[np.uint32(entry.slot)], entry.ready
+        if has_closures:
+            hold(entry, _reopening(board, entry, start + call.handling))
+        if playout.has_yard:
+            hold(entry, first_allowed_start(after, call, entry.ready))
+        if entry.ready == start:
+            berth(dispatch, rank, before, start + call.handling)
+            cost += call_cost(rules, call, start, entry.low)
+            if start + call.handling > rules.period:
+                occupy(quay, entry.slot, start, start + call.handling, entry.low, call.length)
+            if playout.has_yard:
+                stock(after, call, start, 1)
+    return cost + _make_good(after, playout, count, entries, calls)
+
+
+@inline_kernel
+def _reopening(board: Board, entry: Record, end: int) -> int:
+    for closure in board.calls[board.status.b_end : board.status.a_end]:
+        reopens, high = closure.start + closure.handling, closure.position + closure.length
+        meets = closure.start < end and entry.ready < reopens
+        if closure.kind == CLOSURE and meets and closure.position < entry.high and entry.low < high:
+            return reopens
+    return 0
+
+
+@inline_kernel
+def _make_good(after: Board, playout: Playout, count: int, entries: int, calls: Records) -> float:
+    """Stand in for later decisions: in turn, each call left takes the place nearest its aim."""
+    rules, rows, left = after.rules, playout.dispatch.entries, 0
+    rank = rows[len(rows) - 1].after
+    while rank != NONE:
+        left = _queue(playout, left, rank, _aim(after, rows[rank], calls))
+        rank = rows[rank].after
+    for rank in range(count, entries):
+        left = _queue(playout, left, rank, _aim(after, rows[rank], calls))
+
+    cost = 0.0
+    for turn in range(left):
+        entry = rows[np.uint32(playout.waiting[turn])]
+        call = calls[np.uint32(entry.slot)]
+        release = max(call.arrival, rules.period)
+        aim = max(playout.due[turn], ideal_start(call, release))
+        start, position = closest_fit(after, call, release, aim, entry.low)
+        occupy(after.quay, entry.slot, start, start + call.handling, position, call.length)
+        if playout.has_yard:
+            stock(after, call, start, 1)
+        cost += call_cost(rules, call, start, position)
+    return cost
+
+
+@inline_kernel
+def _aim(after: Board, entry: Record, calls: Records) -> int:
+    return max(entry.start, calls[np.uint32(entry.slot)].arrival, after.rules.period)
+
+
+@inline_kernel
+def _queue(playout: Playout, left: int, rank: int, due: int) -> int:
+    turn = left
+    while turn > 0 and playout.due[turn - 1] > due:
+        playout.waiting[turn], playout.due[turn] = playout.waiting[turn - 1], playout.due[turn - 1]
+        turn -= 1
+    playout.waiting[turn], playout.due[turn] = rank, due
+    return left + 1

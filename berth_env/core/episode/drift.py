@@ -1,0 +1,84 @@
+"""Slips, the arrival error and the spread of handling times."""
+
+import math
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import NEVER, Ints, Record, Records, Rules
+from berth_env.core.rng import integer, uniform
+
+_LONGEST_WAIT = 1e8  # keeps the step of a very rare slip within 32 bits
+
+
+@kernel
+def draw_slips(
+    rules: Rules, hazards: Record, due: int, now: int, stream: Ints, revisions: Records
+) -> int:
+    """Draw the slips after `now` of a call that is due then, and return their sum.
+
+    They replace the later `revisions`. A ship that may already have come slips no more.
+    """
+    keep_slips_until(revisions, now)
+    rank, heard, total = 0, slipped(revisions, now), 0
+    for revision in revisions:
+        rank += revision.at != NEVER
+    while rank < len(revisions) and hazards.slip:
+        wait = math.log(1 - uniform(stream)) / math.log1p(-hazards.slip)
+        now = max(now + 1, due + total - hazards.slip_window) + int(min(wait, _LONGEST_WAIT))
+        if now >= due + total - rules.arrival_error:
+            break
+        steps = int(0.5 - hazards.slip_mean * math.log(1 - uniform(stream)))
+        if steps:
+            total += steps
+            revisions[rank].at, revisions[rank].shift = now, heard + total
+            rank += 1
+    return total
+
+
+@inline_kernel
+def slipped(revisions: Records, now: int) -> int:
+    shift = 0
+    for revision in revisions:
+        if revision.at > now:
+            break
+        shift = revision.shift
+    return shift
+
+
+@inline_kernel
+def keep_slips_until(revisions: Records, now: int) -> None:
+    for revision in revisions:
+        if revision.at > now:
+            revision.at, revision.shift = NEVER, 0
+
+
+@inline_kernel
+def draw_error(rules: Rules, stream: Ints) -> int:
+    return integer(stream, -rules.arrival_error, rules.arrival_error) if rules.arrival_error else 0
+
+
+@inline_kernel
+def change_handling(rules: Rules, handling: int, stream: Ints) -> int:
+    return max(handling + integer(stream, -rules.handling_change, rules.handling_change), 1)
+
+
+@inline_kernel
+def spread_handling(rules: Rules, hazards: Record, handling: int, stream: Ints) -> int:
+    if not hazards.handling_spread:
+        return handling
+    normal = math.sqrt(-2 * math.log(1 - uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
+    factor = math.exp(hazards.handling_spread * normal)
+    factor = min(max(factor, 1 / rules.handling_factor), rules.handling_factor)
+    return max(int(handling * factor + 0.5), 1)
+
+
+@inline_kernel
+def shortest_handling(rules: Rules, stay: int) -> int:
+    least = max(stay - rules.handling_change, 1)
+    if rules.handling_factor == 1:  # spares the paper's problem a division for each call
+        return least
+    return max(int(least * (1 / rules.handling_factor) + 0.5), 1)
+
+
+@inline_kernel
+def longest_handling(rules: Rules, stay: int) -> int:
+    return int((stay + rules.handling_change) * rules.handling_factor + 0.5)

@@ -1,0 +1,126 @@
+"""The execution rule: each call berths as planned, at the first step at which it can."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from berth_env.episodes.checker.geometry import TOLERANCE, name_of
+from berth_env.episodes.checker.yard import (
+    Stay,
+    by_period,
+    exports,
+    fits,
+    levels_of,
+    needs_room,
+    template_stay,
+)
+from berth_env.episodes.schedule import Closure, PlannedCall, Schedule, ServedCall
+
+
+def execution_faults(schedule: Schedule) -> Iterator[str]:
+    plans = defaultdict(list)
+    for entry in schedule.plans:
+        plans[round(entry.decided_h / schedule.period_h)].append(entry)
+    started = {call.number: call for call in schedule.started}
+    for now, starts, present, others in by_period(schedule):
+        if schedule.plans_until_h is not None and now > schedule.plans_until_h - TOLERANCE:
+            return
+        entries = sorted(plans[round(now / schedule.period_h)], key=lambda entry: entry.start_h)
+        turns = {entry.number: turn for turn, entry in enumerate(entries)}
+        period = _Period(schedule, now, turns, present, others)
+        for call in starts:
+            if call.number not in turns:
+                yield f"{name_of(call)} berths without a plan"
+        for entry in entries:
+            if entry.number in started:  # the arrivals of the others are not in a schedule
+                call = started[entry.number]
+                yield from (f"{name_of(call)} {fault}" for fault in period.faults(call, entry))
+
+
+@dataclass(frozen=True)
+class _Period:
+    schedule: Schedule
+    now: float
+    turns: dict[int, int]  # by planned start, and then priority
+    present: list[ServedCall]
+    others: list[Stay]
+
+    def faults(self, call: ServedCall, entry: PlannedCall) -> Iterator[str]:
+        end = self.now + self.schedule.period_h
+        if call.start_h < end - TOLERANCE:
+            if abs(call.position_m - entry.position_m) > TOLERANCE:
+                yield f"does not keep its planned position of {entry.position_m:g} m"
+            if call.start_h < entry.start_h - TOLERANCE:
+                yield f"berths before its planned start of {entry.start_h:g} h"
+            if not self._has_room(call, call.start_h, at_most=False):
+                yield "starts although the yard has no room for its imports"
+        hour = max(call.arrival_h, entry.start_h)
+        while hour < min(call.start_h, end) - TOLERANCE:
+            free = max(self._taken_until(call, entry, hour), self._closed_until(call, entry, hour))
+            if free <= hour and self._has_room(call, hour, at_most=True):
+                yield f"could have berthed at {hour:g} h"
+                return
+            hour = max(free, hour + self.schedule.config.step_h)
+
+    def _goes_before(self, other: ServedCall, call: ServedCall, hour: float) -> bool:
+        if abs(other.start_h - hour) > TOLERANCE:
+            return other.start_h < hour
+        return self.turns.get(other.number, -1) < self.turns[call.number]
+
+    def _taken_until(self, call: ServedCall, entry: PlannedCall, hour: float) -> float:
+        ends = [
+            other.end_h
+            for other in self.present
+            if other.end_h > hour + TOLERANCE
+            and _shares_quay(call, entry, other)
+            and self._goes_before(other, call, hour)
+        ]
+        return max(ends, default=hour)
+
+    def _closed_until(self, call: ServedCall, entry: PlannedCall, hour: float) -> float:
+        """A call whose handling is not known keeps clear of closures by the longest it can take."""
+        config, stay = self.schedule.config, call.handling_h
+        if self.schedule.foresight_h == 0:
+            stay = template_stay(call) + config.handling_change_h
+            stay = stay * math.exp(3 * config.handling_spread) + config.step_h / 2
+            # In a record that is the longest stay of the whole file, which a schedule lacks.
+            stay = math.inf if config.calls else (stay // config.step_h) * config.step_h
+        is_closed = any(
+            closure.start_h - stay + TOLERANCE < hour < closure.end_h - TOLERANCE
+            and _shares_quay(call, entry, closure)
+            for closure in self.schedule.closures
+        )
+        return hour + config.step_h * is_closed
+
+    def _has_room(self, call: ServedCall, hour: float, at_most: bool) -> bool:
+        """Under the least, or the most, that the projection can have been at that hour."""
+        schedule = self.schedule
+        if schedule.yard_teu is None or not needs_room(schedule, call, hour):
+            return True
+        stays = self._served(call, hour, hour)
+        end, stays = stays[0][1], stays + self.others
+        for other in self.present:
+            if other is not call and self._goes_before(other, call, hour):
+                stays += self._served(other, other.start_h, hour)
+            elif other is not call:
+                until = max(other.arrival_h, other.eta_h, hour)
+                until += max(other.handling_h, template_stay(other))
+                stays.append(exports(schedule, other, max(other.template_end_h, until * at_most)))
+        if at_most:
+            stays += [exports(schedule, other, math.inf) for other in schedule.pending]
+            for gone in schedule.cancelled:
+                until = max(gone.exports_until_h, gone.template_end_h) + template_stay(gone)
+                stays += [exports(schedule, gone, until)] if until > hour else []
+        return fits(schedule, levels_of(stays), hour, end)
+
+    def _served(self, call: ServedCall, start: float, hour: float) -> list[Stay]:
+        schedule, end = self.schedule, start + call.handling_h
+        if schedule.foresight_h == 0 and not call.carried_over and end > hour + TOLERANCE:
+            end = max(start + template_stay(call), hour + schedule.config.step_h)
+        return [(start, end + schedule.dwell_h, call.import_teu), exports(schedule, call, end)]
+
+
+def _shares_quay(call: ServedCall, entry: PlannedCall, other: ServedCall | Closure) -> bool:
+    high = min(entry.position_m + call.length_m, other.position_m + other.length_m)
+    return high - max(entry.position_m, other.position_m) > TOLERANCE

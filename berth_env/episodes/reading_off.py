@@ -1,0 +1,142 @@
+"""An episode's schedule so far, with nothing in it that is still hidden."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from berth_env.core.episode.announcements import handling_estimate, list_announcements
+from berth_env.core.episode.truth import Episode, is_open
+from berth_env.core.records import CANCELLED, CLOSURE, NEVER, UNSCHEDULED, Record
+from berth_env.core.resources.cost import call_cost
+from berth_env.episodes.schedule import (
+    Announcement,
+    CancelledCall,
+    Closure,
+    LaterExports,
+    PlannedCall,
+    Schedule,
+    ServedCall,
+    TemplateCall,
+)
+from berth_env.episodes.spaces import Layout
+
+
+def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) -> Schedule:
+    config, rules, progress = layout.config, layout.rules, episode.progress
+    hours, metres, now = config.grid.hours, config.grid.metres, int(progress["now"])
+    served, alongside, pending, cancelled, closures = [], [], [], [], []
+    shown: dict[int, TemplateCall] = {}
+    for index, record in enumerate(episode.calls[: progress["count"]]):
+        call = dict(zip(record.dtype.names, record.item(), strict=True))
+        kind, is_announced = call["kind"], call["announced"] < now + rules.foresight
+        if kind in (UNSCHEDULED, CLOSURE) and not is_announced:
+            continue
+        end = call["start"] + call["handling"]
+        if kind == CLOSURE:
+            place = metres(call["position"]), metres(call["length"])
+            closures.append(
+                Closure(hours(call["start"]), hours(end), *place, hours(call["announced"]))
+            )
+            continue
+        template = shown[index] = _template(call, vessels, len(shown), layout)
+        if call["start"] == NEVER or not is_announced:
+            pending.append(template)
+        elif kind == CANCELLED:
+            cancelled.append(CancelledCall(**vars(template), exports_until_h=hours(end)))
+        elif call["carried_over"]:
+            served.append(_served(template, call, 0.0, layout))
+        elif layout.executes and end > now:
+            call["handling"] = handling_estimate(rules, record, call["start"], now)
+            alongside.append(_served(template, call, 0.0, layout))
+        else:
+            cost = call_cost(rules, record, call["start"], call["position"])
+            served.append(_served(template, call, cost, layout))
+    next_week = episode.calls[progress["count"] : progress["listed"]]
+    logged_until = int(progress["logged_until"]) if layout.executes else NEVER
+    return Schedule(
+        config=config,
+        period_h=hours(rules.period),
+        now_h=hours(now),
+        finished=not is_open(episode),
+        quay_m=metres(rules.segments),
+        dwell_h=hours(rules.dwell),
+        yard_teu=config.yard_teu if layout.has_yard else None,
+        calls=tuple(served),
+        pending=tuple(pending),
+        time_deviation=float(progress["time_deviation"]),
+        position_deviation=float(progress["position_deviation"]),
+        yard_overflow_teu_h=int(progress["overflow"]) * float(config.step_h),
+        cancelled=tuple(cancelled),
+        closures=tuple(closures),
+        later_exports=tuple(
+            LaterExports(hours(eta - rules.dwell), hours(end), teu)
+            for eta, end, teu in next_week[["eta", "template_end", "exports"]].tolist()
+        ),
+        unavoidable_cost=float(progress["unavoidable_cost"]),
+        announcements=_announcements(episode, shown, layout),
+        foresight_h=None if rules.foresight == rules.period else hours(rules.foresight),
+        alongside=tuple(alongside),
+        plans=tuple(
+            _planned(shown[planned["call"]], planned, layout)
+            for planned in episode.plans[: progress["logged"]]
+        ),
+        plans_until_h=None if logged_until == NEVER else hours(logged_until),
+    )
+
+
+def _template(
+    call: dict[str, Any], vessels: tuple[str, ...], number: int, layout: Layout
+) -> TemplateCall:
+    hours, metres = layout.config.grid.hours, layout.config.grid.metres
+    return TemplateCall(
+        vessel=vessels[call["source"]] + (" (extra)" if call["kind"] == UNSCHEDULED else ""),
+        length_m=metres(call["length"]),
+        eta_h=hours(call["eta"]),
+        template_start_h=hours(call["template_start"]),
+        template_end_h=hours(call["template_end"]),
+        template_position_m=metres(call["template_position"]),
+        import_teu=call["imports"],
+        export_teu=call["exports"],
+        number=number,
+    )
+
+
+def _served(
+    template: TemplateCall, call: dict[str, Any], cost: float, layout: Layout
+) -> ServedCall:
+    grid = layout.config.grid
+    return ServedCall(
+        **vars(template),
+        arrival_h=grid.hours(call["arrival"]),
+        handling_h=grid.hours(call["handling"]),
+        start_h=grid.hours(call["start"]),
+        end_h=grid.hours(call["start"] + call["handling"]),
+        position_m=grid.metres(call["position"]),
+        cost=cost,
+        carried_over=bool(call["carried_over"]),
+        unscheduled=call["kind"] == UNSCHEDULED,
+    )
+
+
+def _planned(call: TemplateCall, planned: Record, layout: Layout) -> PlannedCall:
+    grid, (_, decided, start, position) = layout.config.grid, planned.item()
+    place = grid.hours(decided), grid.hours(start), grid.metres(position)
+    return PlannedCall(call.vessel, call.eta_h, *place, call.number)
+
+
+def _announcements(
+    episode: Episode, shown: dict[int, TemplateCall], layout: Layout
+) -> tuple[Announcement, ...]:
+    scratch, hours = episode._replace(calls=copy.copy(episode.calls)), layout.config.grid.hours
+    most = (episode.revisions.shape[1] + 1) * (len(episode.forecast_error) + 3)
+    rows, calls, found = np.zeros((most, 2), np.int64), episode.calls, []
+    is_disrupted = (calls["arrival"] != calls["eta"]) | (calls["drift"] != 0)
+    is_disrupted |= (episode.revisions["shift"] != 0).any(axis=1) & (calls["carried_over"] == 0)
+    for index in shown.keys() & np.flatnonzero(is_disrupted).tolist():
+        call, count = shown[index], list_announcements(scratch, layout.rules, index, rows)
+        found += [
+            Announcement(call.vessel, call.eta_h, hours(at), hours(arrival), call.number)
+            for at, arrival in rows[:count].tolist()
+        ]
+    return tuple(sorted(found, key=lambda one: (one.at_h, one.number)))
