@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.scenarios import Scenarios
+from baselines.scenarios import Scenarios, announced
 from baselines.two_stage_exact import TwoStageExact
+from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.episodes.future import Door
 
@@ -22,7 +23,15 @@ class RollingExact(TwoStageExact):
     def warm_up(self) -> None:
         TwoStageExact(self.layout).warm_up()  # the door does not open on a made-up observation
 
+    def plan(self, board: Board) -> Ints:
+        if self.layout.executes:  # class B's arrivals and all handling times are hidden too
+            rules = board.rules
+            board = self._door.open(board, self.row).board(rules.period + rules.lookahead)[0]
+        return super().plan(board)
+
     def scenarios(self, board: Board) -> Scenarios:
+        if self.layout.executes:
+            return announced(board)
         future, status = self._door.open(board, self.row), board.status
         release = np.zeros((1, status["c_end"]), np.int64)
         release[0, status["a_end"] :] = future.calls["arrival"][future.class_c] - future.now

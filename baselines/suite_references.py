@@ -1,4 +1,7 @@
-"""Print the suite's references as CSV: `python -m baselines.suite_references [SCALE ...]`."""
+"""Print a suite's references as CSV: `python -m baselines.suite_references [SCALE ...]`.
+
+The scales of suite-v1 are the default; those of suite-v2 are the uncertain presets.
+"""
 
 import math
 import sys
@@ -7,7 +10,15 @@ from collections.abc import Iterator
 from baselines.hindsight import Hindsight
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
 from berth_env.experiments.one_episode import play
-from berth_env.experiments.suite import SCALES, SEEDS, Reference, fingerprint, suite_config
+from berth_env.experiments.suite import (
+    SCALES,
+    SEEDS,
+    UNCERTAIN_SCALES,
+    UNCERTAIN_SEEDS,
+    Reference,
+    fingerprint,
+    suite_config,
+)
 
 
 def solve(scale: str) -> Iterator[Reference]:
@@ -26,8 +37,18 @@ def solve(scale: str) -> Iterator[Reference]:
         yield Reference(scale, seed, fingerprint(daily), *figures)
 
 
+def solve_each_period(scale: str) -> Iterator[Reference]:
+    """A call that comes early may have a weekly plan but no daily one, so the periods differ."""
+    for env in (BerthDailyEnv(suite_config(scale)), BerthWeeklyEnv(suite_config(scale))):
+        hindsight = Hindsight(env, work=0.5, restarts=6)
+        for seed in UNCERTAIN_SEEDS:
+            figures = play(env, hindsight, seed).schedule.cost, hindsight.lower_bound
+            cost, bound = (round(figure, 6) for figure in figures)
+            yield Reference(f"{scale} {env.period}", seed, fingerprint(env), cost, bound)
+
+
 if __name__ == "__main__":
     print(*Reference._fields, sep=",")
     for name in sys.argv[1:] or SCALES:
-        for reference in solve(name):
+        for reference in (solve_each_period if name in UNCERTAIN_SCALES else solve)(name):
             print(*reference, sep=",", flush=True)

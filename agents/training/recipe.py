@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from berth_env.config.loading import CONFIGS, locate, read_toml
 from berth_env.config.validation import Settings
 from berth_env.errors import InputError
-from berth_env.experiments.problem import TEST_POOL, Problem, anchor_paths
+from berth_env.experiments.problem import TEST_POOLS, Problem, anchor_paths
 
 RECIPE_VERSION = 1
 RECIPES = CONFIGS / "recipes"
@@ -48,10 +48,10 @@ class Recipe(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len({self.terminal_seed, self.validation_terminal_seed, TEST_POOL}) < 3:
+        if len({self.terminal_seed, self.validation_terminal_seed} - set(TEST_POOLS)) < 2:
             raise ValueError(
                 "terminal_seed and validation_terminal_seed should differ from each other, "
-                f"and from the test suite's {TEST_POOL}"
+                f"and from the test suite's {', '.join(map(str, TEST_POOLS))}"
             )
         if self.algorithm == "ppo" and (self.teacher or len(self.problems) > 1):
             raise ValueError('algorithm = "ppo" takes one problem and no teacher')

@@ -30,8 +30,21 @@ def executable(
         board.calls["imports"] = board.calls["exports"] = 0
     _loosen(board, plan, playout, announced_future(board)[0])
     if futures > 1 and b_end:
+        playout = new_playout(board, has_yard, TUNING.beyond)
         sampled = draw_futures(board, layout, futures, seed)
-        plan = improve(board, plan, playout, sampled, int(budget * _PLAYOUTS * b_end), seed, TUNING)
+        T = TUNING
+        heats = np.geomspace(T.hottest, T.coldest, T.rounds + 1)
+        for r in range(T.rounds):
+            some = sampled[: max(futures >> 2 * (T.rounds - 1 - r), 2)]
+            plan = improve(
+                board,
+                plan,
+                playout,
+                some,
+                int(budget * _PLAYOUTS * b_end / T.rounds),
+                seed + r,
+                T._replace(hottest=float(heats[r]), coldest=float(heats[r + 1])),
+            )
     order = plan.order[plan.order < b_end]
     return np.stack([order, plan.start[order], plan.position[order]], axis=1)
 

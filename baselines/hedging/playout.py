@@ -39,9 +39,10 @@ class Playout(NamedTuple):
     waiting: Ints  # the slots left for later periods, in the order in which they are placed
     due: Ints  # [rank in `waiting`]
     has_yard: bool
+    beyond: int
 
 
-def new_playout(board: Board, has_yard: bool) -> Playout:
+def new_playout(board: Board, has_yard: bool, beyond: int = 0) -> Playout:
     slots = len(board.calls)
     return Playout(
         new_dispatch(slots),
@@ -50,6 +51,7 @@ def new_playout(board: Board, has_yard: bool) -> Playout:
         np.zeros(slots, np.int64),
         np.zeros(slots, np.int64),
         has_yard,
+        beyond,
     )
 
 
@@ -74,9 +76,12 @@ def play(board: Board, playout: Playout, count: int, entries: int, calls: Record
     after = Board(rules, status, board.calls, quay, playout.yard)
     for step in range(len(board.yard) * playout.has_yard):
         playout.yard[step] = board.yard[step]
+    count = entries if playout.beyond else count
     line_up(dispatch, count)
     for entry in dispatch.entries[:count]:
-        hold(entry, calls[np.uint32(entry.slot)].arrival)
+        arrival = calls[np.uint32(entry.slot)].arrival
+        slips = arrival >= rules.period and arrival > board.calls[entry.slot].arrival_max
+        hold(entry, 1 << 30 if slips else arrival)
     quay.size[0], has_closures = 0, False
     for slot in range(status.b_end, status.a_end):
         known = board.calls[slot]
@@ -90,7 +95,7 @@ def play(board: Board, playout: Playout, count: int, entries: int, calls: Record
 
     cost = 0.0
     while True:
-        rank, before = next_up(dispatch, rules.period)
+        rank, before = next_up(dispatch, rules.period + playout.beyond)
         if rank == NONE:
             break
         entry = dispatch.entries[np.uint32(rank)]

@@ -19,6 +19,8 @@ class Tuning(NamedTuple):
     hottest: float = 0.03  # in days of deviation
     coldest: float = 0.003
     doubt: float = 1.0  # standard errors by which a move must look too dear to be dropped early
+    beyond: int = 0
+    rounds: int = 1
     first_look: int = 8  # futures played before it can be
     class_b: float = 0.75  # the share of the moves that begin with a class B call
 

@@ -10,7 +10,13 @@ from berth_env.cli.progress import progress
 from berth_env.envs.resetting import episode_seed
 from berth_env.episodes.checker import check_schedule
 from berth_env.experiments.one_episode import make_env, play, ready_policy
-from berth_env.experiments.result_files import provenance, schedule_csv, summary
+from berth_env.experiments.result_files import (
+    announcements_csv,
+    plans_csv,
+    provenance,
+    schedule_csv,
+    summary,
+)
 from berth_env.plotting.report.page import report_html
 from berth_env.tables.writing import json_bytes, prepare_folder, write_files
 
@@ -46,6 +52,8 @@ def execute(options: argparse.Namespace) -> int:
     title = f"{name}, {problem.period}, seed {options.seed}: cost {schedule.cost:.1f}"
     files = {
         "schedule.csv": schedule_csv(schedule),
+        "announcements.csv": announcements_csv(schedule),
+        "plans.csv": plans_csv(schedule),
         "summary.json": json_bytes(record | provenance(env.config, problem.period)),
         "chart.png": chart_png(schedule, title),
         "report.html": report_html(schedule, title),

@@ -30,7 +30,7 @@ def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
     rules = new.board.rules
     if "heard" not in old.episode.calls.dtype.names:  # the ranges of class C are narrowed already
         calls["heard"] = calls["arrival"] < progress["now"] + rules.period + rules.lookahead
-        calls["arrival_min"] = np.where(calls["heard"], calls["arrival_min"], calls["eta"])
+        calls["arrival_min"] = np.where(calls["heard"], calls["arrival_min"], -NEVER)
     is_served = np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["start"] != NEVER)
     own = calls[is_served & (calls["carried_over"] == 0)]
     progress["unavoidable_cost"] = sum(unavoidable_cost(rules, call) for call in own)

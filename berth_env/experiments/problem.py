@@ -12,6 +12,8 @@ from berth_env.errors import InputError
 # Pools that the project keeps apart. The default, 0, is left to users.
 TUNING_POOL = 1
 TEST_POOL = 1000
+UNCERTAIN_TEST_POOLS = {"uncertain-small": 2001, "uncertain-medium": 2002, "uncertain-large": 2003}
+TEST_POOLS = (TEST_POOL, *UNCERTAIN_TEST_POOLS.values())
 
 
 class Problem(Settings):

@@ -2,7 +2,7 @@
 
 import contextlib
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -36,8 +36,19 @@ SCHEDULE_COLUMNS = (
 
 
 def schedule_csv(schedule: Schedule) -> bytes:
-    rows = ([getattr(call, column) for column in SCHEDULE_COLUMNS] for call in schedule.calls)
-    return csv_bytes([SCHEDULE_COLUMNS, *rows])
+    return _columns_csv(schedule.calls, SCHEDULE_COLUMNS)
+
+
+def announcements_csv(schedule: Schedule) -> bytes:
+    return _columns_csv(schedule.announcements, ("vessel", "eta_h", "at_h", "arrival_h"))
+
+
+def plans_csv(schedule: Schedule) -> bytes:
+    return _columns_csv(schedule.plans, ("vessel", "eta_h", "decided_h", "start_h", "position_m"))
+
+
+def _columns_csv(items: Iterable[Any], columns: Sequence[str]) -> bytes:
+    return csv_bytes([columns, *([getattr(item, name) for name in columns] for item in items)])
 
 
 def summary(outcome: Outcome) -> dict[str, Any]:

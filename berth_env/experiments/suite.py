@@ -1,4 +1,4 @@
-"""The fixed test suite: its episodes' fingerprints, and hindsight's stored results for them."""
+"""The fixed test suites: their episodes' fingerprints, and hindsight's stored results for them."""
 
 import csv
 import hashlib
@@ -11,22 +11,25 @@ from berth_env.config import Config
 from berth_env.config.loading import CONFIGS, load_config
 from berth_env.core.records import TEMPLATE_FIELDS
 from berth_env.envs.base import BerthEnv
-from berth_env.experiments.problem import TEST_POOL
+from berth_env.experiments.problem import TEST_POOL, TEST_POOLS, UNCERTAIN_TEST_POOLS
 
 SCALES = ("small", "medium", "large")
 SEEDS = range(100)
-REFERENCES = CONFIGS / "experiments" / "suite-v1.csv"
+UNCERTAIN_SCALES = tuple(UNCERTAIN_TEST_POOLS)
+UNCERTAIN_SEEDS = range(50)
 
 
 class Reference(NamedTuple):
     scale: str
     seed: int
     fingerprint: str
-    cost: float  # of hindsight's plan, which both periods accept
+    cost: float  # of hindsight's plan; in suite-v1 both periods accept it
     lower_bound: float
 
 
 def suite_config(scale: str) -> Config:
+    if scale in UNCERTAIN_SCALES:
+        return load_config(scale, weeks=2, terminals=50, terminal_seed=UNCERTAIN_TEST_POOLS[scale])
     return load_config(scale, weeks=1, terminals=50, terminal_seed=TEST_POOL)
 
 
@@ -37,6 +40,9 @@ def fingerprint(env: BerthEnv) -> str:
     fields = (*TEMPLATE_FIELDS, "arrival", "handling", "carried_over", "kind")
     parts = [np.stack([calls[field] for field in fields])]
     parts.append(future.forecasts[calls["arrival"] != calls["eta"]])
+    if rules.on_forecasts:
+        parts += [future.revisions["at"], future.revisions["shift"], calls["drift"]]
+        parts.append(np.array([rules.period, rules.foresight, rules.arrival_error]))
     limits = rules.day, rules.segments, rules.capacity, rules.dwell
     digest = hashlib.sha256(
         f"{limits} {rules.position_weight:.9f} {rules.earliness_weight}".encode()
@@ -47,12 +53,15 @@ def fingerprint(env: BerthEnv) -> str:
 
 
 @cache
-def references() -> dict[str, Reference]:
-    with REFERENCES.open(newline="") as file:
+def references(suite: str = "suite-v1") -> dict[str, Reference]:
+    with (CONFIGS / "experiments" / f"{suite}.csv").open(newline="") as file:
         rows = list(csv.reader(file))[1:]
     return {r[2]: Reference(r[0], int(r[1]), r[2], float(r[3]), float(r[4])) for r in rows}
 
 
 def stored_reference(env: BerthEnv) -> Reference | None:
     """Hindsight's result for the present episode, if that is one of the suite's."""
-    return references().get(fingerprint(env)) if env.config.terminal_seed == TEST_POOL else None
+    pool = env.config.terminal_seed
+    if pool not in TEST_POOLS:
+        return None
+    return references("suite-v1" if pool == TEST_POOL else "suite-v2").get(fingerprint(env))

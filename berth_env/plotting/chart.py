@@ -22,7 +22,7 @@ _HEIGHT_IN = 9.6
 
 def draw_chart(schedule: Schedule, title: str = "") -> Figure:
     """The size follows the template alone, so that the frames of a video match."""
-    template = (*schedule.calls, *schedule.pending, *schedule.cancelled)
+    template = (*schedule.started, *schedule.pending, *schedule.cancelled)
     template_h = max(call.template_start_h for call in template)
     weeks = int(template_h // WEEK_H) + 1 if schedule.config.calls else schedule.config.weeks
     width = min(max(6.4 * weeks, 12.8), 64)
@@ -32,7 +32,7 @@ def draw_chart(schedule: Schedule, title: str = "") -> Figure:
     quay, yard = figure.subplots(
         2, sharex=True, height_ratios=(5, 1), gridspec_kw={**margins, "hspace": 0.05}
     )
-    days = math.ceil(max([7 * weeks + 1, *(call.end_h / DAY_H for call in schedule.calls)]))
+    days = math.ceil(max([7 * weeks + 1, *(call.end_h / DAY_H for call in schedule.started)]))
     quay.set_xlim(0, days)
     yard.xaxis.set_major_locator(MultipleLocator(1 if days < 16 else 7 * math.ceil(days / 400)))
     yard.set_xlabel("Days from the episode's start")

@@ -20,7 +20,7 @@ def plot_quay(ax: Axes, schedule: Schedule) -> None:
     """Draw on axes whose time limits, in days, are set: labels are cut to the room they have."""
     ax.set_ylim(0, schedule.quay_m)
     ax.set_ylabel("Quay (m)")
-    calls = schedule.calls
+    calls = schedule.started
     berths = [_box(call.start_h, call.end_h, call.position_m, call.length_m) for call in calls]
     fills = [FILLS[kind_of(call)] for call in calls]
     ax.add_collection(PolyCollection(berths, facecolors=fills, edgecolors="white", linewidths=1))

@@ -3,11 +3,12 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import PERIOD_IDS, QUICK_TABU, berths, make, play
+from helpers import ON_FORECASTS, PERIOD_IDS, QUICK_TABU, berths, make, play
 
 from baselines.bench.tabu import plain_board, plain_first_fit
-from berth_env import InputError, make_policy
+from berth_env import InputError, check_schedule, make_policy
 from berth_env.core.resources.placement import first_fit, place
+from berth_env.experiments import one_episode
 
 POLICIES = {
     "random": {},
@@ -129,3 +130,20 @@ def test_a_batch_costs_what_single_play_does(kind, name, count, settings):
 def test_right_shift_starts_a_call_before_its_template_if_it_can(write):
     calls = write("vessel,length_m,eta,etb,etd,ata,atd\nonly,100,0,8,16,0,8")
     assert berths(play(make(calls=calls), "right-shift")) == {"only": (0, 0)}
+
+
+EXACT = {"two-stage-exact": {"work": 0.002, "scenarios": 2}, "rolling-exact": {"work": 0.002}}
+
+
+@pytest.mark.parametrize("env_id", PERIOD_IDS)
+@pytest.mark.parametrize("config", ON_FORECASTS)
+def test_every_policy_plans_on_forecasts_and_none_is_below_hindsights_bound(env_id, config):
+    keys = ON_FORECASTS[config] | {"calls_per_week": 8, "quay_m": 500, "yard_teu": 6200, "weeks": 1}
+    env = make(env_id, **keys)
+    hindsight = make_policy("hindsight", env, work=0.2, restarts=1, budget=0.3)
+    for seed in range(2):
+        best = one_episode.play(env, hindsight, seed).schedule
+        costs = [play(env, name, seed, **some).cost for name, some in (POLICIES | EXACT).items()]
+        assert best.unavoidable_cost <= hindsight.lower_bound + 1e-6
+        assert hindsight.lower_bound <= min(best.cost, *costs) + 1e-6
+        assert check_schedule(best) == [] and best.cost == pytest.approx(hindsight.cost)

@@ -34,19 +34,13 @@ def hear(episode: Episode, rules: Rules, index: int, now: int) -> None:
         _take_forecast(episode, rules, index, horizon - shift, ahead)
     else:
         if not call.heard:
-            call.arrival_min = max(call.eta + min(rules.offset_min, 0), _bound(call))
+            call.arrival_min = max(call.eta + min(rules.offset_min, 0), call.arrival_min)
             call.arrival_max = call.eta + rules.offset_max
         # It would have a forecast if it were due sooner.
         call.arrival_min = max(call.arrival_min, horizon + rules.lookahead - shift)
         call.arrival_max = max(call.arrival_max, call.arrival_min)
     believed = min(max(call.eta + call.forecast, call.arrival_min), call.arrival_max)
     call.expected = max(believed + shift, horizon)
-
-
-@inline_kernel
-def _bound(call: Record) -> int:
-    """The least delay that a call's lack of a forecast has shown so far."""
-    return call.arrival_min if call.arrival_min > call.eta else -NEVER
 
 
 @inline_kernel
@@ -61,7 +55,7 @@ def _take_forecast(episode: Episode, rules: Rules, index: int, horizon: int, ahe
         if not call.heard and rules.replay:
             call.arrival_min, call.arrival_max = -NEVER, NEVER
         elif not call.heard:
-            call.arrival_min = max(call.eta + rules.offset_min, _bound(call))
+            call.arrival_min = max(call.eta + rules.offset_min, call.arrival_min)
             call.arrival_max = call.eta + rules.offset_max
         forecast, error = episode.forecasts[index, day], episode.forecast_error[day]
         day_start = horizon + day * rules.day
@@ -127,7 +121,7 @@ def first_decision(rules: Rules, call: Record) -> int:
 def list_announcements(episode: Episode, rules: Rules, index: int, out: Ints) -> int:
     """Write a call's announcements so far as rows of (at, arrival). It spoils what was heard."""
     call, revisions, now = episode.calls[index], episode.revisions[index], episode.progress.now
-    call.heard, call.forecast, call.arrival_min = 0, 0, call.eta
+    call.heard, call.forecast, call.arrival_min = 0, 0, -NEVER
     decision, rank, count, latest = first_decision(rules, call), 0, 0, call.eta
     while True:
         at = min(decision, revisions[rank].at if rank < len(revisions) else NEVER)

@@ -51,7 +51,8 @@ def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -
         progress.horizon = (week + 1) * rules.week
         while source < own and template[source].template_start < progress.horizon:
             calls[progress.count] = template[source]
-            calls[progress.count].announced, calls[progress.count].source = -NEVER, source
+            call = calls[progress.count]
+            call.announced, call.arrival_min, call.source = -NEVER, -NEVER, source
             progress.count += 1
             source += 1
         if week >= 0:
@@ -183,8 +184,8 @@ def _add_closures(episode: Episode, rules: Rules, reopens: int) -> int:
 def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -> Record:
     call = episode.calls[episode.progress.count]
     episode.progress.count += 1
-    call.kind, call.announced = kind, arrival - notice
-    call.eta = call.template_start = call.arrival = call.arrival_min = call.arrival_max = arrival
+    call.kind, call.announced, call.arrival_min = kind, arrival - notice, -NEVER
+    call.eta = call.template_start = call.arrival = call.arrival_max = arrival
     call.handling, call.template_end = stay, arrival + stay
     call.imports = call.exports = call.position = call.carried_over = call.source = 0
     call.drift = call.heard = call.forecast = call.expected = 0

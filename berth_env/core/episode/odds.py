@@ -61,8 +61,11 @@ def draw_arrival(
 def _draw_delay(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
     """A forecast shows whether there is one. A record's delays need not follow the odds."""
     low, high = known.delay_min, known.delay_max
-    if low == high or (rules.replay and known.has_forecast):
+    if low == high:
         return integer(stream, low, high)
+    if rules.replay and known.has_forecast:
+        delay = integer(stream, low, high - (low <= 0 <= high))
+        return delay + (low <= 0 <= delay)
     first, last = max(low, rules.offset_min), min(high, rules.offset_max)
     total = punctual = prior.punctual if low <= 0 <= high and not known.has_forecast else 0.0
     for delay in range(first, last + 1):

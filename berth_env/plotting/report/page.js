@@ -1,11 +1,9 @@
-"use strict";
 // Names reach the page through textContent alone, so they stay text.
 const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
 const TOP = 8, QUAY_HEIGHT = 500, YARD_TOP = TOP + QUAY_HEIGHT + 18, YARD_HEIGHT = 90;
-const BOTTOM = YARD_TOP + YARD_HEIGHT, LETTER = 7.4, LINE = 12, TINY = 1e-6;
+const BOTTOM = YARD_TOP + YARD_HEIGHT, LETTER = 7.4, LINE = 12;
 const CLASS_FILLS = {
-  "Done": "#eeeeee", "A: alongside": "#b5b5b5", "B0: starts now": "#56b4e9",
+  "Done": "#eeeeee", "A: alongside": "#b5b5b5", "B0: planned now": "#56b4e9",
   "B1: deferred": "#e69f00", "C: forecast": "#f0e442", "Later": "#ffffff",
 };
 const decisions = Math.round(data.now_h / data.period_h);
@@ -18,6 +16,7 @@ const yardY = (teu) => BOTTOM - (YARD_HEIGHT * teu) / yardTop;
 const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 2 });
 // The slider's first stop is the whole episode.
 const now = () => (byId("decision").value > 0 ? (byId("decision").value - 1) * data.period_h : null);
+const view = () => (now() === null ? "happened" : document.querySelector("#views :checked").value);
 
 function clock(hour) {
   const minutes = Math.round(hour * 60), day = Math.floor(minutes / 1440), rest = minutes - day * 1440;
@@ -39,18 +38,19 @@ function box(start, end, low, length) {
 const templateBox = (call) =>
   box(call.template_start_h, call.template_end_h, call.template_position_m, call.length_m);
 
-function classOf(call) {
-  const periodEnd = now() + data.period_h - TINY;
-  if (call.start_h < now() - TINY) return call.end_h > now() + TINY ? "A: alongside" : "Done";
-  if (call.start_h < periodEnd) return "B0: starts now";
-  if (call.arrival_h < periodEnd) return "B1: deferred";
-  return call.arrival_h < periodEnd + data.lookahead_h ? "C: forecast" : "Later";
+function describeDecision(call) {
+  const [start, position] = plannedPlace(call, now()) ?? [];
+  return [
+    `Believed to arrive ${clock(believedArrival(call, now()))}`,
+    start === undefined ? "Not planned now" : `Planned from ${clock(start)}, at ${number(position)} m`,
+  ];
 }
 
 function describe(call) {
   return [
     `${call.vessel}, ${number(call.length_m)} m`,
-    now() === null ? call.kind : `${call.kind}; class ${classOf(call)}`,
+    now() === null ? call.kind : `${call.kind}; class ${classOf(call, now())}`,
+    ...(now() === null || call.start_h < now() - TINY ? [] : describeDecision(call)),
     `Expected ${clock(call.eta_h)}; arrived ${clock(call.arrival_h)}`,
     `Waited ${number(call.start_h - call.arrival_h)} h; handled in ${number(call.handling_h)} h`,
     `Ends ${clock(call.end_h)}; template ${clock(call.template_end_h)}`,
@@ -107,14 +107,16 @@ function drawCalls(chart) {
     explain(add(events, "rect", { ...templateBox(call), class: "cancelled" }), () => `${call.vessel}\nCancelled`);
   }
   for (const call of data.calls) {
-    const area = box(call.start_h, call.end_h, call.position_m, call.length_m);
-    const name = now() === null ? null : classOf(call);
-    const isOpen = name !== null && call.start_h >= now() + data.period_h - TINY;
-    const group = add(berths, "g", { class: isOpen ? "call open" : "call", tabindex: 0 });
+    const place = placeIn(view(), call, now());
+    if (!place) continue;
+    const area = box(...place, call.length_m), name = now() === null ? null : classOf(call, now());
+    const isOpen = name !== null && view() === "happened" && call.start_h >= now() + data.period_h - TINY;
+    const isTentative = view() !== "happened" && call.start_h >= now() - TINY;
+    const group = add(berths, "g", { class: `call${isOpen ? " open" : ""}${isTentative ? " tentative" : ""}`, tabindex: 0 });
     add(group, "rect", { ...area, class: "berth", fill: name ? CLASS_FILLS[name] : data.fills[call.kind] });
     const letter = name?.includes(":") ? `${name.split(":")[0]} ` : "";
     label(group, area, letter + call.vessel);
-    if (call.start_h > call.arrival_h) {
+    if (call.start_h > call.arrival_h && !isTentative) {
       const level = area.y + area.height - 6;
       add(marks, "line", { x1: x(call.arrival_h), x2: area.x, y1: level, y2: level, class: "wait" });
     }
@@ -180,12 +182,16 @@ function draw() {
   drawLegend();
   byId("details").hidden = true;
   byId("moment").textContent = `The whole episode; step through its ${decisions} decision points`;
+  byId("views").hidden = now() === null;
   if (now() === null) return;
   add(chart, "rect", { x: x(now()), y: TOP, width: x(data.period_h), height: BOTTOM - TOP, class: "period" });
-  const started = data.calls.filter((call) => classOf(call) === "B0: starts now");
-  const cost = started.reduce((total, call) => total + call.cost, 0);
+  const planned = data.calls.filter((call) => plannedPlace(call, now()));
+  const berthed = planned.filter((call) => call.start_h < now() + data.period_h - TINY);
+  const ended = data.calls.filter((call) => now() + TINY < call.end_h && call.end_h < now() + data.period_h + TINY);
+  const cost = (data.is_executed ? ended : planned).reduce((total, call) => total + call.cost, 0);
+  const count = data.is_executed ? `${planned.length} planned, ${berthed.length} berthed` : `${planned.length} committed`;
   byId("moment").textContent =
-    `Decision ${byId("decision").value} of ${decisions}, ${clock(now())}: ${started.length} committed, cost ${number(cost)}`;
+    `Decision ${byId("decision").value} of ${decisions}, ${clock(now())}: ${count}, cost ${number(cost)}`;
 }
 
 function goTo(decision) {
@@ -202,5 +208,6 @@ byId("decision").addEventListener("input", (event) => goTo(event.target.value));
 byId("previous").addEventListener("click", () => goTo(byId("decision").valueAsNumber - 1));
 byId("next").addEventListener("click", () => goTo(byId("decision").valueAsNumber + 1));
 byId("zoom").addEventListener("input", draw);
+byId("views").addEventListener("input", draw);
 drawAxis();
 draw();

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from helpers import same
+from helpers import DRIFT, same
 
 from berth_env import InputError, check_schedule
 
@@ -12,7 +12,7 @@ KEYS = {"config": "storm", "weeks": 1, "terminals": 5, "yard_teu": 24_000}
 
 
 def native(env_id, count=20, **keys):
-    return gym.make_vec(env_id, count, vectorization_mode="vector_entry_point", **KEYS, **keys)
+    return gym.make_vec(env_id, count, vectorization_mode="vector_entry_point", **KEYS | keys)
 
 
 def present(info):
@@ -28,9 +28,10 @@ def present(info):
 
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-def test_a_batch_equals_single_environments(env_id, mode):
-    batch = native(env_id, threads=3, autoreset_mode=mode)
-    singles = gym.make_vec(env_id, 20, "sync", {"autoreset_mode": mode}, **KEYS)
+@pytest.mark.parametrize("keys", [{}, {"foresight_h": 0, **DRIFT}], ids=["known", "uncertain"])
+def test_a_batch_equals_single_environments(env_id, mode, keys):
+    batch = native(env_id, threads=3, autoreset_mode=mode, **keys)
+    singles = gym.make_vec(env_id, 20, "sync", {"autoreset_mode": mode}, **KEYS, **keys)
     assert batch.observation_space == singles.observation_space
     assert batch.action_space == singles.action_space
     ours, theirs = batch.reset(seed=7), singles.reset(seed=7)

@@ -2,7 +2,7 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import make, same
+from helpers import IDS, ON_FORECASTS, make, same, zeros
 
 from berth_env import check_schedule, make_policy
 from berth_env.config.loading import CONFIGS
@@ -14,6 +14,8 @@ CASES = [
     ("BerthPlacement-v0", {"config": "storm", "period": "daily"}),
     ("BerthDaily-v0", {"calls": CONFIGS / "examples" / "calls.csv"}),
 ]
+UNCERTAIN = [(env_id, keys) for env_id in IDS for keys in ON_FORECASTS.values()]
+UNCERTAIN.append(("BerthDaily-v0", CASES[-1][1] | {"config": "uncertain-medium"}))
 
 
 def under_way(env_id, keys, seed):
@@ -32,7 +34,7 @@ def finish(env, policy, observation):
     return env.schedule()
 
 
-@pytest.mark.parametrize(("env_id", "keys"), CASES)
+@pytest.mark.parametrize(("env_id", "keys"), CASES + UNCERTAIN)
 def test_a_copy_agrees_with_the_present_and_differs_in_the_future(env_id, keys):
     for seed in range(3):
         env, policy, observation = under_way(env_id, keys, seed)
@@ -69,3 +71,38 @@ def test_a_copy_does_not_depend_on_the_truth(env_id, keys):
     )
     assert finish(one, policy, observation) == finish(two, policy, observation)
     assert same(one.reset()[0], two.reset()[0])
+
+
+@pytest.mark.parametrize(("env_id", "keys"), UNCERTAIN)
+def test_a_copy_of_a_copy_has_no_trace_of_either_truth(env_id, keys):
+    env, policy, observation = under_way(env_id, keys, 1)
+    one, two = env.resampled(5), env.resampled(1).resampled(5)
+    assert finish(one, policy, observation) == finish(two, policy, observation)
+
+
+@pytest.mark.parametrize("name", ["uncertain", "the paper's day", "short sight"])
+def test_copies_scatter_as_the_truth_does_given_what_is_known(name):
+    """Over many episodes, what is still hidden of each kind of call is alike in both."""
+    env, found = make(**ON_FORECASTS[name] | {"weeks": 2}), {"truth": [], "copy": []}
+    for seed in range(600):
+        env.reset(seed=seed)
+        for _ in range(3):
+            observation = env.step(zeros(env))[0]
+        board = env.layout.read(observation)
+        for source, one in (("truth", env), ("copy", env.resampled(seed))):
+            episode, roster = one._state.episode, one._state.roster
+            counts = np.diff([0, *board.status.item()[:4]])
+            calls = episode.calls[
+                np.concatenate([r[:n] for r, n in zip(roster, counts, strict=True)])
+            ]
+            known = board.calls[: len(calls)]
+            late = (calls["arrival"] - episode.progress["now"] - known["arrival"]).clip(max=30)
+            longer, kind = calls["handling"] - known["handling"], np.repeat(range(4), counts)
+            rows = np.stack([kind, late, late < 0, late > 1, longer, longer != 0], axis=1)
+            found[source] += rows[known["kind"] == 0].tolist()
+    truth, drawn = np.array(found["truth"], float), np.array(found["copy"], float)
+    differences = (truth - drawn)[:, 1:]
+    assert np.abs(differences).mean() > 0.2
+    for kind in range(4):
+        some = differences[truth[:, 0] == kind]
+        assert (np.abs(some.mean(axis=0)) <= 4 * some.std(axis=0) / len(some) ** 0.5).all(), kind

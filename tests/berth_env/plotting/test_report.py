@@ -71,3 +71,32 @@ def test_hovering_shows_details_and_a_name_stays_text(browser, write, tmp_path):
     assert details.endswith("Cost 2")
     assert not find(browser, "img")
     assert browser.title.startswith("fcfs")
+
+
+def test_a_decision_shows_what_was_believed_what_was_planned_and_what_happened(browser, tmp_path):
+    keys = ["--set", "weeks=1", "--set", "terminals=1", "--period", "weekly"]
+    open_report(browser, tmp_path, "--config", "uncertain-small", *keys)
+    calls = [call for call in rows(tmp_path / "schedule.csv") if call["carried_over"] == "0"]
+    announced = {(call["vessel"], call["eta_h"]): float(call["eta_h"]) for call in calls}
+    for row in rows(tmp_path / "announcements.csv"):
+        if float(row["at_h"]) <= 0:
+            announced[row["vessel"], row["eta_h"]] = float(row["arrival_h"])
+    planned = [row for row in rows(tmp_path / "plans.csv") if row["decided_h"] == "0"]
+
+    def starts(view, selector):
+        find(browser, f"#views [value={view}]")[0].click()
+        boxes = find(browser, f"#chart {selector} .berth")
+        return sorted(hour for box in boxes if (hour := float(box.get_attribute("x")) / 7) >= 0)
+
+    find(browser, "#next")[0].click()
+    believed = starts("believed", ".tentative")
+    assert believed == sorted(max(hour, 0) for hour in announced.values())
+    assert believed != sorted(float(call["arrival_h"]) for call in calls)
+    assert starts("planned", ".tentative") == sorted(float(row["start_h"]) for row in planned)
+    assert starts("happened", ".call") == sorted(float(call["start_h"]) for call in calls)
+    cost = 0
+    for _ in range(int(find(browser, "#decision")[0].get_attribute("max"))):
+        cost += float(find(browser, "#moment")[0].text.rpartition(" ")[2])
+        find(browser, "#next")[0].click()
+    assert cost == pytest.approx(sum(float(call["cost"]) for call in calls), abs=0.03)
+    assert browser.get_log("browser") == []

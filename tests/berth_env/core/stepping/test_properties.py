@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import PERIOD_IDS, make, play, play_actions, same, zeros
+from helpers import ON_FORECASTS, PERIOD_IDS, make, play, play_actions, same, zeros
 
 from berth_env import check_schedule
 from berth_env.core.records import NEVER
@@ -21,6 +21,7 @@ CONFIGS = {
     "coarse grid": {"config": "tight-yard", "step_h": 12, "calls_per_week": 20, "yard_teu": 17_000},
     "odd weights": {"position_weight": 0, "earliness_weight": 0, "dwell_h": 0, "step_h": 0.1},
     "no yard, no forecasts": {"yard_teu": None, "forecast_error_h": [], "late_share": 1},
+    **ON_FORECASTS,
 }
 
 
@@ -54,8 +55,9 @@ def test_any_actions_give_a_checked_schedule_at_the_cost_reported(env_id, name):
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-def test_the_schedule_is_sound_in_mid_episode(env_id):
-    env = make(env_id, config="tight-yard")
+@pytest.mark.parametrize("name", ["tight-yard", *ON_FORECASTS])
+def test_the_schedule_is_sound_in_mid_episode(env_id, name):
+    env = make(env_id, **CONFIGS[name] | {"weeks": 4})
     env.reset(seed=2)
     env.action_space.seed(2)
     paid = 0
@@ -68,7 +70,7 @@ def test_the_schedule_is_sound_in_mid_episode(env_id):
         assert not hasattr(schedule.pending[0], "arrival_h")
 
 
-@pytest.mark.parametrize("config", ["medium", "tight-yard", "storm"])
+@pytest.mark.parametrize("config", ["medium", "tight-yard", "storm", "uncertain-medium"])
 def test_a_seed_is_the_same_episode_under_any_policy_and_period(config):
     truths = set()
     for env_id in PERIOD_IDS:
@@ -115,7 +117,7 @@ def test_changing_what_is_hidden_changes_no_observation(env_id, config):
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-@pytest.mark.parametrize("name", ["tight-yard", "fine grid", "odd weights", "storm"])
+@pytest.mark.parametrize("name", ["tight-yard", "fine grid", "odd weights", "storm", *ON_FORECASTS])
 def test_the_observation_holds_the_whole_board(env_id, name):
     env = make(env_id, **CONFIGS[name])
     observation, _ = env.reset(seed=0)
@@ -172,8 +174,9 @@ def test_any_feasible_plan_is_carried_out_exactly(env_id, name):
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
 @pytest.mark.parametrize("config", ["small", "large", "tight-yard"])
-def test_without_disruption_all_zeros_follows_the_template(env_id, config):
-    env = make(env_id, config=config, late_share=0, handling_change_h=0)
+@pytest.mark.parametrize("foresight_h", [None, 0, 12, 300])
+def test_without_disruption_all_zeros_follows_the_template(env_id, config, foresight_h):
+    env = make(env_id, config=config, foresight_h=foresight_h, late_share=0, handling_change_h=0)
     for seed in range(4):
         schedule = play_actions(env, lambda: zeros(env), seed)[0]
         assert (schedule.cost, schedule.yard_overflow_teu_h) == (0, 0)
