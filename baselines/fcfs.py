@@ -1,5 +1,6 @@
 """First come, first served, with the paper's first-fit decoder."""
 
+from baselines.hedging.planning import loosened
 from berth_env.core.jit import kernel
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
@@ -12,7 +13,7 @@ class FirstComeFirstServed(Planner):
 
     def plan(self, board: Board) -> Ints:
         _first_fit_by_arrival(board)
-        return placements(board)
+        return loosened(board, self.layout, placements(board))
 
 
 @kernel

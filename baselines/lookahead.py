@@ -7,14 +7,14 @@ from pydantic import Field
 
 from baselines.annealing.plans import Plans, first_stage, open_slots
 from baselines.annealing.search import anneal, moves_for
-from baselines.hedging.planning import executable
+from baselines.hedging.planning import hedged
 from baselines.scenarios import ScenarioSettings, announced, draw_scenarios
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.policies.planner import Planner
 
-_FUTURES = 256
+_FUTURES = 1024
 _REMEMBERED = 4096  # hand-overs of a row, for one policy that plays several environments in turn
 
 
@@ -49,11 +49,7 @@ class Lookahead(Planner):
         moves = moves_for(board, settings.budget)
         plans = anneal(board, scenarios, moves, settings.seed, self._recall(board))
         if layout.executes:
-            if not len(plans.slots):
-                return np.zeros((0, 3), np.int64)
-            return executable(
-                board, layout, plans, settings.scenarios, settings.budget, settings.seed
-            )
+            return hedged(board, layout, plans, settings.scenarios, settings.budget, settings.seed)
         plan = first_stage(board, plans)
         self._remember(board, plans, plan)
         return plan

@@ -1,5 +1,6 @@
 """The paper's right-shift rule."""
 
+from baselines.hedging.planning import loosened
 from berth_env.core.jit import kernel
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
@@ -12,7 +13,7 @@ class RightShift(Planner):
 
     def plan(self, board: Board) -> Ints:
         _shift_right(board)
-        return placements(board)
+        return loosened(board, self.layout, placements(board))
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from baselines.annealing.search import anneal, moves_for
+from baselines.hedging.planning import loosened
 from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
@@ -56,4 +57,4 @@ class TwoStageExact(Planner):
         )
         self.value, self.optimal = decision.value, decision.optimal
         self._proofs.append(decision.optimal)
-        return decision.plan
+        return decision.plan if self.sees_future else loosened(board, self.layout, decision.plan)

@@ -1,11 +1,15 @@
-"""What a plan costs in one future: executed in this period, and made good greedily after it."""
+"""What a plan costs in one future.
+
+It is executed to some hours past the period, since the next plan will be about as blind to small
+errors as this one. The calls then left, and those that slipped out of the period, go greedily.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import CLOSURE, Ints, Record, Records
+from berth_env.core.records import CLOSURE, NEVER, Ints, Record, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start
 from berth_env.core.resources.dispatch import (
@@ -25,7 +29,7 @@ from berth_env.core.resources.yard import first_allowed_start, stock
 
 
 class Plan(NamedTuple):
-    """Classes B and C. A call that is not executed in this period aims at its place after it."""
+    """Classes B and C. A call that is not executed aims at its place."""
 
     order: Ints  # slots, by priority
     start: Ints  # [slot]: the earliest
@@ -39,10 +43,9 @@ class Playout(NamedTuple):
     waiting: Ints  # the slots left for later periods, in the order in which they are placed
     due: Ints  # [rank in `waiting`]
     has_yard: bool
-    beyond: int
 
 
-def new_playout(board: Board, has_yard: bool, beyond: int = 0) -> Playout:
+def new_playout(board: Board, has_yard: bool) -> Playout:
     slots = len(board.calls)
     return Playout(
         new_dispatch(slots),
@@ -51,37 +54,30 @@ def new_playout(board: Board, has_yard: bool, beyond: int = 0) -> Playout:
         np.zeros(slots, np.int64),
         np.zeros(slots, np.int64),
         has_yard,
-        beyond,
     )
 
 
 @kernel
-def take_up(board: Board, plan: Plan, playout: Playout) -> int:
-    """Get ready to play a plan, and return how many of its entries are executed in this period."""
-    count, entered = 0, 0
-    for is_executed in (True, False):
-        for slot in plan.order:
-            start, low = plan.start[slot], plan.position[slot]
-            if is_executed == (slot < board.status.b_end and start < board.rules.period):
-                start = start if is_executed else max(start, board.rules.period)
-                enter(playout.dispatch, entered, slot, start, low, low + board.calls[slot].length)
-                count, entered = count + is_executed, entered + 1
-    return count
+def take_up(board: Board, plan: Plan, playout: Playout) -> None:
+    """Get ready to play a plan. Class C can have none before the next period."""
+    for rank, slot in enumerate(plan.order):
+        start, low = plan.start[slot], plan.position[slot]
+        start = start if slot < board.status.b_end else max(start, board.rules.period)
+        enter(playout.dispatch, rank, slot, start, low, low + board.calls[slot].length)
 
 
 @kernel
-def play(board: Board, playout: Playout, count: int, entries: int, calls: Records) -> float:
-    """The cost of the plan taken up, if the calls come and are handled as in `calls`."""
+def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
+    """The cost of the `count` entries taken up, if the calls come and are handled as in `calls`."""
     rules, status, dispatch, quay = board.rules, board.status, playout.dispatch, playout.quay
     after = Board(rules, status, board.calls, quay, playout.yard)
     for step in range(len(board.yard) * playout.has_yard):
         playout.yard[step] = board.yard[step]
-    count = entries if playout.beyond else count
     line_up(dispatch, count)
     for entry in dispatch.entries[:count]:
         arrival = calls[np.uint32(entry.slot)].arrival
         slips = arrival >= rules.period and arrival > board.calls[entry.slot].arrival_max
-        hold(entry, 1 << 30 if slips else arrival)
+        hold(entry, NEVER if slips else arrival)
     quay.size[0], has_closures = 0, False
     for slot in range(status.b_end, status.a_end):
         known = board.calls[slot]
@@ -95,7 +91,7 @@ def play(board: Board, playout: Playout, count: int, entries: int, calls: Record
 
     cost = 0.0
     while True:
-        rank, before = next_up(dispatch, rules.period + playout.beyond)
+        rank, before = next_up(dispatch, rules.period + 2 * rules.day // 3)
         if rank == NONE:
             break
         entry = dispatch.entries[np.uint32(rank)]
@@ -111,7 +107,7 @@ def play(board: Board, playout: Playout, count: int, entries: int, calls: Record
                 occupy(quay, entry.slot, start, start + call.handling, entry.low, call.length)
             if playout.has_yard:
                 stock(after, call, start, 1)
-    return cost + _make_good(after, playout, count, entries, calls)
+    return cost + _make_good(after, playout, calls)
 
 
 @inline_kernel
@@ -125,15 +121,13 @@ def _reopening(board: Board, entry: Record, end: int) -> int:
 
 
 @inline_kernel
-def _make_good(after: Board, playout: Playout, count: int, entries: int, calls: Records) -> float:
+def _make_good(after: Board, playout: Playout, calls: Records) -> float:
     """Stand in for later decisions: in turn, each call left takes the place nearest its aim."""
     rules, rows, left = after.rules, playout.dispatch.entries, 0
     rank = rows[len(rows) - 1].after
     while rank != NONE:
         left = _queue(playout, left, rank, _aim(after, rows[rank], calls))
         rank = rows[rank].after
-    for rank in range(count, entries):
-        left = _queue(playout, left, rank, _aim(after, rows[rank], calls))
 
     cost = 0.0
     for turn in range(left):

@@ -14,41 +14,34 @@ from berth_env.core.rng import integer, seed_stream, uniform
 
 _GAIN = 1e-9
 
-
-class Tuning(NamedTuple):
-    hottest: float = 0.03  # in days of deviation
-    coldest: float = 0.003
-    doubt: float = 1.0  # standard errors by which a move must look too dear to be dropped early
-    beyond: int = 0
-    rounds: int = 1
-    first_look: int = 8  # futures played before it can be
-    class_b: float = 0.75  # the share of the moves that begin with a class B call
+# Tuned on terminal_seed 1.
+_HOTTEST, _COLDEST = 0.04, 0.001  # in days of deviation
+_CLASS_B = 0.6  # the share of the moves that must begin with a class B call
+_FIRST_LOOK = 8  # futures played before a move that looks too dear is dropped
+_FUTILE = 32  # and before one is that has made no difference but a fixed loss
 
 
 class Search(NamedTuple):
-    tuning: Tuning
     trial: Plan
     best: Plan
     costs: Floats  # [future]: of the present plan
     trial_costs: Floats
     stream: Ints
+    hottest: float
+    coldest: float
 
 
 def improve(
-    board: Board,
-    plan: Plan,
-    playout: Playout,
-    futures: Records,
-    playouts: int,
-    seed: int,
-    tuning: Tuning = Tuning(),  # noqa: B008 (immutable)
+    board: Board, plan: Plan, playout: Playout, rounds: list[Records], playouts: int, seed: int
 ) -> Plan:
-    """Return the best plan found within a number of playouts."""
-    present, trial, best = (Plan(*(array.copy() for array in plan)) for _ in range(3))
-    costs = np.zeros(len(futures))
-    search = Search(tuning, trial, best, costs, costs.copy(), np.zeros(2, np.int64))
-    _anneal(board, present, playout, futures, search, playouts, seed)
-    return best
+    """Return the best plan found within a number of playouts. Each round has its own futures."""
+    heats = np.geomspace(_HOTTEST, _COLDEST, len(rounds) + 1).tolist()
+    for number, futures in enumerate(rounds):
+        present, trial, plan = (Plan(*(array.copy() for array in plan)) for _ in range(3))
+        costs, stream = np.zeros(len(futures)), np.zeros(2, np.int64)
+        search = Search(trial, plan, costs, costs.copy(), stream, *heats[number : number + 2])
+        _anneal(board, present, playout, futures, search, playouts // len(rounds), seed + number)
+    return plan
 
 
 @kernel
@@ -61,18 +54,18 @@ def _anneal(
     playouts: int,
     seed: int,
 ) -> None:
-    tuning, trial, stream = search.tuning, search.trial, search.stream
+    trial, stream = search.trial, search.stream
     seed_stream(stream, seed)
-    count = take_up(board, plan, playout)
+    take_up(board, plan, playout)
     for future in range(len(futures)):
-        search.costs[future] = play(board, playout, count, len(plan.order), futures[future])
+        search.costs[future] = play(board, playout, len(plan.order), futures[future])
     played, excess = 0, 0.0  # over the best plan's cost
     while played < playouts:
         played += 1
         _copy(plan, trial)
-        if not _move(board, trial, stream, tuning.class_b):
+        if not _move(board, trial, stream):
             continue
-        heat = tuning.hottest * (tuning.coldest / tuning.hottest) ** (played / playouts)
+        heat = search.hottest * (search.coldest / search.hottest) ** (played / playouts)
         allowed = -board.rules.day * heat * math.log(1 - uniform(stream))
         loss, used = _race(board, playout, futures, search, allowed)
         played += used
@@ -91,20 +84,20 @@ def _race(
     board: Board, playout: Playout, futures: Records, search: Search, allowed: float
 ) -> tuple[float, int]:
     """The trial's mean loss and the futures played; infinite once it is plainly too dear."""
-    tuning, trial, size = search.tuning, search.trial, len(futures)
-    count, first = take_up(board, trial, playout), integer(search.stream, 0, size - 1)
+    size, first = len(futures), integer(search.stream, 0, len(futures) - 1)
+    take_up(board, search.trial, playout)
     total = squares = 0.0
     for done in range(1, size + 1):
         future = (first + done) % size
-        cost = search.trial_costs[future] = play(
-            board, playout, count, len(trial.order), futures[future]
-        )
-        loss = cost - search.costs[future]
+        search.trial_costs[future] = play(board, playout, len(search.trial.order), futures[future])
+        loss = search.trial_costs[future] - search.costs[future]
         total, squares = total + loss, squares + loss * loss
-        if done >= tuning.first_look and total > allowed * done:
-            spread = max(squares - total * total / done, 0.0) * (1 - done / size)
-            if (total - allowed * done) ** 2 > tuning.doubt**2 * spread:
-                return math.inf, done
+        spread, excess = squares - total * total / done, total - allowed * done
+        # By more than a standard error of what the futures left can change.
+        if done >= _FIRST_LOOK and excess > 0 and excess**2 > spread * (1 - done / size):
+            return math.inf, done
+        if done == _FUTILE and total >= 0 and spread < _GAIN:
+            return math.inf, done
     return total / size, size
 
 
@@ -116,11 +109,11 @@ def _copy(source: Plan, target: Plan) -> None:
 
 
 @kernel
-def _move(board: Board, plan: Plan, stream: Ints, class_b: float) -> bool:
+def _move(board: Board, plan: Plan, stream: Ints) -> bool:
     """Change the plan a little, and say whether that changed anything."""
     rules = board.rules
     slot = plan.order[integer(stream, 0, len(plan.order) - 1)]
-    if uniform(stream) < class_b:
+    if uniform(stream) < _CLASS_B:
         slot = integer(stream, 0, board.status.b_end - 1)
     call, other = board.calls[slot], _neighbour(board, plan, slot, stream)
     start, position, top = plan.start[slot], plan.position[slot], rules.segments - call.length

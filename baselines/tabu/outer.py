@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from baselines.hedging.planning import loosened
 from baselines.scenarios import ScenarioSettings, draw_scenarios
 from baselines.tabu.inner import SecondStage, expected_cost, new_second_stage
 from baselines.tabu.priority_list import (
@@ -69,7 +70,7 @@ class Tabu(Planner):
         stage = new_second_stage(board, scenarios, inner, settings.seed, self.decodes_nearest)
         self.value = _search(board, tabu, stage, tabu.order.copy())
         self.placements += int(tabu.placements[0] + stage.tabu.placements[0])
-        return placements(board)
+        return loosened(board, self.layout, placements(board))
 
 
 @kernel
