@@ -67,7 +67,11 @@ BERTH_ENV = {
     "sweep.workers": "experiments.workers",
     "terminal": "terminals.terminal",
 }
-_RENAMED = {"berth_env.sweep.luggage": {"Luggage": "Attachments"}}
+# By a module's released path: names that have left it, and the module and name that each has now.
+_RENAMED = {
+    "berth_env.schedule": {"read_schedule": ("berth_env.episodes.reading_off", "read_schedule")},
+    "berth_env.sweep.luggage": {"Luggage": ("berth_env.experiments.attachments", "Attachments")},
+}
 
 
 def keep_paths(package: str, moved: Mapping[str, str]) -> None:
@@ -94,8 +98,8 @@ class _Finder(MetaPathFinder, Loader):
             vars(module)["__getattr__"] = self.on_demand(name)
             return
         sys.modules[name] = module = importlib.import_module(self.moved[name])
-        for old, new in _RENAMED.get(name, {}).items():
-            setattr(module, old, getattr(module, new))
+        for old, (home, new) in _RENAMED.get(name, {}).items():
+            setattr(module, old, getattr(importlib.import_module(home), new))
 
     def on_demand(self, parent: str) -> Callable[[str], ModuleType]:
         """Lets `berth_env.core.features` work after a bare `import berth_env`, as it did."""

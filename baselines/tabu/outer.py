@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from baselines.hedging.planning import loosened
-from baselines.scenarios import ScenarioSettings, draw_scenarios
+from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
 from baselines.tabu.inner import SecondStage, expected_cost, new_second_stage
 from baselines.tabu.priority_list import (
     TIE,
@@ -25,8 +25,8 @@ from berth_env.core.jit import kernel
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start, time_deviation
-from berth_env.core.resources.placement import undo_to
-from berth_env.core.resources.yard import drop_slack_yard
+from berth_env.core.resources.placement import has_roomy_yard, place, undo_to
+from berth_env.core.resources.yard import drop_slack_yard, first_allowed_start
 from berth_env.core.rng import seed_stream
 from berth_env.policies.planner import Planner, placements
 
@@ -60,17 +60,38 @@ class Tabu(Planner):
         self.value = 0.0  # the last decision's B0 cost plus its mean second-stage cost
 
     def plan(self, board: Board) -> Ints:
+        drop_slack_yard(board)
+        scenarios = draw_scenarios(board, self.settings, self.layout)
+        if board.calls["imports"].any() and has_roomy_yard(board):
+            bare = board._replace(calls=board.calls.copy())
+            bare.calls["imports"] = bare.calls["exports"] = 0
+            base, plan = board.quay.size[0], self._best_plan(bare, scenarios)
+            undo_to(bare, base)
+            if _takes(board, plan):
+                return loosened(board, self.layout, plan)
+            undo_to(board, base)
+        return loosened(board, self.layout, self._best_plan(board, scenarios))
+
+    def _best_plan(self, board: Board, scenarios: Scenarios) -> Ints:
         settings = self.settings
         tenures = settings.tenure_min, settings.tenure_max
         outer = Limits(settings.iterations, settings.neighbours, *tenures)
         inner = Limits(settings.inner_iterations, settings.inner_neighbours, *tenures)
-        drop_slack_yard(board)
         tabu = new_tabu_list(outer, len(board.calls), self.decodes_nearest)
-        scenarios = draw_scenarios(board, settings, self.layout)
         stage = new_second_stage(board, scenarios, inner, settings.seed, self.decodes_nearest)
         self.value = _search(board, tabu, stage, tabu.order.copy())
         self.placements += int(tabu.placements[0] + stage.tabu.placements[0])
-        return loosened(board, self.layout, placements(board))
+        return placements(board)
+
+
+@kernel
+def _takes(board: Board, plan: Ints) -> bool:
+    """Place a plan's rows for as long as the yard allows them."""
+    for row in plan:
+        if first_allowed_start(board, board.calls[row[0]], row[1]) != row[1]:
+            return False
+        place(board, row[0], row[1], row[2])
+    return True
 
 
 @kernel
@@ -78,7 +99,7 @@ def _search(board: Board, tabu: TabuList, stage: SecondStage, best_order: Ints) 
     """Leave the best list's B0 plan on the board, and return its value."""
     count, period, base = board.status.b_end, board.rules.period, board.quay.size[0]
     seed_stream(tabu.stream, stage.seed)
-    floor = c_floor = _class_c_floor(board)
+    floor = c_floor = _class_c_floor(board, stage.scenarios)
     for slot in range(count):
         floor += enlist(board, tabu, slot, slot, max(board.calls[slot].arrival, 0))
         best_order[slot] = slot
@@ -137,8 +158,11 @@ def _value(
 
 
 @kernel
-def _class_c_floor(board: Board) -> float:
+def _class_c_floor(board: Board, scenarios: Scenarios) -> float:
     floor = 0.0
-    for call in board.calls[board.status.a_end : board.status.c_end]:
-        floor += time_deviation(board.rules, call, ideal_start(call, call.arrival_min))
+    for scenario in range(len(scenarios.weight)):
+        for slot in range(board.status.a_end, board.status.c_end):
+            call = board.calls[slot]
+            start = ideal_start(call, scenarios.release[scenario, slot])
+            floor += scenarios.weight[scenario] * time_deviation(board.rules, call, start)
     return floor

@@ -13,6 +13,7 @@ from berth_env.core.records import TEMPLATE_FIELDS
 from berth_env.envs.base import BerthEnv
 from berth_env.experiments.problem import TEST_POOL, TEST_POOLS, UNCERTAIN_TEST_POOLS
 
+REFERENCES = CONFIGS / "experiments" / "suite-v1.csv"
 SCALES = ("small", "medium", "large")
 SEEDS = range(100)
 UNCERTAIN_SCALES = tuple(UNCERTAIN_TEST_POOLS)
@@ -54,7 +55,7 @@ def fingerprint(env: BerthEnv) -> str:
 
 @cache
 def references(suite: str = "suite-v1") -> dict[str, Reference]:
-    with (CONFIGS / "experiments" / f"{suite}.csv").open(newline="") as file:
+    with REFERENCES.with_stem(suite).open(newline="") as file:
         rows = list(csv.reader(file))[1:]
     return {r[2]: Reference(r[0], int(r[1]), r[2], float(r[3]), float(r[4])) for r in rows}
 

@@ -5,7 +5,7 @@ from berth_env.core.records import NEVER, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
-from berth_env.core.resources.yard import first_allowed_start, stock
+from berth_env.core.resources.yard import first_allowed_start, peak, stock
 
 _TIE_BREAK = 1e-9  # keeps the target itself the best choice when a weight is zero
 
@@ -103,3 +103,20 @@ def moor_class_a(board: Board) -> None:
     for slot in range(board.status.b_end, board.status.a_end):
         call = board.calls[slot]
         occupy(board.quay, slot, call.start, call.start + call.handling, call.position, call.length)
+
+
+@kernel
+def has_roomy_yard(board: Board) -> bool:
+    """With each open call on time, would the yard still hold the two largest again?
+
+    Then no good plan is likely to feel it, and a search is much faster without it.
+    """
+    status, largest, room = board.status, 0, 0
+    for sign in (1, -1):
+        for slot in range(status.c_end):
+            call = board.calls[slot]
+            if not status.b_end <= slot < status.a_end:
+                stock(board, call, ideal_start(call, max(call.arrival, call.arrival_min, 0)), sign)
+                largest = max(largest, call.imports + call.exports)
+        room = board.rules.capacity - peak(board.yard) if sign > 0 else room
+    return room >= 2 * largest
