@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from berth_env.core.cache import KernelCache
+from berth_env.core.linking import Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,7 +46,7 @@ def without_dispatch(compiled: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    compiled = decorate(function)
+    common = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = Kernel(function, **common, **options)
     compiled._cache = KernelCache(compiled)
     return cast(F, compiled)

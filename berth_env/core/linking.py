@@ -1,0 +1,96 @@
+"""Compiles a kernel with all that it calls as one whole.
+
+Numba optimises each function, emits its machine code and wraps it for Python, and then optimises
+and emits it again inside every caller. Here a kernel that another calls is only translated. The
+rest is done once, for the kernel that Python calls, which takes less than half the time.
+"""
+
+import inspect
+from functools import cached_property
+from typing import Any
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import lower_builtin
+
+
+class Kernel(CPUDispatcher):
+    def __init__(self, function: Any, **options: Any) -> None:
+        self._parts: dict[tuple[Any, ...], Any] = {}
+        super().__init__(function, targetoptions=options, pipeline_class=_WholeCompiler)
+        lower_builtin(self, types.VarArg(types.Any))(self._call_part)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """What another kernel sees."""
+
+        def generic(_: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            given = inspect.signature(self.py_func).bind(*arguments, **keywords).args
+            return self._part(tuple(map(_widened, given))).signature
+
+        members = {"key": self, "generic": generic}
+        return types.Function(type(self.py_func.__name__, (AbstractTemplate,), members))
+
+    def _part(self, arguments: tuple[Any, ...]) -> Any:
+        if arguments not in self._parts:
+            flags, function = compiler.Flags(), self.py_func
+            self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
+            flags.no_compile = flags.no_cpython_wrapper = True
+            library = _Part(self.targetctx.codegen(), function.__qualname__)
+            self._parts[arguments] = compiler.compile_extra(
+                self.typingctx, self.targetctx, function, arguments, None, flags, {}, library
+            )
+        return self._parts[arguments]
+
+    def _call_part(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        part = self._parts[signature.args]
+        context.add_linking_libs([part.library, *dict.fromkeys(part.library._linking_libraries)])
+        return context.call_internal(builder, part.fndesc, signature, arguments)
+
+
+def _widened(kind: Any) -> Any:
+    """So that a constant, a record's field and a plain integer share one translation."""
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _Part(_Library):
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
+
+
+class _Whole(_Library):
+    def finalize(self) -> None:
+        self._own = {
+            function.name
+            for function in self._final_module.functions
+            if not function.is_declaration
+        }
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.name not in self._own:
+                function.linkage = "internal"  # so that unused arguments can be dropped
+        super()._optimize_final_module()
+
+
+class _WholeCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)

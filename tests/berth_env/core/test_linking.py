@@ -1,0 +1,26 @@
+import pickle
+
+import numpy as np
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.rng import mix
+
+
+@inline_kernel
+def _twice(value):
+    return 2 * value
+
+
+@kernel
+def _caller(numbers):
+    return _twice(numbers[0]) + _twice(3) + _twice(value=len(numbers)) + _twice(0.25)
+
+
+def test_a_callee_is_translated_once_for_all_integers_and_not_compiled_alone():
+    assert _caller(np.array([2**31 - 1], np.int32)) == 2**32 - 2 + 6 + 2 + 0.5
+    assert len(_twice._parts) <= 2 and not _twice.signatures
+    assert _twice(4) == 8
+
+
+def test_a_kernel_pickles_by_name():
+    assert pickle.loads(pickle.dumps(mix)) is mix
