@@ -51,3 +51,13 @@ def test_an_episode_does_not_depend_on_the_one_before():
             observation, _, finished, _, _ = env.step(policy.predict(observation)[0])
         costs.append(env.schedule())
     assert costs[0] == costs[2]
+
+
+def test_sampled_futures_beat_trusting_the_announcements():
+    env = make("BerthWeekly-v0", config="uncertain-medium", weeks=1, terminals=20)
+    hedging, trusting = (
+        [play(env, "lookahead", seed, budget=0.1, **settings) for seed in range(20)]
+        for settings in ({}, {"scenarios": 1})
+    )
+    hedged, trusted = (sum(s.cost - s.unavoidable_cost for s in one) for one in (hedging, trusting))
+    assert hedged < 0.92 * trusted

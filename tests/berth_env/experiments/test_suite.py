@@ -1,8 +1,16 @@
 import pytest
-from helpers import make
+from helpers import make, play
 
 from berth_env import load_experiment
-from berth_env.experiments.suite import SCALES, SEEDS, references, stored_reference, suite_config
+from berth_env.experiments.suite import (
+    SCALES,
+    SEEDS,
+    UNCERTAIN_SCALES,
+    UNCERTAIN_SEEDS,
+    references,
+    stored_reference,
+    suite_config,
+)
 
 
 @pytest.mark.parametrize("env_id", ["BerthWeekly-v0", "BerthDaily-v0", "BerthPlacement-v0"])
@@ -27,3 +35,21 @@ def test_another_cost_is_another_episode():
     env = make(config=suite_config("small"), terminals=50, position_weight=2)
     env.reset(seed=0)
     assert stored_reference(env) is None
+
+
+@pytest.mark.parametrize("period", ["weekly", "daily"])
+@pytest.mark.parametrize("scale", UNCERTAIN_SCALES)
+def test_no_episode_of_the_second_suite_has_changed(period, scale):
+    env = make(f"Berth{period.title()}-v0", config=suite_config(scale), terminals=50)
+    for seed in UNCERTAIN_SEEDS:
+        cost, reference = play(env, "least-harm", seed).cost, stored_reference(env)
+        assert reference[:2] == (f"{scale} {period}", seed)
+        assert env.schedule().unavoidable_cost <= reference.lower_bound <= min(reference.cost, cost)
+
+
+def test_the_second_experiment_file_is_its_suite():
+    experiment = load_experiment("suite-v2")
+    configs = [*map(suite_config, UNCERTAIN_SCALES)]
+    assert (experiment.seeds, len(references("suite-v2"))) == (UNCERTAIN_SEEDS, 300)
+    assert [problem.load() for problem in experiment.problems] == 2 * configs
+    assert len({config.terminal_seed for config in configs}) == 3
