@@ -36,11 +36,17 @@ __all__ = [
     "run_experiment",
 ]
 
-for _name, _module in (("Weekly", "period"), ("Daily", "period"), ("Placement", "placement")):
+for _id, _module, _name in (
+    ("BerthWeekly-v0", "period", "BerthWeekly"),
+    ("BerthDaily-v0", "period", "BerthDaily"),
+    ("BerthRule-v0", "rule", "BerthRule"),
+    ("BerthPlacement-v0", "placement", "BerthPlacement"),
+    ("BerthPlacement-v1", "placement", "BerthPlacementV1"),
+):
     gymnasium.register(
-        f"Berth{_name}-v0",
-        entry_point=f"berth_env.envs.{_module}:Berth{_name}Env",
-        vector_entry_point=f"berth_env.envs.vector:Berth{_name}VectorEnv",
+        _id,
+        entry_point=f"berth_env.envs.{_module}:{_name}Env",
+        vector_entry_point=f"berth_env.envs.vector:{_name}VectorEnv",
     )
 
 moved.keep_paths(__name__, moved.BERTH_ENV)

@@ -7,7 +7,7 @@ import berth_env
 from berth_env.experiments import one_episode
 
 PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
-IDS = [*PERIOD_IDS, "BerthPlacement-v0"]
+IDS = [*PERIOD_IDS, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
 QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
 DRIFT = {"slip_per_day": 0.1, "arrival_error_h": 8, "handling_spread": 0.3}
 ON_FORECASTS = {
@@ -56,6 +56,8 @@ def berths(schedule):
 
 
 def same(one, other):
+    if isinstance(one, np.ndarray):
+        return np.array_equal(one, other)
     return one.keys() == other.keys() and all(np.array_equal(one[k], other[k]) for k in one)
 
 

@@ -8,9 +8,9 @@ from baselines.annealing.plans import Plans
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost, ideal_start, position_deviation, time_deviation
-from berth_env.core.resources.placement import closest_fit, place
-from berth_env.core.resources.quay import Quay, nearest_free, new_quay, occupy
+from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.placement import closest_fit, place, slide_to_template
+from berth_env.core.resources.quay import Quay, new_quay, occupy
 from berth_env.core.resources.yard import stock
 from berth_env.core.rng import integer, uniform
 
@@ -70,7 +70,7 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     base = quay.size[0]
     after = _recreate(near, release, move, count, floor, before + allowed, last)
     if after <= before + allowed:
-        after += _slide_to_template(near, base)
+        after += slide_to_template(near, base)
     changed = False
     for berth in range(base, quay.size[0]):
         slot = quay.owner[berth]
@@ -178,18 +178,4 @@ def _recreate(
         if cost > limit or start + call.handling > last:
             return np.inf
         place(near, slot, start, position)
-    return cost
-
-
-@inline_kernel
-def _slide_to_template(near: Board, base: int) -> float:
-    """Move each call put back as near its template position as it can go; return that cost."""
-    quay, cost = near.quay, 0.0
-    for berth in range(quay.size[0] - 1, base - 1, -1):
-        call, start, end = near.calls[quay.owner[berth]], quay.start[berth], quay.end[berth]
-        if near.rules.position_weight and quay.low[berth] != call.template_position:
-            quay.end[berth] = -NEVER  # out of its own way
-            low = nearest_free(quay, start, end, call.length, call.template_position)[0]
-            quay.end[berth], quay.low[berth], quay.high[berth] = end, low, low + call.length
-            cost += position_deviation(near.rules, call, low)
     return cost

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from baselines.annealing.plans import open_slots
 from baselines.hedging.planning import loosened
 from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
 from baselines.tabu.inner import SecondStage, expected_cost, new_second_stage
@@ -62,7 +63,7 @@ class Tabu(Planner):
     def plan(self, board: Board) -> Ints:
         drop_slack_yard(board)
         scenarios = draw_scenarios(board, self.settings, self.layout)
-        if board.calls["imports"].any() and has_roomy_yard(board):
+        if has_roomy_yard(board, open_slots(board)):
             bare = board._replace(calls=board.calls.copy())
             bare.calls["imports"] = bare.calls["exports"] = 0
             base, plan = board.quay.size[0], self._best_plan(bare, scenarios)

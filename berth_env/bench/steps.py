@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium
 
 _ROUNDS, _STEPS = 7, 20_000
+_UNCERTAIN = "BerthDaily-v0, uncertain-medium"
 
 
 def step_rate() -> Iterator[tuple[str, str]]:
@@ -16,9 +17,12 @@ def step_rate() -> Iterator[tuple[str, str]]:
     envs |= {
         name: gymnasium.make(name, config="medium") for name in ("BerthDaily-v0", "BerthWeekly-v0")
     }
+    envs[_UNCERTAIN] = gymnasium.make("BerthDaily-v0", config="uncertain-medium")
     # The environments take turns, so that a slow spell of the machine hits them alike.
     rounds = [{name: _rate(env) for name, env in envs.items()} for _ in range(_ROUNDS)]
     yield from _beside_cartpole(rounds)
+    ratio = median(rates[_UNCERTAIN] / rates["BerthDaily-v0"] for rates in rounds)
+    yield "uncertain-medium against medium", f"{ratio:.2f}×"
 
 
 def vector_rate() -> Iterator[tuple[str, str]]:
@@ -27,15 +31,16 @@ def vector_rate() -> Iterator[tuple[str, str]]:
         "CartPole-v1": {"id": "CartPole-v1"},
         "BerthDaily-v0, one thread": {"id": "BerthDaily-v0", "threads": 1},
         "BerthDaily-v0, two threads": {"id": "BerthDaily-v0", "threads": 2},
-        "BerthPlacement-v0, two threads": {"id": "BerthPlacement-v0", "threads": 2},
     }
+    for name in ("BerthPlacement-v0", "BerthPlacement-v1", "BerthRule-v0"):
+        keys[f"{name}, two threads"] = {"id": name, "threads": 2}
     envs = {
         name: gymnasium.make_vec(num_envs=256, vectorization_mode="vector_entry_point", **some)
         for name, some in keys.items()
     }
     rounds = [{name: _vector_rate(env) for name, env in envs.items()} for _ in range(_ROUNDS)]
     yield from _beside_cartpole(rounds)
-    _, one, two, _ = envs
+    _, one, two, *_ = envs
     yield "two threads against one", f"{median(rates[two] / rates[one] for rates in rounds):.2f}×"
 
 

@@ -14,7 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="the first seed")
     add("--dataset", metavar="ID", help="(default: berth/POLICY-PERIOD-v0)")
     add("--out", type=Path, metavar="DIR", help="the folder of datasets (default: Minari's own)")
-    add("--placement", action="store_true", help="record BerthPlacement-v0, a call at a time")
+    choose = parser.add_mutually_exclusive_group().add_argument
+    choose("--env", metavar="ID", help="such as BerthRule-v0 (default: the period's)")
+    choose("--placement", action="store_true", help="the same as --env BerthPlacement-v0")
     shared.add_policy_options(parser)
     shared.add_problem_options(parser)
 
@@ -28,7 +30,7 @@ def execute(options: argparse.Namespace) -> int:
     seeds = range(options.seed, options.seed + options.episodes)
     problem = shared.problem_from(options)
     dataset, root = record(
-        name, settings, problem, seeds, options.placement, options.dataset, options.out
+        name, settings, problem, seeds, options.placement, options.dataset, options.out, options.env
     )
     print(f"Recorded {len(seeds)} episodes in {root / dataset}.")
     print(f"With MINARI_DATASETS_PATH={root}, load them by minari.load_dataset({dataset!r}).")

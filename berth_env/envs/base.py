@@ -1,4 +1,4 @@
-"""What the three environments share: the config, seeding, the schedule and rendering."""
+"""What the environments share: the config, seeding, the schedule and rendering."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -19,7 +19,6 @@ from berth_env.episodes.reading_off import read_schedule
 from berth_env.episodes.resampling import resample
 from berth_env.episodes.schedule import Schedule
 from berth_env.episodes.simulation import Simulation
-from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError, UnexpectedKeywordError, unknown
 
 Arrays: TypeAlias = tuple[Floats32, Floats32, Floats32]
@@ -85,12 +84,12 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
         """Set the spaces, `array_shapes` and `kernel_state`."""
 
     @abstractmethod
-    def as_observation(self, first: Floats32, second: Floats32, third: Floats32) -> Observation:
+    def as_observation(self, first: Floats32, second: Floats32, third: Floats32) -> Any:
         """Name the parts of the arrays that kernels write, for one episode or a batch."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Begin the episode of a seed. Without one, the last episode's seed gives the next.
 
         `options={"terminal": n}` plays it on that terminal of the pool.
@@ -161,10 +160,22 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
 
     def _transition(
         self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
-    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    ) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._running = outcome == RUNNING
         info = step_info(report, self._step_h, self._seed, self._terminal)
         return self.as_observation(*arrays), 0.0 - info["cost"], not self._running, False, info
+
+
+class AnyPeriodEnv(BerthEnv):
+    def __init__(
+        self,
+        config: ConfigLike = "medium",
+        render_mode: str | None = None,
+        period: str = "weekly",
+        **keys: Any,
+    ) -> None:
+        self.period = period
+        super().__init__(config, render_mode, **keys)
 
 
 def step_info(report: Any, step_h: float, seed: Any = 0, terminal: Any = 0) -> dict[str, Any]:

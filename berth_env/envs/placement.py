@@ -1,65 +1,78 @@
 """The environment whose step is one call's placement or deferral."""
 
-from typing import Any
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from berth_env.config.loading import ConfigLike
-from berth_env.core.decisions.features import CANDIDATE_FEATURES, RIVAL_FEATURES, STATUS_FEATURES
+from berth_env.config.kernel_rules import most_revisions
+from berth_env.core.decisions import features, outlook
+from berth_env.core.decisions.assessment import Outlook, new_outlook
 from berth_env.core.decisions.observation import LIMIT
 from berth_env.core.decisions.turn import CANDIDATES, RIVALS, new_turn
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
+from berth_env.core.resources.board import Board
 from berth_env.core.stepping import by_turn
-from berth_env.envs.base import Arrays, BerthEnv
-from berth_env.episodes.spaces import Observation
+from berth_env.envs.base import AnyPeriodEnv, Arrays
+from berth_env.episodes.spaces import Layout, Observation
 from berth_env.errors import InputError
 
-SHAPES = {
-    "candidates": (CANDIDATES, len(CANDIDATE_FEATURES)),
-    "rivals": (RIVALS, len(RIVAL_FEATURES)),
-    "status": (len(STATUS_FEATURES),),
+Shapes: TypeAlias = dict[str, tuple[int, ...]]
+
+# By the version of the features: 1 in BerthPlacement-v0, and 2 in BerthPlacement-v1.
+VERSIONS: dict[int, Shapes] = {
+    source.FEATURES_VERSION: {
+        "candidates": (CANDIDATES, len(source.CANDIDATE_FEATURES)),
+        "rivals": (RIVALS, len(features.RIVAL_FEATURES)),
+        "status": (len(source.STATUS_FEATURES),),
+    }
+    for source in (features, outlook)
 }
-
-_step = without_dispatch(by_turn.reported_step)
-
-
-def placement_space() -> spaces.Dict:
-    return spaces.Dict(
-        {key: spaces.Box(-LIMIT, LIMIT, (np.prod(shape),)) for key, shape in SHAPES.items()}
-    )
+SHAPES = VERSIONS[1]
 
 
-class BerthPlacementEnv(BerthEnv):
+def placement_space(version: int = 1) -> spaces.Dict:
+    shapes = VERSIONS[version].items()
+    return spaces.Dict({key: spaces.Box(-LIMIT, LIMIT, (np.prod(shape),)) for key, shape in shapes})
+
+
+def version_of(candidates: Any) -> int | None:
+    """The version of the features, from an observation's candidates or their space."""
+    sizes = {(math.prod(shapes["candidates"]),): version for version, shapes in VERSIONS.items()}
+    return sizes.get(np.shape(candidates)[-1:])
+
+
+def outlook_for(board: Board, layout: Layout, version: int) -> Outlook | None:
+    if version == 1:
+        return None
+    return new_outlook(board, layout.prior, most_revisions(layout.config))
+
+
+class BerthPlacementEnv(AnyPeriodEnv):
     """The same episodes, one call at a time. Its spaces are the same for every config."""
 
+    features_version = 1
     _begin = staticmethod(without_dispatch(by_turn.reset))
-
-    def __init__(
-        self,
-        config: ConfigLike = "medium",
-        render_mode: str | None = None,
-        period: str = "weekly",
-        **keys: Any,
-    ) -> None:
-        self.period = period
-        super().__init__(config, render_mode, **keys)
+    _step = staticmethod(without_dispatch(by_turn.reported_step))
 
     def _set_up(self) -> None:
-        self.observation_space = placement_space()
+        board, version = self._state.board, self.features_version
+        self.observation_space = placement_space(version)
         self.action_space = spaces.Discrete(CANDIDATES)
-        self.array_shapes = tuple(SHAPES.values())
-        self._turn = new_turn(self._state.board)
-        self.kernel_state = by_turn.TurnState(self._state, self._turn, self.layout.segment_km)
+        self.array_shapes = tuple(VERSIONS[version].values())
+        self._turn, km = new_turn(board), self.layout.segment_km
+        more = outlook_for(board, self.layout, version)
+        self.kernel_state = by_turn.TurnState(self._state, self._turn, km, more)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """A masked action counts as action 1, the cheapest placement."""
         self._check_running()
         choice = int(as_choices(action, ()))
         arrays = self._new_arrays()
-        return self._transition(arrays, *_step(self.kernel_state, choice, *arrays))
+        return self._transition(arrays, *self._step(self.kernel_state, choice, *arrays))
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are candidates. Action 0, which defers the call, always is."""
@@ -81,6 +94,14 @@ class BerthPlacementEnv(BerthEnv):
             "rivals": rivals.reshape(flat),
             "status": status,
         }
+
+
+class BerthPlacementV1Env(BerthPlacementEnv):
+    """The same turns and candidates, whose features also say what greedy completions cost."""
+
+    features_version = outlook.FEATURES_VERSION
+    _begin = staticmethod(without_dispatch(by_turn.reset))
+    _step = staticmethod(without_dispatch(by_turn.reported_step))
 
 
 def as_choices(action: ArrayLike, shape: tuple[int, ...]) -> Ints:

@@ -9,7 +9,6 @@ from berth_env.core.episode.knowledge import survey
 from berth_env.core.records import NEVER, SERVICE, UNSCHEDULED
 from berth_env.core.resources.cost import unavoidable_cost
 from berth_env.core.resources.placement import place
-from berth_env.core.stepping.by_turn import TurnState
 from berth_env.terminals.terminal import Terminal
 
 PICKLE_FORMAT = 2  # raise it when the kernels' records change, or they would be misread
@@ -17,7 +16,7 @@ PICKLE_FORMAT = 2  # raise it when the kernels' records change, or they would be
 
 def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
     """Fill a kernel state from an old one. What planners see is worked out again."""
-    if isinstance(new, TurnState):
+    if hasattr(new, "turn"):
         for source, target in zip(old.turn, new.turn, strict=False):
             _copy(source, target)
         old, new = old.state, new.state

@@ -17,14 +17,14 @@ from berth_env.core.stepping import batch
 from berth_env.core.stepping.batch import LOOK, RESET, STEP, Job
 from berth_env.envs.base import BerthEnv, step_info
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv, as_action, check_finite
-from berth_env.envs.placement import BerthPlacementEnv, as_choices
+from berth_env.envs.placement import BerthPlacementEnv, BerthPlacementV1Env, as_choices
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
+from berth_env.envs.rule import BerthRuleEnv
 from berth_env.envs.threads import available_cores, hand_over
 from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over
 from berth_env.episodes.future import Future
 from berth_env.episodes.reading_off import read_schedule
 from berth_env.episodes.schedule import Schedule
-from berth_env.episodes.spaces import Observation
 from berth_env.errors import InputError
 
 _EPISODES_A_THREAD = 16  # with fewer, waking a thread costs more than it saves
@@ -94,7 +94,7 @@ class BerthVectorEnv(VectorEnv):
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """A single seed gives the episodes seed, seed + 1, and so on.
 
         The options are Gymnasium's `reset_mask`, and `terminal`: one for all, or one for each.
@@ -125,7 +125,7 @@ class BerthVectorEnv(VectorEnv):
         self._finished = self._finished & ~chosen
         return observation, _only(self._info(job), chosen)
 
-    def step(self, actions: ArrayLike) -> tuple[Observation, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         over = self._finished
         if self._seeds[0] < 0 or (self._mode == AutoresetMode.DISABLED and over.any()):
             raise gymnasium.error.ResetNeeded("an episode is not running: call reset() first")
@@ -167,7 +167,7 @@ class BerthVectorEnv(VectorEnv):
         return tuple(chart_pixels(self.schedule(index)) for index in range(self.num_envs))
 
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
-        return self._states, actions, None
+        return self._states, None, None, actions
 
     def _period_states(self) -> Any:
         return self._states
@@ -201,7 +201,7 @@ class BerthVectorEnv(VectorEnv):
         actions: np.ndarray,
         seeds: Ints | None = None,
         terminals: Ints | None = None,
-    ) -> tuple[Observation, Job]:
+    ) -> tuple[Any, Job]:
         """Episodes that begin take the seeds and terminals given, or else the next in turn."""
         begins, count = commands == RESET, self.num_envs
         seeds = self._next_seeds() if seeds is None else seeds
@@ -235,19 +235,18 @@ class BerthVectorEnv(VectorEnv):
         names = self._seeds.copy(), self._terminals.copy()
         return step_info(job.reports, self.config.step_h, *names)
 
-    def _reset_finished(self, observation: Observation, info: dict[str, Any]) -> dict[str, Any]:
+    def _reset_finished(self, observation: Any, info: dict[str, Any]) -> dict[str, Any]:
         """Begin the finished rows' next episodes, and move their results under `final_*`."""
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
         final_obs, ended = np.full(self.num_envs, None, object), np.flatnonzero(finished)
         kept = _map_arrays(self._period_states().episode, lambda array: array[ended])
         for place, index in enumerate(ended.tolist()):
-            final_obs[index] = {key: rows[index].copy() for key, rows in observation.items()}
+            final_obs[index] = _copy_row(observation, index)
             self._last[index] = (kept, place), self._terminals[index]
         final = {"final_obs": final_obs, "final_info": _only(info, finished)}
         begun, job = self._work(np.where(finished, RESET, batch.SKIP), self._no_actions)
-        for going_on, fresh in ((observation, begun), (info, self._info(job))):
-            for key, rows in going_on.items():
-                rows[ended] = fresh[key][ended]
+        _take_rows(observation, begun, ended)
+        _take_rows(info, self._info(job), ended)
         return _with_masks(info, True) | _with_masks(final, finished)
 
 
@@ -260,15 +259,14 @@ class BerthDailyVectorEnv(BerthVectorEnv):
 
 
 class BerthPlacementVectorEnv(BerthVectorEnv):
-    single = BerthPlacementEnv
+    single: ClassVar[type[BerthEnv]] = BerthPlacementEnv
     _run = staticmethod(without_dispatch(batch.run))
 
     def action_masks(self) -> NDArray[np.bool_]:
         return np.arange(CANDIDATES) < self._states.turn.cursor["candidates"].clip(1)[:, None]
 
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
-        state, turn, km = self._states
-        return state, None, batch.Turns(turn, km, actions)
+        return None, self._states, None, actions
 
     def _period_states(self) -> Any:
         return self._states.state
@@ -278,6 +276,36 @@ class BerthPlacementVectorEnv(BerthVectorEnv):
 
     def _as_actions(self, actions: ArrayLike) -> np.ndarray:
         return as_choices(actions, (self.num_envs,))
+
+
+class BerthPlacementV1VectorEnv(BerthPlacementVectorEnv):
+    single = BerthPlacementV1Env
+    _run = staticmethod(without_dispatch(batch.run))
+
+
+class BerthRuleVectorEnv(BerthVectorEnv):
+    single = BerthRuleEnv
+    _run = staticmethod(without_dispatch(batch.run))
+
+    def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
+        return None, None, self._states, actions
+
+    def _period_states(self) -> Any:
+        return self._states.state
+
+
+def _copy_row(observations: Any, index: int) -> Any:
+    if isinstance(observations, dict):
+        return {key: rows[index].copy() for key, rows in observations.items()}
+    return observations[index].copy()
+
+
+def _take_rows(target: Any, source: Any, rows: Ints) -> None:
+    if isinstance(target, dict):
+        for key, values in target.items():
+            values[rows] = source[key][rows]
+    else:
+        target[rows] = source[rows]
 
 
 def _with_masks(info: dict[str, Any], present: Any) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from minari.namespace import NAMESPACE_METADATA_FILENAME
 from tqdm import tqdm
 
 from berth_env.envs.resetting import episode_seed
-from berth_env.errors import InputError
+from berth_env.errors import InputError, unknown
 from berth_env.experiments.one_episode import play, ready_policy
 from berth_env.experiments.problem import Problem
 from berth_env.experiments.result_files import package_versions
@@ -38,19 +38,28 @@ def record(
     placement: bool = False,
     dataset: str | None = None,
     root: Path | None = None,
+    env_id: str | None = None,
 ) -> tuple[str, Path]:
-    """Play the seeds and store them; return the dataset's id and the folder that it is under."""
-    config, kind = problem.load(), "placement" if placement else problem.period
+    """Play the seeds and store them; return the dataset's id and the folder that it is under.
+
+    The environment is the period's, unless `env_id` or `placement` names another.
+    """
+    own_id = f"Berth{problem.period.title()}-v0"
+    env_id, config = env_id or ("BerthPlacement-v0" if placement else own_id), problem.load()
+    known = [own_id, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
+    if env_id not in known:
+        raise InputError(unknown(f"{problem.period} environment", env_id, known))
+    kind = env_id.removeprefix("Berth").removesuffix("-v0").replace("-v", "").lower()
     dataset = dataset or f"berth/{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}-{kind}-v0"
     # Absolute, because Minari joins a relative path to itself.
     root = (root or Path(os.environ.get(_ROOT, "~/.minari/datasets"))).expanduser().absolute()
     _check_id(dataset, root)
     # Plain keywords, so that Minari can store them and make the environment again.
     keys: dict[str, Any] = config.model_dump(mode="json") | (
-        {"period": problem.period} if placement else {}
+        {} if env_id == own_id else {"period": problem.period}
     )
     keys |= {key: str(Path(keys[key]).resolve()) for key in ("calls", "template") if keys[key]}
-    env = gymnasium.make(f"Berth{kind.title()}-v0", **keys)
+    env = gymnasium.make(env_id, **keys)
     policy = ready_policy(name, env, settings)
     prepare_folder(root)
 
@@ -97,13 +106,19 @@ def _episode(env: Any, policy: Policy, seed: int) -> EpisodeBuffer:
         actions = np.clip(actions, space.low, space.high)
     return EpisodeBuffer(
         seed=episode_seed(seed),
-        observations={key: np.stack([some[key] for some in observations]) for key in before[0]},
+        observations=_stacked(observations),
         actions=np.array(actions, space.dtype),
         rewards=list(rewards),
         terminations=[False] * (len(steps) - 1) + [True],
         truncations=[False] * len(steps),
         infos={},
     )
+
+
+def _stacked(observations: Sequence[Any]) -> Any:
+    if isinstance(observations[0], np.ndarray):
+        return np.stack(observations)
+    return {key: np.stack([some[key] for some in observations]) for key in observations[0]}
 
 
 @contextmanager

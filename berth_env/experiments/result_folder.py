@@ -23,7 +23,7 @@ from berth_env.tables.writing import csv_bytes, json_bytes, prepare_folder, ungu
 
 EPISODES, RECORD = "episodes.csv", "evaluation.json"
 
-_WEIGHTS_OF_VERSION_1 = {"ppo": "d0d5d093cd72c65f"}
+_RETRAINED = {"ppo": "ppo-v0"}  # since version 1, and the name that the weights of then have now
 
 
 @contextmanager
@@ -36,6 +36,19 @@ def claim(folder: Path) -> Iterator[None]:
         raise InputError(f"another run is writing in {folder}") from None
     with lock:
         yield
+
+
+def earlier_agents(folder: Path) -> dict[str, str]:
+    """The shipped agents that played a folder's episodes, where newer ones have their names."""
+    if not (folder / RECORD).exists():
+        return {}
+    record = _read_record(folder)
+    played, labels = (record["settings"].get(key, {}) for key in ("policies", "labels"))
+    return {
+        name: earlier
+        for name, earlier in _RETRAINED.items()
+        if name in played and (record["version"] == 1 or labels.get(name) == earlier)
+    }
 
 
 def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
@@ -68,9 +81,8 @@ def _as_of_today(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, An
     settings = settings | {"problems": problems}
     if record["version"] == 1:
         # It has no hashes of weights, and the shipped experiments have grown since.
-        played = settings.get("policies", {})
-        shipped = {name: digest for name, digest in _WEIGHTS_OF_VERSION_1.items() if name in played}
-        settings |= {"labels": {}, "weights": wanted["weights"] | shipped}
+        labels = {name: earlier for name, earlier in _RETRAINED.items() if name in wanted["labels"]}
+        settings |= {"labels": labels, "weights": wanted["weights"]}
         settings |= {key: wanted[key] | settings.get(key, {}) for key in ("policies", "problems")}
     return settings
 

@@ -14,7 +14,7 @@ from typing import Any
 from tqdm import tqdm
 
 from berth_env.config import Config
-from berth_env.errors import InputError
+from berth_env.errors import InputError, warn
 from berth_env.experiments import result_folder
 from berth_env.experiments.attachments import Attachments
 from berth_env.experiments.entrants import Entrant, labelled
@@ -105,6 +105,11 @@ def run_experiment(
     by the next run. `policies` says what the experiment's labels stand for, if not themselves."""
     configs = {problem.label: problem.load() for problem in experiment.problems}
     entrants = {name: _entrant((policies or {}).get(name, name)) for name in experiment.policies}
+    path = None if out is None else Path(out)
+    for name, earlier in (result_folder.earlier_agents(path) if path else {}).items():
+        if entrants.get(name) == name:
+            entrants[name] = earlier
+            warn(f"{path} was begun before {name} was retrained, so it goes on with {earlier}")
     without_yard, weights = _check(experiment, configs, entrants)
     names = [entrant for entrant in entrants.values() if isinstance(entrant, str)]
     values = [value for settings in experiment.options.values() for value in settings.values()]
@@ -121,7 +126,6 @@ def run_experiment(
         for name in experiment.policies
         for seed in experiment.seeds
     ]
-    path = None if out is None else Path(out)
     with result_folder.claim(path) if path else nullcontext():
         settings = _settings(experiment, configs, attachments, entrants) | {"weights": weights}
         stored = result_folder.resume(path, settings) if path else []

@@ -1,14 +1,17 @@
 """Policies' mean costs with their intervals, and cost against time."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from berth_env.plotting.chart import figure_png
 from berth_env.plotting.palette import FUTURE_NOTE, INK, LINES, YARD
+
+Curves: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
 
 
 class CostRow(Protocol):
@@ -51,16 +54,26 @@ def comparison_png(rows: Sequence[CostRow]) -> bytes:
     return figure_png(figure)
 
 
-def plot_trade_off(ax: Axes, curves: Mapping[str, Sequence[tuple[float, float]]]) -> None:
-    """Each policy's (seconds, cost) at several budgets."""
-    for (name, points), colour, marker in zip(curves.items(), LINES, "os^D", strict=False):
-        ax.plot(*zip(*points, strict=True), color=colour, marker=marker, label=name)
+def plot_trade_off(ax: Axes, curves: Curves) -> None:
+    """Each policy's (seconds, cost) at one or more budgets, with its name beside the last."""
+    colours = itertools.cycle(LINES)
+    for name, points in curves.items():
+        colour, marker = (next(colours), "o") if len(points) > 1 else (INK, "D")
+        ax.plot(*zip(*points, strict=True), color=colour, marker=marker, markersize=4)
+        ax.annotate(name, points[-1], (5, 3), textcoords="offset points", color=colour, size=9)
     ax.set(xscale="log", xlabel="Seconds an episode", ylabel="Mean cost")
-    ax.legend(frameon=False)
+    ax.margins(x=0.15)
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def trade_off_png(curves: Mapping[str, Sequence[tuple[float, float]]], title: str) -> bytes:
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    plot_trade_off(figure.add_subplot(title=title), curves)
+def trade_off_png(curves: Curves, title: str) -> bytes:
+    return trade_offs_png({title: curves})
+
+
+def trade_offs_png(panels: Mapping[str, Curves]) -> bytes:
+    across = min(len(panels), 2)
+    down = math.ceil(len(panels) / across)
+    figure = Figure(figsize=(6 * across, 4 * down), layout="constrained")
+    for number, (title, curves) in enumerate(panels.items(), 1):
+        plot_trade_off(figure.add_subplot(down, across, number, title=title), curves)
     return figure_png(figure)

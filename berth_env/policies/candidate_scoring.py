@@ -1,39 +1,72 @@
-"""A base class for policies that choose among candidates, in any of the three environments."""
+"""A base class for policies that choose among candidates, one call at a time."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
-from berth_env.core.decisions.features import describe
+from berth_env.core.decisions.outlook import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, new_turn, take_turn
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.quay import NOWHERE
-from berth_env.envs.placement import SHAPES
+from berth_env.envs.placement import VERSIONS, outlook_for, version_of
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
 from berth_env.policies.planner import Planner, is_batch, placements
 
-_describe, _take_turn = without_dispatch(describe), without_dispatch(take_turn)
+_first_turn, _take_turn = without_dispatch(first_turn), without_dispatch(take_turn)
+_describe = {version: without_dispatch(describe_turn) for version in VERSIONS}
 
 
-def take_turns(board: Board, layout: Layout, choose: Callable[[Turn, list[Floats32]], int]) -> None:
+def take_turns(
+    board: Board, layout: Layout, choose: Callable[[Turn, list[Floats32]], int], version: int = 1
+) -> None:
     """Place or defer each class B call on the board, as `choose` says from the turn's features."""
-    turn = new_turn(board)
-    first_turn(board, turn)
+    turn, outlook = new_turn(board), outlook_for(board, layout, version)
+    _first_turn(board, turn)
     while turn.cursor["slot"] != NOWHERE:
-        features = [np.empty(shape, np.float32) for shape in SHAPES.values()]
-        _describe(board, turn, layout.segment_km, *features)
+        features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
+        _describe[version](board, turn, layout.segment_km, outlook, *features)
         _take_turn(board, turn, choose(turn, features))
 
 
+def as_tables(observation: Mapping[str, Any], version: int) -> list[Floats32]:
+    """A placement observation's arrays as [turn, row, feature], cut down to an earlier version."""
+    given = _given_version(observation["candidates"], version)
+    try:
+        return [
+            np.reshape(observation[key], (-1, *VERSIONS[given][key]))[..., : shape[-1]]
+            for key, shape in VERSIONS[version].items()
+        ]
+    except (KeyError, ValueError):
+        raise InputError("the observation is not one of BerthPlacement-v0 or v1") from None
+
+
+def _given_version(candidates: Any, needed: int) -> int:
+    given = version_of(candidates) or needed
+    if given < needed:
+        raise InputError("it reads the features of BerthPlacement-v1, which v0 does not have")
+    return given
+
+
 class Chooser(Planner):
-    """In `BerthPlacement-v0` it makes one choice a step; elsewhere, a whole period's choices."""
+    """In `BerthPlacement` it makes one choice a step; elsewhere, a whole period's choices.
+
+    With `features_version = 2` it gets the features of `BerthPlacement-v1`, and cannot play `v0`.
+    """
 
     plans_whole_periods = False
+    features_version = 1
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env, **settings)
+        space = getattr(env, "single_observation_space", getattr(env, "observation_space", None))
+        if isinstance(space, spaces.Dict) and "candidates" in space.spaces:
+            _given_version(space["candidates"], self.features_version)
 
     @abstractmethod
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
@@ -44,7 +77,7 @@ class Chooser(Planner):
         return int(self.scores(next(valid), next(valid), status).argmax())
 
     def plan(self, board: Board) -> Ints:
-        take_turns(board, self.layout, lambda _, features: self.choose(*features))
+        take_turns(board, self.layout, lambda _, turn: self.choose(*turn), self.features_version)
         return placements(board)
 
     def predict(
@@ -59,9 +92,6 @@ class Chooser(Planner):
         batched = is_batch(observation)
         if "candidates" not in observation:
             return super().predict(observation, state, episode_start)
-        try:
-            parts = [np.reshape(observation[key], (-1, *shape)) for key, shape in SHAPES.items()]
-        except (KeyError, ValueError):
-            raise InputError("the observation is not one of BerthPlacement-v0") from None
-        choices = np.array([self.choose(*turn) for turn in zip(*parts, strict=True)])
+        turns = zip(*as_tables(observation, self.features_version), strict=True)
+        choices = np.array([self.choose(*turn) for turn in turns])
         return choices if batched else choices[0], None

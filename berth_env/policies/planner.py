@@ -9,6 +9,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config.validation import Settings
+from berth_env.core.decisions.rule import RULE_WEIGHTS
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.episodes.spaces import Layout
@@ -31,6 +32,7 @@ class Planner(ABC):
     """A policy that turns a board into a plan. It keeps the environment's layout and no more."""
 
     plans_whole_periods = True
+    weighs_rules = False
     sees_future = False
     row = 0  # of the batch, during `plan`; a planner with a memory keeps one for each
 
@@ -39,7 +41,12 @@ class Planner(ABC):
         if self.plans_whole_periods and takes_choices(env):
             raise InputError(
                 f"{type(self).__name__} plans a whole period at once: "
-                "use BerthWeekly-v0 or BerthDaily-v0, not BerthPlacement-v0"
+                "use BerthWeekly-v0 or BerthDaily-v0, not BerthPlacement-v0 or v1"
+            )
+        if not self.weighs_rules and takes_weights(env):
+            raise InputError(
+                f"{type(self).__name__} makes plans, which no weights of a rule can express: "
+                "use BerthWeekly-v0 or BerthDaily-v0, not BerthRule-v0"
             )
         self.layout = layout_of(env)
 
@@ -99,9 +106,17 @@ def layout_of(env: Any) -> Layout:
 
 
 def takes_choices(env: Any) -> bool:
-    """Is this BerthPlacement-v0, whose action is the choice of a candidate?"""
-    space = getattr(env, "single_action_space", getattr(env, "action_space", None))
-    return isinstance(space, spaces.Discrete)
+    """Is this `BerthPlacement`, whose action is the choice of a candidate?"""
+    return isinstance(_action_space(env), spaces.Discrete)
+
+
+def takes_weights(env: Any) -> bool:
+    """Is this `BerthRule-v0`? No other action has its length, which is not a multiple of three."""
+    return getattr(_action_space(env), "shape", None) == (len(RULE_WEIGHTS),)
+
+
+def _action_space(env: Any) -> Any:
+    return getattr(env, "single_action_space", getattr(env, "action_space", None))
 
 
 def is_batch(observation: Mapping[str, Any]) -> bool:

@@ -42,8 +42,8 @@ def _weights(value: Any, numbers: bool, depth: int, seen: dict[int, Any]) -> Ite
         return
     if hasattr(type(value), "get_parameters"):  # a stable-baselines3 model, less its buffers
         value = value.policy
-    if hasattr(type(value), "state_dict"):
-        value = value.state_dict()
+    for method in ("state_dict", "stored_weights"):  # torch's modules, and our agents
+        value = getattr(value, method)() if hasattr(type(value), method) else value
     if not isinstance(value, list | tuple):
         value = (value if isinstance(value, Mapping) else getattr(value, "__dict__", {})).values()
     for part in list(value):

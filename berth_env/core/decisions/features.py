@@ -88,20 +88,26 @@ def describe(
     candidates[DEFER, 0] = candidates[DEFER, 1] = 1.0
     if turn.cursor.slot == NOWHERE:
         return
+    describe_candidates(board, turn, km, candidates)
+    _describe_rivals(board, turn, km, rivals)
+    _describe_status(board, turn, km, turn.marks, status)
+
+
+@kernel
+def describe_candidates(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
+    """Write the rows in use, and leave the demand for quay in `turn.marks`."""
     demand = turn.marks
     _find_demand(board, turn, demand)
     for index in range(turn.cursor.candidates):
-        row, candidate = candidates[index], turn.candidates[index]
-        column = _write(row, 0, _own(board, turn, index, km))
-        column = _write(row, column, _harm(board, turn, candidate, km))
-        column = _write(row, column, _crowding(board, turn, candidate, demand, km))
-        _write(row, column, _packing(board, turn, candidate, km))
-    _describe_rivals(board, turn, km, rivals)
-    _describe_status(board, turn, km, demand, status)
+        row, candidate = rows[index], turn.candidates[index]
+        column = write_row(row, 0, _own(board, turn, index, km))
+        column = write_row(row, column, _harm(board, turn, candidate, km))
+        column = write_row(row, column, _crowding(board, turn, candidate, demand, km))
+        write_row(row, column, _packing(board, turn, candidate, km))
 
 
 @inline_kernel
-def _write(row: Floats32, first: int, values: tuple[float, ...]) -> int:
+def write_row(row: Floats32, first: int, values: tuple[float, ...]) -> int:
     for index in range(len(values)):
         row[first + index] = clip(values[index])
     return first + len(values)
@@ -302,7 +308,7 @@ def _describe_rivals(board: Board, turn: Turn, km: float, rows: Floats32) -> Non
             (rival.start - ideal) * days,
             (other.arrival_max - other.arrival_min) * days,
         )
-        _write(rows[rank], 0, values)
+        write_row(rows[rank], 0, values)
 
 
 @inline_kernel
@@ -334,4 +340,4 @@ def _describe_status(board: Board, turn: Turn, km: float, demand: Ints, row: Flo
         _mean(demand, ideal + rules.day, rules.day) / rules.segments,
         _mean(demand, ideal + 2 * rules.day, rules.day) / rules.segments,
     )
-    _write(row, 0, values)
+    write_row(row, 0, values)

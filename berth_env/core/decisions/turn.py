@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.earliest_starts import loosen
 from berth_env.core.resources.placement import cheapest_place, place
 from berth_env.core.resources.quay import NOWHERE, free_run
 from berth_env.core.resources.yard import first_allowed_start
@@ -78,8 +80,10 @@ def _next_turn(board: Board, turn: Turn) -> None:
             if turn.fate[slot] == OPEN and due < soonest:
                 cursor.slot, soonest = slot, due
         if cursor.slot == NOWHERE:
+            if executes(board.rules):
+                loosen(board)
             return
-        _find_rivals(board, turn, soonest[0])
+        _find_rivals(board, turn)
         _find_candidates(board, turn)
         if cursor.candidates > 1:
             return
@@ -87,31 +91,38 @@ def _next_turn(board: Board, turn: Turn) -> None:
 
 
 @inline_kernel
-def _find_rivals(board: Board, turn: Turn, ideal: int) -> None:
-    rules, status, cursor, rivals = board.rules, board.status, turn.cursor, turn.rivals
-    reach = ideal + board.calls[cursor.slot].handling + 2 * rules.day
+def _find_rivals(board: Board, turn: Turn) -> None:
+    turn.cursor.rivals = list_rivals(board, turn, 2 * board.rules.day, turn.rivals)
+    for rank in range(turn.cursor.rivals):
+        rival = turn.rivals[rank]
+        call = board.calls[rival.slot]
+        rival.start, rival.position = cheapest_place(board, call, rival.release)
+        turn.rival_costs[rank] = call_cost(board.rules, call, rival.start, rival.position)
+
+
+@kernel
+def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
+    """List the open calls due soonest, up to `reach` after the present one; return how many."""
+    rules, status, own, count = board.rules, board.status, board.calls[turn.cursor.slot], 0
+    limit = ideal_start(own, max(own.arrival, 0)) + own.handling + reach
     for slot in range(status.c_end):
         call = board.calls[slot]
         if slot >= status.a_end:
             release = (call.arrival_min + call.arrival_max) // 2
-        elif slot < status.b_end and slot != cursor.slot and turn.fate[slot] != PLACED:
+        elif slot < status.b_end and slot != turn.cursor.slot and turn.fate[slot] != PLACED:
             release = rules.period if turn.fate[slot] == DEFERRED else max(call.arrival, 0)
         else:
             continue
-        due, rank = ideal_start(call, release), cursor.rivals
-        if due >= reach or (rank == RIVALS and due >= rivals[rank - 1].ideal):
+        due = ideal_start(call, release)
+        if due >= limit or (count == len(rivals) and due >= rivals[count - 1].ideal):
             continue
-        cursor.rivals = min(rank + 1, RIVALS)
-        rank = cursor.rivals - 1
+        count = min(count + 1, len(rivals))
+        rank = count - 1
         while rank > 0 and rivals[rank - 1].ideal > due:
             rivals[rank] = rivals[rank - 1]
             rank -= 1
         rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
-    for rank in range(cursor.rivals):
-        rival = rivals[rank]
-        call = board.calls[rival.slot]
-        rival.start, rival.position = cheapest_place(board, call, rival.release)
-        turn.rival_costs[rank] = call_cost(rules, call, rival.start, rival.position)
+    return count
 
 
 @inline_kernel

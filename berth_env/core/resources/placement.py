@@ -1,9 +1,9 @@
 """Where and when a call can go on a board, and putting it there."""
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import NEVER, Record
+from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.cost import ideal_start, position_deviation
 from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
 from berth_env.core.resources.yard import first_allowed_start, peak, stock
 
@@ -43,8 +43,17 @@ def closest_fit(
     board: Board, call: Record, release: int, target_start: int, target_position: int
 ) -> tuple[int, int]:
     """The feasible start and position nearest a target, weighted as the cost is."""
+    weight = board.rules.position_weight
+    return weighted_fit(board, call, release, target_start, target_position, weight)
+
+
+@inline_kernel
+def weighted_fit(
+    board: Board, call: Record, release: int, target_start: int, target_position: int, weight: float
+) -> tuple[int, int]:
+    """The same, where a segment counts as `weight` steps."""
     rules, quay = board.rules, board.quay
-    per_segment = rules.position_weight + _TIE_BREAK
+    per_segment = weight + _TIE_BREAK
     per_early_step = rules.earliness_weight + _TIE_BREAK
     best_start, best_position, best = NEVER, NOWHERE, float(NEVER)
 
@@ -105,18 +114,31 @@ def moor_class_a(board: Board) -> None:
         occupy(board.quay, slot, call.start, call.start + call.handling, call.position, call.length)
 
 
+@inline_kernel
+def slide_to_template(board: Board, base: int) -> float:
+    """Move each berth from `base` on as near its template position as it can go; give that cost."""
+    quay, cost = board.quay, 0.0
+    for berth in range(quay.size[0] - 1, base - 1, -1):
+        call, start, end = board.calls[quay.owner[berth]], quay.start[berth], quay.end[berth]
+        if board.rules.position_weight and quay.low[berth] != call.template_position:
+            quay.end[berth] = -NEVER  # out of its own way
+            low = nearest_free(quay, start, end, call.length, call.template_position)[0]
+            quay.end[berth], quay.low[berth], quay.high[berth] = end, low, low + call.length
+            cost += position_deviation(board.rules, call, low)
+    return cost
+
+
 @kernel
-def has_roomy_yard(board: Board) -> bool:
-    """With each open call on time, would the yard still hold the two largest again?
+def has_roomy_yard(board: Board, slots: Ints) -> bool:
+    """With these open calls on time, would the yard still hold the largest of them twice more?
 
     Then no good plan is likely to feel it, and a search is much faster without it.
     """
-    status, largest, room = board.status, 0, 0
+    largest, room = 0, 0
     for sign in (1, -1):
-        for slot in range(status.c_end):
+        for slot in slots:
             call = board.calls[slot]
-            if not status.b_end <= slot < status.a_end:
-                stock(board, call, ideal_start(call, max(call.arrival, call.arrival_min, 0)), sign)
-                largest = max(largest, call.imports + call.exports)
+            stock(board, call, ideal_start(call, max(call.arrival, call.arrival_min, 0)), sign)
+            largest = max(largest, call.imports + call.exports)
         room = board.rules.capacity - peak(board.yard) if sign > 0 else room
     return room >= 2 * largest

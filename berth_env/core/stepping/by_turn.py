@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from berth_env.core.decisions.features import describe
+from berth_env.core.decisions.assessment import Outlook
+from berth_env.core.decisions.outlook import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, take_turn
 from berth_env.core.episode.draw import draw_episode
 from berth_env.core.episode.knowledge import survey
@@ -17,6 +18,7 @@ class TurnState(NamedTuple):
     state: State
     turn: Turn
     km: float  # a segment's length
+    outlook: Outlook | None = None
 
 
 @kernel
@@ -60,7 +62,7 @@ def reported_step(
 
 @kernel
 def look(game: TurnState, candidates: Floats32, rivals: Floats32, status: Floats32) -> None:
-    describe(game.state.board, game.turn, game.km, candidates, rivals, status)
+    describe_turn(game.state.board, game.turn, game.km, game.outlook, candidates, rivals, status)
 
 
 @inline_kernel

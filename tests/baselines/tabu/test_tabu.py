@@ -125,3 +125,11 @@ def test_with_the_nearest_decoder_it_is_within_8_percent_of_lookahead():
 def test_deferring_the_first_call_is_not_taken_for_serving_it():
     """Without a yard, the two hand the same berths and containers to the next period."""
     assert play(make(config="small", weeks=1, terminals=50, yard_teu=None), "tabu", 13).cost < 54
+
+
+@pytest.mark.parametrize("config", ["medium", "tight-yard"])
+def test_leaving_out_a_roomy_yard_changes_no_plan(config, monkeypatch):
+    env = make("BerthWeekly-v0", config=config, weeks=2)
+    quick = [play(env, "tabu", seed, **QUICK_TABU) for seed in range(4)]
+    monkeypatch.setattr("baselines.tabu.outer.has_roomy_yard", lambda *_: False)
+    assert quick == [play(env, "tabu", seed, **QUICK_TABU) for seed in range(4)]

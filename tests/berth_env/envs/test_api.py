@@ -78,7 +78,7 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
-@pytest.mark.parametrize("env_id", PERIOD_IDS)
+@pytest.mark.parametrize("env_id", [*PERIOD_IDS, "BerthRule-v0"])
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -2,17 +2,17 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import make, play, play_actions, same
+from helpers import ON_FORECASTS, make, play, play_actions, same
 
 from berth_env import InputError, check_schedule, make_policy
-from berth_env.core.decisions.features import CANDIDATE_FEATURES
+from berth_env.core.decisions.outlook import CANDIDATE_FEATURES
 
-ID = "BerthPlacement-v0"
+ID, V1 = "BerthPlacement-v0", "BerthPlacement-v1"
 
 
 def features(observation):
     table = observation["candidates"].reshape(32, -1)
-    return dict(zip(CANDIDATE_FEATURES, table[table[:, 0] > 0].T, strict=True))
+    return dict(zip(CANDIDATE_FEATURES, table[table[:, 0] > 0].T, strict=False))
 
 
 @pytest.mark.parametrize("period", ["weekly", "daily"])
@@ -22,11 +22,13 @@ def features(observation):
         {"config": "tight-yard"},
         {"config": "storm"},
         {"cancel_share": 1},
+        ON_FORECASTS["uncertain storm"],
         {"step_h": 0.25, "segment_m": 5, "quay_m": 5000, "calls_per_week": 100, "yard_teu": None},
     ],
 )
-def test_any_choices_give_a_checked_schedule_at_the_cost_reported(period, keys):
-    env, rng = make(ID, period=period, weeks=1, terminals=1, **keys), np.random.default_rng(0)
+@pytest.mark.parametrize("env_id", [ID, V1])
+def test_any_choices_give_a_checked_schedule_at_the_cost_reported(env_id, period, keys):
+    env, rng = make(env_id, period=period, weeks=1, terminals=1, **keys), np.random.default_rng(0)
 
     def unmasked():
         assert env.action_masks()[0]
@@ -42,10 +44,11 @@ def test_any_choices_give_a_checked_schedule_at_the_cost_reported(period, keys):
 
 
 @pytest.mark.parametrize("period", ["weekly", "daily"])
-@pytest.mark.parametrize("config", ["tight-yard", "storm"])
-def test_it_is_the_same_episode_as_the_period_environments(period, config):
-    by_call = play(make(ID, config=config, period=period), "least-harm", 3)
-    assert by_call == play(make(f"Berth{period.title()}-v0", config=config), "least-harm", 3)
+@pytest.mark.parametrize("config", ["tight-yard", "storm", "uncertain-medium"])
+@pytest.mark.parametrize(("env_id", "name"), [(ID, "least-harm"), (V1, "ppo"), (V1, "ranker")])
+def test_it_is_the_same_episode_as_the_period_environments(period, config, env_id, name):
+    by_call = play(make(env_id, config=config, period=period), name, 3)
+    assert by_call == play(make(f"Berth{period.title()}-v0", config=config), name, 3)
 
 
 def test_candidates_and_their_features_by_hand(write):
@@ -97,3 +100,70 @@ def test_the_info_holds_a_mask_to_sample_with():
         action = env.action_space.sample(mask=info["action_mask"])
         assert env.action_masks()[action]
         _, _, finished, _, info = env.step(action)
+
+
+def test_v1_only_adds_columns():
+    old, new = make(ID, config="storm"), make(V1, config="storm")
+    ours, theirs = new.reset(seed=0)[0], old.reset(seed=0)[0]
+    for _ in range(40):
+        assert np.array_equal(
+            ours["candidates"].reshape(32, -1)[:, :28].ravel(), theirs["candidates"]
+        )
+        assert np.array_equal(ours["status"][:15], theirs["status"])
+        assert np.array_equal(ours["rivals"], theirs["rivals"])
+        ours, theirs = new.step(2)[0], old.step(2)[0]
+
+
+def test_a_policy_of_v1_says_that_v0_is_not_enough():
+    with pytest.raises(InputError, match="features of BerthPlacement-v1"):
+        make_policy("rollout", make(ID))
+    with pytest.raises(InputError, match="features of BerthPlacement-v1"):
+        make_policy("rollout", make(V1)).predict(make(ID).reset(seed=0)[0])
+
+
+def test_completions_see_two_rivals_that_fit_only_one_at_a_time(write):
+    calls = write("""
+        vessel,length_m,eta,etd,position_m,ata,atd
+        first,100,0,8,150,0,12
+        left,150,8,16,0,8,16
+        right,150,8,16,250,8,16
+    """)
+    keys = {"calls": calls, "quay_m": 450, "period": "daily"}
+    seen = features(make(V1, **keys).reset(seed=0)[0])
+    assert seen["best_total"][1] == 0
+    # Flush left, it pushes `left` by 100 m. Alone, each rival seems to be hindered no more.
+    assert seen["best_total"][2] * 6 == pytest.approx(0.075 + 0.05, abs=1e-5)
+
+    calls = write("""
+        vessel,length_m,eta,etd,position_m,ata,atd
+        first,100,0,8,100,0,12
+        left,150,8,16,0,8,16
+        right,150,8,16,250,8,16
+    """)
+    env = make(V1, **keys | {"quay_m": 400})
+    seen = features(env.reset(seed=0)[0])
+    # On its template it leaves room for either rival, but not for both; flush left it does.
+    assert seen["harm"][1] * 6 == pytest.approx(0.1)
+    assert seen["best_time"][1:3] * 6 == pytest.approx([1, 0])
+    assert seen["best_relaxed_time"][1:3].tolist() == [0, 0]
+    assert play(env, "rollout").time_deviation == 1
+
+
+def test_the_risk_of_following_closely_is_what_the_odds_give(write):
+    calls = write("""
+        vessel,length_m,eta,etd,position_m
+        first,100,8,24,0
+        next,100,24,40,0
+    """)
+    keys = {"late_share": 0, "handling_change_h": 0, "foresight_h": 0, "arrival_error_h": 4}
+    env = make(V1, calls=calls, quay_m=200, **keys)
+    env.reset(seed=0)
+    seen = features(env.step(1)[0])
+    behind, beside = (
+        np.flatnonzero((seen["wait"] == 0) & (seen["shift"] == np.float32(km)))[0]
+        for km in (0, 0.1)
+    )
+    # `first` ends a step late a third of the time, and `next` is on time two thirds of it.
+    risks = seen["best_own_risk"][[behind, beside]] * 6
+    assert risks[0] - risks[1] == pytest.approx(2 / 9, abs=0.1)
+    assert play(env, "rollout").position_deviation == pytest.approx(0.05)

@@ -3,11 +3,10 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from helpers import DRIFT, same
+from helpers import DRIFT, IDS, same
 
 from berth_env import InputError, check_schedule
 
-IDS = ["BerthWeekly-v0", "BerthDaily-v0", "BerthPlacement-v0"]
 KEYS = {"config": "storm", "weeks": 1, "terminals": 5, "yard_teu": 24_000}
 
 

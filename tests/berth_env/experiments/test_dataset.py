@@ -37,6 +37,23 @@ def test_minari_loads_what_was_recorded_and_can_replay_it(tmp_path, monkeypatch,
 
 
 @pytest.mark.parametrize(
+    ("name", "env_id", "dataset"),
+    [("ppo-weekly", "BerthRule-v0", "rule"), ("ranker", "BerthPlacement-v1", "placement1")],
+)
+def test_any_environment_is_recorded(tmp_path, monkeypatch, name, env_id, dataset):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    words = ["--policy", name, "--episodes", "1", "--set", "terminals=4", "--set", "weeks=1"]
+    assert main(["record", *words, "--env", "BerthDaily-v0"]) == 2
+    assert main(["record", *words, "--env", env_id]) == 0
+    stored = minari.load_dataset(f"berth/{name}-{dataset}-v0")
+    env = stored.recover_environment()
+    env.reset(seed=0)
+    assert [env.step(action)[1] for action in stored[0].actions] == stored[0].rewards.tolist()
+
+
+@pytest.mark.parametrize(
     ("name", "reason"),
     [
         ("a/x-v0", "two letters"),

@@ -1,0 +1,33 @@
+"""The best hand-set rule on greedy completions, which `ranker` sees too."""
+
+from typing import Any
+
+import numpy as np
+
+from berth_env.config.validation import Settings
+from berth_env.core.decisions.outlook import CANDIDATE_FEATURES, FEATURES_VERSION
+from berth_env.core.records import Floats32
+from berth_env.policies.candidate_scoring import Chooser
+
+
+class RolloutSettings(Settings):
+    """The weight of each candidate feature."""
+
+    best_hedged_total: float = 0.5
+    soft_best_hedged_total: float = 0.5
+    least_total: float = 0.1
+
+
+class Rollout(Chooser):
+    """Take the candidate after which the rivals, placed greedily, cost the least."""
+
+    features_version = FEATURES_VERSION
+
+    def __init__(self, env: Any, **settings: Any) -> None:
+        super().__init__(env)
+        self.settings = RolloutSettings(**settings)
+        weights = dict(self.settings)
+        self._weights = np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])
+
+    def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
+        return -candidates @ self._weights

@@ -1,0 +1,211 @@
+"""What each completion of each candidate comes to, by several measures."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.decisions.completion import (
+    WAYS,
+    Completion,
+    complete,
+    new_completion,
+    prepare,
+    take_back,
+)
+from berth_env.core.decisions.relaxation import add_load, find_load, first_room, squeeze_in
+from berth_env.core.decisions.risk import Risk, new_risk, play_berth, sample
+from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, Turn, list_rivals
+from berth_env.core.episode.odds import Prior
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import Floats, Ints, Record, Records, Rules
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start, position_deviation, time_deviation
+from berth_env.core.resources.quay import Quay
+
+# Costs are in steps, above what the calls would cost on an empty quay.
+MEASURES = (
+    "total",  # of the call and its rivals
+    "hedged_total",  # with the risks below, which are 0 unless plans rest on forecasts
+    "time",  # positions apart
+    "near_total",  # later rivals count for less
+    "first_total",  # of those that are due before the call ends
+    "damped_total",  # a rival's large cost, which a better plan might avoid, counts for less
+    "loose_total",  # without the waits for which the quay has the length to spare
+    "mixed_total",  # the later rivals are relaxed, and more of them are counted
+    "relaxed_time",  # all rivals are
+    "area_delayed",
+    "own_risk",
+    "near_risk",
+    "far_risk",  # of the calls that a later decision can still move
+)
+TOTAL, HEDGED, _TIME, _NEAR, _FIRST, _DAMPED, _LOOSE, _MIXED, _RELAXED, _AREA = range(10)
+_OWN_RISK, _NEAR_RISK, _FAR_RISK = range(10, len(MEASURES))
+
+# Tuned on terminal_seed 1. All but the last two are in days.
+_REACH = 4  # of the relaxed rivals, after the call
+_SLIP_REACH = 3  # calls placed longer ago seldom slip into a candidate's way
+_HOPELESS = 0.5  # a candidate that must cost this much more than another gets one way only
+_FAR_SHARE = 0.5
+_MOST_RIVALS = 20
+
+
+class Outlook(NamedTuple):
+    completion: Completion
+    risk: Risk
+    rivals: Records  # the turn's, and then later ones
+    order: Ints
+    load: Ints  # [step]
+    bounds: Floats  # [candidate]: a total that it cannot go below
+    values: Floats  # [candidate, measure, way]
+
+
+def new_outlook(board: Board, prior: Prior, revisions: int) -> Outlook:
+    rules = board.rules
+    return Outlook(
+        new_completion(board),
+        new_risk(board, prior, revisions),
+        np.zeros(_MOST_RIVALS, RIVAL),
+        np.zeros(len(board.calls), np.int64),
+        np.zeros(rules.period + rules.lookahead + _REACH * rules.day, np.int64),
+        np.zeros(CANDIDATES),
+        np.zeros((CANDIDATES, len(MEASURES), WAYS)),
+    )
+
+
+@kernel
+def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
+    """Fill the outlook's `values`, given its `bounds`."""
+    completion, rules, best = outlook.completion, board.rules, math.inf
+    prepare(board, turn, completion)
+    base, release = completion.quay.size[0], max(board.calls[turn.cursor.slot].arrival, 0)
+    later = outlook.rivals[
+        turn.cursor.rivals : list_rivals(board, turn, _REACH * rules.day, outlook.rivals)
+    ]
+    settled = _play_settled(board, turn, outlook, release) if rules.on_forecasts else 0
+    for rank in range(turn.cursor.candidates):
+        choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
+        values = outlook.values[choice]
+        values[:, :] = 0.0
+        for way in range(WAYS):
+            if way and outlook.bounds[choice] > best + _HOPELESS * rules.day:
+                for measure in range(len(values)):
+                    values[measure, way] = values[measure, 0]
+                continue
+            complete(board, turn, completion, choice, way)
+            _add_costs(board, turn, outlook, base, values[:, way])
+            if rules.on_forecasts:
+                _add_risks(board, turn, outlook, base, settled, values[:, way])
+            _relax(board, turn, outlook, base + (choice != DEFER), later, values[:, way])
+            take_back(board, completion, base)
+            risk = values[_NEAR_RISK, way] + _FAR_SHARE * values[_FAR_RISK, way]
+            values[HEDGED, way] = values[TOTAL, way] + risk
+            best = min(best, values[TOTAL, way])
+
+
+@inline_kernel
+def time_lost(rules: Rules, call: Record, start: int) -> float:
+    least = time_deviation(rules, call, ideal_start(call, max(call.arrival_min, 0)))
+    return time_deviation(rules, call, start) - least
+
+
+@inline_kernel
+def _cost(board: Board, quay: Quay, berth: int) -> float:
+    rules, call = board.rules, board.calls[quay.owner[berth]]
+    return time_lost(rules, call, quay.start[berth]) + position_deviation(
+        rules, call, quay.low[berth]
+    )
+
+
+@inline_kernel
+def _due_end(call: Record) -> int:
+    return ideal_start(call, max(call.arrival, 0)) + call.handling
+
+
+@inline_kernel
+def _add_costs(board: Board, turn: Turn, outlook: Outlook, base: int, values: Floats) -> None:
+    rules, quay, load = board.rules, outlook.completion.quay, outlook.load
+    own_end = _due_end(board.calls[turn.cursor.slot])
+    find_load(quay, load)
+    for berth in range(base, quay.size[0]):
+        call, start = board.calls[quay.owner[berth]], quay.start[berth]
+        ideal, cost = ideal_start(call, max(call.arrival_min, 0)), _cost(board, quay, berth)
+        is_own, soonest = quay.owner[berth] == turn.cursor.slot, start
+        if start > ideal and not is_own:
+            add_load(load, start, quay.end[berth], -call.length)
+            soonest = min(first_room(load, call, ideal, rules.segments), start)
+            add_load(load, start, quay.end[berth], call.length)
+        values[TOTAL] += cost
+        values[_TIME] += time_lost(rules, call, start)
+        values[_NEAR] += cost * min(max(1 - (ideal - own_end) / (1.5 * rules.day), 0.0), 1.0)
+        values[_FIRST] += cost if ideal < own_end else 0.0
+        values[_DAMPED] += cost if is_own else cost / (1 + 2 * max(cost, 0.0) / rules.day)
+        values[_LOOSE] += cost - time_lost(rules, call, start) + time_lost(rules, call, soonest)
+        values[_AREA] += (start - ideal) * call.length / rules.segments
+
+
+@inline_kernel
+def _relax(
+    board: Board, turn: Turn, outlook: Outlook, base: int, later: Records, values: Floats
+) -> None:
+    """Take rivals off the quay again, from the last on, and put them back relaxed."""
+    completion, quay, own = outlook.completion, outlook.completion.quay, turn.cursor.slot
+    kept, size, own_end = base, quay.size[0], _due_end(board.calls[own])
+    while kept < size and completion.aimed[quay.owner[kept]] < own_end:
+        kept += 1
+    values[_MIXED], values[_RELAXED] = values[TOTAL], values[_TIME]
+    for measure, first in ((_MIXED, kept), (_RELAXED, base)):
+        take_back(board, completion, first)
+        find_load(quay, outlook.load)
+        for berth in range(first, size):  # they are still there, above the top of the stack
+            call = board.calls[quay.owner[berth]]
+            start = squeeze_in(quay, outlook.load, call, completion.aimed[quay.owner[berth]])
+            was = time_lost(board.rules, call, quay.start[berth])
+            values[measure] += time_lost(board.rules, call, start)
+            values[measure] -= _cost(board, quay, berth) if measure == _MIXED else was
+        for rival in later[: len(later) * (measure == _MIXED)]:
+            call = board.calls[rival.slot]
+            start = squeeze_in(quay, outlook.load, call, rival.ideal)
+            values[measure] += time_lost(board.rules, call, start)
+
+
+@inline_kernel
+def _line_up(quay: Quay, order: Ints, count: int, berth: int) -> int:
+    rank = count
+    while rank > 0 and quay.start[order[rank - 1]] > quay.start[berth]:
+        order[rank] = order[rank - 1]
+        rank -= 1
+    order[rank] = berth
+    return count + 1
+
+
+@inline_kernel
+def _play_settled(board: Board, turn: Turn, outlook: Outlook, release: int) -> int:
+    """Play the berths that begin before any candidate does, and return how many they are."""
+    quay, count = board.quay, 0
+    for slot in outlook.completion.slots[: turn.cursor.rivals + 1]:
+        sample(board, outlook.risk, slot)
+    for berth in range(quay.size[0]):
+        if quay.end[berth] > release - _SLIP_REACH * board.rules.day:
+            sample(board, outlook.risk, quay.owner[berth])
+            if quay.start[berth] <= release:
+                count = _line_up(quay, outlook.order, count, berth)
+    for row in range(count):
+        play_berth(board, quay, outlook.order[row], outlook.risk, row)
+    return count
+
+
+@inline_kernel
+def _add_risks(
+    board: Board, turn: Turn, outlook: Outlook, base: int, settled: int, values: Floats
+) -> None:
+    rules, quay, count = board.rules, outlook.completion.quay, 0
+    release = max(board.calls[turn.cursor.slot].arrival, 0)
+    for berth in range(quay.size[0]):
+        if berth >= base or quay.start[berth] > release:
+            count = _line_up(quay, outlook.order, count, berth)
+    for rank, berth in enumerate(outlook.order[:count]):
+        risk = play_berth(board, quay, berth, outlook.risk, settled + rank)
+        is_near = quay.start[berth] < rules.period + 2 * rules.day // 3
+        values[_NEAR_RISK if is_near else _FAR_RISK] += risk
+        values[_OWN_RISK] += risk if quay.owner[berth] == turn.cursor.slot else 0.0

@@ -1,0 +1,125 @@
+"""Greedy completions: with one candidate taken, the rivals are placed in several ways.
+
+The ways are the same for every candidate, and depend on the board alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from berth_env.core.decisions.turn import DEFER, RIVALS, Turn
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import NEVER, Ints, Record, Records, int_record
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.placement import (
+    has_roomy_yard,
+    place,
+    slide_to_template,
+    undo_to,
+    weighted_fit,
+)
+from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.rng import seed_stream, uniform
+
+WAYS = 12
+_FIXED_WAYS = 4  # by ideal start or end, and at the template or packed; the others are drawn
+
+_AIM = int_record("slot", "release", "start", "position", "packs", "key")
+
+
+class Completion(NamedTuple):
+    quay: Quay  # only the berths that the rivals can meet
+    calls: Records  # [slot]: the call and its rivals, without containers if the yard is roomy
+    slots: Ints  # the call's, then its rivals'
+    aims: Records  # [way, rank]
+    aimed: Ints  # [slot]: the start aimed at in the latest completion
+    stream: Ints
+
+
+def new_completion(board: Board) -> Completion:
+    return Completion(
+        new_quay(board.rules.segments, len(board.calls)),
+        np.zeros_like(board.calls),
+        np.zeros(RIVALS + 1, np.int64),
+        np.zeros((WAYS, RIVALS + 1), _AIM),
+        np.zeros(len(board.calls), np.int64),
+        np.zeros(2, np.int64),
+    )
+
+
+@kernel
+def prepare(board: Board, turn: Turn, completion: Completion) -> None:
+    """Get ready to complete the present turn's candidates."""
+    quay, near, slots = board.quay, completion.quay, completion.slots[: turn.cursor.rivals + 1]
+    slots[0] = turn.cursor.slot
+    first = max(board.calls[slots[0]].arrival, 0)
+    for rank, rival in enumerate(turn.rivals[: turn.cursor.rivals]):
+        slots[rank + 1], first = rival.slot, min(first, rival.release)
+    is_roomy = has_roomy_yard(board, slots)
+    for slot in slots:
+        completion.calls[slot] = board.calls[slot]
+        if is_roomy:
+            completion.calls[slot].imports = completion.calls[slot].exports = 0
+    near.size[0] = 0
+    for berth in range(quay.size[0]):
+        if quay.end[berth] > first:
+            low, length = quay.low[berth], quay.high[berth] - quay.low[berth]
+            occupy(near, quay.owner[berth], quay.start[berth], quay.end[berth], low, length)
+    for way in range(WAYS):
+        _write_way(board, turn, completion, way)
+
+
+@inline_kernel
+def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> None:
+    rules, stream, aims = board.rules, completion.stream, completion.aims[way]
+    seed_stream(stream, way)
+    is_fixed = way < _FIXED_WAYS
+    by_end = float(way % 2) if is_fixed else 1.5 * uniform(stream)
+    packing = float(way // 2) if is_fixed else uniform(stream)
+    for count in range(turn.cursor.rivals + 1):
+        slot = completion.slots[count]
+        call, release = board.calls[slot], turn.rivals[count - 1].release if count else rules.period
+        start, position = ideal_start(call, release), call.template_position
+        chance = 0.5 if is_fixed else uniform(stream)
+        start = release if chance > rules.earliness_weight else start
+        due = start + (by_end + 0.01) * call.handling
+        due += 0.0 if is_fixed else uniform(stream) * rules.day / 2
+        packs, top = uniform(stream) < packing, rules.segments - call.length
+        if packs:
+            side = 0.5 if is_fixed else 2 * uniform(stream) - 0.5
+            position = top if position > side * top else 0
+        rank, key = count, int(min(due * 100, NEVER))
+        while rank > 0 and aims[rank - 1].key > key:
+            aims[rank] = aims[rank - 1]
+            rank -= 1
+        aim = aims[rank]
+        aim.slot, aim.release, aim.start, aim.position = slot, release, start, position
+        aim.packs, aim.key = packs, key
+
+
+@kernel
+def complete(board: Board, turn: Turn, completion: Completion, choice: int, way: int) -> None:
+    """Place a candidate and the rivals on the completion's quay. A deferred call joins them."""
+    near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    own = turn.cursor.slot
+    if choice != DEFER:
+        place(near, own, turn.candidates[choice].start, turn.candidates[choice].position)
+    base = near.quay.size[0]
+    for aim in completion.aims[way, : turn.cursor.rivals + 1]:
+        if aim.slot != own or choice == DEFER:
+            start, position = _fit(near, aim)
+            place(near, aim.slot, start, position)
+            completion.aimed[aim.slot] = aim.start
+    slide_to_template(near, base)
+
+
+@inline_kernel
+def take_back(board: Board, completion: Completion, size: int) -> None:
+    undo_to(Board(board.rules, board.status, completion.calls, completion.quay, board.yard), size)
+
+
+@inline_kernel
+def _fit(near: Board, aim: Record) -> tuple[int, int]:
+    weight = 0.0 if aim.packs else near.rules.position_weight
+    return weighted_fit(near, near.calls[aim.slot], aim.release, aim.start, aim.position, weight)

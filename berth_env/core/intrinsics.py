@@ -1,0 +1,44 @@
+"""What kernels need and Numba lacks."""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+
+@intrinsic
+def fetch_add(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to an element atomically, and return what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return types.int64(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def row_of(typing_context: Any, states: Any, index: Any) -> Any:
+    """The same nested named tuples, with one row of each array."""
+
+    def row_type(kind: Any) -> Any:
+        if isinstance(kind, types.BaseNamedTuple):
+            return types.BaseTuple.from_types([*map(row_type, kind)], kind.instance_class)
+        if isinstance(kind, types.Array):
+            return kind.dtype if kind.ndim == 1 else kind.copy(ndim=kind.ndim - 1)
+        return kind
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def row(kind: Any, value: Any) -> Any:
+            if isinstance(kind, types.BaseNamedTuple):
+                parts = [row(one, builder.extract_value(value, n)) for n, one in enumerate(kind)]
+                return context.make_tuple(builder, row_type(kind), parts)
+            if isinstance(kind, types.Array):
+                take = context.get_function(operator.getitem, row_type(kind)(kind, types.uint64))
+                return take(builder, (value, arguments[1]))
+            return value
+
+        return row(states, arguments[0])
+
+    return row_type(states)(states, types.uint64), generate

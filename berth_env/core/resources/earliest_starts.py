@@ -1,0 +1,35 @@
+"""From berths that fit the announcements to the earliest starts of a plan that is executed.
+
+A call need not wait for its planned start where the one before it is gone, or has not come.
+"""
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.quay import Quay
+
+
+@inline_kernel
+def earliest_start(board: Board, quay: Quay, berth: int) -> int:
+    """On time, but only once the calls before it on its stretch have had their chance."""
+    call = board.calls[quay.owner[berth]]
+    start, period = quay.end[berth] - call.handling, board.rules.period
+    earliest = ideal_start(call, max(call.arrival_min, 0) if start < period else period)
+    for other in range(quay.size[0] if earliest < start else 0):
+        began = quay.end[other] - board.calls[quay.owner[other]].handling
+        if began < start and shares_quay(quay, berth, other):
+            earliest = max(earliest, began + 1)
+    return min(earliest, start)
+
+
+@inline_kernel
+def shares_quay(quay: Quay, berth: int, other: int) -> bool:
+    return (quay.low[berth] < quay.high[other]) & (quay.low[other] < quay.high[berth])
+
+
+@kernel
+def loosen(board: Board) -> None:
+    """Give each call placed its earliest start. The board is then fit only to be executed."""
+    quay = board.quay
+    for berth in range(board.status.a_end - board.status.b_end, quay.size[0]):
+        quay.start[berth] = earliest_start(board, quay, berth)
