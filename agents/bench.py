@@ -2,23 +2,26 @@
 
 import time
 from collections.abc import Iterator
+from statistics import fmean
 
 from agents.training.recipe import load_recipe
-from berth_env.envs.period import BerthDailyEnv
 from berth_env.errors import require
-from berth_env.experiments.one_episode import play, ready_policy
-from berth_env.experiments.problem import TUNING_POOL
+from berth_env.experiments.experiment import load_experiment
+from berth_env.experiments.one_episode import make_env, play, ready_policy
 
 
 def decision_speed() -> Iterator[tuple[str, str]]:
-    """time in the policy, on ten daily one-week episodes of large"""
-    env = BerthDailyEnv("large", weeks=1, terminal_seed=TUNING_POOL)
-    policies = {name: ready_policy(name, env, {}) for name in ("tabu", "ppo")}
-    seconds = {
-        n: sum(play(env, p, seed).seconds for seed in range(10)) for n, p in policies.items()
-    }
+    """time in the policy, on three episodes of each of suite-v2's six problems"""
+    seconds = dict.fromkeys(("lookahead", "ranker", "ppo", "ppo-weekly"), 0.0)
+    problems = load_experiment("suite-v2").problems
+    for problem in problems:
+        env = make_env(problem.load(), problem.period)
+        for name in seconds:
+            policy = ready_policy(name, env, {})
+            seconds[name] += fmean(play(env, policy, seed).seconds for seed in range(3))
     for name, total in seconds.items():
-        yield name, f"{total * 100:.1f} ms a week, {seconds['tabu'] / total:.0f}× as fast as tabu"
+        ratio = seconds["lookahead"] / total
+        yield name, f"{total / len(problems) * 1e3:,.1f} ms an episode, {ratio:.0f}× as fast"
 
 
 def simulator_share() -> Iterator[tuple[str, str]]:

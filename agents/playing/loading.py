@@ -1,4 +1,4 @@
-"""Policies from files: the shipped agent, trained agents and stable-baselines3 models."""
+"""Policies from files: the shipped agents, trained agents and stable-baselines3 models."""
 
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,24 @@ from berth_env.policies.planner import Policy
 
 SHIPPED = Path(__file__).parents[1] / "ppo"
 
-_AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "ppo": mlp_agent}
+_AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "regret": SetAgent, "ppo": mlp_agent}
 
 
 def shipped_agent(env: Any, **settings: Any) -> Policy:
     return load_policy(SHIPPED, env, **settings)
+
+
+def first_ppo(env: Any, **settings: Any) -> Policy:
+    """The weights that release 0.1.0 shipped as `ppo`."""
+    return load_policy(SHIPPED.with_name("ppo-v0"), env, **settings)
+
+
+def ppo_weekly(env: Any, **settings: Any) -> Policy:
+    return load_policy(SHIPPED.with_name("ppo-weekly"), env, **settings)
+
+
+def ranker(env: Any, **settings: Any) -> Policy:
+    return load_policy(SHIPPED.with_name("ranker"), env, **settings)
 
 
 def load_policy(path: Path, env: Any, **settings: Any) -> Policy:

@@ -73,8 +73,10 @@ class Inputs:
             return False
         flags = [parts[key] for key in CLASS_KEYS if key in parts]
         for key in ("candidates", "rivals"):
-            flags += [parts[key][:, :: SHAPES[key][1]]] if key in parts else []
-        if "status" in parts and parts["status"].shape[1:] == SHAPES["status"]:
+            flags += (
+                [parts[key][:, :: parts[key].shape[1] // SHAPES[key][0]]] if key in parts else []
+            )
+        if "status" in parts and parts["status"].shape[1:] >= SHAPES["status"]:
             counts = [parts["status"][:, STATUS_FEATURES.index("rivals")] * 4]
         else:
             times = [parts[key] for key in TIME_KEYS if key in parts]

@@ -19,14 +19,16 @@ from stable_baselines3.common.vec_env import VecNormalize
 from agents.playing.fitting import layouts_like, refitted
 from agents.playing.sb3_files import find_statistics
 from agents.playing.sb3_inputs import Inputs, Statistics
-from agents.playing.sb3_players import ModelChooser, ModelPlayer
+from agents.playing.sb3_players import ModelChooser, ModelPlayer, RuleModelPlayer
 from berth_env.config.validation import Settings
 from berth_env.core.decisions.turn import CANDIDATES
-from berth_env.envs.placement import placement_space
+from berth_env.envs.placement import VERSIONS, placement_space
+from berth_env.envs.rule import overview_space, rule_space
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
-from berth_env.policies.planner import Policy, layout_of, takes_choices
+from berth_env.policies.planner import Policy, layout_of, takes_choices, takes_weights
 from berth_env.policies.registry import search_folder
+from berth_env.policies.rule_following import RuleFollower
 
 __all__ = ["ModelChooser", "TrainedModel", "load_model"]
 
@@ -127,6 +129,8 @@ def _as_policy(model: Any, env: Any, statistics: Statistics | None) -> Policy:
         if not statistics.fit(model.observation_space):
             raise InputError("the statistics of VecNormalize are of other observations")
         inputs = replace(inputs, statistics=statistics)
+    if model.action_space == rule_space():
+        return RuleFollower(env, RuleModelPlayer(model, inputs))
     if trained is None:
         return ModelChooser(env, model, inputs)
     is_plain = inputs.space == trained.observation_space() and not inputs.is_flat
@@ -135,13 +139,19 @@ def _as_policy(model: Any, env: Any, statistics: Statistics | None) -> Policy:
 
 
 def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:
-    """The layout that it was trained on, or None for placements, and its view of observations."""
+    """The layout that it was trained on, if that matters, and its view of observations."""
     theirs = model.observation_space
     if model.action_space == spaces.Discrete(CANDIDATES):
-        if inputs := Inputs.between(placement_space(), theirs):
-            return None, inputs
+        for version in VERSIONS:
+            if inputs := Inputs.between(placement_space(version), theirs):
+                return None, inputs
     elif takes_choices(env):
-        raise InputError("its actions do not fit: BerthPlacement-v0 takes Discrete(32)")
+        raise InputError("its actions do not fit: BerthPlacement-v0 and v1 take Discrete(32)")
+    elif model.action_space == rule_space():
+        if inputs := Inputs.between(spaces.Dict(overview=overview_space()), theirs):
+            return None, inputs
+    elif takes_weights(env):
+        raise InputError(f"its actions do not fit: BerthRule-v0 takes {rule_space()}")
     else:
         for layout in layouts_like(layout_of(env)):
             inputs = Inputs.between(layout.observation_space(), theirs)

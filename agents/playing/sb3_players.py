@@ -9,8 +9,8 @@ from sb3_contrib import MaskablePPO
 
 from agents.playing.sb3_inputs import Inputs
 from berth_env.core.records import Floats32
-from berth_env.envs.placement import SHAPES, placement_space
-from berth_env.policies.candidate_scoring import Chooser
+from berth_env.envs.placement import SHAPES, VERSIONS, placement_space
+from berth_env.policies.candidate_scoring import Chooser, as_tables
 from berth_env.policies.planner import is_batch, unbatch
 
 
@@ -31,16 +31,34 @@ class ModelPlayer:
         return self.model.predict(self.inputs(observation), state, episode_start, deterministic)
 
 
+class RuleModelPlayer(ModelPlayer):
+    """A model of `BerthRule-v0`."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        inputs = self.inputs({"overview": observation})
+        return self.model.predict(inputs, state, episode_start, deterministic)
+
+
 class ModelChooser(Chooser):
-    """A model of `BerthPlacement-v0`, in any environment. A recurrent one's memory is `state`."""
+    """A model of `BerthPlacement`, in any environment. A recurrent one's memory is `state`."""
 
     def __init__(self, env: Any, model: Any, inputs: Inputs | None = None) -> None:
-        super().__init__(env)
         self.model, self.inputs = model, inputs or Inputs(placement_space(), False)
+        boxes = self.inputs.space.items()
+        fitting = (v for v in VERSIONS if all(placement_space(v)[k] == box for k, box in boxes))
+        self.features_version = next(fitting)
+        super().__init__(env)
         self._memory: Any = None  # while a period's turns are taken
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
-        observation = {key: np.zeros(np.prod(shape), np.float32) for key, shape in SHAPES.items()}
+        shapes = VERSIONS[self.features_version].items()
+        observation = {key: np.zeros(np.prod(shape), np.float32) for key, shape in shapes}
         for row, values in zip(observation.values(), (candidates, rivals, status), strict=True):
             row[: values.size] = values.ravel()
         choice, self._memory = self._choose(observation, self._memory, None, True)
@@ -56,7 +74,9 @@ class ModelChooser(Chooser):
     ) -> tuple[Any, Any]:
         batched = is_batch(observation)
         if "candidates" in observation:
-            return self._choose(observation, state, episode_start, deterministic)
+            tables, batch = as_tables(observation, self.features_version), [-1] * batched
+            seen = {k: t.reshape(*batch, t[0].size) for k, t in zip(SHAPES, tables, strict=True)}
+            return self._choose(seen, state, episode_start, deterministic)
         actions, memories = [], []
         for row, one in enumerate(unbatch(observation) if batched else [observation]):
             starts = episode_start is not None and np.ravel(episode_start)[row]
@@ -69,6 +89,7 @@ class ModelChooser(Chooser):
     def _choose(self, observation: Mapping[str, Any], *more: Any) -> tuple[Any, Any]:
         predict = self.model.predict
         if isinstance(self.model, MaskablePPO):
-            valid = np.asarray(observation["candidates"])[..., :: SHAPES["candidates"][1]]
+            features = VERSIONS[self.features_version]["candidates"][1]
+            valid = np.asarray(observation["candidates"])[..., ::features]
             predict = partial(predict, action_masks=valid > 0)
         return predict(self.inputs(observation), *more)

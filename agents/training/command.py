@@ -34,8 +34,12 @@ def execute(options: argparse.Namespace) -> int:
     keys = assignments("--set", options.set)
     keys |= {} if options.seed is None else {"seed": options.seed}
     recipe = load_recipe(options.recipe, **keys)
-    if not options.seeds and (options.scheduler or options.jobs > 1):
-        raise InputError("--jobs and --scheduler spread several runs; name them with --seeds")
+    spreads = options.scheduler or options.jobs > 1
+    if spreads and not options.seeds and recipe.algorithm != "regret":
+        raise InputError(
+            "--jobs and --scheduler spread several runs, which --seeds names, "
+            'or the labelling of algorithm = "regret"'
+        )
     for module in ("sb3_contrib", "tensorboard"):
         require(module, "agents")
     from agents.training.run import train
@@ -45,7 +49,8 @@ def execute(options: argparse.Namespace) -> int:
     if options.seeds:
         runs = train_seeds(recipe, options.seeds, options.out, options.jobs, options.scheduler)
     else:
-        runs = [(options.out, train(recipe, options.out))]
+        workers = {"jobs": options.jobs, "scheduler": options.scheduler}
+        runs = [(options.out, train(recipe, options.out, **workers))]
     failed = False
     for folder, curve in runs:
         if isinstance(curve, Exception):

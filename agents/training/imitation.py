@@ -24,7 +24,7 @@ Example = tuple[list[Floats32], int]  # a turn's features, and the teacher's cho
 
 
 def demonstrate(
-    env: BerthEnv, teacher: str, settings: Mapping[str, Any], seeds: Sequence[int]
+    env: BerthEnv, teacher: str, settings: Mapping[str, Any], seeds: Sequence[int], version: int = 1
 ) -> list[Example]:
     """Play the teacher, and note for each of its placements the candidate nearest to it."""
     planner = make_policy(teacher, env, **settings)
@@ -51,7 +51,7 @@ def demonstrate(
                 slot: (start, low) for slot, start, low in plan if start < layout.rules.period
             }
             action = layout.write_action(layout.read(observation), plan)
-            take_turns(layout.read(observation), layout, follow)
+            take_turns(layout.read(observation), layout, follow, version)
             observation, _, finished, _, _ = env.step(action)
     return examples
 

@@ -29,9 +29,9 @@ def validation_config(recipe: Recipe, problem: Problem) -> Config:
 
 def batch_for(recipe: Recipe, problem: Problem, config: Config, count: int) -> Any:
     keys = {"config": config, "threads": recipe.threads}
-    if recipe.algorithm == "ppo":
+    if recipe.env_id is None:
         return make_batch(f"Berth{problem.period.title()}-v0", count, **keys)
-    return make_batch("BerthPlacement-v0", count, period=problem.period, **keys)
+    return make_batch(recipe.env_id, count, period=problem.period, **keys)
 
 
 def build_model(recipe: Recipe) -> Any:
@@ -44,7 +44,9 @@ def build_model(recipe: Recipe) -> Any:
     model: Any
     if recipe.algorithm == "ppo":
         shape = {"net_arch": [recipe.width] * 2, "log_std_init": recipe.log_std_init}
-        model = PPO("MultiInputPolicy", envs, policy_kwargs=shape, **keys)
+        model = PPO(
+            "MlpPolicy" if recipe.env_id else "MultiInputPolicy", envs, policy_kwargs=shape, **keys
+        )
     else:
         model = MaskablePPO(SetPolicy, envs, policy_kwargs={"width": recipe.width}, **keys)
         cheapest, observation = np.ones(envs.num_envs, np.int64), envs.reset()

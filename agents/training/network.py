@@ -1,4 +1,4 @@
-"""A policy for `BerthPlacement-v0` that treats candidates and rivals as sets."""
+"""A policy for `BerthPlacement` that treats candidates and rivals as sets."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,16 +7,16 @@ import torch
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from torch import Tensor, nn
 
-from berth_env.envs.placement import SHAPES
+from berth_env.envs.placement import VERSIONS, Shapes, version_of
 
 
 class Context(nn.Module):
     """The rivals, pooled so that their order and number do not matter, with the status."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, shapes: Shapes = VERSIONS[1]) -> None:
         super().__init__()
-        self.rival = nn.Linear(SHAPES["rivals"][1], width // 2)
-        self.merge = nn.Linear(2 * (width // 2) + SHAPES["status"][0], width)
+        self.rival = nn.Linear(shapes["rivals"][1], width // 2)
+        self.merge = nn.Linear(2 * (width // 2) + shapes["status"][0], width)
 
     def forward(self, rivals: Tensor, present: Tensor, status: Tensor) -> Tensor:
         rivals = self.rival(rivals).relu() * present
@@ -24,15 +24,18 @@ class Context(nn.Module):
 
 
 class Scorer(nn.Module):
-    """Scores each candidate with the same weights. `agents.playing.set_agent` is its NumPy twin."""
+    """Scores each candidate with the same weights. `agents.playing.set_agent` is its twin."""
 
-    def __init__(self, width: int) -> None:
+    shapes = VERSIONS[1]
+
+    def __init__(self, width: int, version: int = 1) -> None:
         super().__init__()
-        for key, shape in SHAPES.items():
+        self.shapes = VERSIONS[version]
+        for key, shape in self.shapes.items():
             self.register_buffer(f"{key}_mean", torch.zeros(shape[-1]))
             self.register_buffer(f"{key}_scale", torch.ones(shape[-1]))
-        features = SHAPES["candidates"][1]
-        self.context = Context(width // 2)
+        features = self.shapes["candidates"][1]
+        self.context = Context(width // 2, self.shapes)
         self.bias = nn.Linear(width // 2, width)
         self.first = nn.Linear(features, width)
         self.second = nn.Linear(width, width // 2)
@@ -44,7 +47,7 @@ class Scorer(nn.Module):
 
     def fit_scales(self, observations: Mapping[str, Tensor]) -> None:
         """Standardise on a sample. A feature that never varies in it is ignored from then on."""
-        for key, shape in SHAPES.items():
+        for key, shape in self.shapes.items():
             rows = observations[key].reshape(-1, shape[-1])
             rows = rows[rows[:, 0] > 0]
             spread = rows.std(0)
@@ -52,29 +55,37 @@ class Scorer(nn.Module):
             self.get_buffer(f"{key}_scale").copy_((spread > 1e-4) / spread.clamp(0.02))
 
     def context_inputs(self, observations: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
-        rivals = observations["rivals"].unflatten(1, SHAPES["rivals"])
+        rivals = observations["rivals"].unflatten(1, self.shapes["rivals"])
         status = self.standardise("status", observations["status"])
         return self.standardise("rivals", rivals), rivals[..., :1], status
 
     def forward(self, observations: Mapping[str, Tensor]) -> Tensor:
-        table = observations["candidates"].unflatten(1, SHAPES["candidates"])
+        table = observations["candidates"].unflatten(1, self.shapes["candidates"])
         turn, choice = table[..., 0].nonzero(as_tuple=True)  # half the rows are padding
-        candidates = self.standardise("candidates", table[turn, choice])
+        return self.score_rows(table[turn, choice], turn, choice, observations)
+
+    def score_rows(
+        self, rows: Tensor, turn: Tensor, choice: Tensor, observations: Mapping[str, Tensor]
+    ) -> Tensor:
+        """[turn, choice], from the rows in use. Of the observations it reads all but those."""
+        candidates = self.standardise("candidates", rows)
         bias = self.bias(self.context(*self.context_inputs(observations)))
         hidden = self.second((self.first(candidates) + bias.index_select(0, turn)).relu()).relu()
         scores = (self.score(hidden) + self.direct(candidates))[:, 0]
-        return table.new_full(table.shape[:2], -1e8).index_put((turn, choice), scores)
+        table = scores.new_full((len(bias), self.shapes["candidates"][0]), -1e8)
+        return table.index_put((turn, choice), scores)
 
 
 class ActorCritic(nn.Module):
     """Stands where stable-baselines3 expects its `MlpExtractor`; the actor gives the logits."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, version: int = 1) -> None:
         super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf = SHAPES["candidates"][0], width
-        self.scorer = Scorer(width)
-        self.context = Context(width)
-        self.value = nn.Sequential(nn.Linear(width + SHAPES["candidates"][1], width), nn.ReLU())
+        self.latent_dim_pi, features = VERSIONS[version]["candidates"]
+        self.latent_dim_vf = width
+        self.scorer = Scorer(width, version)
+        self.context = Context(width, VERSIONS[version])
+        self.value = nn.Sequential(nn.Linear(width + features, width), nn.ReLU())
 
     def forward(self, observations: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
@@ -83,7 +94,7 @@ class ActorCritic(nn.Module):
         return self.scorer(observations)
 
     def forward_critic(self, observations: Mapping[str, Tensor]) -> Tensor:
-        cheapest = observations["candidates"].unflatten(1, SHAPES["candidates"])[:, 1]
+        cheapest = observations["candidates"].unflatten(1, self.scorer.shapes["candidates"])[:, 1]
         context = self.context(*self.scorer.context_inputs(observations))
         return self.value(torch.cat([context, self.scorer.standardise("candidates", cheapest)], 1))
 
@@ -105,7 +116,8 @@ class SetPolicy(MaskableMultiInputActorCriticPolicy):
         return self.mlp_extractor.get_submodule("scorer")  # type: ignore[return-value]
 
     def _build_mlp_extractor(self) -> None:
-        self.mlp_extractor = ActorCritic(self.width)  # type: ignore[assignment]
+        version = version_of(self.observation_space["candidates"]) or 1  # type: ignore[index]
+        self.mlp_extractor = ActorCritic(self.width, version)  # type: ignore[assignment]
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)

@@ -13,11 +13,18 @@ from berth_env.experiments.problem import TEST_POOLS, Problem, anchor_paths
 RECIPE_VERSION = 1
 RECIPES = CONFIGS / "recipes"
 
+_ENVS = {
+    "maskable-ppo": ("BerthPlacement-v0", "BerthPlacement-v1"),
+    "ppo": (None, "BerthRule-v0"),  # None is the weekly or the daily one
+    "regret": ("BerthPlacement-v1", "BerthPlacement-v0"),
+}
+
 
 class Recipe(Settings):
-    """configs/recipes/ppo.toml explains each key."""
+    """configs/recipes/ppo.toml and ranker.toml explain each key."""
 
-    algorithm: Literal["maskable-ppo", "ppo"] = "maskable-ppo"
+    algorithm: Literal["maskable-ppo", "ppo", "regret"] = "maskable-ppo"
+    env: str | None = None  # the algorithm's first in _ENVS by default
     seed: int = Field(default=0, ge=0, lt=2**31)
     steps: int = Field(default=1_000_000, ge=0)
     problems: tuple[Problem, ...] = Field(default=(Problem(),), min_length=1)
@@ -36,6 +43,10 @@ class Recipe(Settings):
     teacher_episodes: int = Field(default=100, ge=1)
     imitation_epochs: int = Field(default=4, ge=1)
 
+    label_candidates: int = Field(default=6, ge=2, le=32)
+    label_moves: int = Field(default=300, ge=0, le=10**7)
+    label_futures: int = Field(default=96, ge=1, le=10**5)
+
     width: int = Field(default=128, ge=4, le=4096)
     learning_rate: float = Field(default=3e-4, gt=0)
     n_steps: int = Field(default=128, ge=2)
@@ -53,9 +64,22 @@ class Recipe(Settings):
                 "terminal_seed and validation_terminal_seed should differ from each other, "
                 f"and from the test suite's {', '.join(map(str, TEST_POOLS))}"
             )
-        if self.algorithm == "ppo" and (self.teacher or len(self.problems) > 1):
-            raise ValueError('algorithm = "ppo" takes one problem and no teacher')
+        if self.env not in (None, *_ENVS[self.algorithm]):
+            known = " or ".join(filter(None, _ENVS[self.algorithm]))
+            raise ValueError(f'env = "{self.env}": algorithm = "{self.algorithm}" takes {known}')
+        if self.algorithm != "maskable-ppo" and self.teacher:
+            raise ValueError(f'algorithm = "{self.algorithm}" takes no teacher')
+        if self.env_id is None and len(self.problems) > 1:
+            raise ValueError('algorithm = "ppo" takes one problem, unless env = "BerthRule-v0"')
         return self
+
+    @property
+    def env_id(self) -> str | None:
+        return self.env or _ENVS[self.algorithm][0]
+
+    @property
+    def features_version(self) -> int:
+        return 2 if self.env_id == "BerthPlacement-v1" else 1
 
 
 def load_recipe(recipe: str | os.PathLike[str] = "ppo", **keys: Any) -> Recipe:

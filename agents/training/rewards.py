@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from agents.training.vec_env import BerthVecEnv
 from berth_env.core.decisions.features import STATUS_FEATURES
 
 _LOOMING = [STATUS_FEATURES.index(name) for name in ("extra_cost", "rivals_extra_cost")]
@@ -14,11 +13,11 @@ _LOOMING = [STATUS_FEATURES.index(name) for name in ("extra_cost", "rivals_extra
 class TrainingReward(VecEnvWrapper):
     """Count only the cost that a policy can change, in days, so that all grids weigh alike.
 
-    In `BerthPlacement-v0` a cost is also charged as soon as it looms, not when it is committed.
+    In `BerthPlacement` a cost is also charged as soon as it looms, not when it is committed.
     With a discount, an agent would otherwise learn to defer calls so as to pay later.
     """
 
-    def __init__(self, envs: BerthVecEnv) -> None:
+    def __init__(self, envs: VecEnv) -> None:
         super().__init__(envs)
         self._day = np.array([layout.rules.day for layout in envs.get_attr("layout")], np.float32)
         self._charged = np.zeros(envs.num_envs, np.float32)
@@ -36,6 +35,6 @@ class TrainingReward(VecEnvWrapper):
         return observations, rewards, dones, infos
 
     def _looming(self, observations: Any) -> np.ndarray:
-        if "candidates" not in observations:
+        if not isinstance(observations, dict) or "candidates" not in observations:
             return self._charged
         return observations["status"][:, _LOOMING].sum(axis=1)

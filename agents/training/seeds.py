@@ -33,8 +33,7 @@ def train_seeds(
             yield folder, result
             continue
         curve, files = result
-        for name, content in files.items():
-            write_files((folder / name).parent, {Path(name).name: content})
+        _write_folder(folder, files)
         yield folder, curve
 
 
@@ -55,7 +54,7 @@ def _train_away(task: Any, attachments: Attachments) -> tuple[list[dict[str, Any
         for problem, config in zip(recipe.problems, configs, strict=True)
     ]
     with tempfile.TemporaryDirectory() as name:
-        write_files(Path(name), {file: data for file, data in files.items() if "/" not in file})
+        _write_folder(Path(name), files)
         curve = train(recipe.replace(problems=problems), name, recorded_as=recipe)
         return curve, _read_folder(Path(name))
 
@@ -63,3 +62,8 @@ def _train_away(task: Any, attachments: Attachments) -> tuple[list[dict[str, Any
 def _read_folder(folder: Path) -> Files:
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def _write_folder(folder: Path, files: Files) -> None:
+    for name, content in files.items():
+        write_files((folder / name).parent, {Path(name).name: content})

@@ -50,7 +50,7 @@ class BerthVecEnv(VecEnv):
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._began = time.perf_counter()
 
-    def reset(self) -> dict[str, np.ndarray]:
+    def reset(self) -> Any:
         terminals = [check_options(one, ["terminal"]).get("terminal") for one in self._options]
         results = [
             batch.reset(seed=seeds, options={"terminal": wanted})
@@ -141,7 +141,9 @@ class BerthVecEnv(VecEnv):
             first += batch.num_envs
 
 
-def _join(observations: Any) -> dict[str, np.ndarray]:
+def _join(observations: Any) -> Any:
+    if isinstance(observations[0], np.ndarray):
+        return np.concatenate(observations)
     return {key: np.concatenate([some[key] for some in observations]) for key in observations[0]}
 
 

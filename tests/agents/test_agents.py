@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -16,33 +18,45 @@ from agents.training.recipe import Recipe, load_recipe
 from agents.training.rewards import TrainingReward
 from agents.training.vec_env import make_vec_env
 from berth_env import InputError, make_policy
-from berth_env.experiments.suite import SCALES, suite_config
+from berth_env.experiments.suite import SCALES, references, suite_config
 
 ID = "BerthPlacement-v0"
 KEYS = {"config": "small", "weeks": 1, "terminals": 4}
 
 
-def test_the_shipped_agent_is_small_and_comes_with_its_recipe():
-    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 1.5e6
-    record = read_agent(SHIPPED)[1]
-    assert Recipe(**record["recipe"], threads=1) == load_recipe("ppo")
-    assert (record["seed"], record["observation_version"]) == (0, 1)
+@pytest.mark.parametrize("name", ["ppo", "ppo-weekly", "ranker"])
+def test_a_shipped_agent_is_small_and_comes_with_its_recipe(name):
+    folder, recipe = SHIPPED.with_name(name), load_recipe(name)
+    assert sum(path.stat().st_size for path in folder.iterdir()) < 1.5e6
+    assert Recipe(**read_agent(folder)[1]["recipe"], threads=recipe.threads) == recipe
+
+
+def test_playing_the_shipped_agents_needs_no_torch():
+    code = "import sys, berth_env\n"
+    code += "assert not berth_env.evaluate('ranker,ppo,ppo-weekly', episodes=1, weeks=1).failures\n"
+    code += "assert 'torch' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize("period", ["daily", "weekly"])
-def test_the_shipped_agent_beats_the_hand_set_rule(period):
-    envs = [make(ID, config=suite_config(scale), terminals=50, period=period) for scale in SCALES]
-    agent, rule = (
-        sum(play(env, name, seed).cost for env in envs for seed in range(40))
-        for name in ("ppo", "least-harm")
-    )
-    assert agent < rule
+def test_on_the_suite_each_agent_beats_the_rule_that_has_its_features(period):
+    env_id = f"Berth{period.title()}-v0"
+    envs = [make(env_id, config=suite_config(scale), terminals=50) for scale in SCALES]
+    costs = {
+        name: sum(play(env, name, seed).cost for env in envs for seed in range(50))
+        for name in ("rule", "ppo-weekly", "least-harm", "ppo", "rollout", "ranker")
+    }
+    best = sum(one.cost for one in references().values() if one.seed < 50)
+    assert costs["ppo-weekly"] < 0.92 * costs["rule"]
+    assert costs["ppo"] < costs["least-harm"]
+    assert costs["ranker"] < min(costs["rollout"], 1.04 * best)
 
 
-def test_numpy_scores_as_torch_does_and_both_treat_sets_as_sets():
-    env = make(ID)
-    agent, (weights, record) = make_policy("ppo", env), read_agent(SHIPPED)
-    scorer = Scorer(record["recipe"]["width"])
+@pytest.mark.parametrize(("name", "env_id"), [("ppo", ID), ("ranker", "BerthPlacement-v1")])
+def test_the_kernel_scores_as_torch_does_and_both_treat_sets_as_sets(name, env_id):
+    env = make(env_id)
+    agent, (weights, record) = make_policy(name, env), read_agent(SHIPPED.with_name(name))
+    scorer = Scorer(record["recipe"]["width"], record["observation_version"])
     scorer.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
     observation, _ = env.reset(seed=0)
     for _ in range(20):

@@ -18,7 +18,7 @@ from stable_baselines3.sac.policies import MultiInputPolicy
 from berth_env import InputError, evaluate, make_policy
 
 KEYS = {"config": "small", "weeks": 1, "terminals": 4}
-WEEKLY, TURNS = "BerthWeekly-v0", "BerthPlacement-v0"
+WEEKLY, TURNS, RULE = "BerthWeekly-v0", "BerthPlacement-v0", "BerthRule-v0"
 ON_POLICY = {"n_steps": 64, "batch_size": 64, "n_epochs": 1}
 OFF_POLICY = {"buffer_size": 100, "learning_starts": 100}
 
@@ -26,7 +26,8 @@ OFF_POLICY = {"buffer_size": 100, "learning_starts": 100}
 def trained(algorithm, env_id, wrap=None, policy=None, normalise=None, **keys):
     envs = DummyVecEnv([lambda: (wrap or (lambda env: env))(gym.make(env_id, **KEYS))])
     envs = envs if normalise is None else VecNormalize(envs, **normalise)
-    policy = policy or ("MlpPolicy" if wrap is FlattenObservation else "MultiInputPolicy")
+    is_flat = wrap is FlattenObservation or env_id == RULE
+    policy = policy or ("MlpPolicy" if is_flat else "MultiInputPolicy")
     keys |= OFF_POLICY if algorithm in (SAC, DQN) else ON_POLICY
     model = algorithm(policy, envs, seed=0, **keys).learn(64)
     if hasattr(model.policy, "action_net"):
@@ -65,6 +66,8 @@ def costs(policy, **keys):
         (PPO, WEEKLY, FlattenObservation, {}),
         (SAC, WEEKLY, None, {}),
         (MaskablePPO, TURNS, None, {}),
+        (MaskablePPO, "BerthPlacement-v1", None, {}),
+        (PPO, RULE, None, {}),
     ],
 )
 def test_statistics_are_found_or_given_or_it_is_refused(
@@ -129,6 +132,8 @@ class MyMasked(MaskableMultiInputActorCriticPolicy):
     ("algorithm", "env_id", "keys"),
     [
         (SAC, WEEKLY, {"policy": MySac}),
+        (SAC, RULE, {}),
+        (RecurrentPPO, RULE, {"policy": "MlpLstmPolicy"}),
         (MaskablePPO, TURNS, {"policy": MyMasked}),
         (PPO, WEEKLY, {"wrap": FlattenObservation}),
         (DQN, TURNS, {"wrap": FlattenObservation}),

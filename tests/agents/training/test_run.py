@@ -5,6 +5,7 @@ from helpers import make, play, rows
 
 from agents.playing.weights import read_agent
 from agents.training import checkpoint, run
+from agents.training.model import build_model
 from agents.training.recipe import load_recipe
 from berth_env import InputError, make_policy
 from berth_env.cli.main import main
@@ -56,7 +57,7 @@ def test_a_run_resumes_from_its_checkpoint(write, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="seed: 0 there, 1 now"):
         run.train(recipe.replace(seed=1), tmp_path)
 
-    policy = run.build_model(recipe).policy
+    policy = build_model(recipe).policy
     checkpoint.restore(tmp_path, policy)
     assert all(
         (array == saved[1][name]).all() for name, array in checkpoint.arrays_of(policy).items()
@@ -104,3 +105,22 @@ def test_the_command_that_training_suggests_works(tmp_path, capsys):
     suggested = shlex.split(capsys.readouterr().out.partition("Try: berth ")[2])
     for weeks in ([], ["--set", "weeks=4"]):
         assert main([*suggested, "--episodes", "1", "--option", "tabu.iterations=0", *weeks]) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("tutorial", {}),
+        (
+            "quick",
+            {"env": "BerthPlacement-v1", "teacher_episodes": 1, "n_steps": 4, "batch_size": 64},
+        ),
+    ],
+)
+def test_an_agent_of_any_environment_plays_as_it_validated(tmp_path, name, keys):
+    problems = [{"config": "small", "set": {"weeks": 1}}]
+    small = {"steps": 1, "envs": 16, "terminals": 4, "validation_episodes": 4, "problems": problems}
+    curve = run.train(load_recipe(name, **small, **keys), tmp_path)
+    env = make("BerthWeekly-v0", config="small", weeks=1, terminal_seed=200)
+    cost = sum(play(env, tmp_path, seed).cost for seed in range(4)) / 4
+    assert cost == pytest.approx(min(point["validation_cost"] for point in curve))

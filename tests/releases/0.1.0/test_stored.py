@@ -74,7 +74,7 @@ def test_a_half_finished_result_folder_resumes():
 
 @pytest.mark.parametrize("name", EXPECTED["costs"])
 def test_an_agent_plays_as_it_did(name):
-    [summary] = berth_env.evaluate([name], **SMALL).summaries
+    [summary] = berth_env.evaluate([{"ppo": "ppo-v0"}.get(name, name)], **SMALL).summaries
     assert summary.cost.value == pytest.approx(EXPECTED["costs"][name])
 
 

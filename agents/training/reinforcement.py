@@ -1,0 +1,68 @@
+"""Imitation, if the recipe has a teacher, and then stable-baselines3's PPO."""
+
+from typing import Any
+
+from tqdm import tqdm
+
+from agents.playing.mlp_agent import OBSERVATION_VERSION, describe_fit
+from agents.training import checkpoint
+from agents.training.imitation import demonstrate, imitate
+from agents.training.model import build_model, training_config
+from agents.training.progress import Progress
+from berth_env.core.rng import mix
+from berth_env.experiments.one_episode import make_env
+
+
+def reinforce(progress: Progress) -> None:
+    recipe, model = progress.recipe, build_model(progress.recipe)
+    envs = model.env.unwrapped
+    model.num_timesteps, envs.seconds = progress.last["steps"], progress.last["simulator_seconds"]
+    model.set_logger(progress.logger)
+    if progress.curve:
+        checkpoint.restore(progress.out, model.policy)
+    else:
+        _validate(progress, model, "untrained")
+    if recipe.teacher and len(progress.curve) == 1:
+        _imitate(progress, model, recipe.teacher)
+
+    # A resumed run goes on with new episodes; it does not replay the first ones.
+    envs.seed(mix(recipe.seed, model.num_timesteps) // 2)
+    with tqdm(
+        total=recipe.steps, initial=model.num_timesteps, unit=" steps", unit_scale=True
+    ) as bar:
+        while model.num_timesteps < recipe.steps:
+            steps = min(recipe.validate_every, recipe.steps - model.num_timesteps)
+            model.learn(
+                steps,
+                callback=lambda *_: bar.update(envs.num_envs) or True,
+                reset_num_timesteps=False,
+            )
+            _validate(progress, model, "ppo")
+            bar.set_postfix(validation=f"{progress.last['validation_cost']:.1f}")
+
+
+def _imitate(progress: Progress, model: Any, teacher: str) -> None:
+    recipe, examples = progress.recipe, []
+    for number, problem in enumerate(recipe.problems):
+        env = make_env(training_config(recipe, problem), problem.period)
+        first = mix(recipe.seed, -2 - number) // 2
+        seeds = range(first, first + recipe.teacher_episodes)
+        examples += demonstrate(
+            env, teacher, recipe.teacher_settings, seeds, recipe.features_version
+        )
+    agreement = imitate(model.policy.scorer, examples, recipe.imitation_epochs)
+    progress.logger.record("imitation/agreement", agreement)
+    _validate(progress, model, "imitation")
+
+
+def _validate(progress: Progress, model: Any, stage: str) -> None:
+    recipe, envs, policy = progress.recipe, model.env.unwrapped, model.policy
+    if progress.validate(stage, model.num_timesteps, envs.seconds, model):
+        if recipe.algorithm != "ppo":
+            progress.save_agent(policy.scorer, {"observation_version": recipe.features_version})
+        elif recipe.env:
+            fit = {"env": recipe.env, "observation_version": OBSERVATION_VERSION}
+            progress.save_agent(policy, fit)
+        else:
+            progress.save_agent(policy, describe_fit(envs.batches[0].layout))
+    progress.save_checkpoint(policy)

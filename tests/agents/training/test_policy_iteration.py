@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from helpers import make, play, rows
+
+from agents.playing.weights import read_agent
+from agents.training import policy_iteration
+from agents.training.labelling import Round, Share, label_share
+from agents.training.recipe import load_recipe
+from agents.training.run import train
+from berth_env import InputError, load_config
+from berth_env.cli.main import main
+from berth_env.experiments.attachments import Attachments
+
+TINY = """
+    algorithm = "regret"
+    steps = 1200
+    validate_every = 600
+    problems = [
+        { config = "small", period = "daily", set = { weeks = 1 } },
+        { config = "uncertain-small", period = "weekly", set = { weeks = 1 } },
+    ]
+    terminals = 8
+    validation_episodes = 8
+    label_moves = 20
+    label_futures = 8
+    width = 16
+    n_epochs = 30
+    batch_size = 64
+    learning_rate = 0.003
+    ent_coef = 0.02
+    threads = 1
+"""
+
+
+def weights_of(folder):
+    return np.concatenate([array.ravel() for array in read_agent(folder)[0].values()])
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained")
+    (folder / "tiny.toml").write_text(TINY)
+    assert main(["train", "--recipe", str(folder / "tiny.toml"), "--out", str(folder)]) == 0
+    return folder
+
+
+def test_it_learns_and_the_best_agent_is_kept(trained):
+    curve = [float(row["validation_cost"]) for row in rows(trained / "curve.csv")]
+    keys = {"weeks": 1, "terminals": 8, "terminal_seed": 200}
+    envs = make(config="small", **keys), make("BerthWeekly-v0", config="uncertain-small", **keys)
+    agent, rule = (
+        np.mean([play(env, name, seed).cost for env in envs for seed in range(8)])
+        for name in (trained, "rule")
+    )
+    assert len(curve) == 3 and agent == pytest.approx(min(curve))
+    assert agent < rule
+    assert (trained / "curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("where", ["--jobs", "--scheduler"])
+def test_workers_give_the_same_agent(trained, tmp_path, scheduler, where):
+    words = ["--recipe", str(trained / "tiny.toml"), "--out", str(tmp_path)]
+    assert main(["train", *words, where, "2" if where == "--jobs" else scheduler]) == 0
+    assert np.array_equal(weights_of(tmp_path), weights_of(trained))
+
+
+def test_a_stopped_run_labels_nothing_twice_and_ends_as_an_unbroken_one(
+    trained, tmp_path, monkeypatch
+):
+    recipe, labelled = load_recipe(trained / "tiny.toml"), []
+
+    def label_or_die(share, round_):
+        labelled.append(share.name)
+        if len(labelled) == 4:
+            raise KeyboardInterrupt
+        return label_share(share, round_)
+
+    monkeypatch.setattr(policy_iteration, "label_share", label_or_die)
+    with pytest.raises(KeyboardInterrupt):
+        train(recipe, tmp_path)
+    train(recipe, tmp_path)
+    assert labelled == ["0-0.npz", "0-1.npz", "600-0.npz", "600-1.npz", "600-1.npz"]
+    assert np.array_equal(weights_of(tmp_path), weights_of(trained))
+
+
+def test_it_trains_on_the_first_features_too(trained, tmp_path):
+    train(load_recipe(trained / "tiny.toml", env="BerthPlacement-v0", steps=100), tmp_path)
+    assert play(make("BerthPlacement-v0", weeks=1), tmp_path).served == 30
+
+
+def test_labels_by_hand(write):
+    calls = write("""
+        vessel,length_m,eta,etd,position_m,ata,atd
+        first,100,0,8,100,0,12
+        left,150,8,16,0,8,16
+        right,150,8,16,250,8,16
+    """)
+    share = Share("", load_config(calls=calls, quay_m=400), "daily", 0, 1)
+    labels = label_share(share, Round(load_recipe("ranker"), Attachments(), None))
+    # On its template a rival waits a step. Flush left, it and a rival move 100 m each; flush
+    # right, it moves 200 m and a rival 100 m.
+    assert labels["regrets"][1:4] * 6 == pytest.approx([0.9, 0, 0.05], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"env": "BerthRule-v0"}, "takes BerthPlacement-v1 or"), ({"teacher": "tabu"}, "no teacher")],
+)
+def test_keys_that_do_not_go_together_are_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        load_recipe("ranker", **keys)
