@@ -10,11 +10,12 @@ compare: .venv/base
 test: .venv/all
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# With uv, since pip backtracks for hours over these versions.
 test-lowest:
 	$(PYTHON) -m venv --clear out/lowest
 	$(PYTHON) tests/lowest_versions.py > out/lowest/floors.txt
-	out/lowest/bin/pip install --quiet torch==2.13.0
-	out/lowest/bin/pip install --quiet --constraint out/lowest/floors.txt --editable '.[all]'
+	out/lowest/bin/pip install --quiet torch==2.13.0 uv
+	out/lowest/bin/uv pip install --quiet --python out/lowest --constraint out/lowest/floors.txt --editable '.[all]'
 	OMP_NUM_THREADS=1 out/lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/all

@@ -13,9 +13,16 @@ from berth_env.policies.candidate_scoring import Chooser
 class RolloutSettings(Settings):
     """The weight of each candidate feature."""
 
+    # Round values, added one at a time, from all of the features, while they lowered the regret
+    # on labelled turns of terminal_seed 100.
     best_hedged_total: float = 0.5
-    soft_best_hedged_total: float = 0.5
-    least_total: float = 0.1
+    soft_best_hedged_total: float = 0.25
+    best_first_total: float = 0.5
+    best_mixed_total: float = 0.5
+    least_total: float = 0.2
+    mean_near_risk: float = 0.5
+    mean_own_risk: float = 0.5
+    wait: float = 0.1
 
 
 class Rollout(Chooser):

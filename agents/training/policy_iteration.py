@@ -84,7 +84,7 @@ def _label_round(
     round_ = Round(recipe, Attachments(configs if scheduler else ()), weights)
     results = run_all(label_share, left, round_, jobs, scheduler)
     done = turns.stop - sum(share.turns for share in left)
-    bar = tqdm(total=recipe.steps, initial=done, unit=" turns", leave=False, disable=not left)
+    bar = tqdm(total=recipe.steps, initial=done, unit=" turns", leave=False, disable=None)
     with bar, closing(results):
         for share, arrays in results:
             if isinstance(arrays, WorkerDiedError):

@@ -28,7 +28,11 @@ def reinforce(progress: Progress) -> None:
     # A resumed run goes on with new episodes; it does not replay the first ones.
     envs.seed(mix(recipe.seed, model.num_timesteps) // 2)
     with tqdm(
-        total=recipe.steps, initial=model.num_timesteps, unit=" steps", unit_scale=True
+        total=recipe.steps,
+        initial=model.num_timesteps,
+        unit=" steps",
+        unit_scale=True,
+        disable=None,
     ) as bar:
         while model.num_timesteps < recipe.steps:
             steps = min(recipe.validate_every, recipe.steps - model.num_timesteps)

@@ -5,7 +5,6 @@ and emits it again inside every caller. Here a kernel that another calls is only
 rest is done once, for the kernel that Python calls, which takes less than half the time.
 """
 
-import inspect
 from functools import cached_property
 from typing import Any
 
@@ -31,8 +30,9 @@ class Kernel(CPUDispatcher):
         """What another kernel sees."""
 
         def generic(_: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-            given = inspect.signature(self.py_func).bind(*arguments, **keywords).args
-            return self._part(tuple(map(_widened, given))).signature
+            if keywords:
+                raise TypeError("a kernel passes its arguments to another by position")
+            return self._part(tuple(map(_widened, arguments))).signature
 
         members = {"key": self, "generic": generic}
         return types.Function(type(self.py_func.__name__, (AbstractTemplate,), members))

@@ -13,7 +13,7 @@ def _twice(value):
 
 @kernel
 def _caller(numbers):
-    return _twice(numbers[0]) + _twice(3) + _twice(value=len(numbers)) + _twice(0.25)
+    return _twice(numbers[0]) + _twice(3) + _twice(len(numbers)) + _twice(0.25)
 
 
 def test_a_callee_is_translated_once_for_all_integers_and_not_compiled_alone():

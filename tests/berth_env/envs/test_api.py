@@ -25,7 +25,8 @@ def test_both_checkers_pass_without_a_warning(env_id):
         warnings.simplefilter("always")
         check_env(make(env_id, config="small", weeks=2))
         sb3_check_env(make(env_id, config="small", weeks=2))
-    assert [str(warning.message) for warning in caught] == []
+    # Gymnasium says this of any id that has a later version.
+    assert [str(w.message) for w in caught if "is out of date" not in str(w.message)] == []
 
 
 @pytest.mark.parametrize("env_id", ALL_IDS)

@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector.utils import iterate
 from helpers import IDS, make, same
 
 from berth_env import InputError, evaluate
@@ -53,7 +54,7 @@ def test_the_terminal_can_be_chosen(env_id):
     assert (info["seed"], info["terminal"], env.schedule().pending) == (5, 1, template)
     assert env.resampled(0).schedule() == env.schedule()
     observations, infos = envs.reset(seed=4, options={"terminal": [0, 1]})
-    assert same({key: rows[1] for key, rows in observations.items()}, observation)
+    assert same(list(iterate(envs.observation_space, observations))[1], observation)
     assert (infos["terminal"].tolist(), envs.schedule(1)) == ([0, 1], env.schedule())
     for one in (env, envs):
         with pytest.raises(InputError, match="terminal = 3: should be from 0 to 2"):
