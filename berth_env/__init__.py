@@ -5,7 +5,7 @@ from importlib.metadata import version
 import gymnasium
 
 from berth_env import moved
-from berth_env.config import Config, VesselType
+from berth_env.config import Berth, Config, VesselType
 from berth_env.config.loading import load_config, preset_names
 from berth_env.episodes.checker import check_schedule
 from berth_env.episodes.schedule import Schedule
@@ -17,6 +17,7 @@ from berth_env.policies.registry import make_policy, policy_names
 
 __version__ = version("berth-env")
 __all__ = [
+    "Berth",
     "Config",
     "Evaluation",
     "Experiment",

@@ -70,6 +70,10 @@ BERTH_ENV = {
 # By a module's released path: names that have left it, and the module and name that each has now.
 _RENAMED = {
     "berth_env.core.batch": {"Turns": ("berth_env.core.stepping.by_turn", "TurnState")},
+    "berth_env.files.call_rows": {
+        "date_orders": ("berth_env.tables.cells", "date_orders"),
+        "listing": ("berth_env.tables.doubts", "listing"),
+    },
     "berth_env.schedule": {"read_schedule": ("berth_env.episodes.reading_off", "read_schedule")},
     "berth_env.sweep.luggage": {"Luggage": ("berth_env.experiments.attachments", "Attachments")},
 }

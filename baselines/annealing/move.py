@@ -7,10 +7,10 @@ import numpy as np
 from baselines.annealing.plans import Plans
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints
-from berth_env.core.resources.board import Board
+from berth_env.core.resources.board import Board, typical_weight
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
 from berth_env.core.resources.placement import closest_fit, place, slide_to_template
-from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.resources.yard import stock
 from berth_env.core.rng import integer, uniform
 
@@ -28,16 +28,18 @@ class Move(NamedTuple):
     is_removed: Ints  # [slot]
     keys: Floats
     stream: Ints
+    weight: float = 1.0  # of a typical call
 
 
 def new_move(board: Board) -> Move:
     slots = len(board.calls)
     return Move(
-        new_quay(board.rules.segments, slots),
+        empty_like(board.quay),
         np.zeros(_MOST_REMOVED, np.int64),
         np.zeros(slots, np.int64),
         np.zeros(_MOST_REMOVED),
         np.zeros(2, np.int64),
+        typical_weight(board),
     )
 
 
@@ -57,7 +59,7 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     before, floor, first, last = 0.0, 0.0, NEVER, 0
     for slot in removed:
         call = board.calls[slot]
-        ideal = ideal_start(call, release[slot])
+        ideal = ideal_start(rules, call, release[slot])
         before += call_cost(rules, call, start[slot], position[slot])
         floor += time_deviation(rules, call, ideal)
         first = min(first, release[slot])
@@ -98,7 +100,7 @@ def _choose(board: Board, plans: Plans, scenario: int, move: Move) -> int:
     if start[pivot] >= rules.period and start[other] < start[pivot]:
         pivot = other  # the calls about to be committed matter the most
     call = board.calls[pivot]
-    ideal = ideal_start(call, plans.release[scenario, pivot])
+    ideal = ideal_start(rules, call, plans.release[scenario, pivot])
     moment = integer(stream, min(ideal, start[pivot]), max(ideal, start[pivot]) + call.handling)
     spot = integer(stream, 0, rules.segments)
     per_segment = uniform(stream) * 2 * rules.day / rules.segments
@@ -120,7 +122,7 @@ def _choose(board: Board, plans: Plans, scenario: int, move: Move) -> int:
         key = uniform(stream) * rules.day
         if by_time:
             call = board.calls[slot]
-            key += ideal_start(call, plans.release[scenario, slot]) + call.handling
+            key += ideal_start(rules, call, plans.release[scenario, slot]) + call.handling
         _insert(move, rank, slot, key)
     return count
 
@@ -167,7 +169,7 @@ def _recreate(
     strays = uniform(stream) * 2 * _STRAYS
     for slot in move.removed[:count]:
         call = near.calls[slot]
-        ideal = start = ideal_start(call, release[slot])
+        ideal = start = ideal_start(rules, call, release[slot])
         position, top = call.template_position, rules.segments - call.length
         if uniform(stream) < strays:  # most of these targets are flush with an end of the quay
             position = min(max(integer(stream, -top, 2 * top), 0), top)

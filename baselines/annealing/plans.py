@@ -116,7 +116,7 @@ def settle(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool)
     start, position = plans.start[scenario], plans.position[scenario]
     for rank, slot in enumerate(plans.slots):
         if start[slot] == NEVER:
-            start[slot] = ideal_start(board.calls[slot], plans.release[scenario, slot])
+            start[slot] = ideal_start(rules, board.calls[slot], plans.release[scenario, slot])
             position[slot] = board.calls[slot].template_position
         while rank > 0 and start[order[rank - 1]] > start[slot]:
             order[rank] = order[rank - 1]

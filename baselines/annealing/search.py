@@ -93,7 +93,7 @@ def _anneal(
 def _allowance(board: Board, move: Move, hottest: float, elapsed: float) -> float:
     """How much worse a move may be: Metropolis's rule, drawn first so that moves can stop early."""
     temperature = board.rules.day * hottest * (_COLDEST / hottest) ** elapsed
-    return -temperature * math.log(1 - uniform(move.stream))
+    return -temperature * move.weight * math.log(1 - uniform(move.stream))
 
 
 @inline_kernel
@@ -110,7 +110,7 @@ def _move_together(
     """Move in one scenario. If that changes the first stage, judge it by all scenarios."""
     period = board.rules.period
     copy_plan(plans, lead, trial, lead)
-    count = try_move(board, trial, lead, move, allowed + board.rules.day * _LEEWAY)
+    count = try_move(board, trial, lead, move, allowed + board.rules.day * _LEEWAY * move.weight)
     if count == 0:
         return
     shared = False

@@ -13,7 +13,9 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from baselines.exact.yard_rule import Cargo, least_load, needs_room, turning_points
-from berth_env.core.records import Ints, Rules
+from berth_env.core.records import MILLI, Ints, Records, Rules
+from berth_env.core.resources.cost import early_rate, on_time
+from berth_env.core.resources.waterfront import NO_PARTS, last_position
 
 _INDEXED_DAYS = 2  # past a call's ideal start; later starts are a plain integer
 _FINEST_COST = 10**6
@@ -22,15 +24,22 @@ _FINEST_COST = 10**6
 class Call(NamedTuple):
     length: int
     handling: int
-    eta: int
-    template_end: int
+    on_time: int  # the start that costs nothing
     template_position: int
-    imports: int
-    exports: int
+    weight: int  # in thousandths
+    stretches: tuple[tuple[int, int, int], ...]  # where it may lie: first, last, and the part
 
     @classmethod
-    def of(cls, record: Any) -> "Call":
-        return cls(*(int(record[field]) for field in cls._fields))
+    def of(cls, record: Any, rules: Rules, parts: Records) -> "Call":
+        length, handling, position, extra = (
+            int(record[field])
+            for field in ("length", "handling", "template_position", "extra_weight")
+        )
+        ends = [(int(part["low"]), last_position(part, record), n) for n, part in enumerate(parts)]
+        stretches = tuple(one for one in ends if one[0] <= one[1])
+        whole = ((0, rules.segments - length, 0),)
+        due = on_time(rules, record)
+        return cls(length, handling, due, position, MILLI + extra, stretches or whole)
 
 
 class Berth(NamedTuple):
@@ -51,14 +60,18 @@ class Solution(NamedTuple):
 
 
 class Formulation:
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, parts: Records = NO_PARTS, calls: Iterable[Call] = ()) -> None:
         self.model = cp_model.CpModel()
-        self.rules = rules
-        weights = rules.position_weight, rules.earliness_weight
-        denominators = (Fraction(w).limit_denominator(_FINEST_COST).denominator for w in weights)
+        self.rules, self.parts = rules, parts
+        rates = rules.position_weight, early_rate(rules)
+        denominators = (Fraction(r).limit_denominator(_FINEST_COST).denominator for r in rates)
         # Costs are whole numbers of 1 / scale steps; rounding down keeps bounds valid.
-        self.scale = min(math.lcm(*denominators), _FINEST_COST)
-        self.per_segment, self.per_early_step = (math.floor(w * self.scale + 1e-7) for w in weights)
+        self.per_step = min(math.lcm(*denominators), _FINEST_COST)
+        self.per_segment, self.per_early_step = (
+            math.floor(r * self.per_step + 1e-7) for r in rates
+        )
+        self.weight_unit = math.gcd(MILLI, *(call.weight for call in calls))
+        self.scale = self.per_step * MILLI // self.weight_unit
 
     def keep_apart(self, visits: Sequence["Visit"], berths: Iterable[Berth]) -> None:
         """No two visits, nor a visit and a berth already taken, share quay at the same time."""
@@ -70,19 +83,38 @@ class Formulation:
         spans += [fixed(berth.position, berth.length, "") for berth in berths]
         model.add_no_overlap_2d(stays, spans)
 
+        self._limit_load(
+            {visit: visit.call.length for visit in visits}, self.rules.segments, berths
+        )
+        for group in sorted({visit.parts for visit in visits}) if len(self.parts) else ():
+            self._limit_group(group, [v for v in visits if set(v.parts) <= set(group)])
+
+    def _limit_group(self, group: tuple[int, ...], visits: list["Visit"]) -> None:
+        """The calls that can lie only in a group of parts share its room."""
+        sizes, is_whole = self.parts["high"] - self.parts["low"], self.parts["one_vessel"] > 0
+        if is_whole[list(group)].all():
+            self._limit_load(dict.fromkeys(visits, 1), len(group), [])
+        else:
+            needs = {
+                v: int(np.where(is_whole, sizes, v.call.length)[list(v.parts)].min())
+                for v in visits
+            }
+            self._limit_load(needs, int(sizes[list(group)].sum()), [])
+
+    def _limit_load(self, needs: dict["Visit", int], room: int, berths: list[Berth]) -> None:
         taken: dict[int, list[Any]] = {}
         most: dict[int, int] = {}
-        for visit in visits:
+        for visit, need in needs.items():
             call = visit.call
             for step in range(visit.earliest, visit.indexed_until + call.handling - 1):
                 last = min(step, visit.indexed_until - 1)
                 alongside = visit.starts_in(step - call.handling + 1, last)
-                taken.setdefault(step, []).append(call.length * alongside)
-                most[step] = most.get(step, 0) + call.length
+                taken.setdefault(step, []).append(need * alongside)
+                most[step] = most.get(step, 0) + need
         for step, terms in taken.items():
             used = sum(b.length for b in berths if b.start <= step < b.start + b.handling)
-            if most[step] + used > self.rules.segments:
-                model.add(sum(terms) <= self.rules.segments - used)
+            if most[step] + used > room:
+                self.model.add(sum(terms) <= room - used)
 
     def limit_yard(
         self, visits: Sequence["Visit"], cargo: Cargo, load: Ints, period: range
@@ -163,24 +195,27 @@ class Visit:
         self.call, self.earliest, self.latest, self.hint = call, earliest, latest, hint
         rules, (start, position) = formulation.rules, hint
         self.start = self._hinted(earliest, latest, start)
-        self.position = self._hinted(0, rules.segments - call.length, position)
+        allowed = cp_model.Domain.from_intervals([[low, top] for low, top, _ in call.stretches])
+        self.position = model.new_int_var_from_domain(allowed, "")
+        model.add_hint(self.position, int(position))
+        self.parts = tuple(part for *_, part in call.stretches)
         self._literals: dict[int, Any] = {}
 
-        on_time = call.template_end - call.handling
-        stop = min(max(on_time, earliest) + _INDEXED_DAYS * rules.day, latest)
+        due = earliest if rules.counts_waiting else max(call.on_time, earliest)
+        stop = min(due + _INDEXED_DAYS * rules.day, latest)
         self.indexed_until = stop + (stop == latest)
         waits = {step: 1 - self.started_by(step) for step in range(earliest, stop)}
         beyond = self._hinted(0, latest - stop, max(start - stop, 0))
         model.add(self.start == earliest + sum(waits.values()) + beyond)
 
-        late, early = formulation.scale, formulation.per_early_step
+        late, early = formulation.per_step, formulation.per_early_step
         offset = abs(position - call.template_position)
         shift = self._hinted(0, rules.segments, offset)
         model.add(shift >= self.position - call.template_position)
         model.add(shift >= call.template_position - self.position)
-        self.cost = (
-            max((earliest - on_time) * late, (on_time - earliest) * early)
-            + sum(wait * (late if step >= on_time else -early) for step, wait in waits.items())
+        self.cost = (call.weight // formulation.weight_unit) * (
+            max((earliest - call.on_time) * late, (call.on_time - earliest) * early)
+            + sum(wait * (late if step >= due else -early) for step, wait in waits.items())
             + beyond * late
             + shift * formulation.per_segment
         )

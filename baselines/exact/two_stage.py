@@ -9,7 +9,7 @@ from baselines.exact.formulation import Berth, Call, Formulation, Visit
 from baselines.exact.yard_rule import Cargo, projected
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, time_deviation
+from berth_env.core.resources.cost import ideal_start, time_deviation, weight_of
 
 
 class Decision(NamedTuple):
@@ -23,7 +23,8 @@ def solve_decision(
 ) -> Decision:
     """Improve on a feasible plan for each scenario. `counts` is how often each was drawn."""
     rules, status, slots = board.rules, board.status, incumbent.slots.tolist()
-    formulation, weight = Formulation(rules), counts / counts.sum()
+    calls = [Call.of(board.calls[slot], rules, board.quay.parts) for slot in slots]
+    formulation, weight = Formulation(rules, board.quay.parts, calls), counts / counts.sum()
     model, b_end = formulation.model, int(status["b_end"])
     alongside = board.calls[b_end : status["a_end"]]
     berths = [Berth(*row) for row in alongside[list(Berth._fields)].tolist()]
@@ -32,8 +33,8 @@ def solve_decision(
 
     scenarios = [
         [
-            Visit(formulation, Call.of(board.calls[slot]), *window, hint)
-            for slot, window, hint in zip(slots, windows, _places(incumbent, scenario), strict=True)
+            Visit(formulation, call, *window, hint)
+            for call, window, hint in zip(calls, windows, _places(incumbent, scenario), strict=True)
         ]
         for scenario, windows in enumerate(_start_windows(board, incumbent, weight))
     ]
@@ -71,14 +72,18 @@ def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[
     release = incumbent.release[:, incumbent.slots]
     calls = board.calls[incumbent.slots]
     ideal = np.array(
-        [[ideal_start(*pair) for pair in zip(calls, row, strict=True)] for row in release]
+        [
+            [ideal_start(board.rules, *pair) for pair in zip(calls, row, strict=True)]
+            for row in release
+        ]
     )
     floor = [
         sum(time_deviation(board.rules, *pair) for pair in zip(calls, row, strict=True))
         for row in ideal
     ]
     spare = weight @ (incumbent.cost - floor)
-    latest = ideal + (spare / weight + 1e-6).astype(np.int64)[:, None]
+    rates = np.outer(weight, [weight_of(call) for call in calls])
+    latest = ideal + (spare / rates + 1e-6).astype(np.int64)
     latest = np.maximum(latest, incumbent.start[:, incumbent.slots])
     return [
         list(zip(*rows, strict=True))

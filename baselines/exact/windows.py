@@ -7,8 +7,8 @@ import numpy as np
 from baselines.annealing.timetable import Timetable
 from baselines.exact.formulation import Berth, Call, Formulation, Solution, Visit
 from baselines.exact.yard_rule import Cargo, least_load
-from berth_env.core.records import CANCELLED, NEVER, Floats, Ints
-from berth_env.core.resources.cost import call_cost
+from berth_env.core.records import CANCELLED, MILLI, NEVER, Floats, Ints
+from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
 from berth_env.episodes.future import Future
 
 
@@ -23,8 +23,11 @@ class WindowModel:
         calls = self.calls
         self.is_open = calls["start"] == NEVER
         self.release = future.releases
-        self.ideal = np.maximum(self.release, calls["template_end"] - calls["handling"])
-        self.floor = (self.ideal + calls["handling"] - calls["template_end"]) * self.is_open
+        rules, self.parts = self.rules, future.layout.parts
+        releases = zip(calls, self.release.tolist(), strict=True)
+        self.ideal = np.array([ideal_start(rules, *pair) for pair in releases])
+        least = [time_deviation(rules, *pair) for pair in zip(calls, self.ideal, strict=True)]
+        self.floor = np.array(least) * self.is_open
         self._held_until = future.held_until
         self._ends = np.zeros((0, len(calls)), np.int64)
 
@@ -56,18 +59,22 @@ class WindowModel:
 
         With `alone` they are left out instead, so that the bound holds whatever they do.
         """
-        formulation, calls = Formulation(self.rules), self.calls
+        calls, modelled = (
+            self.calls,
+            [Call.of(c, self.rules, self.parts) for c in self.calls[window]],
+        )
+        formulation = Formulation(self.rules, self.parts, modelled)
         # A later start would cost more than the timetable's whole window does.
-        spare = int(self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6)
+        spare = self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6
         visits = [
             Visit(
                 formulation,
-                Call.of(calls[index]),
+                call,
                 int(self.release[index]),
-                int(self.ideal[index]) + spare,
+                int(self.ideal[index]) + int(spare * MILLI / call.weight),
                 (int(timetable.start[index]), int(timetable.position[index])),
             )
-            for index in window
+            for index, call in zip(window, modelled, strict=True)
         ]
         first = min(visit.earliest for visit in visits)
         last = max(visit.latest + visit.call.handling for visit in visits)

@@ -6,7 +6,7 @@ from berth_env.config.kernel_rules import most_revisions
 from berth_env.core.episode.drift import keep_slips_until
 from berth_env.core.episode.odds import Prior, draw_arrival, draw_handling
 from berth_env.core.jit import kernel
-from berth_env.core.records import NEVER, REVISION, Ints, Records, int_record
+from berth_env.core.records import NEVER, OPTIONAL_FIELDS, REVISION, Ints, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import end_of_hold
 from berth_env.core.rng import mix, seed_stream
@@ -24,6 +24,7 @@ SAMPLED_CALL = int_record(
     "exports",
     "exports_until",
     "held_until",
+    *OPTIONAL_FIELDS,
 )
 
 

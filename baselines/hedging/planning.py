@@ -67,7 +67,7 @@ def _loosen(board: Board, plan: Plan, playout: Playout, calls: Records) -> None:
     cost = play(board, playout, len(plan.order), calls)
     for slot in plan.order:
         call, planned = board.calls[slot], plan.start[slot]
-        for start in range(ideal_start(call, max(call.arrival_min, 0)), planned):
+        for start in range(ideal_start(board.rules, call, max(call.arrival_min, 0)), planned):
             plan.start[slot] = start
             take_up(board, plan, playout)
             loose = play(board, playout, len(plan.order), calls)

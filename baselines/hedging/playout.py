@@ -24,7 +24,7 @@ from berth_env.core.resources.dispatch import (
     next_up,
 )
 from berth_env.core.resources.placement import closest_fit
-from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.resources.yard import first_allowed_start, stock
 
 
@@ -49,7 +49,7 @@ def new_playout(board: Board, has_yard: bool) -> Playout:
     slots = len(board.calls)
     return Playout(
         new_dispatch(slots),
-        new_quay(board.rules.segments, slots),
+        empty_like(board.quay),
         board.yard.copy(),
         np.zeros(slots, np.int64),
         np.zeros(slots, np.int64),
@@ -134,7 +134,7 @@ def _make_good(after: Board, playout: Playout, calls: Records) -> float:
         entry = rows[np.uint32(playout.waiting[turn])]
         call = calls[np.uint32(entry.slot)]
         release = max(call.arrival, rules.period)
-        aim = max(playout.due[turn], ideal_start(call, release))
+        aim = max(playout.due[turn], ideal_start(rules, call, release))
         start, position = closest_fit(after, call, release, aim, entry.low)
         occupy(after.quay, entry.slot, start, start + call.handling, position, call.length)
         if playout.has_yard:

@@ -8,8 +8,9 @@ import numpy as np
 from baselines.hedging.playout import Plan, Playout, play, take_up
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Records
-from berth_env.core.resources.board import Board
+from berth_env.core.resources.board import Board, typical_weight
 from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.waterfront import nearest_allowed
 from berth_env.core.rng import integer, seed_stream, uniform
 
 _GAIN = 1e-9
@@ -35,7 +36,7 @@ def improve(
     board: Board, plan: Plan, playout: Playout, rounds: list[Records], playouts: int, seed: int
 ) -> Plan:
     """Return the best plan found within a number of playouts. Each round has its own futures."""
-    heats = np.geomspace(_HOTTEST, _COLDEST, len(rounds) + 1).tolist()
+    heats = (np.geomspace(_HOTTEST, _COLDEST, len(rounds) + 1) * typical_weight(board)).tolist()
     for number, futures in enumerate(rounds):
         present, trial, plan = (Plan(*(array.copy() for array in plan)) for _ in range(3))
         costs, stream = np.zeros(len(futures)), np.zeros(2, np.int64)
@@ -65,6 +66,7 @@ def _anneal(
         _copy(plan, trial)
         if not _move(board, trial, stream):
             continue
+        _keep_within_parts(board, trial)
         heat = search.hottest * (search.coldest / search.hottest) ** (played / playouts)
         allowed = -board.rules.day * heat * math.log(1 - uniform(stream))
         loss, used = _race(board, playout, futures, search, allowed)
@@ -119,7 +121,7 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
     start, position, top = plan.start[slot], plan.position[slot], rules.segments - call.length
     beside, length, kind = plan.position[other], board.calls[other].length, uniform(stream)
     if kind < 0.2:
-        soonest = ideal_start(call, max(call.arrival_min, 0))
+        soonest = ideal_start(rules, call, max(call.arrival_min, 0))
         reach = max(rules.day // 3, 1)
         later = start + integer(stream, 1, reach) * (2 * integer(stream, 0, 1) - 1)
         plan.start[slot] = soonest if uniform(stream) < 0.25 else max(later, 0)
@@ -142,6 +144,14 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
         _mirror(board, plan, slot, other, stream)
         return True
     return plan.start[slot] != start or plan.position[slot] != position or 0.2 <= kind < 0.26
+
+
+@inline_kernel
+def _keep_within_parts(board: Board, plan: Plan) -> None:
+    parts, segments = board.quay.parts, board.rules.segments
+    for slot in plan.order[: len(plan.order) if len(parts) else 0]:
+        call = board.calls[slot]
+        plan.position[slot] = nearest_allowed(parts, segments, call, plan.position[slot])
 
 
 @inline_kernel

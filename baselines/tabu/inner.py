@@ -23,7 +23,7 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import undo_to
-from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.rng import mix, seed_stream
 
 _MEMORY = 1 << 13
@@ -45,7 +45,7 @@ def new_second_stage(
     return SecondStage(
         scenarios,
         new_tabu_list(limits, slots, nearest),
-        new_quay(board.rules.segments, slots),
+        empty_like(board.quay),
         seed,
         np.full(_MEMORY, -1),
         np.zeros(_MEMORY),

@@ -164,6 +164,6 @@ def _class_c_floor(board: Board, scenarios: Scenarios) -> float:
     for scenario in range(len(scenarios.weight)):
         for slot in range(board.status.a_end, board.status.c_end):
             call = board.calls[slot]
-            start = ideal_start(call, scenarios.release[scenario, slot])
+            start = ideal_start(board.rules, call, scenarios.release[scenario, slot])
             floor += scenarios.weight[scenario] * time_deviation(board.rules, call, start)
     return floor

@@ -27,20 +27,26 @@ def scaling() -> Iterator[tuple[str, str]]:
 
 
 def long_files() -> Iterator[tuple[str, str]]:
-    """daily episodes of made-up calls files without positions, 25 calls a week"""
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [_write_calls(Path(folder), count) for count in (1300, 13_000)]
-        short, long = (measure_apart({"calls": path}, episodes=3) for path in paths)
-    yield from compare("1,300 to 13,000 calls", short, long)
+    """daily episodes of made-up calls files without positions, on one quay and at 30 berths"""
+    berths = [
+        {"name": n, "length_m": 400, "depth_m": 11 + n % 6, "one_vessel": n % 2 == 0}
+        for n in range(30)
+    ]
+    for label, a_week, keys in (("one quay", 25, {}), ("30 berths", 150, {"berths": berths})):
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [_write_calls(Path(folder), count, a_week) for count in (1300, 13_000)]
+            more: dict[str, Any] = {"yard_teu": 1560 * a_week, **keys}
+            short, long = (measure_apart(more | {"calls": path}, episodes=3) for path in paths)
+        yield from compare(f"{label}, 1,300 to 13,000 calls", short, long)
 
 
-def _write_calls(folder: Path, count: int) -> Path:
-    rng, lines = random.Random(0), ["vessel,length_m,eta,etd,import_teu,export_teu"]
+def _write_calls(folder: Path, count: int, a_week: int) -> Path:
+    rng, lines = random.Random(0), ["vessel,length_m,eta,etd,import_teu,export_teu,draught_m"]
     for number in range(count):
-        eta = datetime(2020, 1, 1) + timedelta(weeks=(number + 5 * rng.random()) / 25)
+        eta = datetime(2020, 1, 1) + timedelta(weeks=(number + 5 * rng.random()) / a_week)
         etd = eta + timedelta(hours=rng.uniform(6, 24))
-        times = f"{eta:%Y-%m-%d %H:%M},{etd:%Y-%m-%d %H:%M}"
-        lines.append(f"vessel {number},{rng.uniform(100, 400):.1f},{times},500,500")
+        times, length = f"{eta:%Y-%m-%d %H:%M},{etd:%Y-%m-%d %H:%M}", rng.uniform(100, 400)
+        lines.append(f"vessel {number},{length:.1f},{times},500,500,{5 + length / 40:.1f}")
     path = folder / f"{count}.csv"
     path.write_text("\n".join(lines))
     return path

@@ -3,23 +3,27 @@
 import argparse
 import os
 from collections import Counter
-from datetime import UTC, timedelta
 from pathlib import Path
 from typing import Any
 
 from berth_env.cli.options import assignments, pairs
 from berth_env.config.dialect import Dialect
 from berth_env.errors import InputError, unknown, warn
-from berth_env.tables.call_rows import NO_ZONE, CallRow, CallRows, date_orders, parse_rows
-from berth_env.tables.columns import COLUMNS, REQUIRED, SPELLINGS, TIMES, spelling
+from berth_env.tables.call_rows import CallRow, CallRows, parse_rows
+from berth_env.tables.cells import date_orders, decimal_mark, parse_amount, parse_name
+from berth_env.tables.choosing import Wishes, choose_columns
+from berth_env.tables.columns import COLUMNS, NAMES, REQUIRED, SPELLINGS, STAYS, TIMES, spelling
+from berth_env.tables.hours import as_text, later
 from berth_env.tables.reading import Table, read_table
 from berth_env.tables.writing import csv_bytes, write_files
+
+_PASSED_ON = ("berth", "draught_m", "weight")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
-    add("file", type=Path, help="a CSV, TSV or xlsx file")
+    add("file", type=Path, help="a CSV, TSV, JSON or xlsx file")
     add(
         "--column",
         **many,
@@ -44,6 +48,8 @@ def execute(options: argparse.Namespace) -> int:
         if ours not in COLUMNS:
             raise InputError(f"--column {ours}={theirs}: {unknown('column', ours, COLUMNS)}")
         spellings[ours] = [spelling(theirs)] if theirs else []
+        if ours in STAYS and theirs and not any(c.startswith("etd") for c in options.column):
+            spellings["etd"] = []  # the stay is asked for in its place
         named += [ours] if theirs else []
     filters: dict[str, set[str]] = {}
     for theirs, value in pairs("--where", options.where):
@@ -53,33 +59,61 @@ def execute(options: argparse.Namespace) -> int:
     required = {*REQUIRED, *named, *filters}
     table = read_table(options.file, spellings, [c for c in spellings if c in required], dialect)
 
+    if {"call", "announced"} & {*named} and not {"call", "announced"} <= table.headers.keys():
+        raise InputError("revisions need both --column call=… and --column announced=…")
+    # An optional column that is only recognised goes along as it is, and is checked where used.
+    passing = {c: table.headers[c] for c in _PASSED_ON if c in table.headers and c not in named}
+    wishes = Wishes(berths=True, weights=True, revisions="call" in named)
+    table.leave_out(*(c for c in passing if c != "berth" or table.cells("length_m")))
+    choose_columns(table, wishes)
+    passing = {c: name for c, name in passing.items() if c not in {*table.headers, *table.repeated}}
+
     if len(orders := date_orders(table, dialect)) == 1:  # rows about to be dropped may show it
         dialect = dialect.replace(date_order=orders[0])
     total, dropped = len(table.rows), _filter(table, filters)
-    read = parse_rows(table, dialect)
+    read = parse_rows(table, dialect, mend=not options.skip_faulty)
     if table.faults and not options.skip_faulty:
         raise InputError("\n".join([*table.fault_lines(), "--skip-faulty drops these rows"]))
     if not read.calls:
         raise InputError(
             "\n".join([f"{options.file}: no row is left", *dropped, *table.fault_lines()])
         )
-    columns = [column for column in COLUMNS if column in table.headers]
-    rows = ([_cell(read, call, column) for column in columns] for call in read.calls)
+    sources = {c: name for c, name in (table.headers | passing).items() if c in COLUMNS}
+    columns = _columns(read, sources)
+    decimal = decimal_mark(table._replace(headers=sources), dialect)
+    rows = (
+        [
+            _passed(c, call.row.cells[c], decimal) if c in passing else _cell(read, call, c)
+            for c in columns
+        ]
+        for call in read.lines
+    )
     write_files(options.out.parent, {options.out.name: csv_bytes([columns, *rows])})
 
-    print("Columns: " + ", ".join(f"{column} from {table.headers[column]}" for column in columns))
-    print(f"Not used: {', '.join(table.unused) or 'none'}")
+    print("Columns: " + ", ".join(f"{c} from {sources[c]}" for c in COLUMNS if c in sources))
+    print(f"Not used: {', '.join(n for n in table.unused if n not in passing.values()) or 'none'}")
     for line in [*dropped, *(f"Dropped as faulty: {fault}" for fault in table.fault_lines())]:
         print(line)
-    print(f"Kept {len(read.calls)} of {total} rows, in {options.out}")
+    revised = f" as the revisions of {len(read.calls)} calls" if "call" in sources else ""
+    print(f"Kept {len(read.lines)} of {total} rows{revised}, in {options.out}")
+    if "weight" in named:
+        print("To play it with its weights, add --set weighted=true")
     return 0
+
+
+def _columns(read: CallRows, sources: dict[str, str]) -> list[str]:
+    """A stay becomes `etd`. Where berths are named, no length is made up, so that they are read."""
+    columns = {*sources, "etd", "length_m"} - {*STAYS}
+    if not read.has_lengths and read.table.cells("berth"):
+        columns.remove("length_m")
+    return [column for column in COLUMNS if column in columns]
 
 
 def _filter(table: Table, filters: dict[str, set[str]]) -> list[str]:
     """Take out the rows that the filters reject, and say why."""
     reasons = []
     for column, wanted in filters.items():
-        values = [_text(row.cells.pop(column)) for row in table.rows]
+        values = [_text(row.cells[column]) for row in table.rows]
         others = Counter(value for value in values if value.casefold() not in wanted)
         rows = zip(table.rows, values, strict=True)
         # A row with too many cells may have shifted, so it stays to be reported.
@@ -103,6 +137,11 @@ def _cell(read: CallRows, call: CallRow, column: str) -> Any:
     value = getattr(call, column)
     if value is None or column not in TIMES or read.origin is None:
         return value
-    zone = read.origin.tzinfo
-    moment = (read.origin.astimezone(UTC) + timedelta(seconds=round(value * 3600))).astimezone(zone)
-    return (moment.replace(tzinfo=None) if zone is NO_ZONE else moment).isoformat(" ")
+    return as_text(later(read.origin, value))
+
+
+def _passed(column: str, cell: Any, decimal: str | None) -> Any:
+    try:
+        return parse_name(column, cell) if column in NAMES else parse_amount(column, cell, decimal)
+    except ValueError:
+        return _text(cell)

@@ -1,5 +1,5 @@
 """The keys of the model, their checks, their files and their grid."""
 
-from berth_env.config.keys import Config, VesselType
+from berth_env.config.keys import Berth, Config, VesselType
 
-__all__ = ["Config", "VesselType"]
+__all__ = ["Berth", "Config", "VesselType"]

@@ -1,22 +1,24 @@
-"""The options that settle what a file leaves ambiguous."""
+"""The options that settle what a file leaves ambiguous or leaves out."""
 
 import codecs
 import zoneinfo
 from typing import Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from berth_env.config.validation import Settings
 
 
 class Dialect(Settings):
-    """Each is worked out from the file when it is None."""
+    """Each of the first five is worked out from the file when it is None."""
 
     encoding: str | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
+    default_length_m: float | None = Field(default=None, gt=0, le=50_000)
+    moves_per_h: float | None = Field(default=None, gt=0, le=1e6)
 
     @field_validator("encoding", "sheet", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ import numpy as np
 
 from berth_env.config.grid import DAY_H
 from berth_env.config.keys import Config
-from berth_env.core.records import HAZARDS, Record, Rules
+from berth_env.core.records import HAZARDS, MILLI, NEVER, PART, Record, Records, Rules
 from berth_env.errors import InputError, unknown
 
 PERIOD_DAYS = {"weekly": 7, "daily": 1}
@@ -14,7 +14,9 @@ METRES_PER_HOUR = 500  # what a position_weight of 1 makes equal
 _SPREADS = 3  # the lognormal draw of handling is cut off this many spreads from its middle
 
 
-def make_rules(config: Config, period: str = "weekly", *, replay: bool = False) -> Rules:
+def make_rules(
+    config: Config, period: str = "weekly", *, replay: bool = False, revised: bool = False
+) -> Rules:
     if period not in PERIOD_DAYS:
         raise InputError(unknown("period", period, PERIOD_DAYS))
     grid = config.grid
@@ -22,7 +24,7 @@ def make_rules(config: Config, period: str = "weekly", *, replay: bool = False) 
     steps = PERIOD_DAYS[period] * day
     foresight = steps if config.foresight_h is None else grid.steps_down(config.foresight_h)
     drifts = bool(config.slip_per_day or config.arrival_error_h or config.handling_spread)
-    on_forecasts = drifts or foresight != steps
+    on_forecasts = drifts or revised or foresight != steps
     delay = grid.whole_steps(config.delay_h)
     if config.tail_share:
         delay = delay[0], delay[1] + grid.steps_down(config.tail_max_h)
@@ -33,21 +35,37 @@ def make_rules(config: Config, period: str = "weekly", *, replay: bool = False) 
         week=7 * day,
         period=steps,
         lookahead=len(config.forecast_error_h) * day,
-        segments=grid.segments_down(config.quay_m),
+        segments=sum(grid.segments_down(berth.length_m) for berth in config.waterfront),
         capacity=config.yard_teu or 0,
         dwell=grid.steps_up(config.dwell_h),
         position_weight=config.position_weight * config.segment_m / METRES_PER_HOUR / config.step_h,
-        earliness_weight=float(config.earliness_weight),
+        earliness_weight=float(config.earliness_weight * (config.objective != "tardiness")),
         offset_min=-grid.steps_down(config.early_h[1]) if config.early_share else delay[0],
         offset_max=delay[1],
         handling_change=grid.steps_down(config.handling_change_h),
         replay=replay,
         yard_wait=grid.steps_down(config.yard_wait_h),
         foresight=foresight,
-        arrival_error=0 if replay else grid.steps_down(config.arrival_error_h),
+        arrival_error=0 if replay and not revised else grid.steps_down(config.arrival_error_h),
         handling_factor=math.exp(_SPREADS * config.handling_spread),
         on_forecasts=on_forecasts,
+        counts_waiting=config.objective == "waiting",
+        revised=revised,
     )
+
+
+def make_parts(config: Config) -> Records:
+    """The berths end to end, each rounded down to whole segments."""
+    parts, low = np.zeros(len(config.berths), PART), 0
+    for index, berth in enumerate(config.berths):
+        high = low + config.grid.segments_down(berth.length_m)
+        depth = NEVER if berth.depth_m is None else in_thousandths(berth.depth_m)
+        parts[index], low = (low, high, depth, berth.one_vessel), high
+    return parts
+
+
+def in_thousandths(value: float) -> int:
+    return round(round(value, 3) * MILLI)
 
 
 def make_hazards(config: Config, longest_stay: int) -> Record:

@@ -5,11 +5,13 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from berth_env.config.dialect import Dialect
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
 from berth_env.config.validation import Settings
+
+DEEPEST_M = 30
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -18,10 +20,25 @@ def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+def _as_name(name: object) -> object:
+    return str(name).strip() if type(name) in (int, str) else name
+
+
+def _as_whole_minutes(step_h: object) -> object:
+    """A step such as five minutes has no exact decimal, so 0.083 or 0.0833 stands for it."""
+    if type(step_h) is not float or not 0.01 < step_h <= DAY_H:
+        return step_h
+    minutes, steps = round(60 * step_h), DAY_H / step_h
+    is_near = math.isclose(minutes, 60 * step_h, rel_tol=0.005) and 60 * DAY_H % minutes == 0
+    is_taken = abs(steps - round(steps)) <= 1e-6 and step_h >= 1 / 12
+    return minutes / 60 if is_near and not is_taken else step_h
+
+
 _Positive = Annotated[float, Field(gt=0, le=1e6)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Hours = Annotated[float, Field(ge=0, le=2 * WEEK_H)]
 _Weight = Annotated[float, Field(ge=0, le=1000)]
+_Draught = Annotated[float, Field(ge=0, le=DEEPEST_M)]
 _Ordered = AfterValidator(_ordered)
 
 
@@ -32,10 +49,23 @@ class VesselType(Settings):
     length_m: Annotated[tuple[_Positive, _Positive], _Ordered]
     work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered]
     cranes: _Positive
+    draught_m: Annotated[tuple[_Draught, _Draught], _Ordered] | None = None
 
     @property
     def longest_handling_h(self) -> float:
         return self.work_crane_h[1] / self.cranes
+
+
+class Berth(Settings):
+    """A part of the waterfront. A one-vessel berth takes one call at a time, at its start."""
+
+    name: Annotated[str, BeforeValidator(_as_name), Field(min_length=1)]
+    length_m: float = Field(gt=0, le=50_000)
+    depth_m: float | None = Field(default=None, gt=0, le=1000)
+    one_vessel: bool = False
+
+    def is_deep_enough(self, draught_m: float | None) -> bool:
+        return self.depth_m is None or round(draught_m or 0, 3) <= round(self.depth_m, 3)
 
 
 class Config(Dialect):
@@ -51,10 +81,11 @@ class Config(Dialect):
     split: Literal["all", "train", "test"] = "all"
 
     quay_m: float = Field(default=1100, gt=0, le=50_000)
+    berths: tuple[Berth, ...] = Field(default=(), max_length=1000)  # in place of quay_m
     yard_teu: int | None = Field(default=39_000, gt=0, le=10**9)
     dwell_h: _Hours = 72
     yard_wait_h: _Hours = 24
-    step_h: float = Field(default=4, ge=1 / 12, le=DAY_H)
+    step_h: Annotated[float, Field(ge=1 / 12, le=DAY_H), BeforeValidator(_as_whole_minutes)] = 4
     segment_m: float = Field(default=50, ge=1)
 
     calls_per_week: int = Field(default=30, ge=1, le=1000)
@@ -90,6 +121,8 @@ class Config(Dialect):
     arrival_error_h: float = Field(default=0, ge=0, le=2 * DAY_H)
     handling_spread: float = Field(default=0, ge=0, le=0.75)
 
+    objective: Literal["deviation", "waiting", "tardiness"] = "deviation"
+    weighted: bool | None = None  # whether a file's `weight` column is read
     position_weight: _Weight = 1
     earliness_weight: _Weight = 1
 
@@ -98,6 +131,35 @@ class Config(Dialect):
     @property
     def grid(self) -> Grid:
         return Grid(self.step_h, self.segment_m)
+
+    @property
+    def waterfront(self) -> tuple[Berth, ...]:
+        """The berths, or the quay as one."""
+        return self.berths or (Berth(name="the quay", length_m=self.quay_m),)
+
+    def fits(self, berth: Berth, length_m: float, draught_m: float | None) -> bool:
+        is_long_enough = self.grid.length(length_m) <= self.grid.segments_down(berth.length_m)
+        return is_long_enough and berth.is_deep_enough(draught_m)
+
+    def misfit(self, length_m: float, draught_m: float | None) -> str | None:
+        """Why a vessel fits nowhere, if it does not."""
+        if any(self.fits(berth, length_m, draught_m) for berth in self.waterfront):
+            return None
+        deep = [berth.length_m for berth in self.waterfront if berth.is_deep_enough(draught_m)]
+        if not deep:
+            deepest = max(berth.depth_m or 0 for berth in self.berths)
+            return f"draws {draught_m:g} m, and the deepest berth has {deepest:g} m"
+        if length_m <= max(deep):
+            return (
+                f"is {length_m:g} m long, and does not fit {max(deep):g} m in whole segments of "
+                f"{self.segment_m:g} m; set a finer `segment_m`"
+            )
+        if not self.berths:
+            return f"is {length_m:g} m long, longer than the quay (quay_m = {self.quay_m:g})"
+        which = (
+            "berth" if len(deep) == len(self.berths) else f"berth for {draught_m:g} m of draught"
+        )
+        return f"is {length_m:g} m long, and the longest {which} has {max(deep):g} m"
 
     @property
     def has_events(self) -> bool:
@@ -118,8 +180,18 @@ class Config(Dialect):
     def _check_grid(self) -> Self:
         grid = self.grid
         if grid.steps_up(DAY_H) != grid.steps_down(DAY_H):
-            raise ValueError(f"step_h = {self.step_h:g}: a day should be a whole number of steps")
-        if self.segment_m > self.quay_m:
+            raise ValueError(
+                f"step_h = {self.step_h:g}: a day should be a whole number of steps, "
+                "as with 0.25, or with 0.0833 for five minutes"
+            )
+        for berth in self.berths:
+            if grid.segments_down(berth.length_m) < 1:
+                raise ValueError(
+                    f"segment_m = {self.segment_m:g} is longer than berth {berth.name}"
+                )
+            if sum(other.name.casefold() == berth.name.casefold() for other in self.berths) > 1:
+                raise ValueError(f"more than one berth is named {berth.name}")
+        if self.segment_m > self.quay_m and not self.berths:
             raise ValueError(
                 f"segment_m = {self.segment_m:g} is longer than quay_m = {self.quay_m:g}"
             )
@@ -149,11 +221,8 @@ class Config(Dialect):
         if not self.vessel_types:
             raise ValueError("vessel_types should hold at least one type")
         for kind in self.vessel_types:
-            if self.grid.segments_up(kind.length_m[1]) > self.grid.segments_down(self.quay_m):
-                raise ValueError(
-                    f"a {kind.name} vessel of {kind.length_m[1]:g} m is longer than the quay "
-                    f"(quay_m = {self.quay_m:g}, in whole segments of {self.segment_m:g} m)"
-                )
+            if misfit := self.misfit(kind.length_m[1], kind.draught_m and kind.draught_m[1]):
+                raise ValueError(f"the largest {kind.name} vessel fits nowhere: it {misfit}")
             if kind.longest_handling_h > WEEK_H:
                 raise ValueError(
                     f"a {kind.name} vessel's handling of up to {kind.longest_handling_h:g} h "

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from berth_env.config.keys import Config
 from berth_env.config.text import decode, read_bytes
-from berth_env.errors import InputError, unknown
+from berth_env.errors import InputError, unknown, warn
 
 CONFIG_VERSION = 1
 
@@ -29,7 +29,7 @@ def names_in(folder: Path) -> list[str]:
 def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
     """Load a preset, a TOML file or a `Config`, with some keys changed."""
     if isinstance(config, Config):
-        return config.replace(**keys)
+        return _checked(config.replace(**keys), keys)
     path = locate(config, CONFIGS, "preset")
     values = read_toml(path, CONFIG_VERSION)
     for key in ("calls", "template"):
@@ -38,11 +38,17 @@ def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
     if keys.get("calls") or keys.get("template"):  # either replaces the file's own source
         values |= {"calls": None, "template": None}
     try:
-        return Config(**values | keys)
+        return _checked(Config(**values | keys), keys)
     except InputError as error:
         if path.parent == CONFIGS:
             raise
         raise InputError(f"{path}{' with the keys given' if keys else ''}: {error}") from None
+
+
+def _checked(config: Config, keys: dict[str, Any]) -> Config:
+    if config.berths and "quay_m" in keys and "berths" not in keys:
+        warn("quay_m has no effect, since the config has berths")
+    return config
 
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:

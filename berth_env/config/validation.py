@@ -6,6 +6,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from berth_env.errors import InputError, unknown
 
+_TRUTHS = (bool, bool | None)
+
 
 class Settings(BaseModel):
     """Immutable keys and values. A wrong one raises an `InputError` that names it."""
@@ -35,7 +37,7 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_truth_values(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
+        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation not in _TRUTHS:
             raise ValueError("true or false is not a value for this key")
         return value
 

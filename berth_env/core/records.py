@@ -21,7 +21,15 @@ def int_record(*fields: str) -> np.dtype:
 
 # A closure is a call too: one that is committed from the outset and carries nothing.
 # A call of the week after the last is in an episode for its exports alone.
-SERVICE, CANCELLED, UNSCHEDULED, CLOSURE, NEXT_WEEK = range(5)
+# A file's revision is a row of its terminal too: at `announced`, call `source` gets a `drift`.
+SERVICE, CANCELLED, UNSCHEDULED, CLOSURE, NEXT_WEEK, REVISED = range(6)
+
+ARRIVAL_RECORDED, HANDLING_RECORDED = 1, 2  # bits: it is replayed, not drawn
+
+MILLI = 1000  # draughts and depths are in millimetres, and weights in thousandths
+
+# A part of the waterfront, from segment `low` up to `high`.
+PART = int_record("low", "high", "depth", "one_vessel")
 
 TEMPLATE_FIELDS = (
     "length",
@@ -32,10 +40,13 @@ TEMPLATE_FIELDS = (
     "imports",
     "exports",
 )
+# Both are 0 for a plain call: a weight is kept as what it has over 1.
+OPTIONAL_FIELDS = ("draught", "extra_weight")
 
 # A call as it really is and as it was served. Times count from the episode's start.
 CALL = int_record(
     *TEMPLATE_FIELDS,
+    *OPTIONAL_FIELDS,
     "arrival",
     "handling",
     "arrival_min",  # the arrivals, less any drift, that agree with the forecasts so far
@@ -50,6 +61,7 @@ CALL = int_record(
     "heard",  # a bit for each day's forecast that has been given
     "forecast",  # of its delay: the latest one given
     "expected",  # its arrival as a planner expects it
+    "recorded",
 )
 
 # From step `at` on, a call's announced arrival is `shift` steps later than it first was.
@@ -61,6 +73,7 @@ PLANNED = int_record("call", "decided", "start", "position")
 # A call as a planner knows it. Times count from the decision point.
 KNOWN_CALL = int_record(
     *TEMPLATE_FIELDS,
+    *OPTIONAL_FIELDS,
     "arrival",  # true where it is known, else as announced
     "handling",  # true where it is known, else an estimate
     "arrival_min",
@@ -94,13 +107,15 @@ class Rules(NamedTuple):
     offset_min: int  # the earliest and the latest that a disrupted call arrives, from its eta
     offset_max: int
     handling_change: int
-    replay: bool  # arrivals and handling times come from a record, not from draws
+    replay: bool  # some arrivals or handling times come from a record, not from draws
     # Later fields have defaults, so that earlier releases' pickles open.
     yard_wait: int = 0
     foresight: int = 0  # how far ahead true arrivals are known
     arrival_error: int = 0
     handling_factor: float = 1.0  # the most that the lognormal draw multiplies or divides by
     on_forecasts: bool = False  # knowledge is not the paper's, so observations say more
+    counts_waiting: bool = False  # the cost is start less arrival, not the end's deviation
+    revised: bool = False  # announcements come from a file's revisions
 
 
 # What only the drawing of an episode needs. Durations are in steps.

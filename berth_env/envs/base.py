@@ -116,8 +116,8 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     def schedule(self) -> Schedule:
         """The calls committed so far, and the template of the rest."""
         self._episode_seed()
-        vessels = self.simulation.source[self._terminal].vessels
-        return read_schedule(self._state.episode, vessels, self.layout)
+        terminal = self.simulation.source[self._terminal]
+        return read_schedule(self._state.episode, terminal.vessels, self.layout, terminal.origin)
 
     def reveal_future(self) -> Future:
         """The one door to the hidden truth. A policy that uses it must set `sees_future`."""

@@ -178,7 +178,8 @@ class BerthVectorEnv(VectorEnv):
         return _row(self._period_states(), index)
 
     def _read(self, episode: Any, terminal: int) -> Schedule:
-        return read_schedule(episode, self._env.simulation.source[terminal].vessels, self.layout)
+        played = self._env.simulation.source[terminal]
+        return read_schedule(episode, played.vessels, self.layout, played.origin)
 
     def _next_seeds(self) -> Ints:
         return self._period_states().episode.progress["next_seed"].copy()

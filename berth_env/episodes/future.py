@@ -159,7 +159,7 @@ class Future:
         )
         indices = np.concatenate(groups)
 
-        board = new_board(rules, len(indices), len(seen.yard) + steps)
+        board = new_board(rules, len(indices), len(seen.yard) + steps, self.layout.parts)
         for field in set(KNOWN_CALL.names or ()) & set(calls.dtype.names):
             board.calls[field] = calls[field][indices] - (now if field in _TIMES else 0)
         # The yard rule goes by what a planner would know, so this keeps the projected end.

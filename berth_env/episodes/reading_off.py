@@ -1,18 +1,20 @@
 """An episode's schedule so far, with nothing in it that is still hidden."""
 
 import copy
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from berth_env.core.episode.announcements import handling_estimate, list_announcements
 from berth_env.core.episode.truth import Episode, is_open
-from berth_env.core.records import CANCELLED, CLOSURE, NEVER, UNSCHEDULED, Record
+from berth_env.core.records import CANCELLED, CLOSURE, MILLI, NEVER, UNSCHEDULED, Record
 from berth_env.core.resources.cost import call_cost
 from berth_env.episodes.schedule import (
     Announcement,
     CancelledCall,
     Closure,
+    LaidBerth,
     LaterExports,
     PlannedCall,
     Schedule,
@@ -22,7 +24,9 @@ from berth_env.episodes.schedule import (
 from berth_env.episodes.spaces import Layout
 
 
-def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) -> Schedule:
+def read_schedule(
+    episode: Episode, vessels: tuple[str, ...], layout: Layout, origin: datetime | None = None
+) -> Schedule:
     config, rules, progress = layout.config, layout.rules, episode.progress
     hours, metres, now = config.grid.hours, config.grid.metres, int(progress["now"])
     served, alongside, pending, cancelled, closures = [], [], [], [], []
@@ -82,6 +86,11 @@ def read_schedule(episode: Episode, vessels: tuple[str, ...], layout: Layout) ->
             for planned in episode.plans[: progress["logged"]]
         ),
         plans_until_h=None if logged_until == NEVER else hours(logged_until),
+        berths=tuple(
+            LaidBerth(berth.name, metres(low), metres(high - low), berth.depth_m, berth.one_vessel)
+            for berth, (low, high, *_) in zip(config.berths, layout.parts.tolist(), strict=True)
+        ),
+        origin=origin,
     )
 
 
@@ -99,13 +108,16 @@ def _template(
         import_teu=call["imports"],
         export_teu=call["exports"],
         number=number,
+        draught_m=call["draught"] / MILLI or None,
+        weight=(MILLI + call["extra_weight"]) / MILLI,
     )
 
 
 def _served(
     template: TemplateCall, call: dict[str, Any], cost: float, layout: Layout
 ) -> ServedCall:
-    grid = layout.config.grid
+    grid, berths = layout.config.grid, layout.config.berths
+    part = np.searchsorted(layout.parts["high"], call["position"], "right") if berths else None
     return ServedCall(
         **vars(template),
         arrival_h=grid.hours(call["arrival"]),
@@ -116,6 +128,7 @@ def _served(
         cost=cost,
         carried_over=bool(call["carried_over"]),
         unscheduled=call["kind"] == UNSCHEDULED,
+        berth=None if part is None else berths[part].name,
     )
 
 

@@ -8,7 +8,6 @@ from berth_env.core.episode.draw import add_next_week, draw_episode
 from berth_env.core.episode.knowledge import reach
 from berth_env.core.episode.odds import new_prior
 from berth_env.core.episode.redraw import redraw_services
-from berth_env.core.episode.truth import Episode
 from berth_env.core.records import (
     CANCELLED,
     CLOSURE,
@@ -17,7 +16,6 @@ from berth_env.core.records import (
     SERVICE,
     UNSCHEDULED,
     Records,
-    Rules,
 )
 from berth_env.core.stepping.by_period import State
 from berth_env.terminals.terminal import Terminal
@@ -34,7 +32,7 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     calls["announced"][taken_back] = -NEVER
     kept = np.flatnonzero(~is_hidden | taken_back)
 
-    events = _unannounced(calls[kept], _another(episode, rules, terminal, rng), horizon)
+    events = _unannounced(calls[kept], _another(state, terminal, rng), horizon)
     room = len(episode.calls) - 1 - len(kept) - len(terminal.next_week)
     _replace_calls(state, kept, events[:room])
     episode.stream[:] = rng.integers(2**62), 0
@@ -53,12 +51,10 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     progress["first"], progress["stop"] = 0, np.searchsorted(listed, reach(episode, state.board))
 
 
-def _another(
-    episode: Episode, rules: Rules, terminal: Terminal, rng: np.random.Generator
-) -> Records:
+def _another(state: State, terminal: Terminal, rng: np.random.Generator) -> Records:
     """The calls of another episode on the same terminal."""
-    other = copy.deepcopy(episode)
-    draw_episode(other, rules, terminal.rows, int(rng.integers(2**62)))
+    other, board = copy.deepcopy(state.episode), state.board
+    draw_episode(other, board.rules, board.quay.parts, terminal.rows, int(rng.integers(2**62)))
     return other.calls[: other.progress["count"]]
 
 

@@ -1,6 +1,7 @@
 """What was planned and what happened, in hours from the episode's start and in metres."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from berth_env.config import Config
 
@@ -17,6 +18,8 @@ class TemplateCall:
     export_teu: int
     # Its place among a schedule's calls, by which announcements and plans refer to it.
     number: int = field(default=-1, kw_only=True, compare=False)
+    draught_m: float | None = field(default=None, kw_only=True)  # where there are berths
+    weight: float = field(default=1.0, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class ServedCall(TemplateCall):
     cost: float
     carried_over: bool
     unscheduled: bool = False
+    berth: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,17 @@ class Closure:
     position_m: float
     length_m: float
     announced_h: float
+
+
+@dataclass(frozen=True)
+class LaidBerth:
+    """A berth of the config, where it lies on the grid."""
+
+    name: str
+    position_m: float
+    length_m: float
+    depth_m: float | None
+    one_vessel: bool
 
 
 @dataclass(frozen=True)
@@ -103,6 +118,8 @@ class Schedule:
     alongside: tuple[ServedCall, ...] = ()  # not ended, so not paid for; the end may be an estimate
     plans: tuple[PlannedCall, ...] = ()  # each decision point's in order of priority
     plans_until_h: float | None = None  # set if there was no room for those from then on
+    berths: tuple[LaidBerth, ...] = ()
+    origin: datetime | None = None  # hour 0, where the calls come from a file with dates
 
     @property
     def cost(self) -> float:

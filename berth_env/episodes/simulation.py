@@ -33,10 +33,11 @@ class Simulation:
 
     def __init__(self, config: Config, period: str, prebuild: bool) -> None:
         self.source: TerminalSource = _source(config)
-        rules = make_rules(config, period, replay=self.source.replay)
-        self.layout = Layout.fit(config, rules, self.source.extent)
+        config, extent = self.source.config, self.source.extent
+        rules = make_rules(config, period, replay=self.source.replay, revised=extent.revised)
+        self.layout = Layout.fit(config, rules, extent)
         # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
-        for seed in range(max(prebuild * _BUILT_AT_ONCE // self.source.extent.calls_a_week, 1)):
+        for seed in range(max(prebuild * _BUILT_AT_ONCE // extent.calls_a_week, 1)):
             self.terminal(seed)
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -59,10 +60,11 @@ class Simulation:
         # Room for full plans until long after the last week.
         periods = (extent.weeks + _LOGGED_OVERTIME_WEEKS) * rules.week // rules.period
         plans = layout.b_slots * periods if layout.executes else 0
+        revisions = most_revisions(config) + extent.revisions
         return State(
-            episode=new_episode(calls, errors, hazards, most_revisions(config), plans),
+            episode=new_episode(calls, errors, hazards, revisions, plans),
             roster=new_roster(layout.b_slots, layout.slots),
-            board=new_board(rules, layout.slots, steps),
+            board=new_board(rules, layout.slots, steps, layout.parts),
             scratch=np.zeros(max(steps, layout.slots), np.int64),
             units=layout.units,
             dispatch=new_dispatch(layout.b_slots),

@@ -11,13 +11,15 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_hazards, make_rules
+from berth_env.config.kernel_rules import make_hazards, make_parts, make_rules
 from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.observation import (
     CALL_KEYS,
     CERTAINTY_KEYS,
     CLASS_KEYS,
+    DEEPEST,
     DELAY_KEYS,
+    DRAUGHT_KEY,
     EVENT_KEYS,
     FORECAST_KEYS,
     LIMIT,
@@ -26,14 +28,16 @@ from berth_env.core.decisions.observation import (
     STATUS_ENTRIES,
     TEU_KEYS,
     TIME_KEYS,
+    WEIGHT_KEY,
     Units,
 )
 from berth_env.core.episode.drift import longest_handling
 from berth_env.core.episode.knowledge import complete_board, template_view
 from berth_env.core.episode.odds import Prior, new_prior
 from berth_env.core.episode.truth import executes
-from berth_env.core.records import Floats32, Rules
+from berth_env.core.records import CLOSURE, MILLI, Floats32, Records, Rules
 from berth_env.core.resources.board import Board, new_board
+from berth_env.core.resources.waterfront import all_allowed
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent
 
@@ -60,25 +64,27 @@ class Layout:
         # A period's arrivals, and a backlog of six days.
         b_slots = math.ceil(a_week * (rules.period + 6 * rules.day) / rules.week)
         b_slots = config.slots or min(b_slots, calls)
-        alongside = min(rules.segments // extent.shortest_vessel, calls)
+        alongside = min(_most_alongside(config, extent.shortest_vessel), calls)
         notice = max(config.grid.steps_up(config.notice_h), extent.longest_stay)
         alongside += math.ceil(config.closures_per_week) * (notice // rules.week + 4)
         in_view = math.ceil(a_week * (view + 4 * rules.day) / rules.week)
         reach = max(view, rules.period + rules.lookahead + rules.dwell)
+        weeks = max(LIMIT, extent.longest_stay // rules.week + 3)
         return cls(
             config=config,
             rules=rules,
             b_slots=b_slots,
             slots=max(b_slots + alongside, min(in_view, calls)),
             steps=reach + longest_handling(rules, extent.longest_template_stay),
-            units=Units(max(extent.most_teu, 1), max(LIMIT, extent.longest_stay // rules.week + 3)),
+            units=Units(max(extent.most_teu, 1), weeks, extent.heaviest),
             has_yard=extent.most_teu > 0,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Work the rules out again, since a pickle may be older than some of them."""
         vars(self).update({field.name: state[field.name] for field in fields(self)})
-        vars(self)["rules"] = make_rules(self.config, self.period, replay=self.rules.replay)
+        record = {"replay": self.rules.replay, "revised": self.rules.revised}
+        vars(self)["rules"] = make_rules(self.config, self.period, **record)
 
     @property
     def period(self) -> str:
@@ -88,6 +94,11 @@ class Layout:
     def prior(self) -> Prior:
         """The config's disruptions, for drawing futures."""
         return new_prior(self.rules, make_hazards(self.config, 0))
+
+    @cached_property
+    def parts(self) -> Records:
+        """The config's berths, in segments."""
+        return make_parts(self.config)
 
     @cached_property
     def executes(self) -> bool:
@@ -103,6 +114,8 @@ class Layout:
         return (
             CALL_KEYS
             + EVENT_KEYS * self.config.has_events
+            + (DRAUGHT_KEY,) * bool(self.config.berths)
+            + (WEIGHT_KEY,) * bool(self.units.weight)
             + FORECAST_KEYS * self.rules.on_forecasts
         )
 
@@ -126,12 +139,13 @@ class Layout:
     def read(self, observation: Mapping[str, ArrayLike]) -> Board:
         """Rebuild the board, in whole steps, segments and TEU, from one observation."""
         rules = self.rules
-        board = new_board(rules, self.slots, self.steps)
+        board = new_board(rules, self.slots, self.steps, self.parts)
         for keys, unit in (
             (self._time_keys, rules.week),
             (QUAY_KEYS, rules.segments),
             (TEU_KEYS, self.units.teu),
             (CERTAINTY_KEYS * rules.on_forecasts, 1),
+            ((DRAUGHT_KEY,) * bool(self.config.berths), DEEPEST),
         ):
             for key, row in zip(
                 keys, np.rint(_rows(observation, keys, self.slots) * unit), strict=True
@@ -143,9 +157,10 @@ class Layout:
 
         status = board.status
         ends = np.count_nonzero(_rows(observation, CLASS_KEYS, self.slots), axis=1).cumsum()
-        lengths = board.calls["length"][: ends[-1]]
-        fits = (lengths > 0) & (lengths <= rules.segments)
-        if ends[0] > self.b_slots or ends[-1] > self.slots or not fits.all():
+        if self.units.weight:
+            weights = np.rint(_rows(observation, (WEIGHT_KEY,), self.slots)[0] * self.units.weight)
+            board.calls["extra_weight"] = np.where(weights > 0, weights - MILLI, 0)
+        if ends[0] > self.b_slots or ends[-1] > self.slots or not _all_fit(board, ends[-1]):
             raise InputError("the observation is not as the environment wrote it; is it rescaled?")
         status["b_end"], status["a_end"], status["c_end"], status["later_end"] = ends
         units = (rules.week, rules.week, self.slots, 1)
@@ -173,6 +188,19 @@ class Layout:
         action = np.zeros(actions.ENTRIES * self.b_slots, np.float32)
         actions.write_action(board, rows[rows[:, 1] < self.rules.period], action)
         return action.clip(-1, 1)
+
+
+def _most_alongside(config: Config, shortest: int) -> int:
+    room = [(config.grid.segments_down(b.length_m), b.one_vessel) for b in config.waterfront]
+    return sum(1 if one_vessel else segments // shortest for segments, one_vessel in room)
+
+
+def _all_fit(board: Board, count: int) -> bool:
+    """A search for a place would never end for a call that has none."""
+    calls, parts = board.calls[:count], board.quay.parts
+    if not ((calls["length"] > 0) & (calls["length"] <= board.rules.segments)).all():
+        return False
+    return not len(parts) or all_allowed(parts, calls[calls["kind"] != CLOSURE])
 
 
 def _add_the_papers_certainties(board: Board) -> None:

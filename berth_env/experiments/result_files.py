@@ -12,6 +12,7 @@ from berth_env.config import Config
 from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError
 from berth_env.experiments.one_episode import Outcome
+from berth_env.tables.hours import as_text
 from berth_env.tables.writing import csv_bytes
 
 RESULTS_VERSION = 2  # of the JSON record in a result folder, and of the CSV files beside it
@@ -36,7 +37,9 @@ SCHEDULE_COLUMNS = (
 
 
 def schedule_csv(schedule: Schedule) -> bytes:
-    return _columns_csv(schedule.calls, SCHEDULE_COLUMNS)
+    more = ("berth", "draught_m") * bool(schedule.berths)
+    more += ("weight",) * any(call.weight != 1 for call in schedule.calls)
+    return _columns_csv(schedule.calls, SCHEDULE_COLUMNS + more)
 
 
 def announcements_csv(schedule: Schedule) -> bytes:
@@ -64,6 +67,9 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "dwell_h": schedule.dwell_h,
         "step_h": schedule.config.step_h,
         "segment_m": schedule.config.segment_m,
+        "objective": schedule.config.objective,
+        "origin": schedule.origin and as_text(schedule.origin),
+        "berths": [asdict(berth) for berth in schedule.berths],
         "cancelled": [asdict(call) for call in schedule.cancelled],
         "closures": [asdict(closure) for closure in schedule.closures],
         "later_exports": [asdict(exports) for exports in schedule.later_exports],

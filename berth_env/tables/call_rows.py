@@ -1,37 +1,25 @@
 """The rows of a calls or template file as checked values."""
 
-import itertools
-import statistics
-import zoneinfo
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from berth_env.config.dialect import Dialect
 from berth_env.config.grid import DAY_H, WEEK_H
 from berth_env.errors import InputError, warn
-from berth_env.tables.columns import AMOUNTS, REQUIRED, SPELLINGS, TIMES, spelling
-from berth_env.tables.dates import (
-    find_date_orders,
-    is_compact_date,
-    parse_moment,
-    parse_time_of_week,
-)
-from berth_env.tables.numbers import find_decimal_mark, is_number, parse_number
+from berth_env.tables.cells import Values, parse_cells
+from berth_env.tables.choosing import Wishes, choose_columns
+from berth_env.tables.columns import REQUIRED, SPELLINGS, STAYS, spelling
+from berth_env.tables.dates import parse_time_of_week
+from berth_env.tables.doubts import warn_of_doubts, warn_of_partial_actuals
+from berth_env.tables.hours import count_in_hours
 from berth_env.tables.reading import Row, Table, read_table
-from berth_env.tables.writing import unguard
+from berth_env.tables.revisions import by_call
 
-NO_ZONE = timezone(timedelta(0), "none")  # the clock of a file that names no zone
-MAX_SPAN_YEARS = 30
 MAX_STAY_H = 26 * WEEK_H
 
 _SLIP_H = 2 * DAY_H  # a time this little before the one it should follow is a slip
-_YEAR_H = 366 * DAY_H
-_SIZES = {"length_m": "small", "import_teu": "whole", "export_teu": "whole"}
-_BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "nat"}
-_REPLAY = "a replay needs both for every call; `berth import --column ata=` leaves a column out"
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
 class CallRow(NamedTuple):
@@ -48,212 +36,172 @@ class CallRow(NamedTuple):
     atd: float | None = None
     import_teu: float | None = None
     export_teu: float | None = None
+    berth: str | None = None
+    draught_m: float | None = None
+    weight: float | None = None
+    call: str | None = None
+    announced: float | None = None
+    revisions: tuple[tuple[float, float], ...] = ()  # from when on, which arrival was announced
 
 
 class CallRows(NamedTuple):
     table: Table  # its faults name the rows that are missing here
     calls: list[CallRow]
     origin: datetime | None  # what the hours count from, if the file has dates
+    lines: tuple[CallRow, ...] = ()  # every sound row, where `calls` has one for all its revisions
+
+    @property
+    def has_lengths(self) -> bool:
+        """Without any, each `length_m` is the default, or 0."""
+        return bool(self.table.cells("length_m"))
 
 
-def read_call_rows(path: Path, dialect: Dialect, weekly: bool = False) -> CallRows:
+def read_call_rows(
+    path: Path,
+    dialect: Dialect,
+    weekly: bool = False,
+    wishes: Wishes = Wishes(),  # noqa: B008
+) -> CallRows:
     table = read_table(path, SPELLINGS, REQUIRED, dialect)
     if not table.rows:
         raise InputError(f"{path}: the file lists no calls")
+    choose_columns(table, wishes, weekly)
     if table.unused:
         warn(f"{path}: these columns are not used: {', '.join(table.unused)}")
     return parse_rows(table, dialect, weekly)
 
 
-def parse_rows(table: Table, dialect: Dialect, weekly: bool = False) -> CallRows:
+def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool = True) -> CallRows:
     """Dates count from the midnight before the first `eta`; in a template, from that Monday."""
-    parsed = _parse_cells(table, dialect, weekly)
-    origin = _count_in_hours(table, parsed, dialect, weekly)
-    replay = any("ata" in values or "atd" in values for values in parsed)
-    if replay and weekly:
+    parsed = parse_cells(table, dialect, weekly)
+    origin = count_in_hours(table, parsed, dialect, weekly)
+    if weekly and any("ata" in values or "atd" in values for values in parsed):
         raise InputError(f"{table.path}: a template cannot have ata and atd; give it as `calls`")
-    calls = []
-    for row, values in zip(table.rows, parsed, strict=True):
-        if row.number not in table.faults:
-            call = CallRow(row, **{"etb": values["eta"], **values})
-            call = _within_week(call) if weekly else call
-            for column, problem in _problems(call, replay):
+    may_lack_length = "berth" in table.headers and not table.cells("length_m")
+    length_m = dialect.default_length_m or (0.0 if may_lack_length else None)
+    calls, lines = [], []
+    for group in by_call(table, parsed):
+        sound: list[CallRow] = []
+        for row, values in group:
+            call = _as_call(table, row, _completed(table, row, values, length_m, dialect))
+            call = _within_week(call) if call and weekly else call
+            call = _mended(table, call) if call and mend else call
+            for column, problem in _problems(table, call, sound[:1]) if call else ():
                 table.add_fault(row, column, problem)
-            calls += [] if row.number in table.faults else [call]
-    _warn_of_doubts(table, calls)
-    return CallRows(table, calls, origin)
+            sound += [call] if call and row.number not in table.faults else []
+        lines += sound
+        calls += [_revised(sound) if "call" in table.headers else sound[0]] if sound else []
+    warn_of_doubts(table, calls, weekly)
+    warn_of_partial_actuals(table, calls)
+    return CallRows(table, calls, origin, tuple(sorted(lines, key=lambda call: call.row.number)))
 
 
-def date_orders(table: Table, dialect: Dialect) -> list[str]:
-    cells = (row.cells[column] for row in table.rows for column in TIMES if column in row.cells)
-    return [str(dialect.date_order)] if dialect.date_order else find_date_orders(cells)
+def name_and_row(call: CallRow) -> str:
+    return f"{call.vessel} (row {call.row.number})"
 
 
-def _parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[dict[str, Any]]:
-    def cells(*columns: str) -> list[Any]:
-        return [row.cells[c] for row in table.rows for c in columns if c in row.cells]
-
-    decimal = dialect.decimal or find_decimal_mark(cells(*AMOUNTS, *TIMES))
-    decimal = decimal or ("." if table.delimiter == "," else None)
-    orders = date_orders(table, dialect)
-    if len(orders) > 1:
-        example = next(cell for cell in cells(*TIMES) if len(find_date_orders([cell])) > 1)
-        raise InputError(
-            f"{table.path}: dates such as {example!r} are ambiguous; "
-            f"set `date_order` to {' or '.join(orders)}"
-        )
-    if {datetime, str} <= {
-        type(cell) for cell in cells(*TIMES) if str(cell).lower() not in _BLANKS
-    }:
-        warn(f"{table.path}: some dates are text and some are not; did Excel swap day and month?")
-
-    def parse(column: str, cell: Any) -> Any:
-        if column == "vessel":
-            name = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
-            return unguard(name)
-        if column in AMOUNTS:
-            value = parse_number(cell, decimal, _SIZES.get(column, "any"))
-            if not 0 <= value <= 1e6:
-                raise ValueError("should be from 0 to 1,000,000")
-            return value
-        if is_number(cell) and not is_compact_date(cell):
-            return parse_number(cell, decimal)
-        hours = parse_time_of_week(cell) if weekly else None
-        return parse_moment(cell, orders) if hours is None else hours
-
-    parsed: list[dict[str, Any]] = [{} for _ in table.rows]
-    for row, values in zip(table.rows, parsed, strict=True):
-        for column, cell in row.cells.items() if row.number not in table.faults else ():
-            try:
-                if cell != "" and (column == "vessel" or str(cell).lower() not in _BLANKS):
-                    values[column] = parse(column, cell)
-                elif column in REQUIRED:
-                    raise ValueError("should not be empty")
-            except (ValueError, OverflowError) as error:
-                table.add_fault(row, column, str(error))
-    return parsed
+def _completed(
+    table: Table, row: Row, values: Values, length_m: float | None, dialect: Dialect
+) -> Values:
+    """Fill in what something else stands in for."""
+    if values.get("length_m") == 0:
+        table.add_fault(row, "length_m", "should be above 0")
+    values = ({} if length_m is None else {"length_m": length_m}) | values
+    if "imo" in spelling(table.headers["vessel"]):  # not every ship has a number
+        values.setdefault("vessel", f"No IMO, row {row.number}")
+    if "eta" in values:
+        values.setdefault("etb", values["eta"])
+    stay = next((column for column in STAYS if column in values), None)
+    if stay and "etd" not in values and "eta" in values:
+        if stay == "moves" and not dialect.moves_per_h:
+            raise InputError(
+                f"{table.path}: {table.headers[stay]} stands in for etd; set `moves_per_h` to how "
+                "many a vessel is worked at in an hour, by all its cranes"
+            )
+        hours = values[stay] / (dialect.moves_per_h or 1 if stay == "moves" else 1)
+        if not 0 < hours <= MAX_STAY_H:
+            table.add_fault(row, stay, "should make a stay above 0, and of at most 26 weeks")
+        values["etd"] = values["etb"] + hours
+    return values
 
 
-def _count_in_hours(
-    table: Table, parsed: list[dict[str, Any]], dialect: Dialect, weekly: bool
-) -> datetime | None:
-    """Turn each time into hours from the origin, and return that origin."""
-    rows = zip(table.rows, parsed, strict=True)
-    times = [(row, values, column) for row, values in rows for column in TIMES if column in values]
-    _read_serial_dates(table, parsed)
-    dated = [entry for entry in times if isinstance(entry[1][entry[2]], datetime)]
-    has_dates = 2 * len(dated) > len(times)
-    headers = {
-        column: spelling(table.headers[column]) for column in TIMES if column in table.headers
-    }
-    if dialect.timezone or any(header.endswith(("local", "lt")) for header in headers.values()):
-        for _, values, column in dated:
-            if headers[column].endswith(("utc", "gmt")) and not values[column].tzinfo:
-                values[column] = values[column].replace(tzinfo=UTC)
-    zone = _time_zone(table, [values[column] for _, values, column in dated], dialect)
-    for row, values, column in times:
-        value = values[column]
-        if isinstance(value, datetime) != has_dates:
-            table.add_fault(row, column, "mixes hours and dates in one file")
-        elif has_dates and not 1900 < value.year < 9000:
-            table.add_fault(row, column, "has a mistyped year")
-        elif has_dates:
-            values[column] = value.replace(tzinfo=value.tzinfo or zone).timestamp() / 3600
-
-    # Measured from the median, so that a mistyped year is blamed on its own row.
-    times = [entry for entry in times if entry[0].number not in table.faults]
-    middle = statistics.median_low([v[c] for _, v, c in times]) if has_dates and times else 0
-    for row, values, column in times:
-        if not abs(values[column] - middle) <= MAX_SPAN_YEARS * _YEAR_H:
-            since = "the file's other dates" if has_dates else "hour 0"
-            table.add_fault(row, column, f"is more than {MAX_SPAN_YEARS} years from {since}")
-    etas = [values["eta"] for row, values, _ in times if row.number not in table.faults]
-    if not has_dates or not etas:
+def _as_call(table: Table, row: Row, values: Values) -> CallRow | None:
+    for column in (column for column in REQUIRED if column not in values):
+        if column == "etd" and "etd" not in table.headers:
+            column = next(stay for stay in STAYS if stay in table.headers)
+        if column not in values:
+            advice = "; `default_length_m` can fill it in" if column == "length_m" else ""
+            table.add_fault(row, column, "should not be empty" + advice)
+    if row.number in table.faults:
         return None
-    origin = datetime.fromtimestamp(round(min(etas) * 3600), zone).replace(
-        hour=0, minute=0, second=0
+    return CallRow(
+        row, **{column: value for column, value in values.items() if column not in STAYS}
     )
-    origin -= timedelta(days=origin.weekday() * weekly)
-    for _, values, column in times:
-        values[column] = round(values[column] * 3600 - origin.timestamp()) / 3600
-    return origin
 
 
-def _read_serial_dates(table: Table, parsed: list[dict[str, Any]]) -> None:
-    """A spreadsheet's dates, saved as plain numbers, are days since 1899 and not hours."""
-    pairs = [(values.get("eta"), values.get("etd")) for values in parsed]
-    stays = [etd - eta for eta, etd in pairs if isinstance(eta, float) and isinstance(etd, float)]
-    numbers = [(v, c) for v in parsed for c in TIMES if isinstance(v.get(c), float)]
-    if stays and statistics.median(stays) < 4 and all(30_000 < v[c] < 70_000 for v, c in numbers):
-        warn(f"{table.path}: times such as {numbers[0][0][numbers[0][1]]} are read as Excel dates")
-        for values, column in numbers:  # to the minute, since few digits are kept
-            values[column] = _SPREADSHEET_EPOCH + timedelta(minutes=round(values[column] * 1440))
+def _mended(table: Table, call: CallRow) -> CallRow:
+    """A call on record took the quay, so it stays even if its planned times have crossed."""
+    has_crossed = call.etb - DAY_H / 2 < call.etd < call.etb  # as 06:00 for 18:00 does
+    if not has_crossed or call.ata is None or call.atd is None:
+        return call
+    if call.atd <= call.ata or call.etd + DAY_H / 2 < call.ata:  # more than the one cell is wrong
+        return call
+    table.doubts[call.row.number, "etd"] = (
+        f"row {call.row.number}, {call.vessel}, is planned to leave before it berths, so its "
+        "actual stay is taken as the planned one"
+    )
+    return call._replace(etd=call.etb + call.atd - call.ata)
 
 
-def _time_zone(table: Table, moments: list[datetime], dialect: Dialect) -> tzinfo:
-    """The port's clock: the zone given, else the one that the file keeps to, else UTC."""
-    if dialect.timezone:
-        return zoneinfo.ZoneInfo(dialect.timezone)
-    offsets = {moment.utcoffset() for moment in moments}
-    known = [offset for offset in offsets if offset is not None]
-    if known and None in offsets:
-        raise InputError(
-            f"{table.path}: some times have a time zone and some have none; "
-            "set `timezone` to the zone of those without"
-        )
-    if known and max(known) - min(known) <= timedelta(hours=1):
-        return min(moments).tzinfo or UTC
-    return UTC if known else NO_ZONE
+def _revised(rows: list[CallRow]) -> CallRow:
+    """The first is the template, and the last what happened, unless `ata` and `atd` differ."""
+    first, last = rows[0], rows[-1]
+    ata = next((row.ata for row in rows[::-1] if row.ata is not None), last.eta)
+    atd = next((row.atd for row in rows[::-1] if row.atd is not None and row.atd > ata), None)
+    return first._replace(
+        ata=ata,
+        atd=ata + last.etd - last.etb if atd is None else atd,
+        announced=first.announced or 0.0,
+        revisions=tuple((row.announced or 0.0, row.eta) for row in rows[1:]),
+    )
 
 
 def _within_week(call: CallRow) -> CallRow:
     """Bring the arrival into the first week; a time of the week before it means the next week."""
     etb, etd = call.etb, call.etd
-    if parse_time_of_week(call.row.cells["etd"]) is not None:
+    if parse_time_of_week(call.row.cells.get("etd", "")) is not None:
         etb += WEEK_H * (etb + _SLIP_H < call.eta)
         etd += WEEK_H * (etd + _SLIP_H < etb)
     shift = call.eta // WEEK_H * WEEK_H
     return call._replace(eta=call.eta - shift, etb=etb - shift, etd=etd - shift)
 
 
-def _problems(call: CallRow, replay: bool) -> Iterator[tuple[str, str]]:
+def _problems(table: Table, call: CallRow, first: list[CallRow]) -> Iterator[tuple[str, str]]:
+    """Where two cells disagree, either may be at fault, so both are shown."""
+
+    def shown(column: str, row: Row = call.row) -> str:
+        return f"{table.headers.get(column, column)} {str(row.cells.get(column, ''))[:80]!r}"
+
     start = "eta" if call.etb == call.eta else "etb"
-    checks = [
-        ("length_m", call.length_m > 0, "should be above 0"),
-        (start, call.etb >= 0, "is before hour 0"),
-        ("etb", call.etb >= call.eta, "is before eta"),
-        ("etd", call.etd > call.etb, f"is not after {start}"),
-        ("etd", call.etd - call.eta <= MAX_STAY_H, "is more than 26 weeks after eta"),
-    ]
+    if call.etb < 0 and not first:
+        yield start, "is before hour 0"
+    if call.etb < call.eta:
+        yield "etb", f"is before {shown('eta')}"
+    if call.etd <= call.etb:
+        yield "etd", f"is not after {shown(start)}"
+    if call.etd - call.eta > MAX_STAY_H:
+        yield "etd", f"is more than 26 weeks after {shown('eta')}"
+    if call.ata is not None and abs(call.ata - call.eta) > MAX_STAY_H:
+        yield "ata", f"is more than 26 weeks from {shown('eta')}"
     if call.ata is not None and call.atd is not None:
-        checks += [
-            ("ata", abs(call.ata - call.eta) <= MAX_STAY_H, "is more than 26 weeks from eta"),
-            ("atd", call.atd > call.ata, "is not after ata"),
-            ("atd", call.atd - call.ata <= MAX_STAY_H, "is more than 26 weeks after ata"),
-        ]
-    elif replay:
-        column = "ata" if call.ata is None else "atd"
-        checks.append((column, False, f"is missing: {_REPLAY}"))
-    return ((column, problem) for column, holds, problem in checks if not holds)
-
-
-def _warn_of_doubts(table: Table, calls: list[CallRow]) -> None:
-    seen: dict[tuple[str, float], int] = {}
-    doubts = []
-    for call in calls:
-        first = seen.setdefault((call.vessel, call.eta), call.row.number)
-        if first != call.row.number:
-            doubts.append(f"row {call.row.number} has the vessel and eta of row {first}")
-        stay = max(call.etd - call.etb, (call.atd or 0) - (call.ata or 0))
-        if stay > 2 * WEEK_H:
-            doubts.append(f"row {call.row.number}, {call.vessel}, stays {stay / DAY_H:.0f} days")
-    for earlier, later in itertools.pairwise(sorted(calls, key=lambda call: call.eta)):
-        if later.eta - earlier.eta > _YEAR_H / 2:
-            doubts.append(f"months pass between rows {earlier.row.number} and {later.row.number}")
-    if doubts:
-        warn(f"{table.path}: kept, but worth a look: {listing(doubts, len(doubts))}")
-
-
-def listing(items: list[str], count: int) -> str:
-    shown = items[:20]
-    return "; ".join(shown) + (f"; and {count - len(shown)} more" if count > len(shown) else "")
+        if call.atd <= call.ata:
+            yield "atd", f"is not after {shown('ata')}"
+        if call.atd - call.ata > MAX_STAY_H:
+            yield "atd", f"is more than 26 weeks after {shown('ata')}"
+    elif call.atd is not None and abs(call.atd - call.etd) > MAX_STAY_H:
+        yield "atd", f"is more than 26 weeks from {shown('etd')}"
+    for row in (other.row for other in first if abs(call.eta - other.eta) > MAX_STAY_H):
+        yield (
+            "eta",
+            f"is more than 26 weeks from its call's {shown('eta', row)} in row {row.number}",
+        )

@@ -3,9 +3,13 @@
 import re
 import unicodedata
 
-REQUIRED = ("vessel", "length_m", "eta", "etd")
-TIMES = ("eta", "etb", "etd", "ata", "atd")
-AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu")
+REQUIRED = ("vessel", "length_m", "eta", "etd")  # unless something stands in for one
+STAYS = ("handling_h", "moves")  # in place of etd
+TIMES = ("eta", "etb", "etd", "ata", "atd", "announced")
+AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu", "draught_m", "weight", *STAYS)
+NAMES = ("vessel", "berth", "call")
+# Files may have these for other reasons, so each is read only where it has a use.
+OPTIONAL = (*STAYS, "berth", "draught_m", "weight", "call", "announced")
 
 # Where a file has several, the earlier name wins.
 _NAMES = {
@@ -24,6 +28,13 @@ _NAMES = {
     "atd": "atd actualdeparture actualtimeofdeparture atdberth 实际离港 实际离港时间",
     "import_teu": "importteu importsteu imports import dischargeteu discharge 进口箱 进口箱量",
     "export_teu": "exportteu exportsteu exports export loadteu load 出口箱 出口箱量",
+    "handling_h": "handling handlingtime processingtime servicetime duration 作业时间 装卸时间",
+    "moves": "moves totalmoves containermoves cranemoves 箱量 作业箱量",
+    "berth": "berth berthname berthno berthnumber berthid berthcode quay berthingquay 泊位",
+    "draught_m": "draught draft vesseldraught vesseldraft arrivaldraught arrivaldraft 吃水",
+    "weight": "weight",
+    "call": "call callid",
+    "announced": "announced announcedat",
 }
 COLUMNS = tuple(_NAMES)
 
@@ -31,11 +42,18 @@ _METRES = ("", "m", "inm", "metres", "meters", "米")
 _SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(
     TIMES, ("", "h", "hours", "date", "datetime", "utc", "gmt", "cet", "local", "lt")
 )
-_SUFFIXES |= {"length_m": _METRES, "position_m": _METRES}
+_SUFFIXES |= dict.fromkeys(("length_m", "position_m", "draught_m"), _METRES)
+_SUFFIXES["handling_h"] = ("", "h", "hours", "hrs")
 SPELLINGS = {
     column: [name + suffix for name in names.split() for suffix in _SUFFIXES.get(column, ("",))]
     for column, names in _NAMES.items()
 }
+
+_BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "nat"}
+
+
+def is_blank(cell: object) -> bool:
+    return str(cell).lower() in _BLANKS
 
 
 def spelling(header: object) -> str:

@@ -51,7 +51,7 @@ def find_date_orders(cells: Iterable[Any]) -> list[str]:
     readings: dict[str, list[date | None]] = {
         order: [_as_date(match, order) for match in matches] for order in ("dmy", "mdy", "ymd")
     }
-    if all(match[2][0] == "." for match in matches):
+    if 2 * sum(match[2][0] == "." for match in matches) > len(matches):
         del readings["mdy"]  # nobody writes the month first with dots
     fewest = min(dates.count(None) for dates in readings.values())
     best = {order: dates for order, dates in readings.items() if dates.count(None) == fewest}
@@ -59,7 +59,19 @@ def find_date_orders(cells: Iterable[Any]) -> list[str]:
     if spans.get("ymd", 0) > max(min(spans.values()), 364):  # days taken for years
         del best["ymd"]
     agree = len({tuple(dates) for dates in best.values()}) == 1
+    if len(best) == 1 and (other := _but_for_one_cell(readings, *best)):
+        return [*best, other]
     return list(best)[:1] if agree else list(best)
+
+
+def _but_for_one_cell(readings: dict[str, list[date | None]], chosen: str) -> str | None:
+    """An order that just one cell rules out, and in which the others lie far closer together."""
+    for order, dates in readings.items():
+        if order != "ymd" and dates.count(None) == readings[chosen].count(None) + 1:
+            others = [one for one, day in zip(readings[chosen], dates, strict=True) if day]
+            if 5 * _span_days(dates) + 28 < _span_days(others):
+                return order
+    return None
 
 
 def parse_moment(cell: Any, orders: list[str]) -> datetime:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,10 +15,13 @@ _NUMBER = {
 
 
 def find_decimal_mark(cells: Iterable[Any]) -> str | None:
-    """The decimal mark that a file's numbers show, if they show just one."""
-    texts = {_bare(cell) for cell in cells if isinstance(cell, str)}
-    marks = {fits[0] for text in texts if len(fits := _marks_that_fit(text)) == 1}
-    return marks.pop() if len(marks) == 1 else None
+    """The decimal mark that most of a file's numbers show, so that one odd cell cannot sway it."""
+    texts = Counter(_bare(cell) for cell in cells if isinstance(cell, str))
+    votes: Counter[str] = Counter()
+    for text, count in texts.items():
+        if len(fits := _marks_that_fit(text)) == 1:
+            votes[fits[0]] += count
+    return None if votes["."] == votes[","] else max(".,", key=votes.__getitem__)
 
 
 def is_number(cell: Any) -> bool:

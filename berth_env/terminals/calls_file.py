@@ -1,53 +1,100 @@
 """A calls file as terminals: the whole dated list, or the episodes that it is cut into."""
 
+from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
 
 import numpy as np
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_rules
-from berth_env.core.records import Records, Rules
+from berth_env.config.kernel_rules import make_parts, make_rules
+from berth_env.core.records import CALL, REVISED, Records, Rules
 from berth_env.core.resources.dated_template import give_positions
 from berth_env.core.resources.quay import NOWHERE, new_quay
 from berth_env.errors import InputError, warn
-from berth_env.tables.call_rows import CallRows, listing, read_call_rows
-from berth_env.terminals.on_grid import extent_of, put_on_grid, warn_of_overlaps
+from berth_env.tables.call_rows import CallRows, name_and_row
+from berth_env.tables.doubts import listing
+from berth_env.tables.hours import later
+from berth_env.terminals.on_grid import (
+    GridCalls,
+    extent_of,
+    put_on_grid,
+    read_for,
+    revisions_on_grid,
+    warn_of_overlaps,
+)
 from berth_env.terminals.terminal import Terminal, open_warm
 
 
 class CallsFile:
     def __init__(self, path: Path, config: Config) -> None:
-        rules, read = make_rules(config), read_call_rows(path, config)
-        listed = put_on_grid(read, config, rules)
-        if (listed.calls["template_position"] == NOWHERE).any():
-            planned = listed.calls["template_start"].copy()
-            give_positions(listed.calls, new_quay(rules.segments, len(planned)))
-            moved = [
-                listed.rows[i] for i in np.flatnonzero(listed.calls["template_start"] > planned)
-            ]
-            if moved:
-                named = listing([f"{c.vessel} (row {c.row.number})" for c in moved], len(moved))
-                warn(f"{path}: the template built starts these later, for lack of room: {named}")
-        calls, rows = listed.sorted("template_start")
+        read, config = read_for(path, config)
+        self.config, rules = config, make_rules(config)
+        listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
+        calls, rows, _ = listed.sorted("template_start")
         warn_of_overlaps(read, calls, rows)
 
-        self.replay = rows[0].ata is not None
-        names = [row.vessel for row in rows]
-        self._terminals = [
-            open_warm(calls[:stop], names, rules, origin, calls[stop:after])
-            for origin, stop, after in _episodes(calls, read, config, rules)
-        ]
+        self.replay = any(row.ata is not None for row in rows)
+        calls["source"] = np.arange(len(calls))
+        names, revisions = (
+            [r.vessel for r in rows],
+            [revisions_on_grid(r, config.grid) for r in rows],
+        )
+        self._terminals = []
+        for origin, stop, after in _episodes(calls, read, config, rules):
+            terminal = open_warm(calls[:stop], names, rules, origin, calls[stop:after])
+            date = read.origin and later(read.origin, config.grid.hours(origin))
+            revised = _revision_rows(terminal.calls, revisions, origin)
+            self._terminals.append(replace(terminal, revisions=revised, origin=date))
         # Sized on the whole list, so that an agent trained on one part fits the other.
         weeks = int(calls["template_start"].max()) // rules.week + 1
-        following = max(len(terminal.next_week) for terminal in self._terminals)
-        self.extent = extent_of(calls, rules, len(calls), weeks)._replace(next_week=following)
+        self.extent = extent_of(calls, rules, len(calls), weeks)._replace(
+            next_week=max(len(terminal.next_week) for terminal in self._terminals),
+            revised=rows[0].announced is not None,
+            revisions=max(map(len, revisions)),
+        )
+        if self.extent.revised and config.foresight_h is None:
+            warn(
+                f"{path}: a planner is told the true arrivals of its whole period; set "
+                "`foresight_h` to 0 to plan on the revisions alone"
+            )
 
     def __len__(self) -> int:
         return len(self._terminals)
 
     def __getitem__(self, index: int) -> Terminal:
         return self._terminals[index]
+
+
+def _with_positions(listed: GridCalls, path: Path, config: Config, rules: Rules) -> GridCalls:
+    """Build what the template lacks, first for the calls whose berth is named."""
+    moved = []
+    for only_named in (True, False):
+        calls, rows, named = listed
+        if (
+            (calls["template_position"] == NOWHERE) & ((named != NOWHERE) | (not only_named))
+        ).any():
+            planned = calls["template_start"].copy()
+            quay = new_quay(rules.segments, len(calls), make_parts(config))
+            give_positions(calls, quay, named, only_named)
+            moved += [rows[index] for index in np.flatnonzero(calls["template_start"] > planned)]
+            listed = listed.sorted("template_start")
+    if moved:
+        names = listing(list(map(name_and_row, moved)), len(moved))
+        warn(f"{path}: the template built starts these later, for lack of room: {names}")
+    return listed
+
+
+def _revision_rows(calls: Records, revisions: list[list[tuple[int, int]]], origin: int) -> Records:
+    found = [
+        (index, at - origin, shift)
+        for index, source in enumerate(calls["source"].tolist())
+        for at, shift in revisions[source]
+    ]
+    rows = np.zeros(len(found), CALL)
+    rows["source"], rows["announced"], rows["drift"] = np.reshape(found, (-1, 3)).T
+    rows["kind"] = REVISED
+    return rows
 
 
 def _episodes(
@@ -57,7 +104,7 @@ def _episodes(
     starts = calls["template_start"]
     first, last = 0, int(starts[-1]) + 1
     if config.split != "all":
-        split = config.grid.steps_up(_split_hour(read, config))
+        split = config.grid.steps_up(split_hour(read, config))
         first, last = (0, min(split, last)) if config.split == "train" else (max(split, 0), last)
     length = config.weeks * rules.week if config.cut else max(last - first, 1)
     episodes = []
@@ -73,7 +120,7 @@ def _episodes(
     return episodes
 
 
-def _split_hour(read: CallRows, config: Config) -> float:
+def split_hour(read: CallRows, config: Config) -> float:
     split = config.split_date
     if split is None or isinstance(split, float) != (read.origin is None):
         kind = "hours" if read.origin is None else "a date"

@@ -7,10 +7,11 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
-from berth_env.config.kernel_rules import make_rules
+from berth_env.config.kernel_rules import in_thousandths, make_parts, make_rules
 from berth_env.core.episode.drift import longest_handling
-from berth_env.core.records import CALL, Records, Rules
-from berth_env.core.resources.quay import WORD, new_quay
+from berth_env.core.records import CALL, Ints, Records, Rules
+from berth_env.core.resources.quay import new_quay
+from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD
 from berth_env.core.resources.weekly_template import search_template
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent, Terminal, repeat_weekly, warm_weeks
@@ -23,6 +24,7 @@ _SEARCH_WORK = 3e7  # caps the moves for very large fleets, whose every move is 
 _DESIGN_KEYS = (
     "terminal_seed",
     "quay_m",
+    "berths",
     "yard_teu",
     "dwell_h",
     "step_h",
@@ -40,7 +42,7 @@ class TerminalPool:
     replay = False
 
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self.config = config
         self._rules = rules = make_rules(config)
         self._built: dict[int, Terminal] = {}
         self._design = Config().model_copy(update={k: getattr(config, k) for k in _DESIGN_KEYS})
@@ -60,14 +62,14 @@ class TerminalPool:
         )
 
     def __len__(self) -> int:
-        return self._config.terminals
+        return self.config.terminals
 
     def __getitem__(self, index: int) -> Terminal:
         if index not in self._built:
             if not 0 <= index < len(self):
                 raise IndexError(f"the pool has {len(self)} terminals, and no terminal {index}")
             services, names = build_template(self._design, index)
-            self._built[index] = repeat_weekly(services, names, self._rules, self._config.weeks)
+            self._built[index] = repeat_weekly(services, names, self._rules, self.config.weeks)
         return self._built[index]
 
 
@@ -80,23 +82,31 @@ def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
         seeds = np.random.SeedSequence(config.terminal_seed, spawn_key=(index, attempt))
         services, names = _draw_fleet(config, rules, np.random.Generator(np.random.PCG64(seeds)))
         uses.append(least_use(services, rules))
-        if plan_template(services, rules):
+        if plan_template(services, rules, make_parts(config)):
             return services, names
     quay_use, yard_use = np.mean(uses, axis=0)
     yard = f" and {yard_use:.0%} of the yard (yard_teu = {config.yard_teu})" if yard_use else ""
     raise InputError(
         f"the fleet cannot fit a week: calls_per_week = {count} needs on average {quay_use:.0%} "
-        f"of the quay (quay_m = {config.quay_m:g}){yard}, and none of {_FLEET_DRAWS} fleets "
+        f"of {name_of_quay(config)}{yard}, and none of {_FLEET_DRAWS} fleets "
         "drawn had a template within those limits"
     )
 
 
-def plan_template(services: Records, rules: Rules) -> bool:
+def name_of_quay(config: Config) -> str:
+    return "the berths' length" if config.berths else f"the quay (quay_m = {config.quay_m:g})"
+
+
+def plan_template(
+    services: Records, rules: Rules, parts: Records = NO_PARTS, named: Ints | None = None
+) -> bool:
     """Write a template into services in order of arrival, if one is found."""
     count, words = len(services), math.ceil(rules.segments / WORD)
     moves = max(min(_MOVES_A_CALL * count, int(_SEARCH_WORK / (count**2 * words))), 1)
-    quay = new_quay(rules.segments, 3 * count)
-    return max(least_use(services, rules)) <= 1 and search_template(services, rules, quay, moves)
+    quay = new_quay(rules.segments, 3 * count, parts)
+    named = np.full(count, NOWHERE) if named is None else named
+    has_room = max(least_use(services, rules)) <= 1
+    return has_room and search_template(services, rules, quay, named, moves)
 
 
 def _draw_fleet(
@@ -116,6 +126,11 @@ def _draw_fleet(
         service["imports"] = round(teu * rng.uniform(*config.import_share))
         service["exports"] = teu - service["imports"]
         names.append(f"{kind.name}-{number // len(kinds) + 1}")
+    for number, service in enumerate(services if config.berths else ()):
+        if draught_m := kinds[number % len(kinds)].draught_m:  # last, so that the fleet stays
+            service["draught"] = in_thousandths(
+                min(round(rng.uniform(*draught_m), 1), draught_m[1])
+            )
     order = np.argsort(services["eta"], kind="stable")
     return services[order], [names[number] for number in order]
 

@@ -1,15 +1,29 @@
 """A file's calls on the config's grid, with a template that may overlap a little."""
 
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from berth_env.config import Config
+from berth_env.config.grid import Grid
+from berth_env.config.kernel_rules import in_thousandths
 from berth_env.core.episode.drift import longest_handling
-from berth_env.core.records import CALL, NEVER, Records, Rules
-from berth_env.core.resources.quay import NOWHERE
+from berth_env.core.records import (
+    ARRIVAL_RECORDED,
+    CALL,
+    HANDLING_RECORDED,
+    MILLI,
+    NEVER,
+    Ints,
+    Records,
+    Rules,
+)
 from berth_env.errors import InputError, warn
-from berth_env.tables.call_rows import CallRow, CallRows, listing
+from berth_env.tables.call_rows import CallRow, CallRows, name_and_row, read_call_rows
+from berth_env.tables.choosing import Wishes
+from berth_env.tables.doubts import listing
+from berth_env.terminals.berthing import Place, find_places, with_lengths
 from berth_env.terminals.terminal import Extent
 
 MAX_CALLS_A_WEEK = 2000
@@ -18,36 +32,57 @@ MAX_CALLS_A_WEEK = 2000
 class GridCalls(NamedTuple):
     calls: Records
     rows: list[CallRow]
+    named: Ints  # the part that each call's row names, or NOWHERE
 
     def sorted(self, field: str) -> "GridCalls":
         order = np.argsort(self.calls[field], kind="stable")
-        return GridCalls(self.calls[order], [self.rows[index] for index in order])
+        return GridCalls(
+            self.calls[order], [self.rows[index] for index in order], self.named[order]
+        )
+
+
+def read_for(path: Path, config: Config, weekly: bool = False) -> tuple[CallRows, Config]:
+    """The rows with the columns that the config has a use for, and the config with their berths."""
+    weighted = config.weighted
+    if weighted is None and (config.berths or config.objective != "deviation"):
+        weighted = True
+    wishes = Wishes(berths=bool(config.berths), weights=weighted)
+    return with_lengths(read_call_rows(path, config, weekly, wishes), config)
 
 
 def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:
     """Refuse the file if any row is faulty. The result does not depend on the order of its rows."""
-    table, quay = read.table, f"the quay (quay_m = {config.quay_m:g})"
+    table, places = read.table, find_places(read, config)
     for call in read.calls:
-        if config.grid.length(call.length_m) > rules.segments:
-            table.add_fault(call.row, "length_m", f"makes {call.vessel} longer than {quay}")
-        elif (call.position_m or 0) + call.length_m > config.quay_m:
-            problem = f"means that {call.vessel}, {call.length_m:g} m long, reaches past {quay}"
-            table.add_fault(call.row, "position_m", problem)
         teu = (call.import_teu or 0) + (call.export_teu or 0)
         if config.yard_teu and teu > config.yard_teu:
             problem = f"makes {teu:g} TEU, which exceed the yard (yard_teu = {config.yard_teu})"
             table.add_fault(call.row, "import_teu" if call.import_teu else "export_teu", problem)
     table.refuse_faults()
-    rows = sorted(
-        read.calls,
-        key=lambda c: (c.etb, c.eta, c.etd, *(v or 0 for v in (c.length_m, *c[6:])), c.vessel),
-    )
-    calls = np.array([_on_grid(row, config, rules) for row in rows], CALL)
+    rows = sorted(read.calls, key=lambda call: _order(call, places[call.row.number]))
+    placed = [places[row.row.number] for row in rows]
+    calls = np.array([_on_grid(*pair, config) for pair in zip(rows, placed, strict=True)], CALL)
     if (busiest := _busiest_week(calls, rules)) > MAX_CALLS_A_WEEK:
         raise InputError(
             f"{table.path}: {busiest} calls in a week; the limit is {MAX_CALLS_A_WEEK}"
         )
-    return GridCalls(calls, rows)
+    return GridCalls(calls, rows, np.array([place.part for place in placed]))
+
+
+def revisions_on_grid(call: CallRow, grid: Grid) -> list[tuple[int, int]]:
+    """When the announced arrival changes, and its shift from then on."""
+    shifts = {
+        grid.steps_up(at): grid.steps_up(eta) - grid.steps_up(call.eta)
+        for at, eta in call.revisions
+    }
+    steps = zip(shifts.items(), [0, *shifts.values()], strict=False)
+    return [revision for revision, before in steps if revision[1] != before]
+
+
+def _order(call: CallRow, place: Place) -> tuple[Any, ...]:
+    sizes = call.length_m, call.position_m, call.ata, call.atd, call.import_teu, call.export_teu
+    rest = place, call.draught_m or 0, call.weight or 0, call.revisions
+    return call.etb, call.eta, call.etd, *(size or 0 for size in sizes), call.vessel, *rest
 
 
 def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
@@ -60,6 +95,7 @@ def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
         longest_template_stay=planned,
         longest_stay=longest_handling(rules, max(int(calls["handling"].max()), planned)),
         most_teu=int(max(calls["imports"].max(), calls["exports"].max())),
+        heaviest=int(MILLI + calls["extra_weight"].max()) if calls["extra_weight"].any() else 0,
     )
 
 
@@ -72,7 +108,7 @@ def warn_of_overlaps(read: CallRows, calls: Records, rows: list[CallRow]) -> Non
         others = slice(index + 1, stop)
         for other in np.flatnonzero((low[others] < high[index]) & (low[index] < high[others]))[:5]:
             pair = rows[index], rows[index + 1 + other]
-            pairs[" and ".join(f"{call.vessel} (row {call.row.number})" for call in pair)] = None
+            pairs[" and ".join(map(name_and_row, pair))] = None
     if pairs:
         warn(
             f"{read.table.path}: on this grid the template overlaps, so some deviation is "
@@ -85,7 +121,7 @@ def _busiest_week(calls: Records, rules: Rules) -> int:
     return int((np.searchsorted(etas, etas + rules.week) - np.arange(len(etas))).max())
 
 
-def _on_grid(row: CallRow, config: Config, rules: Rules) -> tuple[int, ...]:
+def _on_grid(row: CallRow, place: Place, config: Config) -> tuple[int, ...]:
     grid = config.grid
     length, start = grid.length(row.length_m), grid.steps_up(row.etb)
     arrival, handling = grid.steps_up(row.eta), grid.handling(row.etd - row.etb)
@@ -94,16 +130,20 @@ def _on_grid(row: CallRow, config: Config, rules: Rules) -> tuple[int, ...]:
         "eta": arrival,
         "template_start": start,
         "template_end": start + handling,
-        "template_position": NOWHERE,
+        "template_position": place.position,
+        "draught": in_thousandths(row.draught_m or 0),
+        "extra_weight": in_thousandths(row.weight or 1) - MILLI,
         "start": NEVER,
     }
-    if row.position_m is not None:
-        nearest = grid.segments_down(row.position_m + grid.segment_m / 2)
-        call["template_position"] = min(nearest, rules.segments - length)
     if config.yard_teu:
         call |= {"imports": round(row.import_teu or 0), "exports": round(row.export_teu or 0)}
+    if row.ata is not None:
+        arrival, call["recorded"] = grid.steps_up(row.ata), ARRIVAL_RECORDED
     if row.ata is not None and row.atd is not None:
-        arrival, handling = grid.steps_up(row.ata), grid.handling(row.atd - row.ata)
+        handling = grid.handling(row.atd - row.ata)
+        call["recorded"] |= HANDLING_RECORDED
+    if row.announced is not None:  # as a drift, of which no forecast tells
+        arrival, call["drift"] = call["eta"], arrival - call["eta"]
     call |= dict.fromkeys(("arrival_min", "arrival_max"), call["eta"])
     call["arrival"], call["handling"] = arrival, handling
     return tuple(call.get(field, 0) for field in CALL.names or ())

@@ -6,13 +6,12 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
-from berth_env.config.kernel_rules import make_rules
-from berth_env.core.records import Records, Rules
+from berth_env.config.kernel_rules import make_parts, make_rules
+from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.errors import InputError
-from berth_env.tables.call_rows import read_call_rows
-from berth_env.terminals.generated import least_use, plan_template
-from berth_env.terminals.on_grid import extent_of, put_on_grid, warn_of_overlaps
+from berth_env.terminals.generated import least_use, name_of_quay, plan_template
+from berth_env.terminals.on_grid import extent_of, put_on_grid, read_for, warn_of_overlaps
 from berth_env.terminals.terminal import Terminal, repeat_weekly
 
 
@@ -20,21 +19,22 @@ class TemplateFile:
     replay = False
 
     def __init__(self, path: Path, config: Config) -> None:
-        rules, read = make_rules(config), read_call_rows(path, config, weekly=True)
+        read, config = read_for(path, config, weekly=True)
+        self.config, rules = config, make_rules(config)
         placed = any(call.position_m is not None for call in read.calls)
         for call in read.calls:
             if call.etd - call.etb > WEEK_H:
                 read.table.add_fault(call.row, "etd", "makes a stay that cannot fit a week")
             if placed and call.position_m is None:
                 read.table.add_fault(call.row, "position_m", "is missing: give all or none")
-        services, rows = listed = put_on_grid(read, config, rules)
-        if (services["template_position"] == NOWHERE).all():
-            _build(path, services, config, rules)
+        services, rows, named = listed = put_on_grid(read, config, rules)
+        if (services["template_position"] == NOWHERE).any():
+            _build(path, services, named, config, rules)
         self._terminal = repeat_weekly(services, [row.vessel for row in rows], rules, config.weeks)
 
         for field in ("template_end", "template_start"):
             services[field] -= services["template_start"] // rules.week * rules.week
-        week, rows = listed.sorted("template_start")
+        week, rows, _ = listed.sorted("template_start")
         fortnight = np.concatenate([week, week])
         for field in ("template_start", "template_end"):
             fortnight[field][len(week) :] += rules.week
@@ -49,15 +49,15 @@ class TemplateFile:
         return [self._terminal][index]
 
 
-def _build(path: Path, services: Records, config: Config, rules: Rules) -> None:
+def _build(path: Path, services: Records, named: Ints, config: Config, rules: Rules) -> None:
     """Search for the least waiting, counted from each service's `etb`."""
     trial = services.copy()
     trial["eta"] = services["template_start"]
-    if not plan_template(trial, rules):
+    if not plan_template(trial, rules, make_parts(config), named):
         quay, yard = least_use(services, rules)
         raise InputError(
-            f"{path}: the fleet cannot fit a week: it needs {quay:.0%} of the quay (quay_m = "
-            f"{config.quay_m:g}) and {yard:.0%} of the yard, and no template was found"
+            f"{path}: the fleet cannot fit a week: it needs {quay:.0%} of {name_of_quay(config)} "
+            f"and {yard:.0%} of the yard, and no template was found"
         )
     for field in ("template_start", "template_end", "template_position"):
         services[field] = trial[field]

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from berth_env.config import Config
 from berth_env.core.records import CALL, NEVER, NEXT_WEEK, Records, Rules
 
 
@@ -17,11 +19,13 @@ class Terminal:
     calls: Records
     vessels: tuple[str, ...]
     next_week: Records = field(default_factory=lambda: np.zeros(0, CALL))
+    revisions: Records = field(default_factory=lambda: np.zeros(0, CALL))  # by call, then time
+    origin: datetime | None = None  # step 0, for a file with dates
 
     @cached_property
     def rows(self) -> Records:
         """What an episode is drawn from."""
-        return np.concatenate([self.calls, self.next_week]).astype(CALL)
+        return np.concatenate([self.calls, self.next_week, self.revisions]).astype(CALL)
 
 
 class Extent(NamedTuple):
@@ -35,17 +39,24 @@ class Extent(NamedTuple):
     longest_stay: int  # hidden from planners where it comes from a record
     most_teu: int  # imports or exports of one call; 0 leaves the yard out
     next_week: int = 0  # the most calls in the week after an episode
+    heaviest: int = 0  # the largest weight, in thousandths; 0 where calls have none
+    revised: bool = False  # do announcements come from a file's revisions?
+    revisions: int = 0  # the most of one call
 
 
 class TerminalSource(Protocol):
     """Generated terminals and users' files look the same to an environment."""
 
     @property
+    def config(self) -> Config:
+        """The one given, with the berths that a file without lengths names."""
+
+    @property
     def extent(self) -> Extent: ...
 
     @property
     def replay(self) -> bool:
-        """Whether the calls carry their true arrivals and handling times."""
+        """Whether any calls carry their true arrivals and handling times."""
 
     def __len__(self) -> int: ...
 
@@ -96,6 +107,7 @@ def open_warm(
     past["start"], past["position"] = past["template_start"], past["template_position"]
     past["arrival"] = past["arrival_min"] = past["arrival_max"] = past["eta"]
     past["handling"], past["carried_over"] = past["template_end"] - past["start"], 1
+    past["drift"] = following["drift"] = 0
     # Where a user's template overlaps, the earlier vessel is taken to have left in time.
     low, high = past["position"], past["position"] + past["length"]
     for index, call in enumerate(past):

@@ -8,6 +8,7 @@ from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.placement import closest_fit, place
+from berth_env.core.resources.waterfront import nearest_allowed
 
 PRIORITY, WAIT, SHIFT = range(3)
 ENTRIES = 3
@@ -51,7 +52,9 @@ def place_near(board: Board, slot: int, wait: int, shift: int) -> None:
     start = max(_neutral_start(rules, call) + wait, release)
     if start < rules.period:
         position = min(max(call.template_position + shift, 0), rules.segments - call.length)
-        if not executes(rules):
+        if executes(rules):
+            position = nearest_allowed(board.quay.parts, rules.segments, call, position)
+        else:
             start, position = closest_fit(board, call, release, start, position)
         if start < rules.period:
             place(board, slot, start, position)
@@ -74,7 +77,7 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
 @inline_kernel
 def _neutral_start(rules: Rules, call: Record) -> int:
     # Capped at the period's end, so that a wait of -1 reaches every start in the period.
-    return min(ideal_start(call, max(call.arrival_min, 0)), rules.period)
+    return min(ideal_start(rules, call, max(call.arrival_min, 0)), rules.period)
 
 
 @inline_kernel

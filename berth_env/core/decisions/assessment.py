@@ -105,7 +105,7 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
 
 @inline_kernel
 def time_lost(rules: Rules, call: Record, start: int) -> float:
-    least = time_deviation(rules, call, ideal_start(call, max(call.arrival_min, 0)))
+    least = time_deviation(rules, call, ideal_start(rules, call, max(call.arrival_min, 0)))
     return time_deviation(rules, call, start) - least
 
 
@@ -118,18 +118,18 @@ def _cost(board: Board, quay: Quay, berth: int) -> float:
 
 
 @inline_kernel
-def _due_end(call: Record) -> int:
-    return ideal_start(call, max(call.arrival, 0)) + call.handling
+def _due_end(rules: Rules, call: Record) -> int:
+    return ideal_start(rules, call, max(call.arrival, 0)) + call.handling
 
 
 @inline_kernel
 def _add_costs(board: Board, turn: Turn, outlook: Outlook, base: int, values: Floats) -> None:
     rules, quay, load = board.rules, outlook.completion.quay, outlook.load
-    own_end = _due_end(board.calls[turn.cursor.slot])
+    own_end = _due_end(board.rules, board.calls[turn.cursor.slot])
     find_load(quay, load)
     for berth in range(base, quay.size[0]):
         call, start = board.calls[quay.owner[berth]], quay.start[berth]
-        ideal, cost = ideal_start(call, max(call.arrival_min, 0)), _cost(board, quay, berth)
+        ideal, cost = ideal_start(rules, call, max(call.arrival_min, 0)), _cost(board, quay, berth)
         is_own, soonest = quay.owner[berth] == turn.cursor.slot, start
         if start > ideal and not is_own:
             add_load(load, start, quay.end[berth], -call.length)
@@ -150,7 +150,7 @@ def _relax(
 ) -> None:
     """Take rivals off the quay again, from the last on, and put them back relaxed."""
     completion, quay, own = outlook.completion, outlook.completion.quay, turn.cursor.slot
-    kept, size, own_end = base, quay.size[0], _due_end(board.calls[own])
+    kept, size, own_end = base, quay.size[0], _due_end(board.rules, board.calls[own])
     while kept < size and completion.aimed[quay.owner[kept]] < own_end:
         kept += 1
     values[_MIXED], values[_RELAXED] = values[TOTAL], values[_TIME]

@@ -19,7 +19,7 @@ from berth_env.core.resources.placement import (
     undo_to,
     weighted_fit,
 )
-from berth_env.core.resources.quay import Quay, new_quay, occupy
+from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.rng import seed_stream, uniform
 
 WAYS = 12
@@ -39,7 +39,7 @@ class Completion(NamedTuple):
 
 def new_completion(board: Board) -> Completion:
     return Completion(
-        new_quay(board.rules.segments, len(board.calls)),
+        empty_like(board.quay),
         np.zeros_like(board.calls),
         np.zeros(RIVALS + 1, np.int64),
         np.zeros((WAYS, RIVALS + 1), _AIM),
@@ -80,7 +80,7 @@ def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> No
     for count in range(turn.cursor.rivals + 1):
         slot = completion.slots[count]
         call, release = board.calls[slot], turn.rivals[count - 1].release if count else rules.period
-        start, position = ideal_start(call, release), call.template_position
+        start, position = ideal_start(rules, call, release), call.template_position
         chance = 0.5 if is_fixed else uniform(stream)
         start = release if chance > rules.earliness_weight else start
         due = start + (by_end + 0.01) * call.handling

@@ -137,7 +137,7 @@ def _own(board: Board, turn: Turn, index: int, km: float) -> tuple[float, ...]:
         cost / rules.day,
         (cost - _least_cost(board, turn)) / rules.day,
         position_deviation(rules, call, position) / rules.day,
-        (start - ideal_start(call, max(call.arrival, 0))) / rules.day,
+        (start - ideal_start(rules, call, max(call.arrival, 0))) / rules.day,
         abs(position - call.template_position) * km,
         max(start + call.handling - rules.period, 0) / rules.day,
     )
@@ -284,7 +284,7 @@ def _extra_cost(board: Board, turn: Turn, rank: int) -> float:
     rival = turn.rivals[rank]
     call = board.calls[rival.slot]
     floor = time_deviation(
-        board.rules, call, ideal_start(call, min(rival.release, call.arrival_max))
+        board.rules, call, ideal_start(board.rules, call, min(rival.release, call.arrival_max))
     )
     return turn.rival_costs[rank] - floor
 
@@ -292,7 +292,7 @@ def _extra_cost(board: Board, turn: Turn, rank: int) -> float:
 @inline_kernel
 def _describe_rivals(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
     call, days = board.calls[turn.cursor.slot], 1 / board.rules.day
-    ideal = ideal_start(call, max(call.arrival, 0))
+    ideal = ideal_start(board.rules, call, max(call.arrival, 0))
     for rank in range(turn.cursor.rivals):
         rival = turn.rivals[rank]
         other = board.calls[rival.slot]
@@ -315,7 +315,7 @@ def _describe_rivals(board: Board, turn: Turn, km: float, rows: Floats32) -> Non
 def _describe_status(board: Board, turn: Turn, km: float, demand: Ints, row: Floats32) -> None:
     rules, call, days = board.rules, board.calls[turn.cursor.slot], 1 / board.rules.day
     release = max(call.arrival, 0)
-    ideal = ideal_start(call, release)
+    ideal = ideal_start(rules, call, release)
     extra, clashes, open_calls = 0.0, 0, 0
     for rank in range(turn.cursor.rivals):
         extra += _extra_cost(board, turn, rank)
@@ -327,7 +327,10 @@ def _describe_status(board: Board, turn: Turn, km: float, demand: Ints, row: Flo
         call.length * km,
         min(call.template_position, rules.segments - call.template_position - call.length) * km,
         (ideal - release) * days,
-        (_least_cost(board, turn) - time_deviation(rules, call, ideal_start(call, call.arrival)))
+        (
+            _least_cost(board, turn)
+            - time_deviation(rules, call, ideal_start(rules, call, call.arrival))
+        )
         * days,
         min((rules.period - ideal) * days, 2.0),
         min((board.status.time_left - ideal) * days, 4.0),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import CANCELLED, SERVICE, Floats32, Ints, Record
+from berth_env.core.records import CANCELLED, MILLI, SERVICE, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import accumulate, last_full_step, mark_stay
 
@@ -24,6 +24,7 @@ QUAY_KEYS = ("length", "template_position", "position")
 TEU_KEYS = ("imports", "exports")
 CALL_KEYS = CLASS_KEYS + TIME_KEYS + QUAY_KEYS + TEU_KEYS
 EVENT_KEYS = ("cancelled", "unscheduled", "closure")  # by kind; only where such events can happen
+DRAUGHT_KEY, WEIGHT_KEY = "draught", "weight"  # only where there are berths, and weights
 # Only where plans rest on forecasts.
 DELAY_KEYS = ("slipped", "delay_min", "delay_max")
 CERTAINTY_KEYS = ("has_forecast", "arrival_known", "handling_known")
@@ -32,6 +33,7 @@ LOAD_KEYS = ("quay_load", "quay_demand", "yard_load")
 STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
 
 LIMIT = 4  # weeks, or times the capacity: values beyond it are clipped
+DEEPEST = 30 * MILLI  # the draught that shows as 1
 
 
 class Observation(NamedTuple):
@@ -43,13 +45,21 @@ class Observation(NamedTuple):
 class Units(NamedTuple):
     teu: int  # the containers that show as 1
     weeks: int  # the limit of times; above LIMIT only where a stay is that long
+    weight: int = 0  # in thousandths, the one that shows as 1; 0 where calls have none
 
 
 @kernel
 def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None:
     _observe_calls(board, units, out.calls)
+    row = len(out.calls) - len(FORECAST_KEYS) * board.rules.on_forecasts
     if board.rules.on_forecasts:
-        _observe_forecasts(board, units, out.calls[-len(FORECAST_KEYS) :])
+        _observe_forecasts(board, units, out.calls[row:])
+    if units.weight:
+        row -= 1
+        for slot in range(board.status.later_end):
+            out.calls[row, slot] = (MILLI + board.calls[slot].extra_weight) / units.weight
+    for slot in range(board.status.later_end if len(board.quay.parts) else 0):
+        out.calls[row - 1, slot] = board.calls[slot].draught / DEEPEST
     _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
     rules, status = board.rules, board.status
     out.status[0] = status.time_of_week / rules.week

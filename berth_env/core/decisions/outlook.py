@@ -149,7 +149,7 @@ def _compare(turn: Turn, outlook: Outlook, rows: Floats32) -> None:
 @inline_kernel
 def _describe_status(board: Board, turn: Turn, km: float, best: float, row: Floats32) -> None:
     rules, call, days = board.rules, board.calls[turn.cursor.slot], 1 / board.rules.day
-    ideal, yards = ideal_start(call, max(call.arrival, 0)), 1 / max(rules.capacity, 1)
+    ideal, yards = ideal_start(rules, call, max(call.arrival, 0)), 1 / max(rules.capacity, 1)
     values = (
         rules.earliness_weight,
         rules.position_weight / km * days,

@@ -53,7 +53,7 @@ def _write_class(
     for slot in range(first, stop):
         call = board.calls[slot]
         is_alongside = status.b_end <= slot < status.a_end
-        start = call.start if is_alongside else ideal_start(call, max(call.arrival, 0))
+        start = call.start if is_alongside else ideal_start(rules, call, max(call.arrival, 0))
         end = start + call.handling
         mark_stay(demand, start, end, call.length)
         area, length = area + (end - max(start, 0)) * call.length, length + call.length

@@ -39,7 +39,7 @@ def squeeze_in(quay: Quay, load: Ints, call: Record, start: int) -> int:
     """Add a call to the load, at the first start at which it would also fit between the berths."""
     while True:
         start = first_room(load, call, start, quay.segments)
-        position, first_end, _ = nearest_free(quay, start, start + call.handling, call.length, 0)
+        position, first_end, _ = nearest_free(quay, start, start + call.handling, call, 0)
         if position != NOWHERE:
             add_load(load, start, start + call.handling, call.length)
             return start

@@ -13,7 +13,7 @@ from berth_env.core.episode.odds import Prior, draw_arrival, draw_handling
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, REVISION, Floats32, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, time_deviation
+from berth_env.core.resources.cost import early_rate, ideal_start, time_deviation, weight_of
 from berth_env.core.resources.earliest_starts import earliest_start
 from berth_env.core.resources.quay import Quay
 from berth_env.core.rng import mix, seed_stream
@@ -95,8 +95,10 @@ def play_berth(board: Board, quay: Quay, berth: int, risk: Risk, row: int) -> fl
         # Whole numbers, whose sum may be vectorised.
         total += int(np.int32(risk.losses[future] * np.float32(16)))
     planned = time_deviation(board.rules, call, quay.start[berth])
-    planned -= time_deviation(board.rules, call, ideal_start(call, max(call.arrival, 0)))
-    return total / (16 * FUTURES) - planned
+    planned -= time_deviation(
+        board.rules, call, ideal_start(board.rules, call, max(call.arrival, 0))
+    )
+    return total / (16 * FUTURES) * weight_of(call) - planned
 
 
 @inline_kernel
@@ -127,8 +129,8 @@ def _own_losses(
     losses: Floats32,
 ) -> None:
     """Beyond what the call would lose on an empty quay, if started on time."""
-    due, early = np.float32(call.template_end), np.float32(board.rules.earliness_weight)
-    on_time = np.float32(ideal_start(call, max(call.arrival_min, 0)))
+    due, early = np.float32(call.template_end), np.float32(early_rate(board.rules))
+    on_time = np.float32(ideal_start(board.rules, call, max(call.arrival_min, 0)))
     for future in range(FUTURES):
         comes, stay = arrival[future] < np.float32(_GONE), handling[future]
         late = start[future] + stay - due

@@ -8,7 +8,7 @@ from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation, weight_of
 from berth_env.core.resources.earliest_starts import loosen
 from berth_env.core.resources.placement import cheapest_place, place
 from berth_env.core.resources.quay import NOWHERE, free_run
@@ -76,7 +76,7 @@ def _next_turn(board: Board, turn: Turn) -> None:
         soonest = (NEVER, NEVER)
         for slot in range(board.status.b_end):
             call = board.calls[slot]
-            due = (ideal_start(call, max(call.arrival, 0)), call.handling)
+            due = (ideal_start(board.rules, call, max(call.arrival, 0)), call.handling)
             if turn.fate[slot] == OPEN and due < soonest:
                 cursor.slot, soonest = slot, due
         if cursor.slot == NOWHERE:
@@ -104,7 +104,7 @@ def _find_rivals(board: Board, turn: Turn) -> None:
 def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
     """List the open calls due soonest, up to `reach` after the present one; return how many."""
     rules, status, own, count = board.rules, board.status, board.calls[turn.cursor.slot], 0
-    limit = ideal_start(own, max(own.arrival, 0)) + own.handling + reach
+    limit = ideal_start(rules, own, max(own.arrival, 0)) + own.handling + reach
     for slot in range(status.c_end):
         call = board.calls[slot]
         if slot >= status.a_end:
@@ -113,7 +113,7 @@ def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
             release = rules.period if turn.fate[slot] == DEFERRED else max(call.arrival, 0)
         else:
             continue
-        due = ideal_start(call, release)
+        due = ideal_start(rules, call, release)
         if due >= limit or (count == len(rivals) and due >= rivals[count - 1].ideal):
             continue
         count = min(count + 1, len(rivals))
@@ -136,9 +136,9 @@ def _find_candidates(board: Board, turn: Turn) -> None:
     start, position = cheapest_place(board, call, release)
     if start < rules.period:
         _offer_place(board, turn, start, position)
-    dearest = time_deviation(rules, call, start) + call.handling + rules.day
+    dearest = time_deviation(rules, call, start) + (call.handling + rules.day) * weight_of(call)
 
-    early = min(ideal_start(call, release), rules.period - 1)
+    early = min(ideal_start(rules, call, release), rules.period - 1)
     late = early + 1
     marks[:] = 0
     for moment in (release, early, start, first_allowed_start(board, call, release)):
@@ -174,14 +174,14 @@ def _offer_start(board: Board, turn: Turn, start: int) -> None:
     """In the gaps nearest the template: the nearest position, flush left and flush right."""
     call, gaps = board.calls[turn.cursor.slot], turn.gaps
     target, count = call.template_position, 0
-    low, high = free_run(board.quay, start, start + call.handling, call.length, 0)
+    low, high = free_run(board.quay, start, start + call.handling, call, 0)
     while low != NOWHERE:
         nearest = min(max(target, low), high)
         if count < _GAPS or abs(nearest - target) < abs(gaps[count % _GAPS].position - target):
             gap = gaps[count % _GAPS]  # gaps come from low to high, so this is the furthest
             gap.position, gap.gap_low, gap.gap_high = nearest, low, high
             count += 1
-        low, high = free_run(board.quay, start, start + call.handling, call.length, high + 1)
+        low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
     for gap in gaps[:count]:
         for position in (gap.position, gap.gap_low, gap.gap_high):
             _offer(turn, start, position, gap.gap_low, gap.gap_high)
@@ -192,7 +192,7 @@ def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
     call = board.calls[turn.cursor.slot]
     low, high = NOWHERE, NOWHERE
     while high < position:
-        low, high = free_run(board.quay, start, start + call.handling, call.length, high + 1)
+        low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
     _offer(turn, start, position, low, high)
 
 

@@ -13,10 +13,13 @@ from berth_env.core.episode.drift import (
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
+    ARRIVAL_RECORDED,
     CANCELLED,
     CLOSURE,
+    HANDLING_RECORDED,
     NEVER,
     NEXT_WEEK,
+    REVISED,
     SERVICE,
     UNSCHEDULED,
     Ints,
@@ -24,6 +27,7 @@ from berth_env.core.records import (
     Records,
     Rules,
 )
+from berth_env.core.resources.waterfront import whole_stretch
 from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
 
 # Each has its own stream, so that turning one on leaves the others' draws as they were.
@@ -31,7 +35,9 @@ _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _DRIFT = r
 
 
 @kernel
-def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -> None:
+def draw_episode(
+    episode: Episode, rules: Rules, parts: Records, template: Records, seed: int
+) -> None:
     """Begin an episode: copy a terminal's calls and disrupt them, week by week."""
     progress, calls = episode.progress, episode.calls
     progress.now = progress.first = progress.stop = progress.count = progress.pending = 0
@@ -42,7 +48,10 @@ def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -
     progress.last_cancelled = -NEVER
     progress.next_seed = next_seed(seed)
 
-    own = len(template)
+    listed = len(template)
+    while template[listed - 1].kind == REVISED:
+        listed -= 1
+    own = listed
     while template[own - 1].kind == NEXT_WEEK:
         own -= 1
     source, reopens = 0, episode.hazards.longest_stay
@@ -56,8 +65,11 @@ def draw_episode(episode: Episode, rules: Rules, template: Records, seed: int) -
             progress.count += 1
             source += 1
         if week >= 0:
-            reopens = _draw_week(episode, rules, first, mix(mix(seed, 0), week), reopens)
-    add_next_week(episode, template[own:])
+            key = mix(mix(seed, 0), week)
+            reopens = _draw_week(episode, rules, parts, first, key, reopens)
+            if rules.on_forecasts:
+                _add_drift(episode, rules, template[listed:], first, mix(key, _DRIFT))
+    add_next_week(episode, template[own:listed])
 
 
 @kernel
@@ -70,15 +82,16 @@ def add_next_week(episode: Episode, following: Records) -> None:
 
 
 @inline_kernel
-def _draw_week(episode: Episode, rules: Rules, first: int, key: int, reopens: int) -> int:
+def _draw_week(
+    episode: Episode, rules: Rules, parts: Records, first: int, key: int, reopens: int
+) -> int:
     progress, hazards, stream = episode.progress, episode.hazards, episode.stream
     services = episode.calls[first : progress.count]
-    if not rules.replay:
-        seed_stream(stream, mix(key, _DELAYS))
-        _disrupt(services, rules, hazards, stream)
-        if hazards.tail:
-            seed_stream(stream, mix(key, _TAILS))
-            _lengthen_delays(services, hazards, stream)
+    seed_stream(stream, mix(key, _DELAYS))
+    _disrupt(services, rules, hazards, stream)
+    if hazards.tail:
+        seed_stream(stream, mix(key, _TAILS))
+        _lengthen_delays(services, hazards, stream)
     if hazards.unscheduled_a_week:
         seed_stream(stream, mix(key, _UNSCHEDULED))
         _add_unscheduled(episode, rules, services)
@@ -87,7 +100,7 @@ def _draw_week(episode: Episode, rules: Rules, first: int, key: int, reopens: in
         _cancel(services, episode)
     if hazards.closures_a_week:
         seed_stream(stream, mix(key, _CLOSURES))
-        reopens = _add_closures(episode, rules, reopens)
+        reopens = _add_closures(episode, rules, parts, reopens)
     _sort_by_template_start(episode.calls, first + len(services), progress.count)
     seed_stream(stream, mix(key, _FORECASTS))
     for index in range(first, progress.count):
@@ -96,8 +109,6 @@ def _draw_week(episode: Episode, rules: Rules, first: int, key: int, reopens: in
         progress.lead = max(progress.lead, call.template_start - min(call.eta, call.arrival))
         if call.arrival != call.eta:
             draw_forecasts(episode, index, 0)
-    if rules.on_forecasts:
-        _add_drift(episode, rules, first, mix(key, _DRIFT))
     return reopens
 
 
@@ -113,21 +124,22 @@ def _disrupt(week: Records, rules: Rules, hazards: Record, stream: Ints) -> None
     early = _whole(hazards.early * len(week), stream)
     for index in range(len(week)):
         call = week[index]
-        call.handling = change_handling(rules, call.handling, stream)
+        handling, delay = change_handling(rules, call.handling, stream), 0
         ticket = uniform(stream) * (len(week) - index)
         if ticket < late:
-            call.arrival += integer(stream, hazards.delay[0], hazards.delay[1])
-            late -= 1
+            delay, late = integer(stream, hazards.delay[0], hazards.delay[1]), late - 1
         elif ticket < late + early:
-            call.arrival -= integer(stream, hazards.earliness[0], hazards.earliness[1])
-            early -= 1
+            delay, early = -integer(stream, hazards.earliness[0], hazards.earliness[1]), early - 1
+        call.arrival += 0 if call.recorded & ARRIVAL_RECORDED else delay
+        call.handling = call.handling if call.recorded & HANDLING_RECORDED else handling
 
 
 @kernel
 def _lengthen_delays(week: Records, hazards: Record, stream: Ints) -> None:
     """Add a Lomax delay of shape 2, whose variance is infinite, up to a cap."""
     for call in week:
-        if call.arrival > call.eta and uniform(stream) < hazards.tail:
+        is_drawn = not call.recorded & ARRIVAL_RECORDED
+        if is_drawn and call.arrival > call.eta and uniform(stream) < hazards.tail:
             extra = hazards.tail_mean * (1 / math.sqrt(1 - uniform(stream)) - 1)
             call.arrival += min(int(extra + 0.5), hazards.tail_max)
 
@@ -155,15 +167,16 @@ def _add_unscheduled(episode: Episode, rules: Rules, week: Records) -> None:
         call = _append(episode, UNSCHEDULED, arrival, stay, episode.hazards.notice)
         call.length, call.template_position = service.length, service.template_position
         call.imports, call.source, call.start = service.imports, service.source, NEVER
+        call.draught, call.extra_weight = service.draught, service.extra_weight
 
 
 @kernel
-def _add_closures(episode: Episode, rules: Rules, reopens: int) -> int:
+def _add_closures(episode: Episode, rules: Rules, parts: Records, reopens: int) -> int:
     """Draw closures that do not overlap in time, and return when the last one ends."""
     hazards, stream, week_end = episode.hazards, episode.stream, episode.progress.horizon
     count = _whole(hazards.closures_a_week, stream)
-    for part in range(count):
-        start = week_end - rules.week + int((part + uniform(stream)) * rules.week / count)
+    for rank in range(count):
+        start = week_end - rules.week + int((rank + uniform(stream)) * rules.week / count)
         start = max(start, reopens)
         if start < week_end:
             steps = max(integer(stream, hazards.closure_steps[0], hazards.closure_steps[1]), 1)
@@ -172,8 +185,10 @@ def _add_closures(episode: Episode, rules: Rules, reopens: int) -> int:
             # No shorter notice than the longest stay, or a berth could be given away unknowing.
             notice = max(hazards.notice, hazards.longest_stay)
             closure = _append(episode, CLOSURE, start, steps, notice)
-            closure.length = max(math.ceil(share * rules.segments), 1)
-            closure.position = integer(stream, 0, rules.segments - closure.length)
+            length = max(math.ceil(share * rules.segments), 1)
+            low = integer(stream, 0, rules.segments - length)
+            low, high = whole_stretch(parts, low, low + length)
+            closure.position, closure.length = low, high - low
             closure.template_position, closure.start = closure.position, start
             episode.progress.lead = max(episode.progress.lead, notice)
             reopens = start + steps
@@ -189,6 +204,7 @@ def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -
     call.handling, call.template_end = stay, arrival + stay
     call.imports = call.exports = call.position = call.carried_over = call.source = 0
     call.drift = call.heard = call.forecast = call.expected = 0
+    call.draught = call.extra_weight = call.recorded = 0
     return call
 
 
@@ -215,18 +231,41 @@ def draw_forecasts(episode: Episode, index: int, given: int) -> None:
 
 
 @kernel
-def _add_drift(episode: Episode, rules: Rules, first: int, key: int) -> None:
+def _add_drift(episode: Episode, rules: Rules, revised: Records, first: int, key: int) -> None:
     progress, hazards, stream = episode.progress, episode.hazards, episode.stream
     for index in range(first, progress.count):
         call, revisions = episode.calls[index], episode.revisions[index]
         for revision in revisions:
             revision.at, revision.shift = NEVER, 0
-        if not rules.replay and (call.kind == SERVICE or call.kind == CANCELLED):
-            seed_stream(stream, mix(key, call.source))
+        if call.kind != SERVICE and call.kind != CANCELLED:
+            continue
+        seed_stream(stream, mix(key, call.source))
+        if not call.recorded & HANDLING_RECORDED:
             call.handling = spread_handling(rules, hazards, call.handling, stream)
+        soonest = 0
+        if not call.recorded & ARRIVAL_RECORDED:
             drift = draw_slips(rules, hazards, call.arrival, -NEVER, stream, revisions)
             set_drift(episode, index, drift + draw_error(rules, stream))
-            progress.lead = max(progress.lead, call.template_start - call.arrival)
+        elif rules.revised:
+            soonest = _copy_revisions(revised, call.source, revisions)
+            set_drift(episode, index, call.drift)
+        soonest = min(call.arrival, call.eta + soonest)
+        progress.lead = max(progress.lead, call.template_start - soonest)
+
+
+@inline_kernel
+def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
+    """Copy one call's, from rows in order of source, and return its least shift."""
+    first, stop, least = 0, len(revised), 0
+    while first < stop:
+        middle = (first + stop) // 2
+        first, stop = (middle + 1, stop) if revised[middle].source < source else (first, middle)
+    for rank, row in enumerate(revised[first:]):
+        if row.source != source:
+            break
+        revisions[rank].at, revisions[rank].shift = row.announced, row.drift
+        least = min(least, row.drift)
+    return least
 
 
 @inline_kernel

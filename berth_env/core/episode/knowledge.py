@@ -182,6 +182,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     """Write what is known of a call, in steps from now."""
     call, now = episode.calls[index], episode.progress.now
     known.length, known.imports, known.exports = call.length, call.imports, call.exports
+    known.draught, known.extra_weight = call.draught, call.extra_weight
     known.eta = call.eta - now
     known.template_start = call.template_start - now
     known.template_end = call.template_end - now

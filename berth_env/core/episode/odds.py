@@ -47,7 +47,7 @@ def draw_arrival(
     """
     for _ in range(_TRIES):
         delay = _draw_delay(rules, prior, known, stream)
-        if known.arrival_known or (rules.replay and known.has_forecast):
+        if known.arrival_known or (rules.replay and not rules.revised and known.has_forecast):
             return delay, known.slipped
         due = known.eta + delay + known.slipped
         drift = known.slipped + draw_slips(rules, prior.hazards, now + due, now, stream, revisions)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.records import KNOWN_CALL, Ints, Record, Records, Rules, int_record
+from berth_env.core.records import KNOWN_CALL, MILLI, Ints, Record, Records, Rules, int_record
 from berth_env.core.resources.quay import Quay, new_quay
+from berth_env.core.resources.waterfront import NO_PARTS
 
 # Slots hold class B in order of arrival, then A, C and later calls, each up to its `*_end`.
 STATUS = int_record(
@@ -29,11 +30,17 @@ class Board(NamedTuple):
     yard: Ints  # the projected load at each step, in TEU
 
 
-def new_board(rules: Rules, slots: int, steps: int) -> Board:
+def new_board(rules: Rules, slots: int, steps: int, parts: Records = NO_PARTS) -> Board:
     return Board(
         rules,
         np.zeros(1, STATUS)[0],
         np.zeros(slots, KNOWN_CALL),
-        new_quay(rules.segments, slots),
+        new_quay(rules.segments, slots, parts),
         np.zeros(steps, np.int64),
     )
+
+
+def typical_weight(board: Board) -> float:
+    """The scale of the open calls' costs, for a search to set its temperature by."""
+    extra = board.calls["extra_weight"][: board.status["c_end"]]
+    return float(np.exp(np.log1p(extra / MILLI).mean())) if extra.any() else 1.0

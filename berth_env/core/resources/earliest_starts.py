@@ -14,7 +14,9 @@ def earliest_start(board: Board, quay: Quay, berth: int) -> int:
     """On time, but only once the calls before it on its stretch have had their chance."""
     call = board.calls[quay.owner[berth]]
     start, period = quay.end[berth] - call.handling, board.rules.period
-    earliest = ideal_start(call, max(call.arrival_min, 0) if start < period else period)
+    earliest = ideal_start(
+        board.rules, call, max(call.arrival_min, 0) if start < period else period
+    )
     for other in range(quay.size[0] if earliest < start else 0):
         began = quay.end[other] - board.calls[quay.owner[other]].handling
         if began < start and shares_quay(quay, berth, other):

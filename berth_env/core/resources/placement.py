@@ -16,9 +16,7 @@ def first_fit(board: Board, call: Record, release: int) -> tuple[int, int]:
     start = release
     while True:
         start = first_allowed_start(board, call, start)
-        position, first_end, _ = nearest_free(
-            board.quay, start, start + call.handling, call.length, 0
-        )
+        position, first_end, _ = nearest_free(board.quay, start, start + call.handling, call, 0)
         if position != NOWHERE:
             return start, position
         start = first_end
@@ -31,7 +29,7 @@ def first_start_at(board: Board, call: Record, release: int, position: int) -> i
     while True:
         start = first_allowed_start(board, call, start)
         nearest, first_end, _ = nearest_free(
-            board.quay, start, start + call.handling, call.length, position
+            board.quay, start, start + call.handling, call, position
         )
         if nearest == position:
             return start
@@ -61,7 +59,7 @@ def weighted_fit(
     while start - target_start < best:
         start = first_allowed_start(board, call, start)
         position, first_end, _ = nearest_free(
-            quay, start, start + call.handling, call.length, target_position
+            quay, start, start + call.handling, call, target_position
         )
         distance = start - target_start + abs(position - target_position) * per_segment
         if position != NOWHERE and distance < best:
@@ -74,7 +72,7 @@ def weighted_fit(
             start -= 1
             continue
         position, _, last_start = nearest_free(
-            quay, start, start + call.handling, call.length, target_position
+            quay, start, start + call.handling, call, target_position
         )
         distance = (target_start - start) * per_early_step
         distance += abs(position - target_position) * per_segment
@@ -86,7 +84,9 @@ def weighted_fit(
 
 @inline_kernel
 def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
-    return closest_fit(board, call, release, ideal_start(call, release), call.template_position)
+    return closest_fit(
+        board, call, release, ideal_start(board.rules, call, release), call.template_position
+    )
 
 
 @inline_kernel
@@ -122,7 +122,7 @@ def slide_to_template(board: Board, base: int) -> float:
         call, start, end = board.calls[quay.owner[berth]], quay.start[berth], quay.end[berth]
         if board.rules.position_weight and quay.low[berth] != call.template_position:
             quay.end[berth] = -NEVER  # out of its own way
-            low = nearest_free(quay, start, end, call.length, call.template_position)[0]
+            low = nearest_free(quay, start, end, call, call.template_position)[0]
             quay.end[berth], quay.low[berth], quay.high[berth] = end, low, low + call.length
             cost += position_deviation(board.rules, call, low)
     return cost
@@ -138,7 +138,12 @@ def has_roomy_yard(board: Board, slots: Ints) -> bool:
     for sign in (1, -1):
         for slot in slots:
             call = board.calls[slot]
-            stock(board, call, ideal_start(call, max(call.arrival, call.arrival_min, 0)), sign)
+            stock(
+                board,
+                call,
+                ideal_start(board.rules, call, max(call.arrival, call.arrival_min, 0)),
+                sign,
+            )
             largest = max(largest, call.imports + call.exports)
         room = board.rules.capacity - peak(board.yard) if sign > 0 else room
     return room >= 2 * largest

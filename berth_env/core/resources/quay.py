@@ -10,10 +10,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import NEVER, Ints
-
-WORD = 62  # positions in a mask, so that shifts stay clear of the sign bit
-NOWHERE = -1
+from berth_env.core.records import NEVER, Ints, Record, Records
+from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD, allowed_word
 
 
 class Quay(NamedTuple):
@@ -24,10 +22,25 @@ class Quay(NamedTuple):
     low: Ints
     high: Ints
     owner: Ints
+    parts: Records = NO_PARTS
 
 
-def new_quay(segments: int, berths: int) -> Quay:
-    return Quay(segments, np.zeros(1, np.int64), *np.zeros((5, berths), np.int64))
+def new_quay(segments: int, berths: int, parts: Records = NO_PARTS) -> Quay:
+    start, end, low, high, owner = np.zeros((5, berths), np.int64)
+    return Quay(segments, np.zeros(1, np.int64), start, end, low, high, owner, parts)
+
+
+def empty_like(quay: Quay) -> Quay:
+    return new_quay(quay.segments, len(quay.start), quay.parts)
+
+
+@inline_kernel
+def within(quay: Quay, part: int) -> Quay:
+    """The same quay, on which only one part is open, unless that is NOWHERE."""
+    parts = quay.parts[:] if part == NOWHERE else quay.parts[part : part + 1]
+    return Quay(
+        quay.segments, quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner, parts
+    )
 
 
 @inline_kernel
@@ -43,19 +56,19 @@ def occupy(quay: Quay, owner: int, start: int, end: int, position: int, length: 
 
 @inline_kernel
 def nearest_free(
-    quay: Quay, start: int, end: int, length: int, target: int
+    quay: Quay, start: int, end: int, call: Record, target: int
 ) -> tuple[int, int, int]:
     """Find the free position nearest the target, the lower one of two, or NOWHERE.
 
     Also returns the first end and the last start of the berths taken during [start, end): a
     better position needs a stay that begins at the one or ends by the other.
     """
-    positions = quay.segments - length + 1
+    positions = quay.segments - call.length + 1
     best, best_distance = NOWHERE, NEVER
     first_end, last_start = NEVER, -NEVER
     base = 0
     while base < positions and base - target < best_distance:
-        free, first_end, last_start = _free_word(quay, start, end, length, base)
+        free, first_end, last_start = _free_word(quay, start, end, call, base)
         free &= (1 << min(positions - base, WORD)) - 1
         below = free & ((1 << min(max(target - base, 0), WORD)) - 1)
         if below:
@@ -70,12 +83,12 @@ def nearest_free(
 
 
 @kernel
-def free_run(quay: Quay, start: int, end: int, length: int, first: int) -> tuple[int, int]:
+def free_run(quay: Quay, start: int, end: int, call: Record, first: int) -> tuple[int, int]:
     """The lowest and highest position of the first gap from position `first` on, or NOWHERE."""
-    positions = quay.segments - length + 1
+    positions = quay.segments - call.length + 1
     low, base = NOWHERE, first
     while base < positions:
-        free = _free_word(quay, start, end, length, base)[0]
+        free = _free_word(quay, start, end, call, base)[0]
         free &= (1 << min(positions - base, WORD)) - 1
         skipped = 0
         if low == NOWHERE and free:
@@ -90,9 +103,9 @@ def free_run(quay: Quay, start: int, end: int, length: int, first: int) -> tuple
 
 
 @inline_kernel
-def _free_word(quay: Quay, start: int, end: int, length: int, base: int) -> tuple[int, int, int]:
-    """Mask the positions from `base` on where a vessel would touch no berth."""
-    blocked, first_end, last_start = 0, NEVER, -NEVER
+def _free_word(quay: Quay, start: int, end: int, call: Record, base: int) -> tuple[int, int, int]:
+    """Mask the positions from `base` on where a call may lie and would touch no berth."""
+    blocked, first_end, last_start, length = 0, NEVER, -NEVER, call.length
     for berth in range(quay.size[0]):  # no branches, so that it vectorises
         taken_from, taken_until = quay.start[berth], quay.end[berth]
         meets = (taken_from < end) & (start < taken_until)
@@ -101,4 +114,6 @@ def _free_word(quay: Quay, start: int, end: int, length: int, base: int) -> tupl
         blocked |= (1 << high) - (1 << low) if meets else 0
         first_end = min(first_end, taken_until if meets else NEVER)
         last_start = max(last_start, taken_from if meets else -NEVER)
+    if len(quay.parts):
+        blocked |= ~allowed_word(quay.parts, call, base)
     return ~blocked, first_end, last_start

@@ -6,7 +6,7 @@ import numpy as np
 
 from berth_env.core.jit import allocating_kernel, inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Records, Rules
-from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy
+from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy, within
 from berth_env.core.resources.yard import accumulate, excess, mark_containers
 from berth_env.core.rng import integer, seed_stream, uniform
 
@@ -16,11 +16,12 @@ _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.15, 0.06  # in days of waiting
 
 
 @allocating_kernel
-def search_template(services: Records, rules: Rules, quay: Quay, moves: int) -> bool:
+def search_template(services: Records, rules: Rules, quay: Quay, named: Ints, moves: int) -> bool:
     """Anneal a first-fit priority list, and write the best feasible template into `services`.
 
     Each service also has a hold, a wait forced on it, which is how the search eases the yard.
     Services come in order of expected arrival, and the quay has room for three berths each.
+    `named` has the part that each must keep to, or NOWHERE.
     """
     count = len(services)
     stream = np.zeros(2, np.int64)
@@ -38,7 +39,7 @@ def search_template(services: Records, rules: Rules, quay: Quay, moves: int) -> 
         cooled = (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (move / moves)
         limit = value - rules.day * _FIRST_TEMPERATURE * cooled * math.log(1 - uniform(stream))
         waiting = _decode(
-            services, rules, quay, trial_order, trial_hold, starts, positions, kept, limit
+            services, rules, quay, named, trial_order, trial_hold, starts, positions, kept, limit
         )
         if waiting <= limit:
             trial_overflow = _overflow(services, rules, load)
@@ -89,6 +90,7 @@ def _decode(
     services: Records,
     rules: Rules,
     quay: Quay,
+    named: Ints,
     order: Ints,
     hold: Ints,
     starts: Ints,
@@ -115,7 +117,7 @@ def _decode(
             while position == NOWHERE and start < service.eta + week:
                 local = start % week
                 position, first_end, _ = nearest_free(
-                    quay, local, local + service.handling, service.length, 0
+                    within(quay, named[index]), local, local + service.handling, service, 0
                 )
                 start += first_end - local if position == NOWHERE else 0
         service.start, service.position = start, position

@@ -32,10 +32,15 @@ def reset(
     state: State, template: Records, seed: int, calls: Floats32, loads: Floats32, status: Floats32
 ) -> int:
     """Begin an episode, write its first observation, and return the seed of the next one."""
-    draw_episode(state.episode, state.board.rules, template, seed)
-    survey(state.episode, state.roster, state.board)
+    begin(state, template, seed)
     look(state, calls, loads, status)
     return state.episode.progress.next_seed
+
+
+@inline_kernel
+def begin(state: State, template: Records, seed: int) -> None:
+    draw_episode(state.episode, state.board.rules, state.board.quay.parts, template, seed)
+    survey(state.episode, state.roster, state.board)
 
 
 @kernel

@@ -6,8 +6,6 @@ from berth_env.core.decisions.action import all_finite
 from berth_env.core.decisions.overview import write_overview
 from berth_env.core.decisions.rule import follow_rule
 from berth_env.core.decisions.turn import Turn
-from berth_env.core.episode.draw import draw_episode
-from berth_env.core.episode.knowledge import survey
 from berth_env.core.episode.truth import is_open
 from berth_env.core.jit import kernel
 from berth_env.core.records import Floats32, Records
@@ -16,6 +14,7 @@ from berth_env.core.stepping.by_period import (
     FINISHED,
     RUNNING,
     State,
+    begin,
     close_period,
     commit,
     report,
@@ -39,8 +38,7 @@ def reset(
     setting: Floats32,
 ) -> int:
     state = game.state
-    draw_episode(state.episode, state.board.rules, template, seed)
-    survey(state.episode, state.roster, state.board)
+    begin(state, template, seed)
     look(game, classes, resources, setting)
     return state.episode.progress.next_seed
 

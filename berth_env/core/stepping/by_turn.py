@@ -5,13 +5,19 @@ from typing import NamedTuple
 from berth_env.core.decisions.assessment import Outlook
 from berth_env.core.decisions.outlook import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, take_turn
-from berth_env.core.episode.draw import draw_episode
-from berth_env.core.episode.knowledge import survey
 from berth_env.core.episode.truth import is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Records
 from berth_env.core.resources.quay import NOWHERE
-from berth_env.core.stepping.by_period import FINISHED, RUNNING, State, close_period, commit, report
+from berth_env.core.stepping.by_period import (
+    FINISHED,
+    RUNNING,
+    State,
+    begin,
+    close_period,
+    commit,
+    report,
+)
 
 
 class TurnState(NamedTuple):
@@ -31,8 +37,7 @@ def reset(
     status: Floats32,
 ) -> int:
     state = game.state
-    draw_episode(state.episode, state.board.rules, template, seed)
-    survey(state.episode, state.roster, state.board)
+    begin(state, template, seed)
     first_turn(state.board, game.turn)
     _go_to_a_choice(game)
     look(game, candidates, rivals, status)

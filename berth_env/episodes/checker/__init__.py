@@ -5,6 +5,7 @@ It shares no code with the kernels, on purpose: it exists to disagree with them.
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from berth_env.episodes.checker.execution import execution_faults
 from berth_env.episodes.checker.geometry import TOLERANCE, name_of, overlap
@@ -35,10 +36,35 @@ def _differs(one: float, other: float) -> bool:
 
 def _deviations(schedule: Schedule, call: ServedCall) -> tuple[float, float]:
     config = schedule.config
-    late_h = call.end_h - call.template_end_h
-    time_h = late_h if late_h > 0 else -late_h * config.earliness_weight
+    time_h = _time_term(schedule, call, call.start_h)
     position_h = abs(call.position_m - call.template_position_m) / 500 * config.position_weight
-    return time_h / config.step_h, position_h / config.step_h
+    return call.weight * time_h / config.step_h, call.weight * position_h / config.step_h
+
+
+def _time_term(schedule: Schedule, call: ServedCall, start_h: float) -> float:
+    config, late_h = schedule.config, start_h + call.handling_h - call.template_end_h
+    if config.objective == "waiting":
+        return start_h - call.arrival_h
+    if config.objective == "tardiness" or late_h > 0:
+        return max(late_h, 0)
+    return -late_h * config.earliness_weight
+
+
+def _berth_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
+    berth = next((berth for berth in schedule.berths if berth.name == call.berth), None)
+    if berth is None:
+        yield f"lies at {call.berth}, which is not a berth"
+        return
+    offset = call.position_m - berth.position_m
+    if offset < -TOLERANCE or offset + call.length_m > berth.length_m + TOLERANCE:
+        yield f"does not lie wholly within {berth.name}"
+    elif berth.one_vessel and offset > TOLERANCE:
+        yield f"does not lie at the start of the one-vessel berth {berth.name}"
+    if berth.depth_m is not None and (call.draught_m or 0) > round(berth.depth_m, 3) + TOLERANCE:
+        yield f"draws {call.draught_m:g} m, and {berth.name} has {berth.depth_m:g} m"
+    for closure in schedule.closures if berth.one_vessel else ():
+        if overlap(replace(call, length_m=berth.length_m), closure) and not overlap(call, closure):
+            yield f"takes all of {berth.name}, which is partly closed from {closure.start_h:g} h"
 
 
 def _call_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
@@ -51,6 +77,8 @@ def _call_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
         yield f"ends at {call.end_h:g} h, but its handling takes {call.handling_h:g} h"
     if call.position_m < 0 or call.position_m + call.length_m > schedule.quay_m + TOLERANCE:
         yield f"lies off the quay, at {call.position_m:g} m"
+    if schedule.berths:
+        yield from _berth_faults(schedule, call)
     steps, segments = call.start_h / config.step_h, call.position_m / config.segment_m
     if _differs(steps, round(steps)) or _differs(segments, round(segments)):
         yield "is off the grid"
@@ -88,6 +116,9 @@ def _total_faults(schedule: Schedule) -> Iterator[str]:
 
 
 def _unavoidable_cost(schedule: Schedule) -> float:
-    served = (call for call in schedule.calls if not call.carried_over)
-    late_h = (max(c.arrival_h, 0) + c.handling_h - c.template_end_h for c in served)
-    return sum(max(hours, 0) for hours in late_h) / schedule.config.step_h
+    total = 0.0
+    for call in (call for call in schedule.calls if not call.carried_over):
+        release, on_time = max(call.arrival_h, 0), call.template_end_h - call.handling_h
+        terms = (_time_term(schedule, call, start) for start in (release, max(release, on_time)))
+        total += call.weight * min(terms)
+    return total / schedule.config.step_h

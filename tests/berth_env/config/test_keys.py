@@ -23,7 +23,7 @@ def test_the_medium_preset_spells_out_the_defaults():
         ({"delay_h": [30, 20]}, "lower bound should come first"),
         ({"delay_h": [21, 23]}, "holds no whole step"),
         ({"step_h": 5}, "whole number of steps"),
-        ({"quay_m": 350}, "jumbo vessel of 400 m is longer than the quay"),
+        ({"quay_m": 350}, "jumbo vessel fits nowhere: it is 400 m long, longer than the quay"),
         ({"calls_per_week": 80}, r"cannot fit a week.*1\d\d% of the quay"),
         ({"yard_teu": 9000}, r"cannot fit a week.*2\d\d% of the yard"),
         ({"vessel_types": [{"name": "x", "lenght_m": [1, 2]}]}, "Did you mean 'length_m'"),

@@ -13,7 +13,7 @@ from helpers import make
 from berth_env import InputError, InputWarning, load_config
 from berth_env.config import text
 from berth_env.config.loading import CONFIGS
-from berth_env.tables import reading
+from berth_env.tables import formats
 
 CLEAN = CONFIGS / "examples" / "calls.csv"
 HEADER, *ROWS = csv.reader(io.StringIO(CLEAN.read_text(encoding="utf-8")))
@@ -218,7 +218,7 @@ def test_damaged_files_and_files_past_the_limits_are_refused(tmp_path, monkeypat
         archive.writestr("nothing", "")
     with pytest.raises(InputError, match="not a readable xlsx"):
         read(tmp_path / "calls.xlsx")
-    monkeypatch.setattr(reading, "MAX_ROWS", 5)
+    monkeypatch.setattr(formats, "MAX_ROWS", 5)
     with pytest.raises(InputError, match="more rows than the limit"):
         read(CLEAN)
     monkeypatch.setattr(text, "MAX_BYTES", 5)

@@ -49,7 +49,7 @@ def test_every_faulty_row_is_listed(write):
         (HEADER + "a,200,nan,8,0", "column eta"),
         (HEADER + "a,200,2025-01-01,8,0", "mixes hours and dates"),
         (HEADER + "a,200,2025-01-01,2205-01-02,0", "column etd"),
-        ("vessel,length_m,eta,etd,ata\na,200,0,8,0", "column atd"),
+        ("vessel,length_m,eta,etd,ata,atd\na,200,0,8,4,4", "column atd"),
         ("vessel,length_m,eta,etd,import_teu\na,200,0,8,50000", "exceed the yard"),
     ],
 )

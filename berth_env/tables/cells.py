@@ -1,0 +1,103 @@
+"""Each cell of a table as a name, a number, hours or a date."""
+
+import re
+from datetime import datetime
+from typing import Any, TypeAlias
+
+from berth_env.config.dialect import Dialect
+from berth_env.config.keys import DEEPEST_M
+from berth_env.errors import InputError, warn
+from berth_env.tables.clocks import OddTime
+from berth_env.tables.columns import AMOUNTS, NAMES, TIMES, is_blank
+from berth_env.tables.dates import (
+    find_date_orders,
+    is_compact_date,
+    parse_moment,
+    parse_time_of_week,
+)
+from berth_env.tables.numbers import find_decimal_mark, is_number, parse_number
+from berth_env.tables.reading import Table
+from berth_env.tables.writing import unguard
+
+Values: TypeAlias = dict[str, Any]  # a row's, by column; a blank cell has none
+
+LONGEST_SHIP_M = 500  # none ever built is longer
+
+_SIZES = dict.fromkeys(("length_m", "draught_m", "handling_h"), "small")
+_SIZES |= dict.fromkeys(("import_teu", "export_teu", "moves"), "whole")
+_UNSETTLED = {"tba", "tbc", "tbd", "tbn", "?"}  # a berth that is yet to be given
+
+
+def date_orders(table: Table, dialect: Dialect) -> list[str]:
+    return (
+        [str(dialect.date_order)] if dialect.date_order else find_date_orders(table.cells(*TIMES))
+    )
+
+
+def decimal_mark(table: Table, dialect: Dialect) -> str | None:
+    decimal = dialect.decimal or find_decimal_mark(table.cells(*AMOUNTS, *TIMES))
+    return decimal or ("." if table.delimiter == "," else None)
+
+
+def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:
+    decimal, orders = decimal_mark(table, dialect), date_orders(table, dialect)
+    times = table.cells(*TIMES)
+    if len(orders) > 1:
+        example = next(cell for cell in times if len(find_date_orders([cell])) > 1)
+        raise InputError(
+            f"{table.path}: dates such as {example!r} are ambiguous; "
+            f"set `date_order` to {' or '.join(orders)}"
+        )
+    if any(isinstance(cell, datetime) for cell in times) and any(
+        type(cell) is str and not re.match(r"\d{4}-", cell) for cell in times
+    ):
+        warn(f"{table.path}: some dates are text and some are not; did Excel swap day and month?")
+
+    parsed: list[Values] = [{} for _ in table.rows]
+    columns = [column for column in table.headers if column in (*NAMES, *AMOUNTS, *TIMES)]
+    for row, values in zip(table.rows, parsed, strict=True):
+        for column in columns if row.number not in table.faults else ():
+            cell = row.cells[column]
+            try:
+                if column in NAMES:
+                    values |= {column: name} if (name := parse_name(column, cell)) else {}
+                elif column in AMOUNTS and not is_blank(cell):
+                    values[column] = parse_amount(column, cell, decimal)
+                elif not is_blank(cell):
+                    values[column] = _parse_time(cell, decimal, orders, weekly)
+            except (ValueError, OverflowError) as error:
+                table.add_fault(row, column, str(error))
+    return parsed
+
+
+def parse_name(column: str, cell: Any) -> str:
+    name = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
+    is_open = is_blank(name) or (column == "berth" and name.lower() in _UNSETTLED)
+    return "" if column != "vessel" and is_open else unguard(name)
+
+
+def parse_amount(column: str, cell: Any, decimal: str | None) -> float:
+    if column == "handling_h" and (span := re.fullmatch(r"(\d+):([0-5]\d)(:00)?", str(cell))):
+        return int(span[1]) + int(span[2]) / 60
+    value = parse_number(cell, decimal, _SIZES.get(column, "any"))
+    if not 0 <= value <= 1e6:
+        raise ValueError("should be from 0 to 1,000,000")
+    # A made-up file may fill a quay with one round length.
+    if column == "length_m" and value > LONGEST_SHIP_M and (value % 50 or value > 1500):
+        raise ValueError("is longer than any ship; is it in metres, with its decimal mark?")
+    if column == "draught_m" and value > DEEPEST_M:
+        raise ValueError("is deeper than any ship; is it in metres, with its decimal mark?")
+    if column == "weight" and not 0.001 <= value <= 1000:
+        raise ValueError(
+            "should be from 0.001 to 1,000; if it is no cost factor, set `weighted` to false"
+        )
+    return value
+
+
+def _parse_time(cell: Any, decimal: str | None, orders: list[str], weekly: bool) -> Any:
+    if isinstance(cell, OddTime):
+        raise ValueError("should end in a time of day, such as 08:30")
+    if is_number(cell) and not is_compact_date(cell):
+        return parse_number(cell, decimal)
+    hours = parse_time_of_week(cell) if weekly else None
+    return parse_moment(cell, orders) if hours is None else hours

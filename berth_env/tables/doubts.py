@@ -1,0 +1,73 @@
+"""Warnings of rows that are kept, but may not say what was meant."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from berth_env.config.grid import DAY_H, WEEK_H
+from berth_env.errors import warn
+from berth_env.tables.cells import LONGEST_SHIP_M
+from berth_env.tables.hours import YEAR_H
+from berth_env.tables.reading import Table
+
+_SHORTEST_SHIP_M = 5
+
+
+def warn_of_doubts(table: Table, calls: Sequence[Any], weekly: bool) -> None:
+    kept = {0} | {row.number for row in table.rows if row.number not in table.faults}
+    doubts = [
+        doubt
+        for (number, column), doubt in table.doubts.items()
+        if number in kept and column in table.headers
+    ]
+    doubts += _of_each(calls)
+    for earlier, later in itertools.pairwise(sorted(calls, key=lambda call: call.eta)):
+        if later.eta - earlier.eta > YEAR_H / 2:
+            doubts.append(f"months pass between rows {earlier.row.number} and {later.row.number}")
+    if doubts:
+        warn(f"{table.path}: kept, but worth a look: {listing(doubts, len(doubts))}")
+    if not weekly and (twice := list(_at_two_places(calls))):
+        warn(
+            f"{table.path}: {listing(twice, len(twice))}. If such rows are revisions of one call, "
+            "name their columns: `berth import --column call=… --column announced=…`"
+        )
+
+
+def warn_of_partial_actuals(table: Table, calls: Sequence[Any]) -> None:
+    whole = sum(call.ata is not None and call.atd is not None for call in calls)
+    arrivals = sum(call.ata is not None for call in calls) - whole
+    ends = sum(call.ata is None and call.atd is not None for call in calls)
+    if whole < len(calls) and (whole or arrivals or ends):
+        warn(
+            f"{table.path}: of {len(calls)} calls, {whole} are replayed from ata and atd; "
+            f"{arrivals} with ata alone have their handling drawn; "
+            f"{len(calls) - whole - arrivals} without ata have their arrival drawn too"
+            + f", and so the atd of {ends} is not used"
+            * bool(ends)
+        )
+
+
+def listing(items: list[str], count: int) -> str:
+    shown = items[:20]
+    return "; ".join(shown) + (f"; and {count - len(shown)} more" if count > len(shown) else "")
+
+
+def _of_each(calls: Sequence[Any]) -> Iterator[str]:
+    seen: dict[tuple[str, float], int] = {}
+    for call in calls:
+        first = seen.setdefault((call.vessel, call.eta), call.row.number)
+        if first != call.row.number:
+            yield f"row {call.row.number} has the vessel and eta of row {first}"
+        actual = 0 if call.ata is None or call.atd is None else call.atd - call.ata
+        if (stay := max(call.etd - call.etb, actual)) > 2 * WEEK_H:
+            yield f"row {call.row.number}, {call.vessel}, stays {stay / DAY_H:.0f} days"
+        if call.length_m and not _SHORTEST_SHIP_M <= call.length_m <= LONGEST_SHIP_M:
+            yield f"row {call.row.number}, {call.vessel}, is {call.length_m:g} m long"
+
+
+def _at_two_places(calls: Sequence[Any]) -> Iterator[str]:
+    in_turn = sorted(calls, key=lambda call: (call.vessel, call.etb))
+    for one, other in itertools.pairwise(in_turn):
+        if one.vessel == other.vessel and other.etb < one.etd:
+            rows = f"rows {one.row.number} and {other.row.number}"
+            yield f"{one.vessel} lies at two places at once, in {rows}"
