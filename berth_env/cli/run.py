@@ -2,14 +2,17 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from tabulate import tabulate
 
 from berth_env.cli import options as shared
 from berth_env.cli.progress import progress
+from berth_env.envs.base import BerthEnv
 from berth_env.envs.resetting import episode_seed
 from berth_env.episodes.checker import check_schedule
-from berth_env.experiments.one_episode import make_env, play, ready_policy
+from berth_env.errors import InputError
+from berth_env.experiments.one_episode import Outcome, make_env, play, ready_policy
 from berth_env.experiments.result_files import (
     announcements_csv,
     plans_csv,
@@ -18,12 +21,17 @@ from berth_env.experiments.result_files import (
     summary,
 )
 from berth_env.plotting.report.page import report_html
+from berth_env.policies.planner import Policy
 from berth_env.tables.writing import json_bytes, prepare_folder, write_files
+
+_PARTS = ("cost", "time_deviation", "position_deviation", "unavoidable_cost")
+_MORE_PARTS = ("yard_overflow_teu_h", "seconds", "lower_bound")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--policy", default="tabu", metavar="NAME", help="(default: tabu)")
+    add("--versus", metavar="NAME", help="show this policy's play of the episode beside it")
     add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="(default: 0)")
     add("--out", type=Path, default=Path("out/run"), metavar="DIR", help="(default: out/run)")
     shared.add_policy_options(parser)
@@ -33,49 +41,61 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> int:
     from berth_env.plotting.chart import chart_png
 
-    [(name, settings)] = shared.policies_from([options.policy], options.option).items()
-    problem = shared.problem_from(options)
+    names = [name for name in (options.policy, options.versus) if name is not None]
+    chosen, problem = shared.policies_from(names, options.option), shared.problem_from(options)
+    if len(chosen) < len(names):
+        raise InputError("--versus should name another policy than --policy")
     env = make_env(problem.load(), problem.period)
-    policy = ready_policy(name, env, settings)
+    policies = {name: ready_policy(name, env, settings) for name, settings in chosen.items()}
     prepare_folder(options.out)
-    rules, terminal = env.layout.rules, env.simulation.terminal(episode_seed(options.seed))
-    decisions = int(terminal.calls["template_start"].max()) // rules.period + 1
-    with progress(name, decisions, " decisions") as count:
-        outcome = play(env, policy, options.seed, lambda *_: count())
-    schedule = outcome.schedule
-    if faults := check_schedule(schedule):
-        raise RuntimeError("the checker rejects the schedule:\n" + "\n".join(faults))
-
-    sees_future = bool(getattr(policy, "sees_future", False))
-    record = {**summary(outcome), "policy": name, "settings": settings, "sees_future": sees_future}
-    name += " (sees the future)" * sees_future
-    title = f"{name}, {problem.period}, seed {options.seed}: cost {schedule.cost:.1f}"
-    files = {
-        "schedule.csv": schedule_csv(schedule),
-        "announcements.csv": announcements_csv(schedule),
-        "plans.csv": plans_csv(schedule),
-        "summary.json": json_bytes(record | provenance(env.config, problem.period)),
-        "chart.png": chart_png(schedule, title),
-        "report.html": report_html(schedule, title),
-    }
+    files: dict[str, bytes] = {}
+    records, panels, said = {}, [], []
+    for prefix, (name, policy) in zip(("", "versus-"), policies.items(), strict=False):
+        outcome = _play(env, name, policy, options.seed)
+        schedule, sees_future = outcome.schedule, bool(getattr(policy, "sees_future", False))
+        record = summary(outcome)
+        record |= {"policy": name, "settings": chosen[name], "sees_future": sees_future}
+        name += " (sees the future)" * sees_future
+        title = f"{name}, {problem.period}, seed {options.seed}: cost {schedule.cost:.1f}"
+        files |= {
+            f"{prefix}schedule.csv": schedule_csv(schedule),
+            f"{prefix}announcements.csv": announcements_csv(schedule),
+            f"{prefix}plans.csv": plans_csv(schedule),
+            f"{prefix}summary.json": json_bytes(record | provenance(env.config, problem.period)),
+        }
+        records[name] = record
+        panels.append((schedule, title))
+        said.append(f"{name} served all {schedule.served} calls in {outcome.decisions} decisions")
+    files["chart.png"] = chart_png(*panels[0], *panels[1:])
+    files["report.html"] = report_html(*panels[0], *panels[1:])
     write_files(options.out, files)
 
-    print(f"{name} served all {schedule.served} calls in {outcome.decisions} decisions; checked.\n")
-    parts: tuple[str, ...] = (
-        "cost",
-        "time_deviation",
-        "position_deviation",
-        "unavoidable_cost",
-        "yard_overflow_teu_h",
-        "seconds",
-    )
-    parts += ("lower_bound",) * ("lower_bound" in record)
-    print(tabulate([(part, record[part]) for part in parts], tablefmt="plain", floatfmt=".2f"))
-    if "optimal" in record:
-        print(f"\nThe plan is {'proven optimal' if record['optimal'] else 'not proven optimal'}.")
-    elif "proven" in record:
-        print(f"\n{record['proven']:.0%} of the decisions are proven optimal.")
+    print("\n".join(f"{line}; checked." for line in said))
+    _print_records(records)
     if schedule.yard_teu is None:
         print(f"\n{shared.NO_YARD}")
     print(f"\nWrote {', '.join(files)} in {options.out}")
     return 0
+
+
+def _play(env: BerthEnv, name: str, policy: Policy, seed: int) -> Outcome:
+    terminal = env.simulation.terminal(episode_seed(seed))
+    decisions = int(terminal.calls["template_start"].max()) // env.layout.rules.period + 1
+    with progress(name, decisions, " decisions") as count:
+        outcome = play(env, policy, seed, lambda *_: count())
+    if faults := check_schedule(outcome.schedule):
+        raise RuntimeError("the checker rejects the schedule:\n" + "\n".join(faults))
+    return outcome
+
+
+def _print_records(records: dict[str, dict[str, Any]]) -> None:
+    rows = [(part, *(one.get(part) for one in records.values())) for part in _PARTS + _MORE_PARTS]
+    rows = [row for row in rows if any(value is not None for value in row[1:])]
+    header = ["", *records] if len(records) > 1 else []
+    print("\n" + tabulate(rows, header, tablefmt="plain", floatfmt=".2f"))
+    for name, record in records.items():
+        whose = f"{name}: " * (len(records) > 1)
+        if "optimal" in record:
+            print(f"\n{whose}The plan is {'' if record['optimal'] else 'not '}proven optimal.")
+        elif "proven" in record:
+            print(f"\n{whose}{record['proven']:.0%} of the decisions are proven optimal.")

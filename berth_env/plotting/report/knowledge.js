@@ -3,18 +3,12 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const TINY = 1e-6;
 
-function byCall(rows) {
-  const found = new Map();
-  for (const [number, ...row] of rows) found.set(number, [...(found.get(number) ?? []), row]);
-  return (call) => found.get(call.number) ?? [];
-}
-const announcementsOf = byCall(data.announcements), plansOf = byCall(data.plans);
 const templateStay = (call) => call.template_end_h - call.template_start_h;
 
 function believedArrival(call, now) {
   const horizon = now + data.foresight_h;
   if (call.arrival_h < horizon - TINY) return call.arrival_h;
-  const latest = announcementsOf(call).findLast(([at]) => at <= now + TINY);
+  const latest = call.announcements.findLast(([at]) => at <= now + TINY);
   return Math.max(latest?.[1] ?? call.eta_h, horizon);
 }
 
@@ -26,7 +20,7 @@ function believedHandling(call, now) {
 
 // Its earliest start and position in the plan made now, if it has any.
 function plannedPlace(call, now) {
-  if (data.is_executed) return plansOf(call).find(([decided]) => Math.abs(decided - now) < TINY)?.slice(1);
+  if (data.is_executed) return call.plans.find(([decided]) => Math.abs(decided - now) < TINY)?.slice(1);
   const startsNow = now - TINY < call.start_h && call.start_h < now + data.period_h - TINY;
   return startsNow ? [call.start_h, call.position_m] : undefined;
 }

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 
 import pytest
@@ -99,4 +100,29 @@ def test_a_decision_shows_what_was_believed_what_was_planned_and_what_happened(b
         cost += float(find(browser, "#moment")[0].text.rpartition(" ")[2])
         find(browser, "#next")[0].click()
     assert cost == pytest.approx(sum(float(call["cost"]) for call in calls), abs=0.03)
+    assert browser.get_log("browser") == []
+
+
+def test_two_policies_are_shown_with_dates_berths_and_moves(browser, write, tmp_path):
+    calls = write(f"""
+        vessel,eta,etd,ata,atd,berth
+        a,2025-03-29 22:00,2025-03-30 08:00,2025-03-30 04:00,2025-03-30 14:00,北泊位
+        b,2025-03-30 08:00,2025-03-30 18:00,2025-03-30 08:00,2025-03-30 18:00,北泊位
+        c,2025-03-31 08:00,2025-03-31 18:00,2025-03-31 08:00,2025-03-31 18:00,{NAME[:19]}
+    """)
+    keys = ["--set", "timezone=Europe/Madrid", "--set", "step_h=1", "--versus", "right-shift"]
+    open_report(browser, tmp_path, "--calls", str(calls), *keys)
+    assert [one.text for one in find(browser, "#axis text")] == [NAME[:19], "北泊位"] * 2
+    days = find(browser, "#chart .day")[:3]
+    assert [one.text for one in days] == ["Sat 29 Mar", "Sun 30 Mar", "Mon 31 Mar"]
+    assert [float(one.get_attribute("x")) for one in days] == [4, 4 + 7 * 24, 4 + 7 * 47]
+    assert not find(browser, "#chart .yard")
+    assert [one.text.split(",")[0] for one in find(browser, ".caption")] == ["fcfs", "right-shift"]
+    rival = find(browser, "#chart .panel")[1]
+    assert len(find(rival, ".move")) == 2
+    browser.execute_script("arguments[0].focus()", find(rival, ".call")[1])
+    details = find(browser, "#details")[0].text
+    assert "Waited 6 h" in details and "At 北泊位; template 北泊位" in details
+    assert re.search(r"Ends Mon,? 31 Mar 2025,? (at )?00:00", details)
+    assert rows(tmp_path / "versus-schedule.csv")[1]["berth"] == "北泊位"
     assert browser.get_log("browser") == []
