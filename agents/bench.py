@@ -24,6 +24,15 @@ def decision_speed() -> Iterator[tuple[str, str]]:
         yield name, f"{total / len(problems) * 1e3:,.1f} ms an episode, {ratio:.0f}× as fast"
 
 
+def rule_learning() -> Iterator[tuple[str, str]]:
+    """the cost of one-week episodes of BerthRule-v0 on test terminals, and against all zeros"""
+    require("stable_baselines3", "agents")
+    from agents.training.rule_bench import learning
+
+    for config in ("medium", "uncertain-medium"):
+        yield from learning(config)
+
+
 def simulator_share() -> Iterator[tuple[str, str]]:
     """two rollouts and updates of the shipped recipe, on every core"""
     require("sb3_contrib", "agents")

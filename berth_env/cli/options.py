@@ -101,4 +101,6 @@ def as_typed(value: Any) -> str:
         return "{" + ", ".join(f"{key} = {as_typed(part)}" for key, part in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(as_typed, value)) + "]"
-    return json.dumps(str(value)) if isinstance(value, str | Path) else str(value).lower()
+    if isinstance(value, str | Path):
+        return json.dumps(str(value), ensure_ascii=False)
+    return str(value).lower().removesuffix(".0")

@@ -1,0 +1,69 @@
+"""What ordinary algorithms learn on `BerthRule-v0`, beside the best constant action."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+
+from agents.training.rewards import TrainingReward
+from agents.training.vec_env import make_batch, make_vec_env
+from berth_env.experiments.problem import TEST_POOL, UNCERTAIN_TEST_POOLS
+from berth_env.experiments.summary_table import interval
+from berth_env.experiments.sweep import evaluate
+
+_TRAINING = {"weeks": 1, "terminals": 500, "terminal_seed": 100, "threads": 1}
+_STEPS, _SEEDS, _EPISODES = 60_000, (0, 1, 2), 300
+_ROUNDS, _TRIED, _KEPT, _SAMPLE = 12, 32, 6, 200  # of the search for a constant action
+
+
+def learning(config: str) -> Iterator[tuple[str, str]]:
+    pool = UNCERTAIN_TEST_POOLS.get(config, TEST_POOL)
+
+    def against_zeros(policy: Any, **settings: Any) -> str:
+        keys: dict[str, Any] = {"weeks": 1, "terminal_seed": pool, "episodes": _EPISODES}
+        played = evaluate({"zeros": "rule", "it": policy}, config, options={"it": settings}, **keys)
+        row = played.summaries[-1]
+        return f"{row.cost.value:.1f}, {interval(row.relative_difference, '+.1%')}"
+
+    torch.set_num_threads(1)
+    yield f"{config}: all zeros", against_zeros("rule")
+    yield (
+        f"{config}: the best constant action",
+        against_zeros("rule", action=_best_constant(config)),
+    )
+    model: Any
+    for seed in _SEEDS:
+        envs = TrainingReward(make_vec_env("BerthRule-v0", 8, config=config, **_TRAINING))
+        settings: dict[str, Any] = {"n_steps": 256, "n_epochs": 3, "batch_size": 256, "gamma": 1}
+        model = PPO("MlpPolicy", envs, policy_kwargs={"log_std_init": -1}, seed=seed, **settings)
+        for steps in (_STEPS, 2 * _STEPS):
+            model.learn(steps - model.num_timesteps, reset_num_timesteps=False)
+            yield f"{config}: PPO, seed {seed}, {steps:,} steps", against_zeros(model)
+    model = SAC("MlpPolicy", envs, gamma=1, policy_kwargs={"net_arch": [64, 64]}, seed=0)
+    yield f"{config}: SAC, {_STEPS:,} steps", against_zeros(model.learn(_STEPS))
+
+
+def _best_constant(config: str) -> list[float]:
+    """By the cross-entropy method, on new training episodes in each round."""
+    batch, rng = (
+        make_batch("BerthRule-v0", _SAMPLE, config=config, **_TRAINING),
+        np.random.default_rng(0),
+    )
+
+    def cost(action: np.ndarray, seed: int) -> float:
+        batch.reset(seed=seed)
+        total, running = 0.0, np.ones(_SAMPLE, bool)
+        while running.any():
+            _, rewards, finished, _, _ = batch.step(np.tile(action, (_SAMPLE, 1)))
+            total, running = total - rewards[running].sum(), running & ~finished
+        return total
+
+    mean = np.zeros(batch.single_action_space.shape)
+    spread = mean + 0.5
+    for round_ in range(_ROUNDS):
+        tried = rng.normal(mean, spread, (_TRIED, len(mean))).clip(-1, 1)
+        kept = tried[np.argsort([cost(action, round_ * _SAMPLE) for action in tried])[:_KEPT]]
+        mean, spread = kept.mean(axis=0), kept.std(axis=0) + 0.03
+    return mean.tolist()

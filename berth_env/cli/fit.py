@@ -1,0 +1,81 @@
+"""Estimate a config from a calls file, so that generated weeks are like the real ones."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from tabulate import tabulate
+
+from berth_env.cli.options import as_typed, assignments
+from berth_env.config.loading import CONFIG_VERSION, load_config
+from berth_env.errors import InputError
+from berth_env.fitting.estimate import Section, fit_file
+from berth_env.fitting.sample import Sample
+from berth_env.tables.writing import write_files
+
+# What a file cannot show, and so is kept from --config.
+_KNOWN = (
+    *("quay_m", "berths", "yard_teu", "dwell_h", "yard_wait_h", "step_h", "segment_m"),
+    *("objective", "position_weight", "earliness_weight"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a calls file, as `berth import` writes it")
+    add("--config", help="a config whose quay or berths, yard, grid and cost to keep")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a key that you know")
+    add(
+        "--out",
+        type=Path,
+        default=Path("terminal.toml"),
+        metavar="FILE",
+        help="(default: terminal.toml)",
+    )
+
+
+def execute(options: argparse.Namespace) -> int:
+    for source in filter(None, (options.file, options.config)):
+        if os.path.realpath(options.out) == os.path.realpath(source):
+            raise InputError(f"--out {options.out} would overwrite a file that is being read")
+    keys = assignments("--set", options.set)
+    config = load_config(options.config or "medium", **keys | {"calls": options.file})
+    kept = config.model_fields_set & {*_KNOWN} if options.config else set()
+    given = {key for key in {*keys, *kept} if getattr(config, key) not in (None, ())}
+    if config.yard_teu is None:  # which TOML cannot say
+        config, given = config.replace(crane_teu_h=0), given | {"crane_teu_h", "yard_teu"}
+    fit = fit_file(options.file, config, given)
+
+    quay_m = sum(berth.length_m for berth in fit.config.waterfront)
+    theirs, ours = fit.sample.figures(quay_m), Sample.of_config(fit.config).figures(quay_m)
+    rows = [(name, value, ours.get(name)) for name, value in theirs.items()]
+    table = tabulate(rows, ["", "file", "model"], floatfmt=".1f")
+    head = (
+        f"Fitted to {json.dumps(options.file.name, ensure_ascii=False)} by `berth fit`.\n\n{table}"
+    )
+    lines = [*(f"# {line}".rstrip() for line in head.split("\n")), f"version = {CONFIG_VERSION}"]
+    lines += [line for section in fit.sections for line in _as_toml(section)]
+    write_files(
+        options.out.parent, {options.out.name: "\n".join([*lines, ""]).encode(errors="replace")}
+    )
+
+    print(f"{table}\n")
+    for section in fit.sections:
+        if "guess" in section.comment and (key := next(iter(section.keys), None)) in _KNOWN:
+            print(f"{key} = {section.keys[key]:g} is a guess; give the true value with --set.")
+    print(f"Wrote {options.out}. Its weeks are generated; with --calls it plays the real ones.")
+    return 0
+
+
+def _as_toml(section: Section) -> list[str]:
+    lines = []
+    for key, value in section.keys.items():
+        if isinstance(value, list | tuple) and value and isinstance(value[0], BaseModel):
+            tables: list[Any] = [one.model_dump(exclude_defaults=True) for one in value]
+            lines += [f"{key} = [", *(f"    {as_typed(table)}," for table in tables), "]"]
+        elif value is not None:
+            lines.append(f"{key} = {as_typed(value)}")
+    return ["", f"# {section.comment}", *lines] if lines else []

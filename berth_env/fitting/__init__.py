@@ -1,0 +1,1 @@
+"""From a list of calls to a config that generates weeks like them."""

@@ -1,0 +1,146 @@
+"""A whole config from a calls file, as groups of keys that each say where they come from."""
+
+import math
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from berth_env.config import Config
+from berth_env.config.dialect import Dialect
+from berth_env.config.grid import WEEK_H, Grid
+from berth_env.config.kernel_rules import make_rules
+from berth_env.errors import InputError, warn
+from berth_env.fitting.disruptions import announcements_of, fit_arrivals, fit_handling, fit_slips
+from berth_env.fitting.fleet import fit_import_share, fit_types
+from berth_env.fitting.sample import Sample, known
+from berth_env.tables.call_rows import CallRow
+from berth_env.terminals.calls_file import split_hour
+from berth_env.terminals.on_grid import put_on_grid, read_for
+
+_FEWEST, _FEW = 6, 50  # calls
+_FINE = Grid(1, 10)  # the default grid would round a port's load up by a fifth
+_STEPS_H, _SEGMENTS_M = (12, 8, 6, 4, 3, 2, 1), (100, 50, 25, 20, 10)
+_YARD_USE = 0.5
+_OF_THE_FILE = {
+    *Dialect.model_fields,
+    "calls",
+    "template",
+    "cut",
+    "split",
+    "split_date",
+    "weighted",
+}
+
+
+class Section(NamedTuple):
+    comment: str
+    keys: dict[str, Any]
+
+
+class Fit(NamedTuple):
+    config: Config
+    sections: list[Section]
+    sample: Sample
+
+
+def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
+    """The keys named in `given` keep the values that they have in `config`."""
+    read, config = read_for(path, config)
+    read.table.refuse_faults()
+    rows = read.calls
+    if config.split != "all":
+        hour = split_hour(read, config)
+        rows = [row for row in rows if (row.etb < hour) == (config.split == "train")]
+    if len(rows) < _FEWEST:
+        raise InputError(f"{path}: {len(rows)} calls are too few to fit; it takes {_FEWEST}")
+    if len(rows) < _FEW:
+        warn(f"{path}: with only {len(rows)} calls, the estimates are rough")
+    sample, rounded = Sample.of_rows(rows), _grid_of(rows)
+    kept = [key for key in Config.model_fields if key in {*given} - _OF_THE_FILE]
+    kept = [key for key in kept if key != "quay_m" or not config.berths]
+    sections = [Section("As given.", {key: getattr(config, key) for key in kept})]
+
+    def add(comment: str, keys: dict[str, Any]) -> None:
+        nonlocal config
+        keys = {key: value for key, value in keys.items() if key not in given}
+        config = config.replace(**keys)
+        sections.append(Section(comment, keys))
+
+    grid = {key: own or fine for key, own, fine in zip(Grid._fields, rounded, _FINE, strict=True)}
+    add("The grid that the file is on, or a fine one: lengths and stays round up to it.", grid)
+    add(*_waterfront(rows, config))
+    put_on_grid(read._replace(calls=rows), config.replace(yard_teu=None), make_rules(config))
+    traffic = {"calls_per_week": max(round(len(rows) / sample.weeks), 1)}
+    add(f"{len(rows)} calls in {sample.weeks:.1f} weeks.", traffic)
+    add(*_yard(sample, config))
+    add(
+        "Thirds of the calls by length. Draws are uniform, and a stay is work over cranes.",
+        {"vessel_types": fit_types(sample, config, rounded)},
+    )
+    for section in _disruptions(rows, sample, config.step_h):
+        add(*section)
+    blank = {key: Config.model_fields[key].default for key in _OF_THE_FILE}
+    return Fit(config.replace(**blank), sections, sample)
+
+
+def _grid_of(rows: Sequence[CallRow]) -> Grid:
+    """The coarsest grid that all of a file's values lie on, or 0."""
+
+    def coarsest(units: Sequence[int], values: list[float]) -> int:
+        shares = {unit: np.array(values) / unit for unit in units}
+        return next(
+            (unit for unit, some in shares.items() if np.allclose(some, np.rint(some), 0)), 0
+        )
+
+    times = [time for row in rows for time in (row.eta, row.etb, row.etd, row.ata or 0)]
+    return Grid(coarsest(_STEPS_H, times), coarsest(_SEGMENTS_M, [row.length_m for row in rows]))
+
+
+def _waterfront(rows: Sequence[CallRow], config: Config) -> Section:
+    if config.berths:
+        return Section("The file names them, and has no lengths.", {"berths": config.berths})
+    length = config.grid.length
+    changes = [(row.etb, length(row.length_m)) for row in rows]
+    changes += [(row.etd, -length(row.length_m)) for row in rows]
+    most = int(np.cumsum([change for _, change in sorted(changes)]).max())
+    if all(row.position_m is not None for row in rows):
+        most = max(length((row.position_m or 0) + row.length_m) for row in rows)
+    comment = "A guess: as much quay as the calls ever use. Put the true length here."
+    return Section(comment, {"quay_m": config.grid.metres(most)})
+
+
+def _yard(sample: Sample, config: Config) -> Section:
+    teu = sample.imports + sample.exports
+    if not teu.any() or not config.crane_teu_h:
+        return Section("The file has no containers, so the yard is left out.", {"crane_teu_h": 0})
+    load = (teu * (sample.stay + config.dwell_h)).sum() / (sample.weeks * WEEK_H)
+    return Section(
+        "The yard's size is a guess: twice its mean load. Put the true size here.",
+        {
+            "yard_teu": 100 * math.ceil(max(load / _YARD_USE, 2 * teu.max()) / 100),
+            "import_share": fit_import_share(sample),
+        },
+    )
+
+
+def _disruptions(rows: Sequence[CallRow], sample: Sample, step_h: float) -> list[Section]:
+    delays, sections = known(sample.delay), []
+    if rows[0].announced is not None:
+        slips = fit_slips(rows, step_h) | {"foresight_h": 0}
+        sections.append(
+            Section("From the revisions. A planner knows only the announcements.", slips)
+        )
+        delays = np.array([(row.ata or 0) - announcements_of(row)[-1][1] for row in rows])
+    if len(delays):
+        comment = f"From {len(delays)} arrivals, against the last time announced for each."
+        sections.append(Section(comment, fit_arrivals(delays, step_h)))
+    else:
+        usual = {key: getattr(Config(), key) for key in ("late_share", "delay_h")}
+        sections.append(Section("The file has no actual arrivals; these are the paper's.", usual))
+    if (recorded := ~np.isnan(sample.handling)).any():
+        keys = fit_handling(sample.stay[recorded], sample.handling[recorded], step_h)
+        return [*sections, Section(f"From {recorded.sum()} stays, against the planned ones.", keys)]
+    usual = {"handling_change_h": Config().handling_change_h}
+    return [*sections, Section("The file has no actual stays; this is the paper's.", usual)]

@@ -1,0 +1,159 @@
+"""`berth fit` finds the config that made a file."""
+
+import csv
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from helpers import make, play
+
+from berth_env import load_config
+from berth_env.cli.main import main
+from berth_env.fitting.sample import Sample
+
+
+def fit(path, *words):
+    out = path.with_name("terminal.toml")
+    assert main(["fit", str(path), "--out", str(out), *words]) == 0
+    return load_config(out)
+
+
+def a_year(path, seed, revised=False, **keys):
+    schedule = play(make(weeks=52, terminals=1, terminal_seed=seed, **keys), "fcfs", seed)
+    heard = defaultdict(list)
+    for one in schedule.announcements if revised else ():
+        heard[one.number].append((one.at_h, one.arrival_h))
+    lines = [
+        [
+            "vessel",
+            "length_m",
+            "position_m",
+            "import_teu",
+            "export_teu",
+            "eta",
+            "etb",
+            "etd",
+            "ata",
+            "atd",
+            "call",
+            "announced",
+        ]
+    ]
+    for call in (call for call in schedule.calls if not call.carried_over):
+        fixed = (
+            call.vessel,
+            call.length_m,
+            call.template_position_m,
+            call.import_teu,
+            call.export_teu,
+        )
+        stay, actual = (
+            call.template_end_h - call.template_start_h,
+            (call.arrival_h, call.arrival_h + call.handling_h),
+        )
+        for at, eta in [(call.eta_h - 400, call.eta_h), *heard[call.number]]:
+            start = eta + call.template_start_h - call.eta_h
+            lines.append([*fixed, eta, start, start + stay, *actual, call.number, at])
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows(line[: None if revised else -2] for line in lines)
+    return path
+
+
+def near(config, truth, *keys):
+    for key in keys:
+        assert getattr(config, key) == pytest.approx(getattr(truth, key), rel=0.2), key
+
+
+@pytest.mark.parametrize(
+    ("seed", "keys"),
+    [
+        (0, {}),
+        (
+            1,
+            {
+                "config": "large",
+                "step_h": 1,
+                "segment_m": 10,
+                "late_share": 0.35,
+                "delay_h": (10, 50),
+            },
+        ),
+    ],
+)
+def test_it_recovers_the_fleet_and_the_papers_disruptions(tmp_path, seed, keys):
+    config, truth = fit(a_year(tmp_path / "year.csv", seed, **keys)), load_config(**keys)
+    near(
+        config,
+        truth,
+        "calls_per_week",
+        "quay_m",
+        "yard_teu",
+        "step_h",
+        "segment_m",
+        "late_share",
+        "delay_h",
+    )
+    near(
+        config,
+        truth,
+        "handling_change_h",
+        "handling_spread",
+        "early_share",
+        "tail_share",
+        "arrival_error_h",
+    )
+    for found, kind in zip(config.vessel_types, truth.vessel_types, strict=True):
+        near(found, kind, "length_m", "cranes")
+        assert np.mean(found.work_crane_h) == pytest.approx(np.mean(kind.work_crane_h), rel=0.2)
+
+
+@pytest.mark.parametrize("step_h", [4, 1])
+def test_it_recovers_slips_from_revisions(tmp_path, step_h):
+    keys = {"config": "uncertain-medium", "step_h": step_h}
+    config = fit(a_year(tmp_path / "year.csv", 2, revised=True, **keys))
+    near(config, load_config(**keys), "slip_per_day", "slip_days", "slip_mean_h", "arrival_error_h")
+    near(
+        config,
+        load_config(**keys),
+        "handling_spread",
+        "handling_change_h",
+        "late_share",
+        "foresight_h",
+    )
+
+
+def test_what_is_given_is_kept_and_the_config_plays_the_file(write, capsys):
+    lines = [f'v{n},{13 * n},{13 * n + 5 + n % 7},"泊 \'{n % 3}"' for n in range(60)]
+    path = write("\n".join(["vessel,eta,etd,berth", *lines]))
+    config = fit(path, "--set", "objective=waiting", "--set", "late_share=0.5")
+    assert (config.objective, config.late_share, config.calls_per_week) == ("waiting", 0.5, 13)
+    assert [berth.name for berth in config.berths] == [f"泊 '{n}" for n in range(3)]
+    assert "quay load" in capsys.readouterr().out
+    assert play(make(config=config, weeks=1), "fcfs").yard_teu is None
+    assert play(make(config=config, calls=path), "fcfs").served == 60
+    assert main(["fit", str(path), "--out", str(path)]) == 2
+    assert (
+        main(["fit", str(write("vessel,length_m,eta,etd\na,99,0,8")), "--out", str(path) + "x"])
+        == 2
+    )
+
+
+@pytest.mark.parametrize(("quay", "metres"), [("36A", 1500), ("24B", 1100)])
+def test_barcelonas_winter_keeps_its_quay_load(data_dir, tmp_path, quay, metres):
+    columns = ["vessel=VAIXELLNOM", "length_m=ESLORA_METRES", "eta=ETAUTC", "etd=ETDUTC"]
+    words = [word for column in columns for word in ("--column", column)]
+    words += ["--where", f"MOLLCODI={quay}", "--where", "VAIXELLTIPUS=Portacontenidors"]
+    raw, path = data_dir / "barcelona" / "port-calls-2021-q1.csv", tmp_path / "calls.csv"
+    assert main(["import", str(raw), *words, "--out", str(path)]) == 0
+    config = fit(
+        path, "--set", f"quay_m={metres}", "--set", "split_date=2021-03-01", "--set", "split=train"
+    )
+    with path.open(encoding="utf-8-sig") as file:
+        winter = [row for row in csv.DictReader(file) if row["eta"] < "2021-03"]
+    hours = [
+        (np.datetime64(r["etd"]) - np.datetime64(r["eta"])) / np.timedelta64(1, "h") for r in winter
+    ]
+    load = np.dot(hours, [float(row["length_m"]) for row in winter]) / (metres * 59 * 24)
+    assert Sample.of_config(config).figures(metres)["quay load, %"] == pytest.approx(
+        100 * load, rel=0.1
+    )
