@@ -10,7 +10,6 @@ from agents.playing.set_agent import SetAgent
 from agents.playing.weights import Arrays
 from agents.training.labels import label, new_labeller
 from agents.training.recipe import Recipe
-from baselines.least_harm import LeastHarm
 from baselines.rollout import Rollout
 from berth_env.config import Config
 from berth_env.core.decisions.outlook import CANDIDATE_FEATURES
@@ -37,7 +36,7 @@ class Share(NamedTuple):
 class Round(NamedTuple):
     recipe: Recipe
     attachments: Attachments
-    weights: Arrays | None  # of the agent that plays; a hand-set rule plays the first round
+    weights: Arrays | None  # of the agent that plays; `rollout` plays the first round
 
 
 def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
@@ -46,7 +45,7 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
     recipe, began = round_.recipe, time.perf_counter()
     env = _env(round_.attachments.unpack_config(share.config), share.period)
     version, game, rule = recipe.features_version, env.kernel_state, Rollout(env)
-    player: Chooser = rule if version > 1 else LeastHarm(env)
+    player: Chooser = rule
     if round_.weights:
         player = SetAgent(env, round_.weights, {"observation_version": version})
     turns: list[tuple[Any, ...]] = []
@@ -63,7 +62,7 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
         [full], _, _ = as_tables(observation, rule.features_version)
         [rows], [rivals], [status] = as_tables(observation, version)
         present = rivals[: game.turn.cursor["rivals"]]
-        scores = player.scores(rows[:count], present, status)
+        scores = player.scores((full if player is rule else rows)[:count], present, status)
         choices = _likeliest(full[:count], scores, recipe.label_candidates)
         totals = np.zeros(len(choices))
         if len(choices) > 1:

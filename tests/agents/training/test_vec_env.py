@@ -73,3 +73,21 @@ def test_ppo_with_seed_0_trains_on_new_episodes():
     model = PPO("MultiInputPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0)
     model.learn(32, lambda variables, _: seeds.add(variables["infos"][0]["seed"]) or True)
     assert len(seeds) > 10
+
+
+@pytest.mark.parametrize("config", ["small", "uncertain-small"])
+def test_the_training_reward_adds_up_to_the_avoidable_cost(config):
+    from agents.training.rewards import TrainingReward
+
+    envs = make_vec_env("BerthPlacement-v0", 1, config=config, weeks=2, terminals=1)
+    shaped, rng, rewards, done = TrainingReward(envs), np.random.default_rng(0), [], False
+    envs.seed(0)
+    shaped.reset()
+    looming = float(shaped._charged[0])
+    while not done:
+        _, [reward], [done], _ = shaped.step(rng.integers(4, size=1))
+        rewards.append(reward)
+    [schedule] = envs.env_method("finished_schedule")
+    avoidable = (schedule.cost - schedule.unavoidable_cost) / 6
+    assert looming - sum(rewards) == pytest.approx(avoidable, rel=1e-4)
+    assert np.count_nonzero(rewards) > len(rewards) / 2
