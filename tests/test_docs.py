@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from agents.training.recipe import load_recipe
-from berth_env import load_experiment
+from berth_env import load_config, load_experiment
 from berth_env.cli.main import main, make_parser
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +25,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             program = compile(code, page.name, "exec")
             if not skipped:
                 exec(program, names)
+        elif language == "toml" and "problems" not in code:
+            Path("example.toml").write_text(code)
+            assert load_config("example.toml") != load_config()
         elif language == "toml":
             Path("example.toml").write_text(code)
             assert (load_experiment if "policies" in code else load_recipe)("example.toml").problems

@@ -29,7 +29,7 @@ def fit_arrivals(delays: Floats, step_h: float) -> dict[str, Any]:
         fence = 1.1 * (2 * np.median(late) - np.quantile(late, 0.05)) + step_h
         body, tail = late[late <= fence], late[late > fence]
         has_tail = len(tail) > _TAIL * len(late)
-        keys["delay_h"] = _range(body if has_tail else late, step_h)
+        keys["delay_h"] = _range(body if has_tail else late.clip(max=fence), step_h)
         if has_tail:
             # A capped tail has a lower mean than its key says.
             most = min(tail.max() - body.mean(), _LONGEST_H)
@@ -44,9 +44,9 @@ def fit_arrivals(delays: Floats, step_h: float) -> dict[str, Any]:
 
 def fit_handling(stays: Floats, handling: Floats, step_h: float) -> dict[str, Any]:
     """A change of a few hours where the errors are bounded, and else a lognormal factor."""
-    errors = handling - stays
-    half = _half_width(float(np.mean(errors**2)), step_h)
-    if np.quantile(abs(errors), 0.99) <= 1.35 * half + 1e-6:
+    most = np.quantile(abs(handling - stays), 0.98)  # so that a mistyped date does not count
+    half = _half_width(float(np.mean((handling - stays).clip(-most, most) ** 2)), step_h)
+    if most <= 1.35 * half + 1e-6:
         change_h = min(step_h * round(half / step_h), _LONGEST_H)
         return {"handling_change_h": change_h, "handling_spread": 0}
     steps = np.ceil(stays / step_h - 1e-6)[:: len(stays) // 2000 + 1, None]

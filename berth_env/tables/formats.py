@@ -60,7 +60,7 @@ def _as_json(path: Path, text: str) -> Any:
                 raise
         return json.loads(f"[{re.sub(_BETWEEN_RECORDS, ',', text.strip())}]")
     except (ValueError, RecursionError) as error:
-        if text.lstrip()[:1] not in ("[", "{"):
+        if "{" not in text[:1000] and text.lstrip()[:1] != "[":
             return None
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
@@ -89,11 +89,11 @@ def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tupl
     for key, value in record.items():
         if isinstance(value, dict) and depth < _DEEPEST:
             yield from _flattened(value, f"{prefix}{key}.", depth + 1)
+        elif isinstance(value, str):  # an escape can stand for what no file can hold
+            yield prefix + key, value.replace("\0", "").encode(errors="replace").decode()
         else:
-            yield (
-                prefix + key,
-                json.dumps(value) if isinstance(value, dict | list | bool) else value,
-            )
+            is_number = value is None or type(value) in (int, float)
+            yield prefix + key, value if is_number else json.dumps(value)
 
 
 def _filled(path: Path, lines: Iterable[Sequence[Any]], first: int = 1) -> Iterator[Line]:

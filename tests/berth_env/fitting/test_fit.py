@@ -157,3 +157,15 @@ def test_barcelonas_winter_keeps_its_quay_load(data_dir, tmp_path, quay, metres)
     assert Sample.of_config(config).figures(metres)["quay load, %"] == pytest.approx(
         100 * load, rel=0.1
     )
+
+
+def test_one_mistyped_date_does_not_sway_the_estimates(write):
+    def lines(odd):
+        for n in range(150):
+            ata = 8 * n + (20 + n % 3 * 4) * (n % 5 == 0) + odd * (n == 0)
+            yield f"v{n},150,{8 * n},{8 * n + 12},{ata},{ata + 8 + n % 3 * 4 + odd * (n == 1)}"
+
+    for odd in (0, 720):
+        config = fit(write("\n".join(["vessel,length_m,eta,etd,ata,atd", *lines(odd)])))
+        assert (config.handling_change_h, config.handling_spread) == (4, 0)
+        assert config.delay_h == pytest.approx((20, 28), abs=4)
