@@ -9,6 +9,7 @@ from berth_env.core.decisions.completion import (
     WAYS,
     Completion,
     complete,
+    keep,
     new_completion,
     prepare,
     take_back,
@@ -86,7 +87,7 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
     for rank in range(turn.cursor.candidates):
         choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
         values = outlook.values[choice]
-        values[:, :] = 0.0
+        values[:, :], least = 0.0, math.inf
         for way in range(WAYS):
             if way and outlook.bounds[choice] > best + _HOPELESS * rules.day:
                 for measure in range(len(values)):
@@ -96,10 +97,13 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
             _add_costs(board, turn, outlook, base, values[:, way])
             if rules.on_forecasts:
                 _add_risks(board, turn, outlook, base, settled, values[:, way])
-            _relax(board, turn, outlook, base + (choice != DEFER), later, values[:, way])
-            take_back(board, completion, base)
             risk = values[_NEAR_RISK, way] + _FAR_SHARE * values[_FAR_RISK, way]
             values[HEDGED, way] = values[TOTAL, way] + risk
+            if values[HEDGED, way] < least:
+                least = values[HEDGED, way]
+                keep(turn, completion, choice, base)
+            _relax(board, turn, outlook, base + (choice != DEFER), later, values[:, way])
+            take_back(board, completion, base)
             best = min(best, values[TOTAL, way])
 
 

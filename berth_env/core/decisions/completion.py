@@ -1,13 +1,13 @@
 """Greedy completions: with one candidate taken, the rivals are placed in several ways.
 
-The ways are the same for every candidate, and depend on the board alone.
+The ways are the same for every candidate, and depend on the board and the period's earlier turns.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.decisions.turn import DEFER, RIVALS, Turn
+from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVALS, Turn
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
@@ -22,9 +22,12 @@ from berth_env.core.resources.placement import (
 from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.rng import seed_stream, uniform
 
-WAYS = 12
+WAYS = 16
 _FIXED_WAYS = 4  # by ideal start or end, and at the template or packed; the others are drawn
+_HEIRS = 8  # the last ways follow the previous turn's best completion: the very last exactly
+_STRAYS = 0.25  # the chance that a call in one of the others aims elsewhere
 
+_PLACE = int_record("slot", "start", "position")
 _AIM = int_record("slot", "release", "start", "position", "packs", "key")
 
 
@@ -35,6 +38,7 @@ class Completion(NamedTuple):
     aims: Records  # [way, rank]
     aimed: Ints  # [slot]: the start aimed at in the latest completion
     stream: Ints
+    best: Records  # [turn, candidate, rank]: of this turn and the one before, by parity
 
 
 def new_completion(board: Board) -> Completion:
@@ -45,6 +49,7 @@ def new_completion(board: Board) -> Completion:
         np.zeros((WAYS, RIVALS + 1), _AIM),
         np.zeros(len(board.calls), np.int64),
         np.zeros(2, np.int64),
+        np.zeros((2, CANDIDATES, RIVALS + 1), _PLACE),
     )
 
 
@@ -89,6 +94,16 @@ def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> No
         if packs:
             side = 0.5 if is_fixed else 2 * uniform(stream) - 0.5
             position = top if position > side * top else 0
+        if way >= WAYS - _HEIRS and turn.cursor.taken:
+            is_exact = way == WAYS - 1
+            stays = is_exact or uniform(stream) > _STRAYS
+            noise = 0.0 if is_exact else (due - start - by_end * call.handling) / 2
+            for was in completion.best[(turn.cursor.taken + 1) % 2, turn.cursor.chosen]:
+                if was.slot == slot and was.start >= release:
+                    due = was.start + noise
+                    if stays:
+                        latest = NEVER if is_exact else ideal_start(rules, call, release)
+                        start, position, packs = min(was.start, latest), was.position, False
         rank, key = count, int(min(due * 100, NEVER))
         while rank > 0 and aims[rank - 1].key > key:
             aims[rank] = aims[rank - 1]
@@ -123,3 +138,12 @@ def take_back(board: Board, completion: Completion, size: int) -> None:
 def _fit(near: Board, aim: Record) -> tuple[int, int]:
     weight = 0.0 if aim.packs else near.rules.position_weight
     return weighted_fit(near, near.calls[aim.slot], aim.release, aim.start, aim.position, weight)
+
+
+@inline_kernel
+def keep(turn: Turn, completion: Completion, choice: int, base: int) -> None:
+    """Keep the berths from `base` on as a candidate's best completion; the last fills it up."""
+    quay = completion.quay
+    for rank, kept in enumerate(completion.best[turn.cursor.taken % 2, choice]):
+        berth = min(base + rank, quay.size[0] - 1)
+        kept.slot, kept.start, kept.position = quay.owner[berth], quay.start[berth], quay.low[berth]

@@ -21,7 +21,8 @@ OPEN, DEFERRED, PLACED = range(3)
 
 _GAPS = 3  # at each start, those nearest the template
 
-CURSOR = int_record("slot", "candidates", "rivals")  # the slot is NOWHERE once all have had a turn
+# The slot is NOWHERE once all have had a turn. `chosen` is the last of `taken` choices.
+CURSOR = int_record("slot", "candidates", "rivals", "taken", "chosen")
 CANDIDATE = int_record("start", "position", "gap_low", "gap_high")  # the gap's end positions
 RIVAL = int_record("slot", "release", "ideal", "start", "position")  # where it would go if next
 
@@ -50,7 +51,7 @@ def new_turn(board: Board) -> Turn:
 
 @kernel
 def first_turn(board: Board, turn: Turn) -> None:
-    turn.fate[:] = OPEN
+    turn.fate[:], turn.cursor.taken = OPEN, 0
     _next_turn(board, turn)
 
 
@@ -58,10 +59,14 @@ def first_turn(board: Board, turn: Turn) -> None:
 def take_turn(board: Board, turn: Turn, choice: int) -> None:
     """Place or defer the present call. A masked choice counts as the cheapest placement."""
     cursor = turn.cursor
+    cursor.taken, cursor.chosen = (
+        cursor.taken + 1,
+        choice if choice < cursor.candidates else CHEAPEST,
+    )
     if choice == DEFER:
         turn.fate[cursor.slot] = DEFERRED
     else:
-        candidate = turn.candidates[choice if choice < cursor.candidates else CHEAPEST]
+        candidate = turn.candidates[cursor.chosen]
         place(board, cursor.slot, candidate.start, candidate.position)
         turn.fate[cursor.slot] = PLACED
     _next_turn(board, turn)
