@@ -3,9 +3,9 @@
 import math
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from berth_env.config.dialect import Dialect
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
@@ -50,6 +50,11 @@ class VesselType(Settings):
     work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered]
     cranes: _Positive
     draught_m: Annotated[tuple[_Draught, _Draught], _Ordered] | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unset_draught(self, dump: Any) -> Any:
+        """So that a type is stored as it was before there were draughts."""
+        return {key: value for key, value in dump(self).items() if value is not None}
 
     @property
     def longest_handling_h(self) -> float:

@@ -78,8 +78,6 @@ def _as_of_today(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, An
     """The stored settings, as this release would have written them."""
     settings, defaults = record["settings"], Config().model_dump(mode="json")
     problems = {label: defaults | keys for label, keys in settings.get("problems", {}).items()}
-    for keys in problems.values():
-        keys["vessel_types"] = [{"draught_m": None} | kind for kind in keys["vessel_types"]]
     settings = settings | {"problems": problems}
     if record["version"] == 1:
         # It has no hashes of weights, and the shipped experiments have grown since.

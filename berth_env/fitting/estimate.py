@@ -31,7 +31,7 @@ _OF_THE_FILE = {
     "split",
     "split_date",
     "weighted",
-}
+} - {"default_length_m", "moves_per_h"}
 
 
 class Section(NamedTuple):

@@ -20,8 +20,9 @@ UNCERTAIN.append(("BerthDaily-v0", CASES[-1][1] | {"config": "uncertain-medium"}
 
 def under_way(env_id, keys, seed):
     env = make(env_id, **keys)
-    policy, (observation, _) = make_policy("least-harm", env), env.reset(seed=seed)
-    for _ in range(1 if "Weekly" in env_id else 2 + seed):
+    policy = make_policy("rule" if "Rule" in env_id else "least-harm", env)
+    observation, _ = env.reset(seed=seed)
+    for _ in range(1 if "Weekly" in env_id or "Rule" in env_id else 2 + seed):
         observation = env.step(policy.predict(observation)[0])[0]
     return env, policy, observation
 
