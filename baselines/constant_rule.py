@@ -24,10 +24,10 @@ class ConstantRule(RuleFollower):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         self.settings = RuleSettings(**settings)
-        super().__init__(env, _Constant(self.settings.action))
+        super().__init__(env, ConstantAction(self.settings.action))
 
 
-class _Constant:
+class ConstantAction:
     def __init__(self, action: tuple[float, ...]) -> None:
         self.action = action
 

@@ -61,9 +61,9 @@ def build_model(recipe: Recipe) -> Any:
     return model
 
 
-def mean_cost(model: Any, batch: Any) -> float:
-    """The mean cost of the seeds 0, 1, …, one for each of the batch's episodes."""
-    observation, _ = batch.reset(seed=0)
+def mean_cost(model: Any, batch: Any, seed: int = 0) -> float:
+    """The mean cost of the seeds from `seed` on, one for each of the batch's episodes."""
+    observation, _ = batch.reset(seed=seed)
     cost, running = 0.0, np.ones(batch.num_envs, bool)
     while running.any():
         actions, _ = model.predict(observation, deterministic=True)

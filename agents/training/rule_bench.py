@@ -7,8 +7,10 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 
+from agents.training.model import mean_cost
 from agents.training.rewards import TrainingReward
 from agents.training.vec_env import make_batch, make_vec_env
+from baselines.constant_rule import ConstantAction
 from berth_env.experiments.problem import TEST_POOL, UNCERTAIN_TEST_POOLS
 from berth_env.experiments.summary_table import interval
 from berth_env.experiments.sweep import evaluate
@@ -47,23 +49,13 @@ def learning(config: str) -> Iterator[tuple[str, str]]:
 
 def _best_constant(config: str) -> list[float]:
     """By the cross-entropy method, on new training episodes in each round."""
-    batch, rng = (
-        make_batch("BerthRule-v0", _SAMPLE, config=config, **_TRAINING),
-        np.random.default_rng(0),
-    )
-
-    def cost(action: np.ndarray, seed: int) -> float:
-        batch.reset(seed=seed)
-        total, running = 0.0, np.ones(_SAMPLE, bool)
-        while running.any():
-            _, rewards, finished, _, _ = batch.step(np.tile(action, (_SAMPLE, 1)))
-            total, running = total - rewards[running].sum(), running & ~finished
-        return total
-
+    batch = make_batch("BerthRule-v0", _SAMPLE, config=config, **_TRAINING)
+    rng = np.random.default_rng(0)
     mean = np.zeros(batch.single_action_space.shape)
     spread = mean + 0.5
     for round_ in range(_ROUNDS):
         tried = rng.normal(mean, spread, (_TRIED, len(mean))).clip(-1, 1)
-        kept = tried[np.argsort([cost(action, round_ * _SAMPLE) for action in tried])[:_KEPT]]
+        costs = [mean_cost(ConstantAction(tuple(one)), batch, round_ * _SAMPLE) for one in tried]
+        kept = tried[np.argsort(costs)[:_KEPT]]
         mean, spread = kept.mean(axis=0), kept.std(axis=0) + 0.03
     return mean.tolist()

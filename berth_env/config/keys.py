@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -73,6 +74,11 @@ class Berth(Settings):
         return self.depth_m is None or round(draught_m or 0, 3) <= round(self.depth_m, 3)
 
 
+@lru_cache(maxsize=16)  # it is asked for once for each of a file's calls
+def _one_quay(length_m: float) -> tuple[Berth, ...]:
+    return (Berth(name="the quay", length_m=length_m),)
+
+
 class Config(Dialect):
     """A terminal, its disruptions and its cost. The defaults are the `medium` preset."""
 
@@ -140,7 +146,7 @@ class Config(Dialect):
     @property
     def waterfront(self) -> tuple[Berth, ...]:
         """The berths, or the quay as one."""
-        return self.berths or (Berth(name="the quay", length_m=self.quay_m),)
+        return self.berths or _one_quay(self.quay_m)
 
     def fits(self, berth: Berth, length_m: float, draught_m: float | None) -> bool:
         is_long_enough = self.grid.length(length_m) <= self.grid.segments_down(berth.length_m)

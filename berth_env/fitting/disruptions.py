@@ -50,10 +50,11 @@ def fit_handling(stays: Floats, handling: Floats, step_h: float) -> dict[str, An
         change_h = min(step_h * round(half / step_h), _LONGEST_H)
         return {"handling_change_h": change_h, "handling_spread": 0}
     steps = np.ceil(stays / step_h - 1e-6)[:: len(stays) // 2000 + 1, None]
+    seen = abs(np.log(handling / stays)).mean()
 
     def miss(spread: float) -> float:
         drawn = np.rint(steps * np.exp(spread * _NORMALS)).clip(1)
-        return abs(abs(np.log(drawn / steps)).mean() - abs(np.log(handling / stays)).mean())
+        return abs(abs(np.log(drawn / steps)).mean() - seen)
 
     return {"handling_change_h": 0, "handling_spread": min((n / 200 for n in range(151)), key=miss)}
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from berth_env.config import Config, VesselType
 from berth_env.config.grid import WEEK_H, Grid
+from berth_env.config.keys import DEEPEST_M
 from berth_env.core.records import Floats
 from berth_env.fitting.sample import Sample, known
 
@@ -28,8 +29,12 @@ def fit_types(sample: Sample, config: Config, rounded: Grid) -> list[VesselType]
         cranes = cranes or kind.cranes
         draught_m = None
         if len(draughts := known(sample.draught[group])):
-            deep = [b.depth_m or 30 for b in config.waterfront if config.fits(b, length_m[1], None)]
-            draught_m = _range(draughts, 0, min(draughts.max(), max(deep, default=30)))
+            deep = [
+                b.depth_m or DEEPEST_M
+                for b in config.waterfront
+                if config.fits(b, length_m[1], None)
+            ]
+            draught_m = _range(draughts, 0, min(draughts.max(), max(deep, default=DEEPEST_M)))
         work = tuple(max(int(10 * cranes * hours) / 10, 0.1) for hours in stay_h)
         keys = {"length_m": length_m, "work_crane_h": work, "draught_m": draught_m}
         types.append(kind.replace(cranes=cranes, **keys))
