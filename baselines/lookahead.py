@@ -7,6 +7,7 @@ from pydantic import Field
 
 from baselines.annealing.plans import Plans, first_stage, open_slots
 from baselines.annealing.search import anneal, moves_for
+from baselines.branching.queueing import queued_start
 from baselines.hedging.planning import hedged
 from baselines.scenarios import ScenarioSettings, announced, draw_scenarios
 from berth_env.core.records import Ints
@@ -48,6 +49,9 @@ class Lookahead(Planner):
         scenarios = announced(board) if trusts else draw_scenarios(board, settings, layout)
         moves = moves_for(board, settings.budget)
         plans = anneal(board, scenarios, moves, settings.seed, self._recall(board))
+        if (start := queued_start(board, plans, settings.budget)) is not None:
+            other = anneal(board, scenarios, moves, settings.seed, start)
+            plans = min(plans, other, key=lambda one: one.cost @ scenarios.weight)
         if layout.executes:
             return hedged(board, layout, plans, settings.scenarios, settings.budget, settings.seed)
         plan = first_stage(board, plans)

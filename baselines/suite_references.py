@@ -1,6 +1,7 @@
 """Print a suite's references as CSV: `python -m baselines.suite_references [SCALE ...]`.
 
-The scales of suite-v1 are the default; those of suite-v2 are the uncertain presets.
+The scales of suite-v1 are the default; those of suite-v2 are the uncertain presets. A stored cost
+or bound that is tighter than the one found is kept.
 """
 
 import math
@@ -17,6 +18,7 @@ from berth_env.experiments.suite import (
     UNCERTAIN_SEEDS,
     Reference,
     fingerprint,
+    references,
     suite_config,
 )
 
@@ -34,7 +36,7 @@ def solve(scale: str) -> Iterator[Reference]:
         if not math.isclose(future.cost, cost):
             raise RuntimeError(f"{scale}, seed {seed}: daily decisions refuse the weekly plan")
         figures = round(cost, 6), round(hindsight.lower_bound, 6)
-        yield Reference(scale, seed, fingerprint(daily), *figures)
+        yield _tightest(Reference(scale, seed, fingerprint(daily), *figures), "suite-v1")
 
 
 def solve_each_period(scale: str) -> Iterator[Reference]:
@@ -44,7 +46,16 @@ def solve_each_period(scale: str) -> Iterator[Reference]:
         for seed in UNCERTAIN_SEEDS:
             figures = play(env, hindsight, seed).schedule.cost, hindsight.lower_bound
             cost, bound = (round(figure, 6) for figure in figures)
-            yield Reference(f"{scale} {env.period}", seed, fingerprint(env), cost, bound)
+            found = Reference(f"{scale} {env.period}", seed, fingerprint(env), cost, bound)
+            yield _tightest(found, "suite-v2")
+
+
+def _tightest(found: Reference, suite: str) -> Reference:
+    stored = references(suite).get(found.fingerprint, found)
+    cost, bound = min(found.cost, stored.cost), max(found.lower_bound, stored.lower_bound)
+    if bound > cost:
+        raise RuntimeError(f"{found} contradicts the stored {stored}")
+    return found._replace(cost=cost, lower_bound=bound)
 
 
 if __name__ == "__main__":

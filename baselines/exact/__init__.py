@@ -1,1 +1,1 @@
-"""One CP-SAT formulation of the model, for the three exact policies."""
+"""The model for the three exact policies: one CP-SAT formulation, and an episode in windows."""

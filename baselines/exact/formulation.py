@@ -6,47 +6,17 @@ quay's total length are linear, which gives the solver a far better bound than r
 
 import math
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
 
+from baselines.exact.calls import Berth, Call, Rates
 from baselines.exact.yard_rule import Cargo, least_load, needs_room, turning_points
-from berth_env.core.records import MILLI, Ints, Records, Rules
-from berth_env.core.resources.cost import early_rate, on_time
-from berth_env.core.resources.waterfront import NO_PARTS, last_position
+from berth_env.core.records import Ints, Records, Rules
+from berth_env.core.resources.waterfront import NO_PARTS
 
 _INDEXED_DAYS = 2  # past a call's ideal start; later starts are a plain integer
-_FINEST_COST = 10**6
-
-
-class Call(NamedTuple):
-    length: int
-    handling: int
-    on_time: int  # the start that costs nothing
-    template_position: int
-    weight: int  # in thousandths
-    stretches: tuple[tuple[int, int, int], ...]  # where it may lie: first, last, and the part
-
-    @classmethod
-    def of(cls, record: Any, rules: Rules, parts: Records) -> "Call":
-        length, handling, position, extra = (
-            int(record[field])
-            for field in ("length", "handling", "template_position", "extra_weight")
-        )
-        ends = [(int(part["low"]), last_position(part, record), n) for n, part in enumerate(parts)]
-        stretches = tuple(one for one in ends if one[0] <= one[1])
-        whole = ((0, rules.segments - length, 0),)
-        due = on_time(rules, record)
-        return cls(length, handling, due, position, MILLI + extra, stretches or whole)
-
-
-class Berth(NamedTuple):
-    start: int
-    handling: int
-    position: int
-    length: int
 
 
 class Solution(NamedTuple):
@@ -63,15 +33,8 @@ class Formulation:
     def __init__(self, rules: Rules, parts: Records = NO_PARTS, calls: Iterable[Call] = ()) -> None:
         self.model = cp_model.CpModel()
         self.rules, self.parts = rules, parts
-        rates = rules.position_weight, early_rate(rules)
-        denominators = (Fraction(r).limit_denominator(_FINEST_COST).denominator for r in rates)
-        # Costs are whole numbers of 1 / scale steps; rounding down keeps bounds valid.
-        self.per_step = min(math.lcm(*denominators), _FINEST_COST)
-        self.per_segment, self.per_early_step = (
-            math.floor(r * self.per_step + 1e-7) for r in rates
-        )
-        self.weight_unit = math.gcd(MILLI, *(call.weight for call in calls))
-        self.scale = self.per_step * MILLI // self.weight_unit
+        rates = Rates.of(rules, calls)
+        self.per_step, self.per_segment, self.per_early_step, self.weight_unit, self.scale = rates
 
     def keep_apart(self, visits: Sequence["Visit"], berths: Iterable[Berth]) -> None:
         """No two visits, nor a visit and a berth already taken, share quay at the same time."""

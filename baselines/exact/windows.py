@@ -1,11 +1,16 @@
 """A whole episode in windows of calls, each solved for a better plan and for a bound."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from baselines.annealing.timetable import Timetable
-from baselines.exact.formulation import Berth, Call, Formulation, Solution, Visit
+from baselines.branching import bounding
+from baselines.branching.beam import beam_search
+from baselines.branching.problem import Places, Problem, new_problem
+from baselines.exact.calls import Berth, Call
+from baselines.exact.formulation import Formulation, Solution, Visit
 from baselines.exact.yard_rule import Cargo, least_load
 from berth_env.core.records import CANCELLED, MILLI, NEVER, Floats, Ints
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
@@ -59,40 +64,73 @@ class WindowModel:
 
         With `alone` they are left out instead, so that the bound holds whatever they do.
         """
-        calls, modelled = (
-            self.calls,
-            [Call.of(c, self.rules, self.parts) for c in self.calls[window]],
-        )
+        modelled, latest = self._modelled(window), self._latest(timetable, window)
         formulation = Formulation(self.rules, self.parts, modelled)
-        # A later start would cost more than the timetable's whole window does.
-        spare = self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6
+        columns = self.release[window], latest, timetable.start[window], timetable.position[window]
         visits = [
-            Visit(
-                formulation,
-                call,
-                int(self.release[index]),
-                int(self.ideal[index]) + int(spare * MILLI / call.weight),
-                (int(timetable.start[index]), int(timetable.position[index])),
+            Visit(formulation, call, earliest, last, (start, position))
+            for call, (earliest, last, start, position) in zip(
+                modelled, np.stack(columns, 1).tolist(), strict=True
             )
-            for index, call in zip(window, modelled, strict=True)
         ]
-        first = min(visit.earliest for visit in visits)
-        last = max(visit.latest + visit.call.handling for visit in visits)
-        stays = ~self.is_open if alone else ~np.isin(np.arange(len(calls)), window)
-        starts = timetable.start
-        near = stays & (calls["kind"] != CANCELLED) & (starts < last)
-        near &= starts + calls["handling"] > first
-        columns = starts, calls["handling"], timetable.position, calls["length"]
-        formulation.keep_apart(visits, map(Berth._make, np.stack(columns, 1)[near].tolist()))
+        stays, starts = self._staying(window, alone), timetable.start
+        formulation.keep_apart(visits, self._berths(timetable, window, stays, latest))
         if self.with_yard:
             self._limit_yard(formulation, visits, window, np.where(stays, starts, NEVER), timetable)
 
         solution = formulation.solve(sum(visit.cost for visit in visits), work, seed)
-        solved = timetable.copy()
+        places = None
         if solution.value < np.inf:
-            places = np.array([visit.place(solution) for visit in visits])
-            solved.start[window], solved.position[window] = places.T
-        return solved, solution
+            places = Places(*np.array([visit.place(solution) for visit in visits]).T)
+        return _with(timetable, window, places), solution
+
+    def branch(
+        self, timetable: Timetable, window: Ints, alone: bool, effort: int
+    ) -> tuple[Timetable, float]:
+        """The same by tree search, without the yard. Returns a timetable and the window's bound."""
+        stays, floor = self._staying(window, alone), self.floor[window].sum()
+        berths = self._berths(timetable, window, stays, self._latest(timetable, window))
+        ceiling = self.costs(timetable, window).sum() - floor
+        bound, places = bounding.solve(self._problem(window, berths, True), ceiling, effort)
+        return _with(timetable, window, places), floor + bound
+
+    def sweep(
+        self, timetable: Timetable, windows: Sequence[Ints], width: int, layouts: int
+    ) -> Timetable:
+        """Plan anew by beam search, each window with the next in view and the earlier in place."""
+        stays = ~self.is_open
+        for index in range(max(len(windows) - 1, 1)):
+            both = np.concatenate(windows[index : index + 2])
+            latest = self.release[both].max() + self.calls["handling"][both].sum()
+            problem = self._problem(both, self._berths(timetable, both, stays, latest), False)
+            timetable = _with(timetable, both, beam_search(problem, self.rules, width, layouts))
+            stays[windows[index]] = True
+        return timetable
+
+    def _modelled(self, window: Ints) -> list[Call]:
+        return [Call.of(call, self.rules, self.parts) for call in self.calls[window]]
+
+    def _problem(self, window: Ints, berths: list[Berth], with_positions: bool) -> Problem:
+        releases = self.release[window].tolist()
+        return new_problem(self.rules, self._modelled(window), releases, berths, with_positions)
+
+    def _latest(self, timetable: Timetable, window: Ints) -> Ints:
+        """A later start would cost more than the timetable's whole window does."""
+        spare = self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6
+        weights = MILLI + self.calls["extra_weight"][window]
+        return self.ideal[window] + (spare * MILLI / weights).astype(np.int64)
+
+    def _staying(self, window: Ints, alone: bool) -> Any:
+        return ~self.is_open if alone else ~np.isin(np.arange(len(self.calls)), window)
+
+    def _berths(self, timetable: Timetable, window: Ints, stays: Any, latest: Any) -> list[Berth]:
+        """Those of the calls that stay put which the window's calls can meet."""
+        calls, starts = self.calls, timetable.start
+        near = stays & (calls["kind"] != CANCELLED)
+        near &= starts < (latest + calls["handling"][window]).max()
+        near &= starts + calls["handling"] > self.release[window].min()
+        columns = starts, calls["handling"], timetable.position, calls["length"]
+        return [*map(Berth._make, np.stack(columns, 1)[near].tolist())]
 
     def _limit_yard(
         self,
@@ -140,3 +178,10 @@ class WindowModel:
         later = self.future.next_week
         waiting = (later["eta"] - rules.dwell <= step) & (step < later["template_end"])
         return load + waiting @ later["exports"]
+
+
+def _with(timetable: Timetable, window: Ints, places: Places | None) -> Timetable:
+    changed = timetable.copy()
+    if places:
+        changed.start[window], changed.position[window] = places
+    return changed

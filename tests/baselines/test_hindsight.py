@@ -19,12 +19,12 @@ def solve(env, seed=0, **settings):
     return policy
 
 
-@pytest.mark.parametrize(("name", "optimum"), [("10", 65), ("20", 115)])
+@pytest.mark.parametrize(("name", "optimum"), [("10", 65), ("20", 115), ("25", 62)])
 @pytest.mark.filterwarnings("ignore::berth_env.InputWarning")
 def test_published_optima(data_dir, name, optimum):
     calls = data_dir / "static" / f"bcn_24B_{name}_100.csv"
     policy = solve(make("BerthWeekly-v0", calls=calls, quay_m=1000, step_h=1, position_weight=0))
-    assert policy.lower_bound <= policy.cost == optimum
+    assert policy.lower_bound == policy.cost == optimum
 
 
 def brute_force(calls, capacity, wait, dwell=3, segments=3):
