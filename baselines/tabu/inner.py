@@ -35,7 +35,8 @@ class SecondStage(NamedTuple):
     quay: Quay  # only the berths that reach past the period
     seed: int
     keys: Ints  # hand-overs seen, and their values
-    values: Floats
+    values: Floats  # in which the scenarios not yet searched count at their floors
+    searched: Ints
 
 
 def new_second_stage(
@@ -49,28 +50,41 @@ def new_second_stage(
         seed,
         np.full(_MEMORY, -1),
         np.zeros(_MEMORY),
+        np.zeros(_MEMORY, np.int64),
     )
 
 
 @kernel
 def expected_cost(board: Board, starts: Ints, stage: SecondStage) -> float:
     """The mean cost of B1 and C, given the B0 plan on the board and class B's starts."""
-    key = _hand_over_key(board, starts)
-    entry = key % _MEMORY
-    if stage.keys[entry] != key:
-        quay = board.quay
-        stage.quay.size[0] = 0
-        for berth in range(quay.size[0]):
-            if quay.end[berth] > board.rules.period:
-                low, high = quay.low[berth], quay.high[berth]
-                occupy(stage.quay, -1, quay.start[berth], quay.end[berth], low, high - low)
-        after = Board(board.rules, board.status, board.calls, stage.quay, board.yard)
-        value = 0.0
-        for scenario in range(len(stage.scenarios.weight)):
-            seed_stream(stage.tabu.stream, mix(stage.seed, scenario))
-            cost = _search(after, starts, stage.scenarios.release[scenario], stage.tabu)
-            value += stage.scenarios.weight[scenario] * cost
-        stage.keys[entry], stage.values[entry] = key, value
+    return cost_below(board, starts, stage, math.inf)
+
+
+@kernel
+def cost_below(board: Board, starts: Ints, stage: SecondStage, limit: float) -> float:
+    """The same, or some value from `limit` up if it is no lower."""
+    key, (releases, weights) = _hand_over_key(board, starts), stage.scenarios
+    entry, quay, tabu = key % _MEMORY, board.quay, stage.tabu
+    is_new = stage.keys[entry] != key
+    if not is_new and (stage.values[entry] >= limit or stage.searched[entry] == len(weights)):
+        return stage.values[entry]
+    stage.quay.size[0] = 0
+    for berth in range(quay.size[0]):
+        if quay.end[berth] > board.rules.period:
+            low, high = quay.low[berth], quay.high[berth]
+            occupy(stage.quay, -1, quay.start[berth], quay.end[berth], low, high - low)
+    after = Board(board.rules, board.status, board.calls, stage.quay, board.yard)
+    if is_new:
+        stage.keys[entry], stage.values[entry], stage.searched[entry] = key, 0.0, 0
+        for scenario in range(len(weights)):
+            floor = _line_up(after, starts, releases[scenario], tabu)[1]
+            stage.values[entry] += weights[scenario] * floor
+    while stage.searched[entry] < len(weights) and stage.values[entry] < limit:
+        scenario = stage.searched[entry]
+        seed_stream(tabu.stream, mix(stage.seed, scenario))
+        count, floor = _line_up(after, starts, releases[scenario], tabu)
+        stage.values[entry] += weights[scenario] * (_search(after, tabu, count, floor) - floor)
+        stage.searched[entry] += 1
     return stage.values[entry]
 
 
@@ -92,13 +106,19 @@ def _hand_over_key(board: Board, starts: Ints) -> int:
 
 
 @kernel
-def _search(board: Board, starts: Ints, release: Ints, tabu: TabuList) -> float:
-    status, base = board.status, board.quay.size[0]
-    count, floor = 0, 0.0
+def _line_up(board: Board, starts: Ints, release: Ints, tabu: TabuList) -> tuple[int, float]:
+    """List B1 and C, first come first served. Returns their number and the sum of their floors."""
+    status, count, floor = board.status, 0, 0.0
     for slot in range(status.c_end):
         if slot >= status.a_end or (slot < status.b_end and starts[slot] >= board.rules.period):
             floor += enlist(board, tabu, count, slot, release[slot])
             count += 1
+    return count, floor
+
+
+@kernel
+def _search(board: Board, tabu: TabuList, count: int, floor: float) -> float:
+    base = board.quay.size[0]
     best = decode(board, tabu, 0, count, NEVER, floor, math.inf)
     undo_to(board, base)
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from baselines.annealing.plans import open_slots
 from baselines.hedging.planning import loosened
 from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
-from baselines.tabu.inner import SecondStage, expected_cost, new_second_stage
+from baselines.tabu.inner import SecondStage, cost_below, new_second_stage
 from baselines.tabu.priority_list import (
     TIE,
     Limits,
@@ -155,7 +155,8 @@ def _value(
     for slot in range(count):
         if tabu.start[slot] >= period:
             value -= tabu.floor[slot]
-    return value - c_floor + expected_cost(board, tabu.start, stage)
+    value -= c_floor
+    return value + cost_below(board, tabu.start, stage, limit - value + TIE)
 
 
 @kernel
