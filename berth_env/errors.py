@@ -14,6 +14,10 @@ class UnexpectedKeywordError(InputError, TypeError):
     """Also a `TypeError`, by which libraries such as TorchRL tell that a keyword is not taken."""
 
 
+class MissingExtraError(InputError):
+    """An optional package is not installed."""
+
+
 class InputWarning(UserWarning):
     """The input is usable, but not quite what it seems."""
 
@@ -25,7 +29,7 @@ def warn(message: str) -> None:
 def require(module: str, extra: str) -> None:
     """Say how to install an optional package, if it is missing."""
     if importlib.util.find_spec(module) is None:
-        raise InputError(
+        raise MissingExtraError(
             f"this needs {module}, from the extra {extra!r}. "
             f'In a clone of berth-env, run: pip install ".[{extra}]"'
         )

@@ -42,3 +42,18 @@ def row_of(typing_context: Any, states: Any, index: Any) -> Any:
         return row(states, arguments[0])
 
     return row_type(states)(states, types.uint64), generate
+
+
+@intrinsic
+def put_all(typing_context: Any, array: Any, first: Any, values: Any) -> Any:
+    """Store a tuple from one index on. A loop over it would jump through a table for each value."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        arguments_of_one = array, types.uint64, array.dtype
+        store = context.get_function(operator.setitem, types.none(*arguments_of_one))
+        for n, kind in enumerate(values):
+            value = context.cast(builder, builder.extract_value(arguments[2], n), kind, array.dtype)
+            store(builder, (arguments[0], builder.add(arguments[1], arguments[1].type(n)), value))
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, values), generate

@@ -5,15 +5,20 @@ and emits it again inside every caller. Here a kernel that another calls is only
 rest is done once, for the kernel that Python calls, which takes less than half the time.
 """
 
-from functools import cached_property
+import gc
+import logging
+from functools import cache, cached_property
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba import types
-from numba.core import compiler
+from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
+
+from berth_env.core.lowering import Compiler
 
 
 class Kernel(CPUDispatcher):
@@ -44,7 +49,15 @@ class Kernel(CPUDispatcher):
             flags.no_compile = flags.no_cpython_wrapper = True
             library = _Part(self.targetctx.codegen(), function.__qualname__)
             self._parts[arguments] = compiler.compile_extra(
-                self.typingctx, self.targetctx, function, arguments, None, flags, {}, library
+                self.typingctx,
+                self.targetctx,
+                function,
+                arguments,
+                None,
+                flags,
+                {},
+                library,
+                Compiler,
             )
         return self._parts[arguments]
 
@@ -86,11 +99,29 @@ class _Whole(_Library):
         for function in self._final_module.functions:
             if not function.is_declaration and function.name not in self._own:
                 function.linkage = "internal"  # so that unused arguments can be dropped
-        super()._optimize_final_module()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=min(int(config.OPT), 2))
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        tuning.loop_unrolling = tuning.loop_interleaving = False  # short loops gain nothing
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _WholeCompiler(compiler.Compiler):
+@cache
+def _announce() -> None:
+    logging.getLogger("berth_env").warning(
+        "berth-env: compiling kernels, which are then cached; `berth warm-up` does all at once"
+    )
+
+
+class _WholeCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
+        _announce()
         self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        collects = gc.isenabled()
+        gc.disable()  # it would scan the compiler's millions of objects again and again
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()

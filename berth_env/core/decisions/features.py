@@ -1,7 +1,10 @@
 """A turn as numbers. Times and costs are in days and lengths in km, whatever the grid."""
 
+import numpy as np
+
 from berth_env.core.decisions.observation import clip
 from berth_env.core.decisions.turn import CHEAPEST, DEFER, OPEN, Turn
+from berth_env.core.intrinsics import put_all
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
@@ -108,8 +111,9 @@ def describe_candidates(board: Board, turn: Turn, km: float, rows: Floats32) -> 
 
 @inline_kernel
 def write_row(row: Floats32, first: int, values: tuple[float, ...]) -> int:
-    for index in range(len(values)):
-        row[first + index] = clip(values[index])
+    put_all(row, first, values)
+    for index in range(first, first + len(values)):
+        row[np.uint64(index)] = clip(row[np.uint64(index)])
     return first + len(values)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.intrinsics import put_all
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, MILLI, SERVICE, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
@@ -76,9 +77,8 @@ def _is_waived(board: Board, call: Record) -> bool:
 
 @inline_kernel
 def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
-    status = board.status
-    week, weeks = board.rules.week, units.weeks
-    quays, teus = 1 / board.rules.segments, 1 / units.teu
+    """Copy the numbers, and then scale them a key at a time, which vectorises."""
+    status, first = board.status, len(CLASS_KEYS)
     for index in range(table.size):
         table.flat[index] = 0.0
     for slot in range(status.later_end):
@@ -86,41 +86,45 @@ def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
         row = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
         table[row, slot] = 1.0
         values = (  # in the order of CALL_KEYS
-            _share(call.eta, week, weeks),
-            _share(call.template_start, week, weeks),
-            _share(call.template_end, week, weeks),
-            _share(call.arrival, week, weeks),
-            _share(call.arrival_min, week, weeks),
-            _share(call.arrival_max, week, weeks),
-            _share(call.handling, week, weeks),
-            _share(call.start, week, weeks),
-            np.float32(call.length * quays),
-            np.float32(call.template_position * quays),
-            np.float32(call.position * quays),
-            np.float32(call.imports * teus),
-            np.float32(call.exports * teus),
+            call.eta,
+            call.template_start,
+            call.template_end,
+            call.arrival,
+            call.arrival_min,
+            call.arrival_max,
+            call.handling,
+            call.start,
+            call.length,
+            call.template_position,
+            call.position,
+            np.float32(call.imports * (1 / units.teu)),  # as these may pass a float's 24 bits
+            np.float32(call.exports * (1 / units.teu)),
         )
-        for row, value in enumerate(values):
-            table[len(CLASS_KEYS) + row, slot] = value
+        put_all(table[:, slot], first, values)
         if call.kind != SERVICE:
             table[len(CALL_KEYS) + call.kind - 1, slot] = 1.0
+    quays = first + len(TIME_KEYS)
+    _scale_rows(table, first, quays, board.rules.week, units.weeks)
+    _scale_rows(table, quays, quays + len(QUAY_KEYS), board.rules.segments, 1)
 
 
 @inline_kernel
 def _observe_forecasts(board: Board, units: Units, table: Floats32) -> None:
-    week, weeks = board.rules.week, units.weeks
     for slot in range(board.status.later_end):
         call = board.calls[slot]
-        values = (
-            _share(call.slipped, week, weeks),
-            _share(call.delay_min, week, weeks),
-            _share(call.delay_max, week, weeks),
-            np.float32(call.has_forecast),
-            np.float32(call.arrival_known),
-            np.float32(call.handling_known),
-        )
-        for row, value in enumerate(values):
-            table[row, slot] = value
+        delays = call.slipped, call.delay_min, call.delay_max
+        certainties = call.has_forecast, call.arrival_known, call.handling_known
+        put_all(table[:, slot], 0, delays + certainties)
+    _scale_rows(table, 0, len(DELAY_KEYS), board.rules.week, units.weeks)
+
+
+@inline_kernel
+def _scale_rows(table: Floats32, first: int, stop: int, whole: int, most: int) -> None:
+    limit, slots = np.float32(most * whole), table.shape[1]
+    for index in range(np.uint64(first * slots), np.uint64(stop * slots)):
+        value = table.flat[index]
+        value = limit if value > limit else -limit if value < -limit else value
+        table.flat[index] = value * (1 / whole)
 
 
 @inline_kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from berth_env.core.jit import allocating_kernel, inline_kernel, kernel
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy, within
 from berth_env.core.resources.yard import accumulate, excess, mark_containers
@@ -15,7 +15,6 @@ _OVERFLOW_WEIGHT = 0.01  # steps of waiting that one TEU·step of overflow is wo
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.15, 0.06  # in days of waiting
 
 
-@allocating_kernel
 def search_template(services: Records, rules: Rules, quay: Quay, named: Ints, moves: int) -> bool:
     """Anneal a first-fit priority list, and write the best feasible template into `services`.
 
@@ -23,13 +22,27 @@ def search_template(services: Records, rules: Rules, quay: Quay, named: Ints, mo
     Services come in order of expected arrival, and the quay has room for three berths each.
     `named` has the part that each must keep to, or NOWHERE.
     """
+    scratch = np.zeros((6, len(services)), np.int64), np.zeros(rules.week, np.int64)
+    return _anneal(services, rules, quay, named, moves, *scratch, np.zeros(2, np.int64))
+
+
+@kernel
+def _anneal(
+    services: Records,
+    rules: Rules,
+    quay: Quay,
+    named: Ints,
+    moves: int,
+    lists: Ints,
+    load: Ints,
+    stream: Ints,
+) -> bool:
     count = len(services)
-    stream = np.zeros(2, np.int64)
     seed_stream(stream, count)
-    order, hold = np.arange(count), np.zeros(count, np.int64)
-    trial_order, trial_hold = np.arange(count), np.zeros(count, np.int64)
-    starts, positions = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    load = np.zeros(rules.week, np.int64)
+    order, hold, trial_order, trial_hold = lists[0], lists[1], lists[2], lists[3]
+    starts, positions = lists[4], lists[5]
+    for index in range(count):
+        order[index] = trial_order[index] = index
     value, best, overflow, kept = math.inf, NEVER, 0, 0
 
     for move in range(moves):

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from berth_env.core.intrinsics import fetch_add, row_of
+from berth_env.core.intrinsics import fetch_add, put_all, row_of
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Floats32, Ints, Records
 from berth_env.core.stepping import by_period, by_rule, by_turn
@@ -102,5 +102,4 @@ def _run_one(
 @inline_kernel
 def _note(job: Job, i: int, outcome: int, state: State) -> None:
     job.finished[i] = outcome == FINISHED
-    for part, value in enumerate(report(state)):
-        job.reports[part, i] = value
+    put_all(job.reports[:, i], 0, report(state))

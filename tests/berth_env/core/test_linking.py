@@ -24,3 +24,22 @@ def test_a_callee_is_translated_once_for_all_integers_and_not_compiled_alone():
 
 def test_a_kernel_pickles_by_name():
     assert pickle.loads(pickle.dumps(mix)) is mix
+
+
+@kernel
+def _branches(numbers, flag):
+    first = numbers[0]
+    if flag:
+        sometimes = first + 1
+    total = 0
+    for number in numbers:
+        if number > 1:
+            last = number
+        total += first
+    return total + last + (sometimes if flag else 0)
+
+
+def test_a_variable_that_is_set_on_some_paths_only_keeps_its_value():
+    numbers = np.array([1, 5, 0])
+    for flag in (True, False):
+        assert _branches(numbers, flag) == _branches.py_func(numbers, flag)
