@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.training.aiming import improve_aims
 from baselines.annealing.move import Move, new_move, try_move
 from baselines.annealing.plans import Plans, copy_plan, new_plans, settle
 from baselines.hedging.futures import draw_futures
@@ -18,7 +19,7 @@ from berth_env.core.decisions.turn import DEFER, Turn, list_rivals
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Records
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost
+from berth_env.core.resources.cost import call_cost, ideal_start
 from berth_env.core.resources.earliest_starts import earliest_start
 from berth_env.core.resources.placement import has_roomy_yard, place, undo_to
 from berth_env.core.resources.quay import occupy
@@ -65,13 +66,17 @@ def label(
     totals: Floats,
 ) -> None:
     """Write each choice's total, in steps and up to a constant. Give the likeliest first."""
-    count = _choose_calls(board, turn, outlook, labeller)
+    completion = outlook.completion
+    backlog = completion.backlog[: 0 if len(labeller.futures) else completion.backlog_size[0]]
+    count = _choose_calls(board, turn, outlook, backlog, labeller)
     slots = labeller.plans.slots[:count]
-    is_roomy = has_roomy_yard(board, slots)
+    is_roomy = len(backlog) == 0 and has_roomy_yard(board, slots)
     for slot in range(board.status.c_end):
         labeller.calls[slot] = board.calls[slot]
         if is_roomy:
             labeller.calls[slot].imports = labeller.calls[slot].exports = 0
+    for later in backlog:
+        labeller.calls[later.slot] = completion.calls[later.slot]
     bare = Board(board.rules, board.status, labeller.calls, board.quay, board.yard)
 
     leading, leader = math.inf, 0
@@ -81,7 +86,10 @@ def label(
         if again and (index >= leader or len(labeller.futures)):
             break
         effort = moves // 4 if again else moves
-        total = _anneal_around(bare, turn, outlook, labeller, choices[index], count, effort)
+        if len(backlog):
+            total = _aim_around(bare, turn, outlook, labeller, choices[index], count, effort)
+        else:
+            total = _anneal_around(bare, turn, outlook, labeller, choices[index], count, effort)
         if total < leading - 1e-6:
             leading, leader = total, leader if again else index
             _lead(labeller.plans, slots)
@@ -91,16 +99,19 @@ def label(
 
 
 @inline_kernel
-def _choose_calls(board: Board, turn: Turn, outlook: Outlook, labeller: Labeller) -> int:
+def _choose_calls(
+    board: Board, turn: Turn, outlook: Outlook, backlog: Records, labeller: Labeller
+) -> int:
     """List the call and then the open calls due soonest, and note their releases."""
     plans, own = labeller.plans, turn.cursor.slot
     count = list_rivals(board, turn, _REACH * board.rules.day, outlook.rivals)
-    if len(labeller.futures):  # the same calls as in the completions, which compete with the plan
+    if len(labeller.futures) or len(backlog):  # the completions compete with the plan
         count = turn.cursor.rivals
     plans.slots[0], plans.release[:, own] = own, board.rules.period
-    for rank, rival in enumerate(outlook.rivals[:count]):
+    for rank in range(count + len(backlog)):
+        rival = outlook.rivals[rank] if rank < count else backlog[rank - count]
         plans.slots[rank + 1], plans.release[:, rival.slot] = rival.slot, rival.release
-    return count + 1
+    return count + len(backlog) + 1
 
 
 @kernel
@@ -137,6 +148,43 @@ def _anneal_around(
             copy_plan(plans, _PRESENT, plans, _BEST)
     undo_to(board, size)
     return cost + plans.cost[_BEST]
+
+
+@kernel
+def _aim_around(
+    board: Board,
+    turn: Turn,
+    outlook: Outlook,
+    labeller: Labeller,
+    choice: int,
+    count: int,
+    moves: int,
+) -> float:
+    own, candidate, kept = turn.cursor.slot, turn.candidates[choice], labeller.plans
+    slots = kept.slots[int(choice != DEFER) : count]
+    plans = Plans(slots, kept.release, kept.start, kept.position, kept.yard, kept.cost)
+    for slot in slots:
+        call = board.calls[slot]
+        plans.start[_BEST, slot] = ideal_start(board.rules, call, plans.release[0, slot])
+        plans.position[_BEST, slot] = call.template_position
+        if plans.start[_LEADER, slot] == NEVER:
+            plans.start[_LEADER, slot], plans.position[_LEADER, slot] = (
+                plans.start[_BEST, slot],
+                plans.position[_BEST, slot],
+            )
+    _adopt(board, turn, outlook, choice, _way(outlook.values[choice, HEDGED], 0), plans, _BEST)
+    size, cost = board.quay.size[0], 0.0
+    if choice != DEFER:
+        place(board, own, candidate.start, candidate.position)
+        cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
+    order, stream = labeller.order, labeller.move.stream
+    if improve_aims(board, plans, _LEADER, order, stream, 0) <= improve_aims(
+        board, plans, _BEST, order, stream, 0
+    ):
+        copy_plan(plans, _LEADER, plans, _BEST)
+    cost += improve_aims(board, plans, _BEST, order, stream, moves)
+    undo_to(board, size)
+    return cost
 
 
 @inline_kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.decisions.backlog import backlog_cost
 from berth_env.core.decisions.completion import (
     WAYS,
     Completion,
@@ -27,7 +28,7 @@ from berth_env.core.resources.quay import Quay
 # Costs are in steps, above what the calls would cost on an empty quay.
 MEASURES = (
     "total",  # of the call and its rivals
-    "hedged_total",  # with the risks below, which are 0 unless plans rest on forecasts
+    "hedged_total",  # with the backlog and the risks below
     "time",  # positions apart
     "near_total",  # later rivals count for less
     "first_total",  # of those that are due before the call ends
@@ -36,12 +37,13 @@ MEASURES = (
     "mixed_total",  # the later rivals are relaxed, and more of them are counted
     "relaxed_time",  # all rivals are
     "area_delayed",
-    "own_risk",
+    "backlog",  # of the week's later calls; 0 if the yard is roomy
+    "own_risk",  # the risks are 0 unless plans rest on forecasts
     "near_risk",
     "far_risk",  # of the calls that a later decision can still move
 )
 TOTAL, HEDGED, _TIME, _NEAR, _FIRST, _DAMPED, _LOOSE, _MIXED, _RELAXED, _AREA = range(10)
-_OWN_RISK, _NEAR_RISK, _FAR_RISK = range(10, len(MEASURES))
+BACKLOG, _OWN_RISK, _NEAR_RISK, _FAR_RISK = range(10, len(MEASURES))
 
 # Tuned on terminal_seed 1. All but the last two are in days.
 _REACH = 4  # of the relaxed rivals, after the call
@@ -83,6 +85,8 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
     later = outlook.rivals[
         turn.cursor.rivals : list_rivals(board, turn, _REACH * rules.day, outlook.rivals)
     ]
+    near = Board(rules, board.status, completion.calls, completion.quay, board.yard)
+    backlog = completion.backlog[: completion.backlog_size[0]]
     settled = _play_settled(board, turn, outlook, release) if rules.on_forecasts else 0
     for rank in range(turn.cursor.candidates):
         choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
@@ -98,7 +102,9 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
             if rules.on_forecasts:
                 _add_risks(board, turn, outlook, base, settled, values[:, way])
             risk = values[_NEAR_RISK, way] + _FAR_SHARE * values[_FAR_RISK, way]
-            values[HEDGED, way] = values[TOTAL, way] + risk
+            if len(backlog):
+                values[BACKLOG, way] = backlog_cost(near, backlog)
+            values[HEDGED, way] = values[TOTAL, way] + values[BACKLOG, way] + risk
             if values[HEDGED, way] < least:
                 least = values[HEDGED, way]
                 keep(turn, completion, choice, base)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVALS, Turn
+from berth_env.core.decisions.backlog import list_backlog
+from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, RIVALS, Turn
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
@@ -34,7 +35,9 @@ _AIM = int_record("slot", "release", "start", "position", "packs", "key")
 class Completion(NamedTuple):
     quay: Quay  # only the berths that the rivals can meet
     calls: Records  # [slot]: the call and its rivals, without containers if the yard is roomy
-    slots: Ints  # the call's, then its rivals'
+    slots: Ints  # the call's, its rivals', then the backlog's
+    backlog: Records
+    backlog_size: Ints  # one element, which is 0 if the yard is roomy
     aims: Records  # [way, rank]
     aimed: Ints  # [slot]: the start aimed at in the latest completion
     stream: Ints
@@ -45,7 +48,9 @@ def new_completion(board: Board) -> Completion:
     return Completion(
         empty_like(board.quay),
         np.zeros_like(board.calls),
-        np.zeros(RIVALS + 1, np.int64),
+        np.zeros(len(board.calls), np.int64),
+        np.zeros(len(board.calls), RIVAL),
+        np.zeros(1, np.int64),
         np.zeros((WAYS, RIVALS + 1), _AIM),
         np.zeros(len(board.calls), np.int64),
         np.zeros(2, np.int64),
@@ -61,11 +66,7 @@ def prepare(board: Board, turn: Turn, completion: Completion) -> None:
     first = max(board.calls[slots[0]].arrival, 0)
     for rank, rival in enumerate(turn.rivals[: turn.cursor.rivals]):
         slots[rank + 1], first = rival.slot, min(first, rival.release)
-    is_roomy = has_roomy_yard(board, slots)
-    for slot in slots:
-        completion.calls[slot] = board.calls[slot]
-        if is_roomy:
-            completion.calls[slot].imports = completion.calls[slot].exports = 0
+    _take_stock(board, turn, completion, slots)
     near.size[0] = 0
     for berth in range(quay.size[0]):
         if quay.end[berth] > first:
@@ -73,6 +74,22 @@ def prepare(board: Board, turn: Turn, completion: Completion) -> None:
             occupy(near, quay.owner[berth], quay.start[berth], quay.end[berth], low, length)
     for way in range(WAYS):
         _write_way(board, turn, completion, way)
+
+
+@inline_kernel
+def _take_stock(board: Board, turn: Turn, completion: Completion, slots: Ints) -> None:
+    """Copy the calls. If the yard is roomy, leave out their containers and the backlog."""
+    count = list_backlog(board, turn, completion.calls, completion.backlog)
+    for rank in range(count):
+        completion.slots[len(slots) + rank] = completion.backlog[rank].slot
+    for slot in slots:
+        completion.calls[slot] = board.calls[slot]
+    near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    if has_roomy_yard(near, completion.slots[: len(slots) + count]):
+        count = 0
+        for slot in slots:
+            completion.calls[slot].imports = completion.calls[slot].exports = 0
+    completion.backlog_size[0] = count
 
 
 @inline_kernel

@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from berth_env.core.decisions import features
-from berth_env.core.decisions.assessment import HEDGED, MEASURES, TOTAL, Outlook, assess, time_lost
+from berth_env.core.decisions.assessment import (
+    BACKLOG,
+    HEDGED,
+    MEASURES,
+    TOTAL,
+    Outlook,
+    assess,
+    time_lost,
+)
 from berth_env.core.decisions.completion import WAYS
 from berth_env.core.decisions.features import write_row
 from berth_env.core.decisions.turn import Turn
@@ -50,6 +58,7 @@ STATUS_FEATURES = (
     "yard_peak",
     "held_for",
     "best_total",
+    "best_backlog",
 )
 
 _FIRST, _FIRST_STATUS = len(features.CANDIDATE_FEATURES), len(features.STATUS_FEATURES)
@@ -80,7 +89,7 @@ def describe_turn(
             _find_bounds(board, turn, rows, outlook.bounds)
             assess(board, turn, outlook)
             _summarise(board.rules.day, outlook, rows)
-            _describe_status(board, turn, km, _least(rows[:, _FIRST + TOTAL]), status)
+            _describe_status(board, turn, km, rows, status)
             _compare(turn, outlook, rows)
 
 
@@ -147,7 +156,7 @@ def _compare(turn: Turn, outlook: Outlook, rows: Floats32) -> None:
 
 
 @inline_kernel
-def _describe_status(board: Board, turn: Turn, km: float, best: float, row: Floats32) -> None:
+def _describe_status(board: Board, turn: Turn, km: float, rows: Floats32, row: Floats32) -> None:
     rules, call, days = board.rules, board.calls[turn.cursor.slot], 1 / board.rules.day
     ideal, yards = ideal_start(rules, call, max(call.arrival, 0)), 1 / max(rules.capacity, 1)
     values = (
@@ -162,6 +171,7 @@ def _describe_status(board: Board, turn: Turn, km: float, best: float, row: Floa
         call.exports * yards,
         peak(board.yard[ideal : ideal + call.handling + rules.dwell]) * yards,
         max(call.held_until - ideal, 0) * days,
-        best,
+        _least(rows[:, _FIRST + TOTAL]),
+        _least(rows[:, _FIRST + BACKLOG]),
     )
     write_row(row, _FIRST_STATUS, values)

@@ -108,26 +108,46 @@ def _find_rivals(board: Board, turn: Turn) -> None:
 @kernel
 def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
     """List the open calls due soonest, up to `reach` after the present one; return how many."""
-    rules, status, own, count = board.rules, board.status, board.calls[turn.cursor.slot], 0
+    rules, own, count = board.rules, board.calls[turn.cursor.slot], 0
     limit = ideal_start(rules, own, max(own.arrival, 0)) + own.handling + reach
-    for slot in range(status.c_end):
-        call = board.calls[slot]
-        if slot >= status.a_end:
-            release = (call.arrival_min + call.arrival_max) // 2
-        elif slot < status.b_end and slot != turn.cursor.slot and turn.fate[slot] != PLACED:
-            release = rules.period if turn.fate[slot] == DEFERRED else max(call.arrival, 0)
-        else:
-            continue
-        due = ideal_start(rules, call, release)
-        if due >= limit or (count == len(rivals) and due >= rivals[count - 1].ideal):
-            continue
-        count = min(count + 1, len(rivals))
-        rank = count - 1
-        while rank > 0 and rivals[rank - 1].ideal > due:
-            rivals[rank] = rivals[rank - 1]
-            rank -= 1
-        rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
+    for slot in range(board.status.c_end):
+        if is_open(board, turn, slot):
+            release = expected_release(board, turn, slot)
+            due = ideal_start(rules, board.calls[slot], release)
+            if due < limit:
+                count = line_up(rivals, count, slot, release, due)
     return count
+
+
+@inline_kernel
+def is_open(board: Board, turn: Turn, slot: int) -> bool:
+    """Is it a call, other than the present one, that has no place yet?"""
+    if slot < board.status.b_end:
+        return slot != turn.cursor.slot and turn.fate[slot] != PLACED
+    return slot >= board.status.a_end
+
+
+@inline_kernel
+def expected_release(board: Board, turn: Turn, slot: int) -> int:
+    call = board.calls[slot]
+    if slot < board.status.b_end:
+        return board.rules.period if turn.fate[slot] == DEFERRED else max(call.arrival, 0)
+    if slot < board.status.c_end:
+        return (call.arrival_min + call.arrival_max) // 2
+    return max(call.arrival, call.arrival_min)
+
+
+@inline_kernel
+def line_up(rivals: Records, count: int, slot: int, release: int, due: int) -> int:
+    """Add a call to the first `count`, by ideal start. A full list loses its last."""
+    if count == len(rivals) and due >= rivals[count - 1].ideal:
+        return count
+    rank = min(count, len(rivals) - 1)
+    while rank > 0 and rivals[rank - 1].ideal > due:
+        rivals[rank] = rivals[rank - 1]
+        rank -= 1
+    rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
+    return min(count + 1, len(rivals))
 
 
 @inline_kernel

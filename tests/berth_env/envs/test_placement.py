@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import ON_FORECASTS, make, play, play_actions, same
 
+from agents.training.labels import label, new_labeller
 from berth_env import InputError, check_schedule, make_policy
 from berth_env.core.decisions.outlook import CANDIDATE_FEATURES
 
@@ -167,3 +168,23 @@ def test_the_risk_of_following_closely_is_what_the_odds_give(write):
     risks = seen["best_own_risk"][[behind, beside]] * 6
     assert risks[0] - risks[1] == pytest.approx(2 / 9, abs=0.1)
     assert play(env, "rollout").position_deviation == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(("yard_teu", "days"), [(1000, 1 / 3), (9000, 0)])
+def test_the_backlog_counts_a_call_that_is_too_far_off_to_be_a_rival(write, yard_teu, days):
+    """Deferred by a day, `now` keeps its imports in the yard until hour 104."""
+    calls = write("""
+        vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
+        now,100,0,8,0,0,8,900,0
+        later,100,96,104,100,96,104,900,0
+    """)
+    env = make("BerthPlacement-v1", period="daily", calls=calls, yard_teu=yard_teu)
+    observation, _ = env.reset(seed=0)
+    assert not observation["rivals"].any()
+    rows = observation["candidates"].reshape(32, -1)
+    assert rows[:2, CANDIDATE_FEATURES.index("best_backlog")] == pytest.approx([days, 0])
+
+    game, totals = env.unwrapped.kernel_state, np.zeros(2)
+    labeller = new_labeller(game.state.board, env.unwrapped.layout, 1, 0)
+    label(game.state.board, game.turn, game.outlook, labeller, np.array([1, 0]), 0, totals)
+    assert (totals[1] - totals[0]) / 6 == pytest.approx(1 + days)
