@@ -25,6 +25,8 @@ from numba.core.compiler import CompileResult
 from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 
+from berth_env.core import linking, lowering
+
 _TOOLS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
 _LIBRARIES = ("builtins", "llvmlite", "math", "numba", "numpy")  # covered by those versions
 
@@ -64,12 +66,19 @@ class KernelCache(NullCache):
     def _path(self, signature: Any, codegen: Any) -> Path:
         types = [_describe_type(one) for one in getattr(signature, "args", signature)]
         switches = numba.config.BOUNDSCHECK, int(numba.config.OPT), numba.config.DEBUGINFO_DEFAULT
-        key = _fingerprint(self._kernel), types, codegen.magic_tuple(), switches, _TOOLS
+        compiler = codegen.magic_tuple(), switches, _TOOLS, _own_compiler()
+        key = _fingerprint(self._kernel), types, compiler
         return cache_folder() / f"{self._kernel.__name__}-{_digest(key)}.kernel"
 
 
 def _digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:32]
+
+
+@cache
+def _own_compiler() -> str:
+    """The parts of the compiler that are ours have no version, so their files stand for one."""
+    return _digest([Path(str(module.__file__)).read_bytes() for module in (linking, lowering)])
 
 
 def _describe_type(kind: Any) -> Any:

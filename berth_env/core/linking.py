@@ -11,6 +11,7 @@ from functools import cache, cached_property
 from typing import Any
 
 from llvmlite import binding as llvm
+from llvmlite import ir
 from numba import types
 from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary
@@ -93,6 +94,7 @@ class _Whole(_Library):
             for function in self._final_module.functions
             if not function.is_declaration
         }
+        self.add_ir_module(_define_record_data(self.create_ir_module("record_data")))
         super().finalize()
 
     def _optimize_final_module(self) -> None:
@@ -104,6 +106,23 @@ class _Whole(_Library):
         tuning.loop_unrolling = tuning.loop_interleaving = False  # short loops gain nothing
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
+
+
+def _define_record_data(module: Any) -> Any:
+    """Stand in for the helper by which Numba finds the memory of a record passed from Python.
+
+    That one has NumPy spell out the record's format at every call, a third of a step's time.
+    """
+    pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(integer, [pointer, pointer, integer])
+    get_buffer = ir.Function(module, kind, "PyObject_GetBuffer")
+    kind = ir.FunctionType(pointer, [pointer, pointer])
+    function = ir.Function(module, kind, "numba_extract_record_data")
+    builder, (record, buffer) = ir.IRBuilder(function.append_basic_block()), function.args
+    error = builder.call(get_buffer, [record, buffer, integer(0)])  # PyBUF_SIMPLE
+    data = builder.load(builder.bitcast(buffer, pointer.as_pointer()))  # its first field
+    builder.ret(builder.select(builder.icmp_signed("==", error, integer(0)), data, pointer(None)))
+    return module
 
 
 @cache

@@ -1,4 +1,5 @@
 import pickle
+import sys
 
 import numpy as np
 
@@ -43,3 +44,17 @@ def test_a_variable_that_is_set_on_some_paths_only_keeps_its_value():
     numbers = np.array([1, 5, 0])
     for flag in (True, False):
         assert _branches(numbers, flag) == _branches.py_func(numbers, flag)
+
+
+@kernel
+def _count_up(record):
+    record.second += record.first
+
+
+def test_a_kernel_writes_to_the_very_record_that_it_is_given():
+    rows = np.array([(1, 2), (3, 4)], [("first", np.int32), ("second", np.int64)])
+    alone, users = pickle.loads(pickle.dumps(rows[0])), sys.getrefcount(rows)
+    for record in (rows[1], alone, alone):
+        _count_up(record)
+    assert rows.tolist() == [(1, 2), (3, 7)] and alone.tolist() == (1, 4)
+    assert sys.getrefcount(rows) == users and sys.getrefcount(alone) == 3
