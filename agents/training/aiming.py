@@ -1,17 +1,18 @@
 """Improving a plan that is carried out a turn at a time, for labels where the yard binds.
 
-An annealed plan can rely on a later call being committed first, to take its exports out of the
-yard. Turns cannot do that, so here calls are placed in the turns' order and only their aims change.
+An annealed plan can rely on any order of committing its calls. Turns cannot, so here calls are
+placed in the turns' order and only their aims change.
 """
 
 import math
 
 from baselines.annealing.plans import Plans
+from berth_env.core.decisions.waiving import move_on, place_in_turn, recount, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start
-from berth_env.core.resources.placement import closest_fit, place, undo_to
+from berth_env.core.resources.placement import closest_fit
 from berth_env.core.rng import integer, uniform
 
 _NEIGHBOURS = 4  # a move changes aims within so many turns of each other
@@ -72,15 +73,17 @@ def _draw_aim(board: Board, call: Record, release: int, stream: Ints) -> tuple[i
 
 @inline_kernel
 def _cost(board: Board, plans: Plans, order: Ints, limit: float) -> float:
-    size, cost = board.quay.size[0], 0.0
+    size, cost, now = board.quay.size[0], 0.0, 0
     for slot in order:
         call, release = board.calls[slot], plans.release[0, slot]
+        now = move_on(board, now, ideal_start(board.rules, call, release))
         start, position = closest_fit(
             board, call, release, plans.start[0, slot], plans.position[0, slot]
         )
-        place(board, slot, start, position)
+        place_in_turn(board, slot, start, position, now)
         cost += call_cost(board.rules, call, start, position)
         if cost > limit:
             break
-    undo_to(board, size)
+    recount(board, now, 0)
+    undo_turns_to(board, size)
     return cost

@@ -16,6 +16,7 @@ from baselines.hedging.playout import Plan, Playout, new_playout, play, take_up
 from berth_env.core.decisions.assessment import HEDGED, TOTAL, Outlook
 from berth_env.core.decisions.completion import WAYS, complete, take_back
 from berth_env.core.decisions.turn import DEFER, Turn, list_rivals
+from berth_env.core.decisions.waiving import place_in_turn, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Records
 from berth_env.core.resources.board import Board
@@ -175,7 +176,7 @@ def _aim_around(
     _adopt(board, turn, outlook, choice, _way(outlook.values[choice, HEDGED], 0), plans, _BEST)
     size, cost = board.quay.size[0], 0.0
     if choice != DEFER:
-        place(board, own, candidate.start, candidate.position)
+        place_in_turn(board, own, candidate.start, candidate.position, 0)
         cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
     order, stream = labeller.order, labeller.move.stream
     if improve_aims(board, plans, _LEADER, order, stream, 0) <= improve_aims(
@@ -183,7 +184,7 @@ def _aim_around(
     ):
         copy_plan(plans, _LEADER, plans, _BEST)
     cost += improve_aims(board, plans, _BEST, order, stream, moves)
-    undo_to(board, size)
+    undo_turns_to(board, size)
     return cost
 
 

@@ -63,7 +63,7 @@ class BerthPlacementEnv(AnyPeriodEnv):
         self.observation_space = placement_space(version)
         self.action_space = spaces.Discrete(CANDIDATES)
         self.array_shapes = tuple(VERSIONS[version].values())
-        self._turn, km = new_turn(board), self.layout.segment_km
+        self._turn, km = new_turn(board, version > 1), self.layout.segment_km
         more = outlook_for(board, self.layout, version)
         self.kernel_state = by_turn.TurnState(self._state, self._turn, km, more)
 

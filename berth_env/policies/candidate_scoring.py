@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from berth_env.core.decisions.outlook import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, new_turn, take_turn
+from berth_env.core.decisions.waiving import commit_waived
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
@@ -19,6 +20,7 @@ from berth_env.errors import InputError
 from berth_env.policies.planner import Planner, is_batch, placements
 
 _first_turn, _take_turn = without_dispatch(first_turn), without_dispatch(take_turn)
+_commit_waived = without_dispatch(commit_waived)
 _describe = {version: without_dispatch(describe_turn) for version in VERSIONS}
 
 
@@ -26,12 +28,14 @@ def take_turns(
     board: Board, layout: Layout, choose: Callable[[Turn, list[Floats32]], int], version: int = 1
 ) -> None:
     """Place or defer each class B call on the board, as `choose` says from the turn's features."""
-    turn, outlook = new_turn(board), outlook_for(board, layout, version)
+    turn, outlook = new_turn(board, version > 1), outlook_for(board, layout, version)
     _first_turn(board, turn)
     while turn.cursor["slot"] != NOWHERE:
         features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
         _describe[version](board, turn, layout.segment_km, outlook, *features)
         _take_turn(board, turn, choose(turn, features))
+    if turn.cursor["waived_last"]:
+        _commit_waived(board)
 
 
 def as_tables(observation: Mapping[str, Any], version: int) -> list[Floats32]:

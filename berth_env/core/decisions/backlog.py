@@ -5,11 +5,12 @@ open calls of the next week are therefore placed too, those known only by their 
 """
 
 from berth_env.core.decisions.turn import Turn, expected_release, is_open, line_up
+from berth_env.core.decisions.waiving import move_on, place_in_turn, recount, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
-from berth_env.core.resources.placement import cheapest_place, place, undo_to
+from berth_env.core.resources.placement import cheapest_place
 from berth_env.core.resources.yard import end_of_hold, projected_end
 
 
@@ -37,11 +38,12 @@ def list_backlog(board: Board, turn: Turn, calls: Records, backlog: Records) -> 
 @kernel
 def backlog_cost(board: Board, backlog: Records) -> float:
     """What the calls cost, above their least, if each in turn takes its cheapest place."""
-    rules, size, total = board.rules, board.quay.size[0], 0.0
+    rules, size, total, now = board.rules, board.quay.size[0], 0.0, 0
     for later in backlog:
-        call = board.calls[later.slot]
+        call, now = board.calls[later.slot], move_on(board, now, later.ideal)
         start, position = cheapest_place(board, call, later.release)
-        place(board, later.slot, start, position)
+        place_in_turn(board, later.slot, start, position, now)
         total += call_cost(rules, call, start, position) - time_deviation(rules, call, later.ideal)
-    undo_to(board, size)
+    recount(board, now, 0)
+    undo_turns_to(board, size)
     return total

@@ -9,17 +9,12 @@ import numpy as np
 
 from berth_env.core.decisions.backlog import list_backlog
 from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, RIVALS, Turn
+from berth_env.core.decisions.waiving import move_on, place_in_turn, recount, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
-from berth_env.core.resources.placement import (
-    has_roomy_yard,
-    place,
-    slide_to_template,
-    undo_to,
-    weighted_fit,
-)
+from berth_env.core.resources.placement import has_roomy_yard, slide_to_template, weighted_fit
 from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.rng import seed_stream, uniform
 
@@ -34,7 +29,7 @@ _AIM = int_record("slot", "release", "start", "position", "packs", "key")
 
 class Completion(NamedTuple):
     quay: Quay  # only the berths that the rivals can meet
-    calls: Records  # [slot]: the call and its rivals, without containers if the yard is roomy
+    calls: Records  # [slot]: those placed or to be placed, without containers if the yard is roomy
     slots: Ints  # the call's, its rivals', then the backlog's
     backlog: Records
     backlog_size: Ints  # one element, which is 0 if the yard is roomy
@@ -82,13 +77,16 @@ def _take_stock(board: Board, turn: Turn, completion: Completion, slots: Ints) -
     count = list_backlog(board, turn, completion.calls, completion.backlog)
     for rank in range(count):
         completion.slots[len(slots) + rank] = completion.backlog[rank].slot
-    for slot in slots:
-        completion.calls[slot] = board.calls[slot]
+    placed = board.quay.owner[: board.quay.size[0]]
+    for some in (slots, placed):
+        for slot in some:
+            completion.calls[slot] = board.calls[slot]
     near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
     if has_roomy_yard(near, completion.slots[: len(slots) + count]):
         count = 0
-        for slot in slots:
-            completion.calls[slot].imports = completion.calls[slot].exports = 0
+        for some in (slots, placed):
+            for slot in some:
+                completion.calls[slot].imports = completion.calls[slot].exports = 0
     completion.backlog_size[0] = count
 
 
@@ -134,21 +132,24 @@ def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> No
 def complete(board: Board, turn: Turn, completion: Completion, choice: int, way: int) -> None:
     """Place a candidate and the rivals on the completion's quay. A deferred call joins them."""
     near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
-    own = turn.cursor.slot
+    own, now = turn.cursor.slot, 0
     if choice != DEFER:
-        place(near, own, turn.candidates[choice].start, turn.candidates[choice].position)
+        place_in_turn(near, own, turn.candidates[choice].start, turn.candidates[choice].position, 0)
     base = near.quay.size[0]
     for aim in completion.aims[way, : turn.cursor.rivals + 1]:
         if aim.slot != own or choice == DEFER:
+            now = move_on(near, now, aim.start)
             start, position = _fit(near, aim)
-            place(near, aim.slot, start, position)
+            place_in_turn(near, aim.slot, start, position, now)
             completion.aimed[aim.slot] = aim.start
+    recount(near, now, 0)
     slide_to_template(near, base)
 
 
 @inline_kernel
 def take_back(board: Board, completion: Completion, size: int) -> None:
-    undo_to(Board(board.rules, board.status, completion.calls, completion.quay, board.yard), size)
+    near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    undo_turns_to(near, size)
 
 
 @inline_kernel

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.decisions.waiving import place_in_turn
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
@@ -22,7 +23,8 @@ OPEN, DEFERRED, PLACED = range(3)
 _GAPS = 3  # at each start, those nearest the template
 
 # The slot is NOWHERE once all have had a turn. `chosen` is the last of `taken` choices.
-CURSOR = int_record("slot", "candidates", "rivals", "taken", "chosen")
+# `waived_last` is 1 where turns follow `waiving`.
+CURSOR = int_record("slot", "candidates", "rivals", "taken", "chosen", "waived_last")
 CANDIDATE = int_record("start", "position", "gap_low", "gap_high")  # the gap's end positions
 RIVAL = int_record("slot", "release", "ideal", "start", "position")  # where it would go if next
 
@@ -37,9 +39,11 @@ class Turn(NamedTuple):
     marks: Ints  # [step]
 
 
-def new_turn(board: Board) -> Turn:
+def new_turn(board: Board, waived_last: bool = False) -> Turn:
+    cursor = np.zeros(1, CURSOR)[0]
+    cursor["waived_last"] = waived_last
     return Turn(
-        np.zeros(1, CURSOR)[0],
+        cursor,
         np.zeros(len(board.calls), np.int64),
         np.zeros(CANDIDATES, CANDIDATE),
         np.zeros(RIVALS, RIVAL),
@@ -67,7 +71,10 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
         turn.fate[cursor.slot] = DEFERRED
     else:
         candidate = turn.candidates[cursor.chosen]
-        place(board, cursor.slot, candidate.start, candidate.position)
+        if cursor.waived_last:
+            place_in_turn(board, cursor.slot, candidate.start, candidate.position, 0)
+        else:
+            place(board, cursor.slot, candidate.start, candidate.position)
         turn.fate[cursor.slot] = PLACED
     _next_turn(board, turn)
 

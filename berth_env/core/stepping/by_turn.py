@@ -5,6 +5,7 @@ from typing import NamedTuple
 from berth_env.core.decisions.assessment import Outlook
 from berth_env.core.decisions.outlook import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, take_turn
+from berth_env.core.decisions.waiving import commit_waived
 from berth_env.core.episode.truth import is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Records
@@ -74,6 +75,8 @@ def look(game: TurnState, candidates: Floats32, rivals: Floats32, status: Floats
 def _go_to_a_choice(game: TurnState) -> None:
     """Let periods pass until a call has a place to choose, or the episode is over."""
     while game.turn.cursor.slot == NOWHERE:
+        if game.turn.cursor.waived_last:
+            commit_waived(game.state.board)
         close_period(game.state)
         if not is_open(game.state.episode):
             return

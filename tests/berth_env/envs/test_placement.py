@@ -6,7 +6,7 @@ from helpers import ON_FORECASTS, make, play, play_actions, same
 
 from agents.training.labels import label, new_labeller
 from berth_env import InputError, check_schedule, make_policy
-from berth_env.core.decisions.outlook import CANDIDATE_FEATURES
+from berth_env.core.decisions.outlook import CANDIDATE_FEATURES, STATUS_FEATURES
 
 ID, V1 = "BerthPlacement-v0", "BerthPlacement-v1"
 
@@ -45,8 +45,14 @@ def test_any_choices_give_a_checked_schedule_at_the_cost_reported(env_id, period
 
 
 @pytest.mark.parametrize("period", ["weekly", "daily"])
-@pytest.mark.parametrize("config", ["tight-yard", "storm", "uncertain-medium"])
-@pytest.mark.parametrize(("env_id", "name"), [(ID, "least-harm"), (V1, "ppo"), (V1, "ranker")])
+@pytest.mark.parametrize(
+    ("config", "env_id", "name"),
+    [
+        *((config, ID, "least-harm") for config in ("tight-yard", "storm", "uncertain-medium")),
+        *((config, V1, "ranker") for config in ("tight-yard", "storm", "uncertain-medium")),
+        *((config, V1, "ppo") for config in ("storm", "uncertain-medium")),  # with a roomy yard
+    ],
+)
 def test_it_is_the_same_episode_as_the_period_environments(period, config, env_id, name):
     by_call = play(make(env_id, config=config, period=period), name, 3)
     assert by_call == play(make(f"Berth{period.title()}-v0", config=config), name, 3)
@@ -103,7 +109,7 @@ def test_the_info_holds_a_mask_to_sample_with():
         _, _, finished, _, info = env.step(action)
 
 
-def test_v1_only_adds_columns():
+def test_with_a_roomy_yard_v1_only_adds_columns():
     old, new = make(ID, config="storm"), make(V1, config="storm")
     ours, theirs = new.reset(seed=0)[0], old.reset(seed=0)[0]
     for _ in range(40):
@@ -188,3 +194,30 @@ def test_the_backlog_counts_a_call_that_is_too_far_off_to_be_a_rival(write, yard
     labeller = new_labeller(game.state.board, env.unwrapped.layout, 1, 0)
     label(game.state.board, game.turn, game.outlook, labeller, np.array([1, 0]), 0, totals)
     assert (totals[1] - totals[0]) / 6 == pytest.approx(1 + days)
+
+
+# `held` finds the yard full until its 24 h are over. `next` fits only if `held` is not counted.
+FULL_YARD = """
+    vessel,length_m,eta,etd,position_m,ata,atd,import_teu,export_teu
+    full,100,0,8,0,0,8,600,0
+    held,100,4,12,100,4,12,600,0
+    next,100,{0},{1},200,{0},{1},300,0
+"""
+
+
+@pytest.mark.parametrize(("env_id", "hours"), [(ID, 48), (V1, 24)])
+def test_in_v1_a_call_that_the_yard_must_let_in_bars_no_other(write, env_id, hours):
+    calls = write(FULL_YARD.format(32, 40))
+    schedule, _, infos = play_actions(make(env_id, calls=calls, yard_teu=1000), lambda: 1, 0)
+    assert check_schedule(schedule) == []
+    assert schedule.cost == hours / 4
+    overflow = sum(info["yard_overflow_teu_h"] for info in infos)
+    assert overflow == schedule.yard_overflow_teu_h > 0
+
+
+@pytest.mark.parametrize(("period", "hours"), [("weekly", 0), ("daily", 24)])
+def test_completions_count_such_a_call_from_the_next_decision_point_on(write, period, hours):
+    env = make(V1, calls=write(FULL_YARD.format(52, 60)), yard_teu=1000, period=period)
+    status = env.reset(seed=0)[0]["status"]
+    assert status[STATUS_FEATURES.index("best_total")] * 24 == pytest.approx(24 + hours)
+    assert play_actions(env, lambda: 1, 0)[0].cost == (24 + hours) / 4

@@ -1,0 +1,72 @@
+"""Turns in which the calls that the yard can no longer hold back are committed last.
+
+Such a call may start whatever the load, so its containers need not bar its period's other calls.
+A plan can order its calls so. Turns go by time, and without this a full yard delays every call.
+`now` is the decision point that is being planned: 0, or a later one in a completion.
+"""
+
+from berth_env.core.episode.truth import executes
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.placement import place
+from berth_env.core.resources.quay import occupy
+from berth_env.core.resources.yard import stock
+
+
+@inline_kernel
+def _is_counted(board: Board, berth: int, now: int) -> bool:
+    slot, start, status = board.quay.owner[berth], board.quay.start[berth], board.status
+    is_waived = start >= board.calls[slot].held_until and not status.b_end <= slot < status.a_end
+    return not is_waived or start < now or executes(board.rules)
+
+
+@inline_kernel
+def place_in_turn(board: Board, slot: int, start: int, position: int, now: int) -> None:
+    call = board.calls[slot]
+    occupy(board.quay, slot, start, start + call.handling, position, call.length)
+    if _is_counted(board, board.quay.size[0] - 1, now):
+        stock(board, call, start, 1)
+
+
+@inline_kernel
+def move_on(board: Board, now: int, step: int) -> int:
+    """Go on to the last decision point up to a step, unless `now` is later, and return it."""
+    if step < now + board.rules.period:
+        return now
+    later = step - step % board.rules.period
+    recount(board, now, later)
+    return later
+
+
+@kernel
+def recount(board: Board, now: int, other: int) -> None:
+    """Turn the projection at one decision point into that at another."""
+    quay = board.quay
+    for berth in range(quay.size[0] if now != other else 0):
+        change = int(_is_counted(board, berth, other)) - int(_is_counted(board, berth, now))
+        if change:
+            stock(board, board.calls[quay.owner[berth]], quay.start[berth], change)
+
+
+@inline_kernel
+def undo_turns_to(board: Board, size: int) -> None:
+    """Take back the latest placements, with the projection at the present decision point."""
+    quay = board.quay
+    for berth in range(size, quay.size[0]):
+        if _is_counted(board, berth, 0):
+            stock(board, board.calls[quay.owner[berth]], quay.start[berth], -1)
+    quay.size[0] = size
+
+
+@kernel
+def commit_waived(board: Board) -> None:
+    """After the last turn, move those calls to the end of the plan and count their containers."""
+    quay, size = board.quay, board.quay.size[0]
+    for berth in range(size - 1, -1, -1):
+        if not _is_counted(board, berth, 0):
+            slot, start, position = quay.owner[berth], quay.start[berth], quay.low[berth]
+            quay.size[0] = berth
+            for later in range(berth + 1, size):
+                low, length = quay.low[later], quay.high[later] - quay.low[later]
+                occupy(quay, quay.owner[later], quay.start[later], quay.end[later], low, length)
+            place(board, slot, start, position)
