@@ -12,17 +12,21 @@ from berth_env.core.resources.placement import has_roomy_yard
 
 _QUEUE = 1 / 6  # days of waiting for each call, from which the beam tends to beat annealing
 _WIDTH, _WIDEST, _LAYOUTS = 2000, 50_000, 30
+_NARROWEST = 200  # below that budget, setting the prices would take longer than the annealing
 
 
 def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
     """Rows of (slot, start, position) for the first scenario, or None if it has no long queue."""
     rules, quay, slots = board.rules, board.quay, plans.slots
+    width = min(int(_WIDTH * budget), _WIDEST)
+    if width < _NARROWEST:
+        return None
     releases, calls = plans.release[0, slots], board.calls[slots]
     ideal = np.maximum(
         releases, (calls["template_end"] - calls["handling"]) * (not rules.counts_waiting)
     )
-    width, waits = min(int(_WIDTH * budget), _WIDEST), (plans.start[0, slots] - ideal).sum()
-    if not width or waits <= _QUEUE * rules.day * len(slots) or not has_roomy_yard(board, slots):
+    waits = (plans.start[0, slots] - ideal).sum()
+    if waits <= _QUEUE * rules.day * len(slots) or not has_roomy_yard(board, slots):
         return None
     taken = np.stack([quay.start, quay.end - quay.start, quay.low, quay.high - quay.low], axis=1)
     berths = map(Berth._make, taken[: quay.size[0]].tolist())

@@ -47,7 +47,7 @@ def vector_rate() -> Iterator[tuple[str, str]]:
 def _beside_cartpole(rounds: list[dict[str, float]]) -> Iterator[tuple[str, str]]:
     for name in rounds[0]:
         ratio = median(rates[name] / rates["CartPole-v1"] for rates in rounds)
-        yield name, f"{median(rates[name] for rates in rounds):,.0f} steps/s, {ratio:.2f}×"
+        yield name, f"{median(rates[name] for rates in rounds):,.0f} steps/s, {ratio:#.2g}×"
 
 
 def _vector_rate(env: gymnasium.vector.VectorEnv) -> float:

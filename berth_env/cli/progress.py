@@ -1,20 +1,20 @@
 """A progress bar that appears once work takes long, in a log file too."""
 
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from berth_env.experiments.bars import refresh_s
+
 DELAY_S = 2.0
-_LOGGED_EVERY_S = 10
 
 
 @contextmanager
 def progress(label: str, total: int, unit: str) -> Iterator[Callable[[], None]]:
     """Yield what counts one more. The clock runs on in between, since one may take minutes."""
-    interval = 0.2 if sys.stderr.isatty() else _LOGGED_EVERY_S
+    interval = refresh_s()
     bar = tqdm(desc=label, total=total, unit=unit, leave=False, delay=float("inf"))
     over = threading.Event()
 

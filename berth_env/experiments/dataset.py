@@ -15,10 +15,10 @@ import minari
 import numpy as np
 from minari.data_collector import EpisodeBuffer
 from minari.namespace import NAMESPACE_METADATA_FILENAME
-from tqdm import tqdm
 
 from berth_env.envs.resetting import episode_seed
 from berth_env.errors import InputError, unknown
+from berth_env.experiments.bars import episode_bar
 from berth_env.experiments.one_episode import play, ready_policy
 from berth_env.experiments.problem import Problem
 from berth_env.experiments.result_files import package_versions
@@ -69,8 +69,10 @@ def record(
     with tempfile.TemporaryDirectory(dir=root, prefix=".") as draft, _minari_root(draft):
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of unset authors
             stored = minari.create_dataset_from_buffers(dataset, [], env=env, algorithm_name=name)
-        for seed in tqdm(seeds, unit=" episodes", leave=False):
-            stored.update_dataset_from_buffer([_episode(env, policy, seed)])
+        with episode_bar(len(seeds)) as bar:
+            for seed in seeds:
+                stored.update_dataset_from_buffer([_episode(env, policy, seed)])
+                bar.update()
         stored.storage.update_metadata({"berth_env": json.dumps(about, default=str)})
         (root / dataset).parent.mkdir(parents=True, exist_ok=True)
         (Path(draft) / dataset).rename(root / dataset)

@@ -11,12 +11,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from berth_env.config import Config
 from berth_env.errors import InputError, warn
 from berth_env.experiments import result_folder
 from berth_env.experiments.attachments import Attachments
+from berth_env.experiments.bars import episode_bar
 from berth_env.experiments.entrants import Entrant, labelled
 from berth_env.experiments.experiment import Experiment
 from berth_env.experiments.one_episode import make_env, ready_policy
@@ -133,7 +132,7 @@ def run_experiment(
         played = {t[:3]: with_unavoidable_cost(kept[t[:3]], t) for t in tasks if t[:3] in kept}
         left, failures = [task for task in tasks if task[:3] not in played], []
         results = run_all(run_task, left, shipment, jobs, scheduler)
-        bar = tqdm(total=len(tasks), initial=len(played), unit=" episodes", leave=False)
+        bar = episode_bar(len(tasks), len(played))
         with bar, closing(results):
             for task, result in results:
                 if isinstance(result, WorkerDiedError):

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -55,12 +55,16 @@ def comparison_png(rows: Sequence[CostRow]) -> bytes:
 
 
 def plot_trade_off(ax: Axes, curves: Curves) -> None:
-    """Each policy's (seconds, cost) at one or more budgets, with its name beside the last."""
-    colours = itertools.cycle(LINES)
+    """Each policy's (seconds, cost): a line over its budgets, or a mark if it has one speed."""
+    colours, markers = itertools.cycle(LINES), itertools.cycle("sv^Dx")
     for name, points in curves.items():
-        colour, marker = (next(colours), "o") if len(points) > 1 else (INK, "D")
-        ax.plot(*zip(*points, strict=True), color=colour, marker=marker, markersize=4)
-        ax.annotate(name, points[-1], (5, 3), textcoords="offset points", color=colour, size=9)
+        style: dict[str, Any] = {"color": INK, "linestyle": "", "fillstyle": "none"}
+        if len(points) > 1:
+            style = {"color": next(colours), "marker": "o", "markersize": 4}
+        else:
+            style["marker"] = next(markers)
+        ax.plot(*zip(*points, strict=True), label=name, **style)
+    ax.legend(fontsize=9, frameon=False)
     ax.set(xscale="log", xlabel="Seconds an episode", ylabel="Mean cost")
     ax.margins(x=0.15)
     ax.spines[["top", "right"]].set_visible(False)
