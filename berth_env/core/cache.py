@@ -25,8 +25,6 @@ from numba.core.compiler import CompileResult
 from numba.core.extending import _Intrinsic
 from numba.core.serialize import dumps
 
-from berth_env.core import linking, lowering
-
 _TOOLS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
 _LIBRARIES = ("builtins", "llvmlite", "math", "numba", "numpy")  # covered by those versions
 
@@ -78,7 +76,8 @@ def _digest(value: object) -> str:
 @cache
 def _own_compiler() -> str:
     """The parts of the compiler that are ours have no version, so their files stand for one."""
-    return _digest([Path(str(module.__file__)).read_bytes() for module in (linking, lowering)])
+    files = [Path(__file__).with_name(name) for name in ("linking.py", "lowering.py")]
+    return _digest([file.read_bytes() for file in files])
 
 
 def _describe_type(kind: Any) -> Any:
