@@ -11,7 +11,6 @@ from baselines.tabu.priority_list import (
     Limits,
     TabuList,
     decode,
-    decode_rank,
     enlist,
     is_neighbour,
     move,
@@ -139,7 +138,7 @@ def _search(board: Board, tabu: TabuList, count: int, floor: float) -> float:
                         best = min(best, value - noise)
                     undo_to(board, size)
                     swap(tabu.order, first, second)
-            head += decode_rank(board, tabu, first, NEVER)
+            head = decode(board, tabu, first, first + 1, NEVER, head, math.inf)
         undo_to(board, base)
         if chosen_first >= 0:
             move(tabu, chosen_first, chosen_second, iteration)

@@ -14,7 +14,6 @@ from baselines.tabu.priority_list import (
     Limits,
     TabuList,
     decode,
-    decode_rank,
     enlist,
     is_neighbour,
     move,
@@ -122,7 +121,7 @@ def _search(board: Board, tabu: TabuList, stage: SecondStage, best_order: Ints) 
                         chosen_noise = noise
                     undo_to(board, size)
                     swap(tabu.order, first, second)
-            head += decode_rank(board, tabu, first, period)
+            head = decode(board, tabu, first, first + 1, period, head, math.inf)
         undo_to(board, base)
         if chosen_first >= 0:
             move(tabu, chosen_first, chosen_second, iteration)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.jit import inline_kernel
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost
@@ -49,7 +49,7 @@ def new_tabu_list(limits: Limits, slots: int, nearest: bool = False) -> TabuList
     )
 
 
-@inline_kernel
+@kernel
 def enlist(board: Board, tabu: TabuList, count: int, slot: int, release: int) -> float:
     """Insert a call into a list of `count`, first come first served, and return its floor."""
     call = board.calls[slot]
@@ -114,7 +114,7 @@ def decode_rank(board: Board, tabu: TabuList, rank: int, deadline: int) -> float
     return call_cost(board.rules, call, start, position) - tabu.floor[slot]
 
 
-@inline_kernel
+@kernel  # not inlined: its six copies would be most of the search's compile time
 def decode(
     board: Board, tabu: TabuList, first: int, count: int, deadline: int, value: float, limit: float
 ) -> float:

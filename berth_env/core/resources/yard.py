@@ -107,15 +107,18 @@ def last_full_step(board: Board, call: Record, start: int) -> int:
 @inline_kernel
 def stock(board: Board, call: Record, start: int, sign: int) -> None:
     """Count a placed call exactly in the projection (sign 1), or take that back (sign -1)."""
-    if call.imports == 0 and call.exports == 0:
-        return
-    rules, yard = board.rules, board.yard
+    if call.imports != 0 or call.exports != 0:
+        _stock(board.yard, board.rules.dwell, call, start, sign)
+
+
+@kernel  # not inlined, as a search would compile its vectorised loops a dozen times
+def _stock(yard: Ints, dwell: int, call: Record, start: int, sign: int) -> None:
     end = start + call.handling
-    _add(yard[start : end + rules.dwell], sign * call.imports)
+    _add(yard[start : end + dwell], sign * call.imports)
     if end > call.exports_until:
         _add(yard[call.exports_until : end], sign * call.exports)
     else:
-        _add(yard[max(end, call.eta - rules.dwell) : call.exports_until], -sign * call.exports)
+        _add(yard[max(end, call.eta - dwell) : call.exports_until], -sign * call.exports)
 
 
 @inline_kernel

@@ -1,9 +1,11 @@
+import itertools
 import pickle
 import sys
 
 import numpy as np
+import pytest
 
-from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit import allocating_kernel, inline_kernel, kernel
 from berth_env.core.rng import mix
 
 
@@ -58,3 +60,28 @@ def test_a_kernel_writes_to_the_very_record_that_it_is_given():
         _count_up(record)
     assert rows.tolist() == [(1, 2), (3, 7)] and alone.tolist() == (1, 4)
     assert sys.getrefcount(rows) == users and sys.getrefcount(alone) == 3
+
+
+@kernel
+def _choose(one, other):
+    return min(one, other), max(one, other), max(one, 0), min(one, other, 1)
+
+
+@pytest.mark.parametrize("kinds", [(np.int32, np.int64), (np.int64, float), (np.float32, float)])
+def test_min_and_max_choose_as_python_does(kinds):
+    values = [[-3, 0, 2] + [np.nan, np.inf] * (np.dtype(kind).kind == "f") for kind in kinds]
+    for one, other in itertools.product(*values):
+        pair = kinds[0](one), kinds[1](other)
+        np.testing.assert_array_equal(_choose(*pair), _choose.py_func(*pair))
+
+
+@allocating_kernel
+def _squares(numbers):
+    def square(number):
+        return number * number
+
+    return np.array([square(number) for number in numbers]) + 2 * numbers
+
+
+def test_a_kernel_may_have_closures_and_array_expressions():
+    assert _squares(np.arange(4)).tolist() == [0, 3, 8, 15]
