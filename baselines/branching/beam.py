@@ -25,14 +25,16 @@ from berth_env.core.records import Ints, Records, Rules
 _CHILD = long_record("parent", "score", "width", "key", "family")  # `width` of quay, at least
 _PRECISION = 1000  # of a score, for each step
 _PATIENCE = 0.5  # days: a node waits for later starts until that costs this more than its best
-_ROUNDS = 3000
+ROUNDS = 3000  # of improving the prices
 _CHILDREN = 40  # for each place in the beam; once there are so many, worse parents have none
 
 
-def beam_search(problem: Problem, rules: Rules, width: int, layouts: int) -> Places | None:
+def beam_search(
+    problem: Problem, rules: Rules, width: int, layouts: int, rounds: int = ROUNDS
+) -> Places | None:
     """A layer keeps up to `layouts` nodes that differ only in where their jobs lie."""
     prices, nodes = new_prices(problem), new_nodes(problem, 2 * width + 2)
-    raise_prices(problem, prices, 0, _ROUNDS)
+    raise_prices(problem, prices, 0, rounds)
     write_root(problem, nodes, 0, False)
     children = np.zeros(_CHILDREN * width + 1, _CHILD)
     moves = np.zeros(len(children), MOVE)

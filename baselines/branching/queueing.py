@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.annealing.plans import Plans
-from baselines.branching.beam import beam_search
+from baselines.branching.beam import ROUNDS, beam_search
 from baselines.branching.problem import new_problem
 from baselines.exact.calls import Berth, Call
 from berth_env.core.records import Ints
@@ -12,7 +12,7 @@ from berth_env.core.resources.placement import has_roomy_yard
 
 _QUEUE = 1 / 6  # days of waiting for each call, from which the beam tends to beat annealing
 _WIDTH, _WIDEST, _LAYOUTS = 2000, 50_000, 30
-_NARROWEST = 200  # below that budget, setting the prices would take longer than the annealing
+_NARROWEST = 200  # below it, setting up the beam takes time that annealing uses better
 
 
 def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
@@ -32,5 +32,5 @@ def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
     berths = map(Berth._make, taken[: quay.size[0]].tolist())
     modelled = [Call.of(call, rules, quay.parts) for call in calls]
     problem = new_problem(rules, modelled, releases.tolist(), berths, with_positions=False)
-    places = beam_search(problem, rules, width, _LAYOUTS)
+    places = beam_search(problem, rules, width, _LAYOUTS, int(ROUNDS * min(budget, 1)))
     return np.stack([slots, *places], axis=1) if places else None
