@@ -64,7 +64,7 @@ def plot_trade_off(ax: Axes, curves: Curves) -> None:
         else:
             style["marker"] = next(markers)
         ax.plot(*zip(*points, strict=True), label=name, **style)
-    ax.legend(fontsize=9, frameon=False)
+    ax.legend(fontsize=9, framealpha=1)  # framed, or its marks would pass for data
     ax.set(xscale="log", xlabel="Seconds an episode", ylabel="Mean cost")
     ax.margins(x=0.15)
     ax.spines[["top", "right"]].set_visible(False)
