@@ -35,6 +35,7 @@ STATUS_ENTRIES = ("time_of_week", "time_left", "queued", "waived")
 
 LIMIT = 4  # weeks, or times the capacity: values beyond it are clipped
 DEEPEST = 30 * MILLI  # the draught that shows as 1
+_INT32_MAX = 2**31 - 1
 
 
 class Observation(NamedTuple):
@@ -120,11 +121,11 @@ def _observe_forecasts(board: Board, units: Units, table: Floats32) -> None:
 
 @inline_kernel
 def _scale_rows(table: Floats32, first: int, stop: int, whole: int, most: int) -> None:
-    limit, slots = np.float32(most * whole), table.shape[1]
+    limit, slots = np.float32(most), table.shape[1]
     for index in range(np.uint64(first * slots), np.uint64(stop * slots)):
-        value = table.flat[index]
-        value = limit if value > limit else -limit if value < -limit else value
-        table.flat[index] = value * (1 / whole)
+        value = table.flat[index] / np.float32(whole)
+        value = value if value < limit else limit
+        table.flat[index] = value if value > -limit else -limit
 
 
 @inline_kernel
@@ -149,14 +150,9 @@ def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
 
 @inline_kernel
 def _scale(levels: Ints, whole: int, out: Floats32) -> None:
+    most = min(LIMIT * whole, _INT32_MAX)  # most processors convert only 32 bits as vectors
     for step in range(len(out)):
-        out[step] = _share(levels[step], whole, LIMIT)
-
-
-@inline_kernel
-def _share(amount: int, whole: int, most: int) -> np.float32:
-    limit = most * whole
-    return np.float32(min(max(amount, -limit), limit) * (1 / whole))  # the division is hoisted
+        out[step] = np.int32(min(levels[step], most)) * (1 / whole)
 
 
 @inline_kernel
