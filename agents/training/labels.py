@@ -43,7 +43,7 @@ class Labeller(NamedTuple):
     order: Ints
     plan: Plan
     playout: Playout
-    futures: Records  # none unless plans rest on forecasts
+    futures: Records  # none unless plans are executed
 
 
 def new_labeller(board: Board, layout: Layout, futures: int, seed: int) -> Labeller:
@@ -51,7 +51,7 @@ def new_labeller(board: Board, layout: Layout, futures: int, seed: int) -> Label
     seed_stream(move.stream, seed)
     plans = new_plans(board, np.zeros((3, slots), np.int64), np.zeros(slots, np.int64))
     order, *plan = np.zeros((4, slots), np.int64)
-    sample = draw_futures(board, layout, futures * layout.rules.on_forecasts, seed)
+    sample = draw_futures(board, layout, futures * layout.executes, seed)
     playout = new_playout(board, False)
     return Labeller(plans, move, board.calls.copy(), order, Plan(*plan), playout, sample)
 

@@ -19,6 +19,7 @@ from berth_env.core.decisions.relaxation import add_load, find_load, first_room,
 from berth_env.core.decisions.risk import Risk, new_risk, play_berth, sample
 from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, Turn, list_rivals
 from berth_env.core.episode.odds import Prior
+from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Record, Records, Rules
 from berth_env.core.resources.board import Board
@@ -38,7 +39,7 @@ MEASURES = (
     "relaxed_time",  # all rivals are
     "area_delayed",
     "backlog",  # of the week's later calls; 0 if the yard is roomy
-    "own_risk",  # the risks are 0 unless plans rest on forecasts
+    "own_risk",  # the risks are 0 unless plans are executed: a commitment is kept as it is
     "near_risk",
     "far_risk",  # of the calls that a later decision can still move
 )
@@ -87,7 +88,7 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
     ]
     near = Board(rules, board.status, completion.calls, completion.quay, board.yard)
     backlog = completion.backlog[: completion.backlog_size[0]]
-    settled = _play_settled(board, turn, outlook, release) if rules.on_forecasts else 0
+    settled = _play_settled(board, turn, outlook, release) if executes(rules) else 0
     for rank in range(turn.cursor.candidates):
         choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
         values = outlook.values[choice]
@@ -99,7 +100,7 @@ def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
                 continue
             complete(board, turn, completion, choice, way)
             _add_costs(board, turn, outlook, base, values[:, way])
-            if rules.on_forecasts:
+            if executes(rules):
                 _add_risks(board, turn, outlook, base, settled, values[:, way])
             risk = values[_NEAR_RISK, way] + _FAR_SHARE * values[_FAR_RISK, way]
             if len(backlog):

@@ -176,6 +176,26 @@ def test_the_risk_of_following_closely_is_what_the_odds_give(write):
     assert play(env, "rollout").position_deviation == pytest.approx(0.05)
 
 
+def test_a_commitment_has_no_risk_to_set_against_its_wait(write):
+    """Only a plan that is executed lets a call start sooner than planned."""
+    calls = write("""
+        vessel,length_m,eta,etd,position_m
+        first,100,8,24,0
+        next,100,24,32,0
+    """)
+    keys = {"late_share": 0, "handling_change_h": 0, "handling_spread": 0.001}
+    env = make(V1, calls=calls, quay_m=200, **keys)
+    seen = features(env.reset(seed=0)[0])
+    assert not any(seen[name].any() for name in seen if name.endswith("_risk"))
+
+    game, totals = env.unwrapped.kernel_state, np.zeros(2)
+    waits = np.flatnonzero(seen["wait"] == np.float32(1))[-1]
+    labeller = new_labeller(game.state.board, env.unwrapped.layout, 8, 0)
+    label(game.state.board, game.turn, game.outlook, labeller, np.array([1, waits]), 50, totals)
+    assert totals[1] - totals[0] == pytest.approx(6, abs=0.1)
+    assert play(env, "rollout").time_deviation == play(env, "ranker").time_deviation == 0
+
+
 @pytest.mark.parametrize(("yard_teu", "days"), [(1000, 1 / 3), (9000, 0)])
 def test_the_backlog_counts_a_call_that_is_too_far_off_to_be_a_rival(write, yard_teu, days):
     """Deferred by a day, `now` keeps its imports in the yard until hour 104."""
