@@ -123,8 +123,8 @@ def _filter(table: Table, filters: dict[str, set[str]]) -> list[str]:
         if others:
             commonest = ", ".join(f"{value!r} ({count})" for value, count in others.most_common(6))
             reasons.append(
-                f"Dropped {others.total()} rows with another {table.headers[column]}: "
-                f"{commonest}{', …' if len(others) > 6 else ''}"
+                f"Dropped {others.total()} row{'s' * (others.total() > 1)} with another "
+                f"{table.headers[column]}: {commonest}{', …' if len(others) > 6 else ''}"
             )
     return reasons
 

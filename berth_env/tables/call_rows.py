@@ -77,6 +77,9 @@ def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool 
     origin = count_in_hours(table, parsed, dialect, weekly)
     if weekly and any("ata" in values or "atd" in values for values in parsed):
         raise InputError(f"{table.path}: a template cannot have ata and atd; give it as `calls`")
+    etas = [values["eta"] for values in parsed if "eta" in values]
+    if weekly and etas and max(etas) - min(etas) >= WEEK_H:
+        table.doubts[0, "eta"] = "the arrivals span a week or more, and are folded into one week"
     may_lack_length = "berth" in table.headers and not table.cells("length_m")
     length_m = dialect.default_length_m or (0.0 if may_lack_length else None)
     calls, lines = [], []

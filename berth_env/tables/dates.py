@@ -152,8 +152,11 @@ def _parse_freely(text: str, orders: list[str]) -> datetime:
             )
     except LookupError as error:
         raise ValueError(f"has the unclear time zone {error}; write it like +08:00") from None
-    except (ValueError, OverflowError, OSError):
-        raise ValueError(_NOT_A_DATE) from None
+    except (ValueError, OverflowError, OSError) as error:
+        no_such_day = "for month" in str(error)
+        raise ValueError(
+            "names a day that its month lacks" if no_such_day else _NOT_A_DATE
+        ) from None
     if one != other:
         raise ValueError("lacks its day, month or year")
     return _to_second(one) + timedelta(days=midnights)

@@ -1,6 +1,7 @@
 """Warnings of rows that are kept, but may not say what was meant."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,6 +12,9 @@ from berth_env.tables.hours import YEAR_H
 from berth_env.tables.reading import Table
 
 _SHORTEST_SHIP_M = 5
+_FEW_TEU = 20
+_LONG_H = 2 * WEEK_H  # for a stay, or between a plan and its record
+_FEET = re.compile(r"(?i)(?<![a-z])(ft|feet|foot)(?![a-z])")
 
 
 def warn_of_doubts(table: Table, calls: Sequence[Any], weekly: bool) -> None:
@@ -20,6 +24,9 @@ def warn_of_doubts(table: Table, calls: Sequence[Any], weekly: bool) -> None:
         for (number, column), doubt in table.doubts.items()
         if number in kept and column in table.headers
     ]
+    for column in ("length_m", "draught_m", "position_m"):
+        if _FEET.search(header := table.headers.get(column, "")):
+            doubts.append(f"column {header} is read as metres")
     doubts += _of_each(calls)
     for earlier, later in itertools.pairwise(sorted(calls, key=lambda call: call.eta)):
         if later.eta - earlier.eta > YEAR_H / 2:
@@ -37,7 +44,7 @@ def warn_of_partial_actuals(table: Table, calls: Sequence[Any]) -> None:
     whole = sum(call.ata is not None and call.atd is not None for call in calls)
     arrivals = sum(call.ata is not None for call in calls) - whole
     ends = sum(call.ata is None and call.atd is not None for call in calls)
-    if whole < len(calls) and (whole or arrivals or ends):
+    if whole < len(calls) and {"ata", "atd"} & table.headers.keys():
         warn(
             f"{table.path}: of {len(calls)} calls, {whole} are replayed from ata and atd; "
             f"{arrivals} with ata alone have their handling drawn; "
@@ -59,8 +66,14 @@ def _of_each(calls: Sequence[Any]) -> Iterator[str]:
         if first != call.row.number:
             yield f"row {call.row.number} has the vessel and eta of row {first}"
         actual = 0 if call.ata is None or call.atd is None else call.atd - call.ata
-        if (stay := max(call.etd - call.etb, actual)) > 2 * WEEK_H:
+        if (stay := max(call.etd - call.etb, actual)) > _LONG_H:
             yield f"row {call.row.number}, {call.vessel}, stays {stay / DAY_H:.0f} days"
+        if call.ata is not None and abs(delay := call.ata - call.eta) > _LONG_H:
+            days, side = abs(delay) / DAY_H, "late" if delay > 0 else "early"
+            yield f"row {call.row.number}, {call.vessel}, comes {days:.0f} days {side}"
+        for teu in (call.import_teu, call.export_teu):
+            if teu and teu % 1 and teu < _FEW_TEU:  # as 1.200 for 1200
+                yield f"row {call.row.number}, {call.vessel}, has {teu:g} TEU; check `decimal`"
         if call.length_m and not _SHORTEST_SHIP_M <= call.length_m <= LONGEST_SHIP_M:
             yield f"row {call.row.number}, {call.vessel}, is {call.length_m:g} m long"
 

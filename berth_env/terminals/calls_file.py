@@ -33,6 +33,8 @@ class CallsFile:
         listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
         calls, rows, _ = listed.sorted("template_start")
         warn_of_overlaps(read, calls, rows)
+        if config.split == "all" and config.split_date is not None:
+            warn(f"{path}: every call is played; for `split_date` to count, set `split` too")
 
         self.replay = any(row.ata is not None for row in rows)
         calls["source"] = np.arange(len(calls))

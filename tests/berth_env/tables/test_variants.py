@@ -180,7 +180,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(write, lines, option
         ("9999-12-31 24:00", "out of range"),
         ("08:00", "lacks its day"),
         ("2025-03-10 08:00 IST", "unclear time zone"),
-        ("2025-02-30 08:00", "should be hours, or a date"),
+        ("2025-02-30 08:00", "a day that its month lacks"),
+        ("soon", "should be hours, or a date"),
     ],
 )
 def test_a_wrong_date_is_blamed_on_its_own_row(tmp_path, cell, problem):

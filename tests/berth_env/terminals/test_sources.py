@@ -112,7 +112,7 @@ def test_import_says_what_it_kept_and_dropped(write, tmp_path, capsys):
 
     assert main([*words, "--skip-faulty"]) == 0
     said = capsys.readouterr().out
-    assert "Dropped 1 rows with another Moll: '24B' (1)" in said
+    assert "Dropped 1 row with another Moll: '24B' (1)" in said
     assert "row 4, column Eslora" in said
     assert "Kept 1 of 3 rows" in said
     times = {"eta": "2025-03-14 08:00:00", "etd": "2025-03-14 20:00:00"}
