@@ -125,9 +125,11 @@ def ratio(terms: Iterable[Term]) -> Estimate:
     rng, total, resampled = np.random.default_rng(0), sums.sum(axis=0), np.zeros((RESAMPLES, 2))
     for block in np.split(resampled, 20):  # in blocks, to bound the memory
         block += sums[rng.integers(len(sums), size=(len(block), len(sums)))].sum(axis=1)
+    # A record replayed under several seeds is still one observation.
+    varies = len(sums) > 1 and len({(e.terminal, e.cost, *parts) for e, *parts in terms}) > 1
     with np.errstate(divide="ignore", invalid="ignore"):
         values = np.where(resampled[:, 0] == 0, 0, resampled[:, 0] / resampled[:, 1])
-        low, high = np.quantile(values, _tails(len(sums))) if len(sums) > 1 else (np.nan, np.nan)
+        low, high = np.quantile(values, _tails(len(sums))) if varies else (np.nan, np.nan)
         return Estimate(float(total[0] and total[0] / total[1]), float(low), float(high))
 
 

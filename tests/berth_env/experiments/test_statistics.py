@@ -99,3 +99,11 @@ def test_tables_show_the_median_the_avoidable_part_overflow_and_proofs():
     assert [line[header.index("overflow TEU h")] for line in (first, second)] == ["7", "0"]
     assert second[header.index("proven")] == "25%"
     assert {"median", "unavoidable", "gap on avoidable"} <= set(header)
+
+
+def test_one_record_under_several_seeds_has_no_interval():
+    costs = {"old": 40, "new": 44}
+    episodes = [episode(name, seed, costs[name], 0) for name in costs for seed in range(10)]
+    _, new = summarise(episodes, "old")
+    assert (new.cost.value, new.relative_difference.value) == (44, 0.1)
+    assert np.isnan([new.cost.low, new.relative_difference.high]).all()
