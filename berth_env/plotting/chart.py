@@ -22,7 +22,7 @@ from berth_env.plotting.yard import plot_yard
 
 _QUAY_IN, _YARD_IN, _BERTH_IN = 7.0, 1.4, 0.3
 _TITLE_IN, _AXIS_IN, _GAP_IN = 0.45, 0.55, 0.2
-_TICK_IN = 0.85  # the room for a date
+_TICK_IN = 0.95  # the room for a date
 
 
 def draw_chart(schedule: Schedule, title: str = "") -> Figure:
@@ -56,7 +56,8 @@ def draw_charts(panels: Sequence[tuple[Schedule, str]]) -> Figure:
             place = left / width, (top - inches) / height, 1 - (left + 0.4) / width, inches / height
             axes.append(figure.add_axes(place, xlim=(0, days)))
             top -= inches + _GAP_IN
-        _draw_panel(axes, schedule, title or f"Cost {schedule.cost:.1f}", width / days)
+        day_in = (width - left - 0.4) / days
+        _draw_panel(axes, schedule, title or f"Cost {schedule.cost:.1f}", day_in)
     return figure
 
 
@@ -66,11 +67,8 @@ def _draw_panel(axes: list[Axes], schedule: Schedule, title: str, day_in: float)
     for yard in axes[1:]:
         plot_yard(yard, schedule)
     last = axes[0].get_xlim()[1] * DAY_H
-    every = (
-        1
-        if day_in >= _TICK_IN * (1 if schedule.origin else 0.5)
-        else 7 * math.ceil(_TICK_IN / day_in / 7)
-    )
+    every = math.ceil(_TICK_IN * (1 if schedule.origin else 0.45) / day_in)
+    every = every if every <= 2 else 7 * math.ceil(every / 7)
     ticks = [tick for tick in midnights(schedule, last)[::every] if 0 <= tick[0] <= last]
     for ax in axes:
         labels = [label.removeprefix("day ") * (ax is axes[-1]) for _, label in ticks]

@@ -1,3 +1,4 @@
+import itertools
 import warnings
 
 import pytest
@@ -46,3 +47,16 @@ def test_a_letter_that_the_usual_font_lacks_comes_from_another(write, monkeypatc
         figure.canvas.draw()
     with pytest.warns(InputWarning, match="no font here has 船"):
         fonts.families_for(["船"])
+
+
+@pytest.mark.parametrize("last", ["03-12", "03-19", "03-26", "04-30", "09-30"])
+def test_dates_do_not_overlap(write, last):
+    calls = f"""
+        vessel,length_m,eta,etd
+        a,100,2025-03-10 08:00,2025-03-10 20:00
+        b,100,2025-{last} 08:00,2025-{last} 20:00
+    """
+    [quay] = draw_chart(play(make(calls=write(calls)), "right-shift")).axes
+    boxes = [label.get_window_extent() for label in quay.get_xticklabels()]
+    assert len(boxes) > 4
+    assert all(one.x1 < other.x0 for one, other in itertools.pairwise(boxes))
