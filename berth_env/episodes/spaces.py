@@ -178,7 +178,12 @@ class Layout:
         placement. Calls left out, or that start after the period, are deferred. Where plans are
         executed, a start is the earliest one, the order is the priority, and rows may overlap.
         """
-        rows = np.array(plan, np.int64).reshape(-1, 3)
+        try:
+            rows = np.array(plan, np.int64).reshape(-1, 3)
+        except (TypeError, ValueError, OverflowError):
+            rows = None
+        if rows is None or (rows.size and np.ndim(plan) == 2 and np.shape(plan)[1] != 3):
+            raise InputError(f"a plan should be rows of (slot, start, position), not {plan!r:.80}")
         slots = rows[:, 0].tolist()
         if len(set(slots)) < len(slots) or not all(0 <= s < board.status["b_end"] for s in slots):
             raise InputError(

@@ -132,3 +132,11 @@ def test_frames_keep_their_size_and_show_progress():
     assert (first.dtype, first.shape) == (np.uint8, (960, 1280, 3))
     assert second.shape == first.shape
     assert (second < 250).mean() > 2 * (first < 250).mean()
+
+
+@pytest.mark.parametrize("plan", [None, "first", [(0, 1)], [(0, 1)] * 3, [(0, 1, 2), (1,)]])
+def test_a_misshapen_plan_is_refused(plan):
+    env = make(config="small")
+    layout = env.unwrapped.layout
+    with pytest.raises(berth_env.InputError, match=r"rows of \(slot, start, position\)"):
+        layout.write_action(layout.read(env.reset(seed=0)[0]), plan)
