@@ -11,7 +11,7 @@ from berth_env.cli.progress import progress
 from berth_env.envs.base import BerthEnv
 from berth_env.envs.resetting import episode_seed
 from berth_env.episodes.checker import check_schedule
-from berth_env.errors import InputError
+from berth_env.errors import InputError, warn
 from berth_env.experiments.one_episode import Outcome, make_env, play, ready_policy
 from berth_env.experiments.result_files import (
     announcements_csv,
@@ -22,6 +22,7 @@ from berth_env.experiments.result_files import (
 )
 from berth_env.plotting.report.page import report_html
 from berth_env.policies.planner import Policy
+from berth_env.policies.registry import policy_names
 from berth_env.tables.writing import json_bytes, prepare_folder, write_files
 
 _PARTS = ("cost", "time_deviation", "position_deviation", "unavoidable_cost")
@@ -30,7 +31,8 @@ _MORE_PARTS = ("yard_overflow_teu_h", "seconds", "lower_bound")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--policy", default="tabu", metavar="NAME", help="(default: tabu)")
+    kinds = f"one of {', '.join(policy_names())}; a trained agent's path; or module:attribute"
+    add("--policy", default="tabu", metavar="NAME", help=f"{kinds} (default: tabu)")
     add("--versus", metavar="NAME", help="show this policy's play of the episode beside it")
     add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="(default: 0)")
     add("--out", type=Path, default=Path("out/run"), metavar="DIR", help="(default: out/run)")
@@ -65,13 +67,18 @@ def execute(options: argparse.Namespace) -> int:
         }
         records[name] = record
         panels.append((schedule, title))
-        said.append(f"{name} served all {schedule.served} calls in {outcome.decisions} decisions")
+        decisions = f"{outcome.decisions} decision{'s' * (outcome.decisions != 1)}"
+        said.append(f"{name} served all {schedule.served} calls in {decisions}")
     files["chart.png"] = chart_png(*panels[0], *panels[1:])
     files["report.html"] = report_html(*panels[0], *panels[1:])
     write_files(options.out, files)
+    if options.versus is None and (options.out / "versus-summary.json").exists():
+        warn(f"the versus-* files in {options.out} are from an earlier run")
 
     print("\n".join(f"{line}; checked." for line in said))
     _print_records(records)
+    if env.config.calls or env.config.template:
+        print(f"\n{_assumptions(env, record)}")
     if schedule.yard_teu is None:
         print(f"\n{shared.NO_YARD}")
     print(f"\nWrote {', '.join(files)} in {options.out}")
@@ -86,6 +93,14 @@ def _play(env: BerthEnv, name: str, policy: Policy, seed: int) -> Outcome:
     if faults := check_schedule(outcome.schedule):
         raise RuntimeError("the checker rejects the schedule:\n" + "\n".join(faults))
     return outcome
+
+
+def _assumptions(env: BerthEnv, record: dict[str, Any]) -> str:
+    """What a file does not say, and so may have come from a default."""
+    keys = (key for key in ("quay_m", "yard_teu", "step_h") if record[key] is not None)
+    settings = ", ".join(f"{key} = {record[key]:.10g}" for key in keys)
+    drawn = " No arrival is on record, so delays and handling times are drawn from the config."
+    return f"Played with {settings}." + drawn * (not env.layout.rules.replay)
 
 
 def _print_records(records: dict[str, dict[str, Any]]) -> None:

@@ -113,4 +113,5 @@ def _differences(name: str, stored: Any, wanted: Any) -> Iterator[str]:
             there, here = stored.get(key, "not set"), wanted.get(key, "not set")
             yield from _differences(f"{name}.{key}" if name else key, there, here)
     elif stored != wanted:
-        yield f"  {name}: {stored} there, {wanted} now"
+        there, here = ("set" if isinstance(one, dict) else one for one in (stored, wanted))
+        yield f"  {name}: {there} there, {here} now"

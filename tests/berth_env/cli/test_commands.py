@@ -97,3 +97,29 @@ def test_set_changes_every_problem_of_an_experiment(tmp_path):
     assert [keys["earliness_weight"] for keys in problems.values()] == [0] * 6
     played = rows(tmp_path / "episodes.csv")
     assert all(0 < float(row["unavoidable_cost"]) < float(row["cost"]) for row in played)
+
+
+def test_run_says_what_it_assumed_of_a_file(write, tmp_path, capsys):
+    words = ["run", "--policy", "fcfs", "--out", str(tmp_path), "--calls"]
+    assert main([*words, str(write("vessel,length_m,eta,etd\na,100,8,20"))]) == 0
+    assert "with quay_m = 1100, step_h = 4. No arrival is on record" in capsys.readouterr().out
+    assert main([*words, str(write("vessel,length_m,eta,etd,ata,atd\na,100,8,20,8,20"))]) == 0
+    assert "step_h = 4.\n" in capsys.readouterr().out
+
+
+def test_run_points_out_an_earlier_rivals_files(tmp_path, capsys):
+    words = ["run", "--policy", "fcfs", "--out", str(tmp_path), *QUICK]
+    assert main([*words, "--versus", "right-shift"]) == 0
+    assert "earlier run" not in capsys.readouterr().err
+    assert main(words) == 0
+    assert "versus-* files" in capsys.readouterr().err
+
+
+def test_another_preset_in_a_folder_is_refused_in_a_few_lines(tmp_path, capsys):
+    words = ["evaluate", "--policies", "fcfs", "--episodes", "1", "--out", str(tmp_path)]
+    assert main([*words, "--config", "small"]) == 0
+    assert main([*words, "--config", "medium"]) == 2
+    assert capsys.readouterr().err.splitlines()[-2:] == [
+        "  problems.small weekly: set there, not set now",
+        "  problems.medium weekly: not set there, set now",
+    ]
