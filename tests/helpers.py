@@ -2,6 +2,7 @@ import csv
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 import berth_env
 from berth_env.experiments import one_episode
@@ -66,9 +67,17 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+def need_numpy_2():
+    """The stored pickles are NumPy 2's, which NumPy 1 cannot open."""
+    pytest.importorskip("numpy", minversion="2")
+
+
 def cluster(workers, threads):
+    import dask
     from distributed import LocalCluster
 
+    # Else a worker that is slow to come back from a test's kill is closed for good.
+    dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"})
     keys = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     keys["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     return LocalCluster(n_workers=workers, threads_per_worker=threads, **keys)

@@ -16,7 +16,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import rows
+from helpers import need_numpy_2, rows
 
 import berth_env
 from berth_env.cli.main import main
@@ -159,13 +159,17 @@ def test_evaluating_from_python(scheduler):
 def test_berth_run():
     berth(f"run --policy tabu --option tabu.iterations=1 --seed 1 --period daily --out a {FLAGS}")
     berth("run --policy fcfs --calls calls.csv --set quay_m=700 --set step_h=1 --out b")
-    berth("run --policy set-policy.zip --template template.csv --set weeks=1 --out c")
     columns = "vessel length_m eta_h arrival_h template_start_h template_end_h template_position_m "
     columns += "handling_h start_h end_h position_m import_teu export_teu cost carried_over"
     assert list(rows(Path("a/schedule.csv"))[0])[:15] == columns.split()
     keys = "cost time_deviation position_deviation yard_overflow_teu_h quay_m yard_teu dwell_h "
     keys += "step_h segment_m cancelled closures seed config version"
     assert json.loads(Path("b/summary.json").read_text()).keys() >= set(keys.split())
+
+
+def test_berth_run_plays_a_stored_zip():
+    need_numpy_2()
+    berth("run --policy set-policy.zip --template template.csv --set weeks=1 --out c")
     assert Path("c/chart.png").exists() and Path("c/report.html").exists()
 
 

@@ -13,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from agents.recipe import load_recipe
-from helpers import rows
+from helpers import need_numpy_2, rows
 
 import berth_env
 from berth_env.cli.main import main
@@ -30,6 +30,7 @@ def in_a_copy(tmp_path, monkeypatch):
 
 @pytest.fixture
 def objects():
+    need_numpy_2()
     return pickle.loads(gzip.decompress(Path("objects.pickle.gz").read_bytes()))
 
 
@@ -76,6 +77,8 @@ def test_a_half_finished_result_folder_resumes():
 
 @pytest.mark.parametrize("name", EXPECTED["costs"])
 def test_an_agent_plays_as_it_did(name):
+    if name.endswith(".zip"):
+        need_numpy_2()
     [summary] = berth_env.evaluate([{"ppo": "ppo-v0"}.get(name, name)], **SMALL).summaries
     assert summary.cost.value == pytest.approx(EXPECTED["costs"][name])
 
@@ -93,6 +96,7 @@ def test_stable_baselines3_goes_on_training_its_zip():
     from agents.vec_env import make_vec_env
     from sb3_contrib import MaskablePPO
 
+    need_numpy_2()
     model = MaskablePPO.load("set-policy.zip", make_vec_env("BerthPlacement-v0", 1, **SMALL))
     before = model.policy.parameters_to_vector()
     assert isinstance(model.policy, SetPolicy)
@@ -101,8 +105,7 @@ def test_stable_baselines3_goes_on_training_its_zip():
 
 
 def test_the_dataset_replays_in_its_recovered_environment(monkeypatch):
-    import minari
-
+    minari = pytest.importorskip("minari", minversion="0.5.4")  # it refuses a later one's datasets
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("datasets").resolve()))
     dataset = minari.load_dataset("berth/small-v0")
     env, [episode] = dataset.recover_environment(), dataset
