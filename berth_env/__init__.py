@@ -51,3 +51,4 @@ for _id, _module, _name in (
     )
 
 moved.keep_paths(__name__, moved.BERTH_ENV)
+moved.keep_names(__name__, moved.BERTH_ENV_NAMES)

@@ -4,7 +4,7 @@ import importlib
 import sys
 from collections.abc import Callable, Mapping
 from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
@@ -15,10 +15,14 @@ BERTH_ENV = {
     "core.action": "core.decisions.action",
     "core.batch": "core.stepping.batch",
     "core.board": "core.resources.board",
+    "core.cache": "core.jit.cache",
     "core.cost": "core.resources.cost",
     "core.draw": "core.episode.draw",
     "core.features": "core.decisions.features",
+    "core.intrinsics": "core.jit.intrinsics",
     "core.knowledge": "core.episode.knowledge",
+    "core.linking": "core.jit.numba_internals.linking",
+    "core.lowering": "core.jit.numba_internals.lowering",
     "core.observation": "core.decisions.observation",
     "core.placement": "core.resources.placement",
     "core.positions": "core.resources.dated_template",
@@ -67,15 +71,16 @@ BERTH_ENV = {
     "sweep.workers": "experiments.workers",
     "terminal": "terminals.terminal",
 }
-# By a module's released path: names that have left it, and the module and name that each has now.
-_RENAMED = {
-    "berth_env.core.batch": {"Turns": ("berth_env.core.stepping.by_turn", "TurnState")},
-    "berth_env.files.call_rows": {
-        "date_orders": ("berth_env.tables.cells", "date_orders"),
-        "listing": ("berth_env.tables.doubts", "listing"),
+# By a module's present path: the released names that have left it, and where each is now.
+BERTH_ENV_NAMES = {
+    "core.jit.cache": {"KernelCache": "berth_env.core.jit.numba_internals.caching.KernelCache"},
+    "core.stepping.batch": {"Turns": "berth_env.core.stepping.by_turn.TurnState"},
+    "episodes.schedule": {"read_schedule": "berth_env.episodes.reading_off.read_schedule"},
+    "experiments.attachments": {"Luggage": "berth_env.experiments.attachments.Attachments"},
+    "tables.call_rows": {
+        "date_orders": "berth_env.tables.cells.date_orders",
+        "listing": "berth_env.tables.doubts.listing",
     },
-    "berth_env.schedule": {"read_schedule": ("berth_env.episodes.reading_off", "read_schedule")},
-    "berth_env.sweep.luggage": {"Luggage": ("berth_env.experiments.attachments", "Attachments")},
 }
 
 
@@ -85,6 +90,45 @@ def keep_paths(package: str, moved: Mapping[str, str]) -> None:
     sys.meta_path.append(finder)
     for parent in finder.parents & sys.modules.keys():
         vars(sys.modules[parent])["__getattr__"] = finder.on_demand(parent)
+
+
+def keep_names(package: str, names: Mapping[str, Mapping[str, str]]) -> None:
+    """Make each module of a package answer to its old names, whenever it is imported."""
+    finder = _NameFinder({f"{package}.{module}": old for module, old in names.items()})
+    sys.meta_path.insert(0, finder)
+    for module in finder.names.keys() & sys.modules.keys():
+        _answer_to(sys.modules[module], finder.names[module])
+
+
+def _answer_to(module: ModuleType, names: Mapping[str, str]) -> None:
+    def find(name: str) -> Any:
+        if name not in names:
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+        home, _, present_name = names[name].rpartition(".")
+        return getattr(importlib.import_module(home), present_name)
+
+    vars(module)["__getattr__"] = find
+
+
+class _NameFinder(MetaPathFinder):
+    def __init__(self, names: dict[str, Mapping[str, str]]) -> None:
+        self.names = names
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in self.names else None
+        if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _NameLoader(name, spec.origin, self.names[name])
+        return spec
+
+
+class _NameLoader(SourceFileLoader):
+    def __init__(self, name: str, path: str, names: Mapping[str, str]) -> None:
+        super().__init__(name, path)
+        self.names = names
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _answer_to(module, self.names)
 
 
 class _Finder(MetaPathFinder, Loader):
@@ -102,9 +146,7 @@ class _Finder(MetaPathFinder, Loader):
         if name in self.parents:
             vars(module)["__getattr__"] = self.on_demand(name)
             return
-        sys.modules[name] = module = importlib.import_module(self.moved[name])
-        for old, (home, new) in _RENAMED.get(name, {}).items():
-            setattr(module, old, getattr(importlib.import_module(home), new))
+        sys.modules[name] = importlib.import_module(self.moved[name])
 
     def on_demand(self, parent: str) -> Callable[[str], ModuleType]:
         """Lets `berth_env.core.features` work after a bare `import berth_env`, as it did."""

@@ -12,7 +12,7 @@ from typing import Any
 import gymnasium
 
 from berth_env.config.loading import load_config
-from berth_env.core.cache import cache_folder
+from berth_env.core.jit.cache import cache_folder
 from berth_env.errors import InputError, InputWarning, MissingExtraError
 from berth_env.experiments.one_episode import make_env, play, ready_policy
 from berth_env.policies.registry import find_policy, policy_names

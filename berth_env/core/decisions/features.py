@@ -4,8 +4,8 @@ import numpy as np
 
 from berth_env.core.decisions.observation import clip
 from berth_env.core.decisions.turn import CHEAPEST, DEFER, OPEN, Turn
-from berth_env.core.intrinsics import put_all
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import put_all
 from berth_env.core.records import NEVER, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, position_deviation, time_deviation

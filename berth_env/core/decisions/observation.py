@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.intrinsics import put_all
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import put_all
 from berth_env.core.records import CANCELLED, MILLI, SERVICE, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import accumulate, last_full_step, mark_stay

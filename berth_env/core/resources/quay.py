@@ -7,9 +7,9 @@ Free positions are found with bit masks, one word of positions at a time.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import leading_zeros, trailing_zeros
 from berth_env.core.records import NEVER, Ints, Record, Records
 from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD, allowed_word
 

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from berth_env.core.intrinsics import fetch_add, put_all, row_of
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import fetch_add, put_all, row_of
 from berth_env.core.records import Floats, Floats32, Ints, Records
 from berth_env.core.stepping import by_period, by_rule, by_turn
 from berth_env.core.stepping.by_period import FINISHED, State, report

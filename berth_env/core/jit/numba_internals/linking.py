@@ -19,7 +19,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
-from berth_env.core.lowering import Compiler
+from berth_env.core.jit.numba_internals.lowering import Compiler
 
 
 class Kernel(CPUDispatcher):
