@@ -4,12 +4,7 @@ It passes on that release. If it fails here, mend the product, not this file.
 """
 
 import copy
-import importlib
 import json
-import shlex
-import shutil
-import subprocess
-import sys
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -17,11 +12,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import need_numpy_2, rows
+from releases import checks
+from releases.checks import OnArrival, berth
 
 import berth_env
-from berth_env.cli.main import main
 
-STORED = Path(__file__).parent / "stored"
 IDS = ["BerthWeekly-v0", "BerthDaily-v0", "BerthPlacement-v0"]
 SMALL = {"config": "small", "weeks": 1, "terminals": 2}
 FLAGS = "--config small --set weeks=1 --set terminals=2"
@@ -44,23 +39,6 @@ POLICIES = {
 }
 
 
-class OnArrival(berth_env.Planner):
-    def plan(self, board):
-        class_b = board.calls[: board.status["b_end"]]
-        return [
-            (slot, max(c["arrival"], 0), c["template_position"]) for slot, c in enumerate(class_b)
-        ]
-
-
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
-
-
-def berth(line):
-    assert main(shlex.split(line)) == 0
-
-
 def test_the_exports():
     names = "Config Evaluation Experiment InputError InputWarning Planner Policy Schedule "
     names += "VesselType check_schedule evaluate load_config load_experiment make_policy "
@@ -72,9 +50,7 @@ def test_the_exports():
 
 
 def test_every_module_still_has_its_names():
-    for module, names in json.loads((STORED / "modules.json").read_text()).items():
-        loaded = importlib.import_module(module)
-        assert [name for name in names if not hasattr(loaded, name)] == [], module
+    checks.modules_have_their_names()
 
 
 def test_every_config_key_is_a_keyword():
@@ -248,8 +224,4 @@ def test_training_from_python():
 
 
 def test_the_suites_references_can_be_made_again():
-    command = [sys.executable, "-m", "baselines.suite_references", "small"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        lines = [process.stdout.readline() for _ in range(2)]
-        process.kill()
-    assert lines[1].startswith("small,0,780c6fb4df446f2b,28.35,28.35")
+    assert checks.first_reference("small").startswith("small,0,780c6fb4df446f2b,28.35,28.35")

@@ -1,19 +1,16 @@
 """What users stored with release 0.1.0 opens whole, and what was half done goes on."""
 
-import base64
 import gzip
 import json
 import pickle
-import re
-import shutil
-import zipfile
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import pytest
 from agents.recipe import load_recipe
 from helpers import need_numpy_2, rows
+from releases import checks
+from releases.storing import finish
 
 import berth_env
 from berth_env.cli.main import main
@@ -23,11 +20,6 @@ EXPECTED = json.loads((STORED / "expected.json").read_text())
 SMALL = {"config": "small", "weeks": 1, "terminals": 3}
 
 
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
-
-
 @pytest.fixture
 def objects():
     need_numpy_2()
@@ -35,13 +27,7 @@ def objects():
 
 
 def test_no_file_holds_a_local_path():
-    contents = [path.read_bytes() for path in Path().rglob("*") if path.is_file()]
-    contents.append(gzip.decompress(Path("objects.pickle.gz").read_bytes()))
-    with zipfile.ZipFile("set-policy.zip") as archive:
-        contents += [archive.read(name) for name in archive.namelist()]
-        parts = [part for part in json.loads(archive.read("data")).values() if type(part) is dict]
-    contents += [base64.b64decode(part.get(":serialized:", "")) for part in parts]
-    assert not any(re.search(rb"/(tmp|home|root|work|usr|Users)/", data) for data in contents)
+    checks.no_local_paths()
 
 
 @pytest.mark.parametrize("kind", ["config", "recipe"])
@@ -53,11 +39,7 @@ def test_a_toml_file_keeps_its_values(kind):
 
 @pytest.mark.parametrize("name", EXPECTED["spaces"])
 def test_the_spaces_are_as_they_were(name):
-    env_id, config = name.split()
-    env = gym.make(env_id, config=config, terminals=1)
-    boxes = {key: repr(box) for key, box in env.observation_space.items()}
-    assert [boxes, repr(env.action_space)] == EXPECTED["spaces"][name]
-    assert list(boxes) == list(EXPECTED["spaces"][name][0])
+    checks.spaces_are(*name.split(), EXPECTED["spaces"][name])
 
 
 def test_a_half_finished_result_folder_resumes():
@@ -105,13 +87,7 @@ def test_stable_baselines3_goes_on_training_its_zip():
 
 
 def test_the_dataset_replays_in_its_recovered_environment(monkeypatch):
-    minari = pytest.importorskip("minari", minversion="0.5.4")  # it refuses a later one's datasets
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("datasets").resolve()))
-    dataset = minari.load_dataset("berth/small-v0")
-    env, [episode] = dataset.recover_environment(), dataset
-    assert env.observation_space == dataset.observation_space
-    env.reset(seed=2)
-    assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+    checks.dataset_replays("berth/small-v0", 2, monkeypatch)
 
 
 def test_pickled_results_open(objects):
@@ -125,9 +101,7 @@ def test_pickled_results_open(objects):
 @pytest.mark.parametrize("env_id", EXPECTED["games"])
 def test_a_pickled_episode_goes_on(objects, env_id):
     env, policy, observation = objects["games"][env_id]
-    finished = False
-    while not finished:
-        observation, _, finished, _, _ = env.step(policy.predict(observation)[0])
+    finish(env, policy, observation)
     assert env.unwrapped.schedule().cost == pytest.approx(EXPECTED["games"][env_id])
     assert berth_env.check_schedule(env.unwrapped.schedule()) == []
     assert env.reset()[0] in env.observation_space
