@@ -24,7 +24,12 @@ class ConstantRule(RuleFollower):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         self.settings = RuleSettings(**settings)
-        super().__init__(env, ConstantAction(self.settings.action))
+        super().__init__(env, self.policy)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "settings":
+            self.policy = ConstantAction(value.action)
 
 
 class ConstantAction:

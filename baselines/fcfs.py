@@ -1,19 +1,19 @@
 """First come, first served, with the paper's first-fit decoder."""
 
-from baselines.hedging.planning import loosened
 from berth_env.core.jit import kernel
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import first_fit, place
-from berth_env.policies.planner import Planner, placements
+from berth_env.policies.planner import Planner
 
 
 class FirstComeFirstServed(Planner):
     """Each call, in order of arrival, takes its earliest start and then the lowest position."""
 
     def plan(self, board: Board) -> Ints:
+        self.start_afresh(board)
         _first_fit_by_arrival(board)
-        return loosened(board, self.layout, placements(board))
+        return board.placements()
 
 
 @kernel

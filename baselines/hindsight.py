@@ -67,6 +67,7 @@ class Hindsight(Planner):
         """There is no episode to plan yet."""
 
     def plan(self, board: Board) -> Ints:
+        self.start_afresh(board)
         future = self._door.open(board, self.row)
         episode, plans = self._rows.get(self.row, (None, {}))
         expected = plans.get(future.now, (None,))[0]

@@ -1,5 +1,6 @@
 """The best hand-set rule on the features that the learned agent sees."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,12 @@ class LeastHarm(Chooser):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = LeastHarmSettings(**settings)
-        weights = {"extra_cost": 1.0, **dict(self.settings)}
-        self._weights = np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
-        return -candidates @ self._weights
+        return -candidates @ _weights(self.settings)
+
+
+@lru_cache
+def _weights(settings: LeastHarmSettings) -> np.ndarray:
+    weights = {"extra_cost": 1.0, **dict(settings)}
+    return np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])

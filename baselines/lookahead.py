@@ -30,6 +30,8 @@ class Lookahead(Planner):
     Where plans are executed, it then judges changes by playing them against sampled futures.
     """
 
+    brings_starts_forward = False  # the earliest starts are part of its search
+
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
@@ -43,6 +45,7 @@ class Lookahead(Planner):
         self._hand_overs.pop(self.row, None)
 
     def plan(self, board: Board) -> Ints:
+        self.start_afresh(board)
         settings, layout = self.settings, self.layout
         drop_slack_yard(board)
         trusts = settings.scenarios == 1 or layout.executes

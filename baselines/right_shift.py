@@ -1,19 +1,19 @@
 """The paper's right-shift rule."""
 
-from baselines.hedging.planning import loosened
 from berth_env.core.jit import kernel
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import first_start_at, place
-from berth_env.policies.planner import Planner, placements
+from berth_env.policies.planner import Planner
 
 
 class RightShift(Planner):
     """Each call, in order of arrival, takes the earliest start at its template position."""
 
     def plan(self, board: Board) -> Ints:
+        self.start_afresh(board)
         _shift_right(board)
-        return loosened(board, self.layout, placements(board))
+        return board.placements()
 
 
 @kernel

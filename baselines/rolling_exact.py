@@ -24,6 +24,7 @@ class RollingExact(TwoStageExact):
         TwoStageExact(self.layout).warm_up()  # the door does not open on a made-up observation
 
     def plan(self, board: Board) -> Ints:
+        self.start_afresh(board)
         if self.layout.executes:  # class B's arrivals and all handling times are hidden too
             rules = board.rules
             board = self._door.open(board, self.row).board(rules.period + rules.lookahead)[0]

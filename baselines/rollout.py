@@ -1,5 +1,6 @@
 """The best hand-set rule on greedy completions, which `ranker` sees too."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,12 @@ class Rollout(Chooser):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = RolloutSettings(**settings)
-        weights = dict(self.settings)
-        self._weights = np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
-        return -candidates @ self._weights
+        return -candidates @ _weights(self.settings)
+
+
+@lru_cache
+def _weights(settings: RolloutSettings) -> np.ndarray:
+    weights = dict(settings)
+    return np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])

@@ -52,7 +52,7 @@ def draw_scenarios(
         np.zeros(2, np.int64),
         np.zeros(most_revisions(layout.config) if layout else 0, REVISION),
     )
-    _draw_members(board, prior, key, np.array(sorted(members)), release, *scratch)
+    _draw_members(board, prior, key, np.array(sorted(members), np.int64), release, *scratch)
     distinct, counts = np.unique(release, axis=0, return_counts=True)
     return Scenarios(np.ascontiguousarray(distinct), counts / settings.scenarios)
 

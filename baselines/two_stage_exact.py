@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field
 
 from baselines.annealing.search import anneal, moves_for
-from baselines.hedging.planning import loosened
 from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
@@ -44,6 +43,7 @@ class TwoStageExact(Planner):
     def plan(self, board: Board) -> Ints:
         from baselines.exact.two_stage import solve_decision
 
+        self.start_afresh(board)
         settings, rules = self.settings, board.rules
         drop_slack_yard(board)
         if board.status["b_end"] == 0:
@@ -57,4 +57,4 @@ class TwoStageExact(Planner):
         )
         self.value, self.optimal = decision.value, decision.optimal
         self._proofs.append(decision.optimal)
-        return decision.plan if self.sees_future else loosened(board, self.layout, decision.plan)
+        return decision.plan

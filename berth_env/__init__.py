@@ -7,6 +7,7 @@ import gymnasium
 from berth_env import moved
 from berth_env.config import Berth, Config, VesselType
 from berth_env.config.loading import load_config, preset_names
+from berth_env.core.resources.board import Board
 from berth_env.episodes.checker import check_schedule
 from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError, InputWarning
@@ -18,6 +19,7 @@ from berth_env.policies.registry import make_policy, policy_names
 __version__ = version("berth-env")
 __all__ = [
     "Berth",
+    "Board",
     "Config",
     "Evaluation",
     "Experiment",

@@ -14,6 +14,10 @@ class UnexpectedKeywordError(InputError, TypeError):
     """Also a `TypeError`, by which libraries such as TorchRL tell that a keyword is not taken."""
 
 
+class FixedAttributeError(InputError, AttributeError):
+    """An attribute was assigned that cannot change once its object is made."""
+
+
 class MissingExtraError(InputError):
     """An optional package is not installed."""
 

@@ -85,8 +85,16 @@ BERTH_ENV_NAMES = {
 
 
 def keep_paths(package: str, moved: Mapping[str, str]) -> None:
-    """Make each old path in a package import the very module that took its place."""
-    finder = _Finder({f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()})
+    """Make each old path in a package import the very module that took its place.
+
+    A new path is within the package too, unless it begins with `berth_env`.
+    """
+    finder = _Finder(
+        {
+            f"{package}.{old}": new if new.startswith("berth_env.") else f"{package}.{new}"
+            for old, new in moved.items()
+        }
+    )
     sys.meta_path.append(finder)
     for parent in finder.parents & sys.modules.keys():
         vars(sys.modules[parent])["__getattr__"] = finder.on_demand(parent)

@@ -46,7 +46,7 @@ def demonstrate(
         observation, _ = env.reset(seed=seed)
         finished = False
         while not finished:
-            plan = np.reshape(planner.plan(layout.read(observation)), (-1, 3)).tolist()
+            plan = np.reshape(planner.adjusted_plan(layout.read(observation)), (-1, 3)).tolist()
             places = {
                 slot: (start, low) for slot, start, low in plan if start < layout.rules.period
             }

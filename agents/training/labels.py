@@ -11,10 +11,9 @@ import numpy as np
 from agents.training.aiming import improve_aims
 from baselines.annealing.move import Move, new_move, try_move
 from baselines.annealing.plans import Plans, copy_plan, new_plans, settle
-from baselines.hedging.futures import draw_futures
-from baselines.hedging.playout import Plan, Playout, new_playout, play, take_up
 from berth_env.core.decisions.assessment import HEDGED, TOTAL, Outlook
 from berth_env.core.decisions.completion import WAYS, complete, take_back
+from berth_env.core.decisions.playout import Plan, Playout, new_playout, play, take_up
 from berth_env.core.decisions.turn import DEFER, Turn, list_rivals
 from berth_env.core.decisions.waiving import place_in_turn, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
@@ -26,6 +25,7 @@ from berth_env.core.resources.placement import has_roomy_yard, place, undo_to
 from berth_env.core.resources.quay import occupy
 from berth_env.core.resources.yard import stock
 from berth_env.core.rng import seed_stream, uniform
+from berth_env.episodes.sampled_futures import draw_futures
 from berth_env.episodes.spaces import Layout
 
 _REACH = 4  # days after a call, and before it, within which others are counted

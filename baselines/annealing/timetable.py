@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.annealing.plans import committable, first_stage, open_slots
+from baselines.annealing.plans import first_stage, open_slots
 from baselines.annealing.search import anneal, count_moves, moves_for
 from baselines.scenarios import Scenarios
+from berth_env.core.decisions.commit_order import committable
 from berth_env.core.records import NEVER, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import place

@@ -47,7 +47,7 @@ def beam_search(
         kept = _best(children[:count], layouts)[:width]
         parents = children["parent"][kept]
         layers.append((parents % width, moves[kept]))
-        layer = np.arange(len(kept)) + depth % 2 * width
+        layer = np.arange(len(kept), dtype=np.int64) + depth % 2 * width
         _replay(problem, nodes, parents, moves[kept], layer)
     path, rank = [], int(nodes.heads["cost"][layer].argmin())
     for ranks, made in reversed(layers):

@@ -57,7 +57,7 @@ def new_tree(problem: Problem, effort: int) -> Tree:
         np.zeros(depth, MOVE),
         np.zeros(1 << min((effort // 4).bit_length(), _MOST_REMEMBERED), _MEMO),
         np.zeros((2, len(jobs) + 1), np.int64),
-        np.array([effort]),
+        np.array([effort], np.int64),
     )
 
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.annealing.plans import Plans, committable, first_stage
+from baselines.annealing.plans import Plans, first_stage
 from baselines.exact.formulation import Berth, Call, Formulation, Visit
 from baselines.exact.yard_rule import Cargo, projected
+from berth_env.core.decisions.commit_order import committable
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start, time_deviation, weight_of

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.hedging.playout import Plan, Playout, play, take_up
+from berth_env.core.decisions.playout import Plan, Playout, play, take_up
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Records
 from berth_env.core.resources.board import Board, typical_weight

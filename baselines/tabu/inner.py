@@ -47,7 +47,7 @@ def new_second_stage(
         new_tabu_list(limits, slots, nearest),
         empty_like(board.quay),
         seed,
-        np.full(_MEMORY, -1),
+        np.full(_MEMORY, -1, np.int64),
         np.zeros(_MEMORY),
         np.zeros(_MEMORY, np.int64),
     )

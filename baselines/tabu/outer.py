@@ -6,7 +6,6 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from baselines.annealing.plans import open_slots
-from baselines.hedging.planning import loosened
 from baselines.scenarios import Scenarios, ScenarioSettings, draw_scenarios
 from baselines.tabu.inner import SecondStage, cost_below, new_second_stage
 from baselines.tabu.priority_list import (
@@ -28,7 +27,7 @@ from berth_env.core.resources.cost import ideal_start, time_deviation
 from berth_env.core.resources.placement import has_roomy_yard, place, undo_to
 from berth_env.core.resources.yard import drop_slack_yard, first_allowed_start
 from berth_env.core.rng import seed_stream
-from berth_env.policies.planner import Planner, placements
+from berth_env.policies.planner import Planner
 
 
 class TabuSettings(ScenarioSettings):
@@ -60,6 +59,7 @@ class Tabu(Planner):
         self.value = 0.0  # the last decision's B0 cost plus its mean second-stage cost
 
     def plan(self, board: Board) -> Ints:
+        self.start_afresh(board)
         drop_slack_yard(board)
         scenarios = draw_scenarios(board, self.settings, self.layout)
         if has_roomy_yard(board, open_slots(board)):
@@ -68,9 +68,9 @@ class Tabu(Planner):
             base, plan = board.quay.size[0], self._best_plan(bare, scenarios)
             undo_to(bare, base)
             if _takes(board, plan):
-                return loosened(board, self.layout, plan)
+                return plan
             undo_to(board, base)
-        return loosened(board, self.layout, self._best_plan(board, scenarios))
+        return self._best_plan(board, scenarios)
 
     def _best_plan(self, board: Board, scenarios: Scenarios) -> Ints:
         settings = self.settings
@@ -81,7 +81,7 @@ class Tabu(Planner):
         stage = new_second_stage(board, scenarios, inner, settings.seed, self.decodes_nearest)
         self.value = _search(board, tabu, stage, tabu.order.copy())
         self.placements += int(tabu.placements[0] + stage.tabu.placements[0])
-        return placements(board)
+        return board.placements()
 
 
 @kernel

@@ -91,6 +91,17 @@ KNOWN_CALL = int_record(
     "held_until",  # the step from which the yard can no longer hold it back
 )
 
+# A board's slots hold class B in order of arrival, then A, C and later calls, each up to its end.
+STATUS = int_record(
+    "b_end",
+    "a_end",
+    "c_end",
+    "later_end",
+    "queued",  # class B calls without a slot
+    "time_of_week",
+    "time_left",  # until the last week ends
+)
+
 
 class Rules(NamedTuple):
     """A config on its grid."""

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeAlias
 
 import gymnasium
@@ -10,10 +10,12 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.loading import ConfigLike, load_config
+from berth_env.core.arrays import with_own_memory
 from berth_env.core.records import Floats32
 from berth_env.core.stepping.by_period import RUNNING, State
+from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
-from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over
+from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over, check_format
 from berth_env.episodes.future import Future
 from berth_env.episodes.reading_off import read_schedule
 from berth_env.episodes.resampling import resample
@@ -24,7 +26,7 @@ from berth_env.errors import InputError, UnexpectedKeywordError, unknown
 Arrays: TypeAlias = tuple[Floats32, Floats32, Floats32]
 
 
-class BerthEnv(gymnasium.Env[Any, Any], ABC):
+class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
     """Repair a terminal's template as disruptions become known.
 
     `config` is a preset's name, a path or a `Config`; any config key may also be a keyword.
@@ -32,6 +34,12 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
+    fixed_attributes = CheckedAttributes.fixed_attributes | {
+        "simulation",
+        "array_shapes",
+        "kernel_state",
+        "features_version",
+    }
     period: str
     array_shapes: tuple[tuple[int, ...], ...]  # of the three arrays that kernels write
     kernel_state: Any
@@ -39,7 +47,7 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
 
     def __init__(
         self,
-        config: ConfigLike = "medium",
+        config: ConfigLike | Mapping[str, Any] = "medium",
         render_mode: str | None = None,
         *,
         prebuild: bool = True,
@@ -57,6 +65,8 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
                 )
             )
         self.render_mode = render_mode
+        if isinstance(config, Mapping):  # as a stored spec has it
+            config = Config(**config)
         self.config = load_config(config, **keys)
         self.simulation = Simulation(self.config, self.period, prebuild)
         self._step_h = self.config.step_h
@@ -66,18 +76,30 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
         self._terminal = 0
         self._next_seed: int | None = None
         self._running = False
-        self._format = PICKLE_FORMAT
         self._set_up()
+        self._format = PICKLE_FORMAT
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        is_current = check_format(state) == PICKLE_FORMAT
         vars(self).update(state)
-        if state.get("_format") != PICKLE_FORMAT:
+        if is_current:
+            self._take_state(with_own_memory(self.kernel_state))
+        else:
+            vars(self).pop("_format", None)
             BerthEnv.__init__(self, self.config, self.render_mode, prebuild=False)
             vars(self).update({key: state[key] for key in ("_seed", "_next_seed", "_running")})
             if self._seed is not None:
                 self._terminal = state.get("_terminal", self.simulation.terminal_index(self._seed))
                 terminal = self.simulation.source[self._terminal]
                 carry_over(state["kernel_state"], self.kernel_state, terminal)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As Gymnasium's, but a config key is refused here and not left on a wrapper unused."""
+        return super().set_wrapper_attr(name, value, force=force or name in self.fixed_attributes)
+
+    def _take_state(self, kernel_state: Any) -> None:
+        vars(self)["kernel_state"] = kernel_state
+        self._state = getattr(kernel_state, "state", kernel_state)
 
     @abstractmethod
     def _set_up(self) -> None:
@@ -108,8 +130,10 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
             super().reset(seed=int(seed))
 
         arrays = self._new_arrays()
-        self._next_seed = self._begin(self.kernel_state, terminal.rows, own_seed, *arrays)
-        self._seed, self._terminal = own_seed, index
+        own = vars(self)  # quicker than `__setattr__`, and one update cannot be interrupted
+        own.update(_seed=None, _running=False)
+        next_seed = self._begin(self.kernel_state, terminal.rows, own_seed, *arrays)
+        own.update(_seed=own_seed, _terminal=index, _next_seed=next_seed, _running=True)
         observation, _, _, _, info = self._transition(arrays, RUNNING, (0.0, 0.0, 0.0, 0.0))
         return observation, info
 
@@ -161,7 +185,8 @@ class BerthEnv(gymnasium.Env[Any, Any], ABC):
     def _transition(
         self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
     ) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        self._running = outcome == RUNNING
+        if outcome != RUNNING:
+            self._running = False
         info = step_info(report, self._step_h, self._seed, self._terminal)
         return self.as_observation(*arrays), 0.0 - info["cost"], not self._running, False, info
 

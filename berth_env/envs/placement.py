@@ -33,6 +33,10 @@ VERSIONS: dict[int, Shapes] = {
 }
 SHAPES = VERSIONS[1]
 
+# The versions' states have different types, so each needs its own way into the kernels.
+_RESETS = {version: without_dispatch(by_turn.reset) for version in VERSIONS}
+_STEPS = {version: without_dispatch(by_turn.reported_step) for version in VERSIONS}
+
 
 def placement_space(version: int = 1) -> spaces.Dict:
     shapes = VERSIONS[version].items()
@@ -55,28 +59,30 @@ class BerthPlacementEnv(AnyPeriodEnv):
     """The same episodes, one call at a time. Its spaces are the same for every config."""
 
     features_version = 1
-    _begin = staticmethod(without_dispatch(by_turn.reset))
-    _step = staticmethod(without_dispatch(by_turn.reported_step))
 
     def _set_up(self) -> None:
         board, version = self._state.board, self.features_version
         self.observation_space = placement_space(version)
         self.action_space = spaces.Discrete(CANDIDATES)
         self.array_shapes = tuple(VERSIONS[version].values())
-        self._turn, km = new_turn(board, version > 1), self.layout.segment_km
+        turn, km = new_turn(board, version > 1), self.layout.segment_km
         more = outlook_for(board, self.layout, version)
-        self.kernel_state = by_turn.TurnState(self._state, self._turn, km, more)
+        self.kernel_state = by_turn.TurnState(self._state, turn, km, more)
+
+    def _begin(self, *arguments: Any) -> int:
+        return _RESETS[self.features_version](*arguments)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """A masked action counts as action 1, the cheapest placement."""
         self._check_running()
-        choice = int(as_choices(action, ()))
+        choice = as_choice(action)
         arrays = self._new_arrays()
-        return self._transition(arrays, *self._step(self.kernel_state, choice, *arrays))
+        outcome, report = _STEPS[self.features_version](self.kernel_state, choice, *arrays)
+        return self._transition(arrays, outcome, report)
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are candidates. Action 0, which defers the call, always is."""
-        return np.arange(CANDIDATES) < max(self._turn.cursor["candidates"], 1)
+        return np.arange(CANDIDATES) < max(self.kernel_state.turn.cursor["candidates"], 1)
 
     def _transition(
         self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
@@ -100,8 +106,12 @@ class BerthPlacementV1Env(BerthPlacementEnv):
     """The same turns and candidates, whose features also say what greedy completions cost."""
 
     features_version = outlook.FEATURES_VERSION
-    _begin = staticmethod(without_dispatch(by_turn.reset))
-    _step = staticmethod(without_dispatch(by_turn.reported_step))
+
+
+def as_choice(action: ArrayLike) -> int:
+    if type(action) is int and 0 <= action < CANDIDATES:
+        return action
+    return int(as_choices(action, ()))
 
 
 def as_choices(action: ArrayLike, shape: tuple[int, ...]) -> Ints:

@@ -2,13 +2,40 @@
 
 import os
 import threading
+from collections.abc import Callable
 from functools import cache
 from queue import SimpleQueue
 from typing import Any
 
+from berth_env.core.stepping.batch import Job
+
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def share_job(run: Callable[..., None], arguments: tuple[Any, ...], job: Job) -> None:
+    """Work on a job with as many threads as it has shares, and return once it is done."""
+    failures: list[Exception] = []
+    for thread in range(1, len(job.counters) - 1):
+        hand_over(thread, _help, run, arguments, job, thread, failures)
+    run(*arguments, job, 0)
+    if failures:
+        raise failures[0]
+
+
+def _help(
+    run: Callable[..., None],
+    arguments: tuple[Any, ...],
+    job: Job,
+    thread: int,
+    failures: list[Exception],
+) -> None:
+    try:
+        run(*arguments, job, thread)
+    except Exception as error:
+        failures.append(error)
+        job.counters[0] = len(job.commands)  # or the first thread would wait for this one for ever
 
 
 def hand_over(thread: int, function: Any, *arguments: Any) -> None:

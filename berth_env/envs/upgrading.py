@@ -9,9 +9,21 @@ from berth_env.core.episode.knowledge import survey
 from berth_env.core.records import NEVER, SERVICE, UNSCHEDULED
 from berth_env.core.resources.cost import unavoidable_cost
 from berth_env.core.resources.placement import place
+from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
 PICKLE_FORMAT = 2  # raise it when the kernels' records change, or they would be misread
+
+
+def check_format(state: dict[str, Any]) -> int:
+    """Return the format of a pickled environment or batch, unless this release cannot read it."""
+    version = state.get("_format", 1)
+    if version not in range(1, PICKLE_FORMAT + 1):
+        raise InputError(
+            f"this environment was pickled in format version {version!r}, but this berth-env "
+            f"reads up to {PICKLE_FORMAT}; open it with the release that stored it, or a later one"
+        )
+    return int(version)
 
 
 def carry_over(old: Any, new: Any, terminal: Terminal) -> None:

@@ -1,6 +1,7 @@
 """Native vector environments: one compiled step for the whole batch."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, ClassVar
 
 import gymnasium
@@ -9,19 +10,22 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
+from berth_env.core.arrays import map_arrays, with_own_memory
 from berth_env.core.decisions.action import all_finite
 from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import CALL, Ints
 from berth_env.core.stepping import batch
 from berth_env.core.stepping.batch import LOOK, RESET, STEP, Job
+from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.base import BerthEnv, step_info
+from berth_env.envs.batch_rows import copy_row, only_rows, take_rows, with_masks
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv, as_action, check_finite
 from berth_env.envs.placement import BerthPlacementEnv, BerthPlacementV1Env, as_choices
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
 from berth_env.envs.rule import BerthRuleEnv
-from berth_env.envs.threads import available_cores, hand_over
-from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over
+from berth_env.envs.threads import available_cores, share_job
+from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over, check_format
 from berth_env.episodes.future import Future
 from berth_env.episodes.reading_off import read_schedule
 from berth_env.episodes.schedule import Schedule
@@ -30,30 +34,41 @@ from berth_env.errors import InputError
 _EPISODES_A_THREAD = 16  # with fewer, waking a thread costs more than it saves
 
 
-class BerthVectorEnv(VectorEnv):
+class BerthVectorEnv(CheckedAttributes, VectorEnv):
     """A batch whose results equal those of single environments, seed for seed.
 
-    It takes the single environment's keywords, `threads` (default: the cores available) and
-    Gymnasium's `autoreset_mode` (default: the next step).
+    If a `step` or `reset` is interrupted, as by Ctrl-C, the batch asks for a full reset.
+
+    Args:
+        num_envs: The number of episodes that are played side by side.
+        threads: How many threads share a step. By default, the cores that are available.
+        autoreset_mode: When a finished episode is replaced by the next, as in Gymnasium.
+        max_episode_steps: The number of steps after which an episode is truncated, if any.
+        keys: The keywords of the single environment.
     """
 
     single: ClassVar[type[BerthEnv]]
-    _run: Callable[..., None] = staticmethod(without_dispatch(batch.run))
+    fixed_attributes = CheckedAttributes.fixed_attributes | {"num_envs", "max_episode_steps"}
+    max_episode_steps: int | None = None
+    _is_whole = True  # False from the start of a step's work to its end
 
     def __init__(
         self,
         num_envs: int = 1,
         threads: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **keys: Any,
     ) -> None:
-        for name, count in (("num_envs", num_envs), ("threads", 1 if threads is None else threads)):
-            if not isinstance(count, int | np.integer) or count < 1:
-                raise InputError(f"{name} = {count!r}: should be a whole number from 1 up")
+        _check_count("num_envs", num_envs)
+        if max_episode_steps not in (None, -1):  # `gym.make` takes -1 for no limit
+            self.max_episode_steps = _check_count("max_episode_steps", max_episode_steps)
         self._mode = AutoresetMode(autoreset_mode)
         self._env = env = self.single(**keys)
         self.num_envs, self.config, self.layout = num_envs, env.config, env.layout
-        self.threads = threads or min(available_cores(), max(num_envs // _EPISODES_A_THREAD, 1))
+        if threads is None:
+            threads = min(available_cores(), max(num_envs // _EPISODES_A_THREAD, 1))
+        self.threads = threads
         self.metadata = {**env.metadata, "autoreset_mode": self._mode}
         self.render_mode = env.render_mode
         self.single_observation_space = env.observation_space
@@ -62,6 +77,10 @@ class BerthVectorEnv(VectorEnv):
         self.action_space = batch_space(env.action_space, num_envs)
 
         self._set_up()
+        self._format = PICKLE_FORMAT
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, _check_count(name, value) if name == "threads" else value)
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -69,25 +88,30 @@ class BerthVectorEnv(VectorEnv):
 
     def _set_up(self) -> None:
         env, count = self._env, self.num_envs
-        self._states = _map_arrays(env.kernel_state, lambda array: np.stack([array] * count))
-        self._seeds, self._terminals = np.full(count, -1), np.zeros(count, np.int64)
-        self._finished = np.zeros(count, bool)
+        self._states = map_arrays(env.kernel_state, lambda array: np.stack([array] * count))
+        self._seeds, self._terminals = np.full(count, -1, np.int64), np.zeros(count, np.int64)
+        self._finished, self._elapsed = np.zeros(count, bool), np.zeros(count, np.int64)
         self._last: dict[int, tuple[Any, int]] = {}  # by row: its last episode and terminal
-        self._no_actions = self._as_actions(np.zeros_like(self.action_space.sample()))
+        self._no_actions = self._as_actions(np.zeros(self.action_space.shape or (), np.int64))
         self._templates, self._rows = np.zeros(0, CALL), 0
         self._spans = np.zeros((len(env.simulation.source), 2), np.int64)
         self._terminals_missing = len(self._spans)
-        self._format = PICKLE_FORMAT
+        self._is_whole = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if state.get("_format") != PICKLE_FORMAT:
+        is_current = check_format(state) == PICKLE_FORMAT
+        vars(self).update({"_elapsed": np.zeros(state["num_envs"], np.int64)} | state)
+        if not is_current:
             self._set_up()
             self._seeds, self._finished = state["_seeds"], state["_finished"]
             self._terminals = state.get("_terminals", self._seeds % len(self._spans))
             for index in np.flatnonzero(self._seeds >= 0).tolist():
                 old, new = (_row(states, index) for states in (state["_states"], self._states))
                 carry_over(old, new, self._env.simulation.source[self._terminals[index]])
+            self._format = PICKLE_FORMAT
+        for name, value in list(vars(self).items()):
+            if name == "_states" or isinstance(value, np.ndarray):
+                setattr(self, name, with_own_memory(value))
 
     def reset(
         self,
@@ -103,6 +127,8 @@ class BerthVectorEnv(VectorEnv):
         chosen = np.array(given.get("reset_mask", np.ones(count, bool)))
         if chosen.dtype != bool or chosen.shape != (count,):
             raise InputError(f"reset_mask should be {count} booleans")
+        if not chosen.all():
+            self._check_whole()
         if (self._seeds[~chosen] < 0).any():
             raise gymnasium.error.ResetNeeded("the first reset() must reset every episode")
         if seed is not None and not np.iterable(seed):
@@ -113,30 +139,37 @@ class BerthVectorEnv(VectorEnv):
         for terminal in terminals:
             pick_terminal(terminal, 0, len(self._spans))
 
+        if not self._is_whole:
+            self._set_up()  # new arrays, since a helper thread may still be writing to the old
         super().reset(seed=next((int(one) for one in wanted if one is not None), None))
         seeds = self._next_seeds()
         for index, one in enumerate(own):
             if one is not None or self._seeds[index] < 0:
                 seeds[index] = self.np_random.integers(SEEDS) if one is None else one
         picks = zip(terminals, seeds.tolist(), strict=True)
-        picked = np.array([pick_terminal(*pick, len(self._spans)) for pick in picks])
+        picked = np.array([pick_terminal(*pick, len(self._spans)) for pick in picks], np.int64)
         commands = np.where(chosen, RESET, LOOK)
         observation, job = self._work(commands, self._no_actions, seeds, picked)
         self._finished = self._finished & ~chosen
-        return observation, _only(self._info(job), chosen)
+        self._elapsed[chosen] = 0
+        info, self._is_whole = only_rows(self._info(job), chosen), True
+        return observation, info
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        self._check_whole()
         over = self._finished
         if self._seeds[0] < 0 or (self._mode == AutoresetMode.DISABLED and over.any()):
             raise gymnasium.error.ResetNeeded("an episode is not running: call reset() first")
         observation, job = self._work(np.where(over, RESET, STEP), self._as_actions(actions))
         info = self._info(job)
-        rewards, self._finished = 0.0 - info["cost"], job.finished.copy()
-        if self._mode == AutoresetMode.SAME_STEP and job.finished.any():
+        rewards, truncated = 0.0 - info["cost"], self._count_step(over)
+        self._finished = job.finished | truncated
+        if self._mode == AutoresetMode.SAME_STEP and self._finished.any():
             info = self._reset_finished(observation, info)
         else:
-            info = _with_masks(info, True)
-        return observation, rewards, job.finished, np.zeros(self.num_envs, bool), info
+            info = with_masks(info, True)
+        self._is_whole = True
+        return observation, rewards, job.finished, truncated, info
 
     def schedule(self, index: int) -> Schedule:
         """The schedule of one episode of the batch."""
@@ -147,6 +180,7 @@ class BerthVectorEnv(VectorEnv):
 
         Only `AutoresetMode.SAME_STEP` keeps it beyond the row's reset.
         """
+        self._check_whole()
         if self._finished[index]:
             return self.schedule(index)
         if index % self.num_envs not in self._last:
@@ -172,7 +206,21 @@ class BerthVectorEnv(VectorEnv):
     def _period_states(self) -> Any:
         return self._states
 
+    def _check_whole(self) -> None:
+        if not self._is_whole:
+            raise gymnasium.error.ResetNeeded(
+                "the last step or reset was interrupted: call reset() for the whole batch"
+            )
+
+    def _count_step(self, begun: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Return the rows that have now reached `max_episode_steps`."""
+        if self.max_episode_steps is None:
+            return np.zeros(self.num_envs, bool)
+        self._elapsed = np.where(begun, 0, self._elapsed + 1)
+        return self._elapsed >= self.max_episode_steps
+
     def _state(self, index: int) -> Any:
+        self._check_whole()
         if self._seeds[index] < 0:
             raise gymnasium.error.ResetNeeded("there is no episode yet: call reset() first")
         return _row(self._period_states(), index)
@@ -211,12 +259,11 @@ class BerthVectorEnv(VectorEnv):
             self._load_terminals(terminals[begins])
         first, second, third = (np.empty((count, *s), np.float32) for s in self._env.array_shapes)
         results = np.zeros(count, bool), np.zeros((4, count)), np.zeros(1 + self.threads, np.int64)
-        orders = commands, seeds, terminals, self._templates, self._spans
-        job = Job(*orders, first, second, third, *results)
-        arguments = self._arguments(actions)
-        for thread in range(1, self.threads):
-            hand_over(thread, self._run, *arguments, job, thread)
-        self._run(*arguments, job, 0)
+        orders = commands.astype(np.int64, copy=False), seeds, terminals
+        job = Job(*orders, self._templates, self._spans, first, second, third, *results)
+        self._is_whole = False
+        run = _runner(type(self._states).__name__, getattr(self._env, "features_version", None))
+        share_job(run, self._arguments(actions), job)
         np.copyto(self._seeds, seeds, where=begins)
         np.copyto(self._terminals, terminals, where=begins)
         return self._env.as_observation(first, second, third), job
@@ -240,15 +287,16 @@ class BerthVectorEnv(VectorEnv):
         """Begin the finished rows' next episodes, and move their results under `final_*`."""
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
         final_obs, ended = np.full(self.num_envs, None, object), np.flatnonzero(finished)
-        kept = _map_arrays(self._period_states().episode, lambda array: array[ended])
+        kept = map_arrays(self._period_states().episode, lambda array: array[ended])
         for place, index in enumerate(ended.tolist()):
-            final_obs[index] = _copy_row(observation, index)
+            final_obs[index] = copy_row(observation, index)
             self._last[index] = (kept, place), self._terminals[index]
-        final = {"final_obs": final_obs, "final_info": _only(info, finished)}
+        final = {"final_obs": final_obs, "final_info": only_rows(info, finished)}
         begun, job = self._work(np.where(finished, RESET, batch.SKIP), self._no_actions)
-        _take_rows(observation, begun, ended)
-        _take_rows(info, self._info(job), ended)
-        return _with_masks(info, True) | _with_masks(final, finished)
+        self._elapsed[ended] = 0
+        take_rows(observation, begun, ended)
+        take_rows(info, self._info(job), ended)
+        return with_masks(info, True) | with_masks(final, finished)
 
 
 class BerthWeeklyVectorEnv(BerthVectorEnv):
@@ -261,7 +309,6 @@ class BerthDailyVectorEnv(BerthVectorEnv):
 
 class BerthPlacementVectorEnv(BerthVectorEnv):
     single: ClassVar[type[BerthEnv]] = BerthPlacementEnv
-    _run = staticmethod(without_dispatch(batch.run))
 
     def action_masks(self) -> NDArray[np.bool_]:
         return np.arange(CANDIDATES) < self._states.turn.cursor["candidates"].clip(1)[:, None]
@@ -281,12 +328,10 @@ class BerthPlacementVectorEnv(BerthVectorEnv):
 
 class BerthPlacementV1VectorEnv(BerthPlacementVectorEnv):
     single = BerthPlacementV1Env
-    _run = staticmethod(without_dispatch(batch.run))
 
 
 class BerthRuleVectorEnv(BerthVectorEnv):
     single = BerthRuleEnv
-    _run = staticmethod(without_dispatch(batch.run))
 
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
         return None, None, self._states, actions
@@ -295,35 +340,17 @@ class BerthRuleVectorEnv(BerthVectorEnv):
         return self._states.state
 
 
-def _copy_row(observations: Any, index: int) -> Any:
-    if isinstance(observations, dict):
-        return {key: rows[index].copy() for key, rows in observations.items()}
-    return observations[index].copy()
+@cache
+def _runner(state_type: str, features_version: int | None) -> Callable[..., None]:
+    """Each kind of environment has its own types of state, and so its own way into the kernel."""
+    return without_dispatch(batch.run)
 
 
-def _take_rows(target: Any, source: Any, rows: Ints) -> None:
-    if isinstance(target, dict):
-        for key, values in target.items():
-            values[rows] = source[key][rows]
-    else:
-        target[rows] = source[rows]
-
-
-def _with_masks(info: dict[str, Any], present: Any) -> dict[str, Any]:
-    masks = np.empty((len(info), len(next(iter(info.values())))), bool)
-    masks[:] = present
-    return info | {"_" + key: masks[row] for row, key in enumerate(info)}
-
-
-def _only(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
-    return _with_masks({key: (rows.T * present).T for key, rows in info.items()}, present)
+def _check_count(name: str, count: Any) -> int:
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"{name} = {count!r}: should be a whole number from 1 up")
+    return int(count)
 
 
 def _row(states: Any, index: int) -> Any:
-    return _map_arrays(states, lambda array: array[index])
-
-
-def _map_arrays(state: Any, change: Callable[[Any], Any]) -> Any:
-    if isinstance(state, tuple):
-        return type(state)(*(_map_arrays(part, change) for part in state))
-    return change(state) if isinstance(state, np.ndarray | np.void) else state
+    return map_arrays(states, lambda array: array[index])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from berth_env.core.arrays import with_own_memory
 from berth_env.core.decisions.action import apply_action
 from berth_env.core.episode.announcements import first_decision, hear
 from berth_env.core.episode.knowledge import exports_until, is_awaited, is_settled
@@ -40,6 +41,9 @@ class Future:
     def __init__(self, state: State, layout: Layout, seed: int, terminal: int = 0) -> None:
         self._state, self.layout = copy.deepcopy(state), layout
         self.seed, self.terminal = seed, terminal
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _state=with_own_memory(state["_state"]))
 
     def copy(self) -> "Future":
         return Future(self._state, self.layout, self.seed, self.terminal)
@@ -144,6 +148,8 @@ class Future:
 
     def board(self, steps: int) -> tuple[Board, Ints]:
         """The board with every call that arrives within `steps` known, and each slot's index."""
+        if not isinstance(steps, int | np.integer) or steps < 0:
+            raise InputError(f"steps = {steps!r}: should be a whole number from 0 up")
         rules, calls, now, seen = self.layout.rules, self.calls, self.now, self._state.board
         ends = self.projections(1)[0]
         is_pending = calls["start"] == NEVER

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from berth_env.config import Config
 from berth_env.config.kernel_rules import make_hazards, make_parts, make_rules
 from berth_env.core.decisions import action as actions
+from berth_env.core.decisions.commit_order import committable
 from berth_env.core.decisions.observation import (
     CALL_KEYS,
     CERTAINTY_KEYS,
@@ -35,13 +36,19 @@ from berth_env.core.episode.drift import longest_handling
 from berth_env.core.episode.knowledge import complete_board, template_view
 from berth_env.core.episode.odds import Prior, new_prior
 from berth_env.core.episode.truth import executes
-from berth_env.core.records import CLOSURE, MILLI, Floats32, Records, Rules
+from berth_env.core.records import MILLI, Floats, Floats32, Ints, Records, Rules
 from berth_env.core.resources.board import Board, new_board
-from berth_env.core.resources.waterfront import all_allowed
+from berth_env.core.resources.board_checks import check_board
+from berth_env.episodes.plans import as_plan, as_possible_rows, as_rows, brought_forward
+from berth_env.episodes.sampled_futures import Futures, costs_in, draw_futures
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent
 
 Observation: TypeAlias = dict[str, Floats32]
+
+_RESCALED = "the observation is not as the environment wrote it; is it rescaled?"
+# The rules that arrays are sized by. A planner may change the others, such as the cost's weights.
+_SIZING_RULES = ("day", "week", "period", "lookahead", "segments", "offset_min", "offset_max")
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,7 @@ class Layout:
         b_slots = math.ceil(a_week * (rules.period + 6 * rules.day) / rules.week)
         b_slots = config.slots or min(b_slots, calls)
         alongside = min(_most_alongside(config, extent.shortest_vessel), calls)
-        notice = max(config.grid.steps_up(config.notice_h), extent.longest_stay)
-        alongside += math.ceil(config.closures_per_week) * (notice // rules.week + 4)
+        alongside += _most_closures(config, rules, extent.longest_stay)
         in_view = math.ceil(a_week * (view + 4 * rules.day) / rules.week)
         reach = max(view, rules.period + rules.lookahead + rules.dwell)
         weeks = max(LIMIT, extent.longest_stay // rules.week + 3)
@@ -160,8 +166,8 @@ class Layout:
         if self.units.weight:
             weights = np.rint(_rows(observation, (WEIGHT_KEY,), self.slots)[0] * self.units.weight)
             board.calls["extra_weight"] = np.where(weights > 0, weights - MILLI, 0)
-        if ends[0] > self.b_slots or ends[-1] > self.slots or not _all_fit(board, ends[-1]):
-            raise InputError("the observation is not as the environment wrote it; is it rescaled?")
+        if ends[0] > self.b_slots or ends[-1] > self.slots:
+            raise InputError(_RESCALED)
         status["b_end"], status["a_end"], status["c_end"], status["later_end"] = ends
         units = (rules.week, rules.week, self.slots, 1)
         entries = np.rint(_rows(observation, ("status",), len(units))[0] * units)
@@ -169,7 +175,37 @@ class Layout:
         if not rules.on_forecasts:
             _add_the_papers_certainties(board)
         complete_board(board)
+        try:
+            check_board(board)
+        except InputError:
+            raise InputError(_RESCALED) from None
         return board
+
+    def check(self, board: Board) -> None:
+        """Make sure that a board can be planned on in this environment.
+
+        Args:
+            board: A board, as `read` gives it.
+
+        Raises:
+            InputError: If the board is damaged, or has another grid, period, quay or disruptions.
+        """
+        if type(board) is not Board:
+            raise InputError(f"expected a board, as `read` gives it, not a {type(board).__name__}")
+        check_board(board)
+        differing = [
+            name
+            for name in _SIZING_RULES
+            if getattr(board.rules, name) != getattr(self.rules, name)
+        ]
+        if board.quay.parts.tobytes() != self.parts.tobytes():
+            differing.append("berths")
+        if len(board.class_b) > self.b_slots:
+            differing.append("class B slots")
+        if differing:
+            raise InputError(
+                f"the board is from another environment, which differs in: {', '.join(differing)}"
+            )
 
     def write_action(self, board: Board, plan: ArrayLike) -> Floats32:
         """Write a plan as an action. If the plan is feasible, `step` carries it out exactly.
@@ -178,21 +214,96 @@ class Layout:
         placement. Calls left out, or that start after the period, are deferred. Where plans are
         executed, a start is the earliest one, the order is the priority, and rows may overlap.
         """
-        try:
-            rows = np.array(plan, np.int64).reshape(-1, 3)
-        except (TypeError, ValueError, OverflowError):
-            rows = None
-        if rows is None or (rows.size and np.ndim(plan) == 2 and np.shape(plan)[1] != 3):
-            raise InputError(f"a plan should be rows of (slot, start, position), not {plan!r:.80}")
-        slots = rows[:, 0].tolist()
-        if len(set(slots)) < len(slots) or not all(0 <= s < board.status["b_end"] for s in slots):
-            raise InputError(
-                f"a plan may name each of the {board.status['b_end']} class B slots once, "
-                f"but this one names {slots}"
-            )
+        self.check(board)
+        rows = as_rows(board, plan)
         action = np.zeros(actions.ENTRIES * self.b_slots, np.float32)
         actions.write_action(board, rows[rows[:, 1] < self.rules.period], action)
         return action.clip(-1, 1)
+
+    def bring_forward(self, board: Board, plan: ArrayLike) -> Ints:
+        """Make each earliest start as early as it can be without raising the announced cost.
+
+        Where plans are executed, a call then does not wait for another that has left early or has
+        not come. Elsewhere the plan is returned as it is. `Planner` does this by default.
+
+        Args:
+            board: The board that the plan was made for. It is not changed.
+            plan: Rows of (slot, start, position), which may include starts after the period.
+
+        Returns:
+            The same rows in the same order, some of them with earlier starts.
+        """
+        if not self.executes:
+            return as_rows(board, plan)
+        board = self._without_placements(board)
+        return brought_forward(board, as_possible_rows(board, plan), self.has_yard)
+
+    def commit_order(self, board: Board, plan: ArrayLike) -> Ints:
+        """Put a plan's rows in an order in which the yard accepts them.
+
+        The yard is checked as each call is committed, so the order matters when it is nearly full.
+        This orders by start, and puts last the calls that the yard can no longer hold back.
+
+        Args:
+            board: The board that the plan was made for. It is not changed.
+            plan: Rows of (slot, start, position), in any order.
+
+        Returns:
+            The rows that start within the period. A row that is feasible in no order found comes
+            last, at the nearest place that is. Where plans are executed, rows are only sorted.
+        """
+        board = self._without_placements(board)
+        rows = as_possible_rows(board, plan)
+        if not self.executes:
+            rows[:, 1] = np.maximum(rows[:, 1], board.calls["arrival"][rows[:, 0]])
+        return committable(board, rows)
+
+    def sample_futures(self, board: Board, count: int, seed: int = 0) -> Futures:
+        """Draw arrivals and handling times that agree with all that is known on a board.
+
+        They come from the config's own disruptions, and reveal nothing of the true episode.
+
+        Args:
+            board: The board of the present decision point.
+            count: The number of futures to draw.
+            seed: The same board and seed give the same futures.
+
+        Returns:
+            The futures, in time steps.
+        """
+        self.check(board)
+        for name, value in (("count", count), ("seed", seed)):
+            if not isinstance(value, int | np.integer) or not 0 <= value < 2**63:
+                raise InputError(f"{name} = {value!r}: should be a whole number from 0 up")
+        calls = draw_futures(board, self, int(count), int(seed))
+        return Futures(calls["arrival"].astype(np.int64), calls["handling"].astype(np.int64))
+
+    def play_out(self, board: Board, plan: ArrayLike, futures: Futures) -> Floats:
+        """Estimate what a plan costs in each of some futures, as `lookahead` does.
+
+        The plan is executed as the environment would. A greedy rule then stands in for later
+        decisions, and places the calls of classes B and C that have not berthed.
+
+        Args:
+            board: The board that the plan was made for. It is not changed.
+            plan: Rows of (slot, earliest start, position), in order of priority.
+            futures: Those of `sample_futures`, or your own of the same shape.
+
+        Returns:
+            The cost of classes B and C in each future, in time steps.
+        """
+        board = self._without_placements(board)
+        return costs_in(
+            board, as_plan(board, as_possible_rows(board, plan)), futures, self.has_yard
+        )
+
+    def _without_placements(self, board: Board) -> Board:
+        self.check(board)
+        if not len(board.placements()):
+            return board
+        board = board.copy()
+        board.clear()
+        return board
 
 
 def _most_alongside(config: Config, shortest: int) -> int:
@@ -200,12 +311,17 @@ def _most_alongside(config: Config, shortest: int) -> int:
     return sum(1 if one_vessel else segments // shortest for segments, one_vessel in room)
 
 
-def _all_fit(board: Board, count: int) -> bool:
-    """A search for a place would never end for a call that has none."""
-    calls, parts = board.calls[:count], board.quay.parts
-    if not ((calls["length"] > 0) & (calls["length"] <= board.rules.segments)).all():
-        return False
-    return not len(parts) or all_allowed(parts, calls[calls["kind"] != CLOSURE])
+def _most_closures(config: Config, rules: Rules, longest_stay: int) -> int:
+    """How many closures can be known and not yet over. Each takes a slot of class A."""
+    if not config.closures_per_week:
+        return 0
+    a_week = math.ceil(config.closures_per_week)
+    notice = max(config.grid.steps_up(config.notice_h), longest_stay)
+    # They start in the weeks that the foresight and the notice reach into, counted from the
+    # week's last decision point. Closures never overlap, so only one can have started earlier.
+    weeks = math.ceil((rules.week - rules.period + rules.foresight + notice) / rules.week)
+    as_released = a_week * (notice // rules.week + 4)  # so that spaces that were enough stay
+    return max(a_week * weeks + 1, as_released)
 
 
 def _add_the_papers_certainties(board: Board) -> None:

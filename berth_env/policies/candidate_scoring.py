@@ -14,10 +14,10 @@ from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.quay import NOWHERE
-from berth_env.envs.placement import VERSIONS, outlook_for, version_of
+from berth_env.envs.placement import VERSIONS, as_choice, outlook_for, version_of
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
-from berth_env.policies.planner import Planner, is_batch, placements
+from berth_env.policies.planner import Planner, is_batch
 
 _first_turn, _take_turn = without_dispatch(first_turn), without_dispatch(take_turn)
 _commit_waived = without_dispatch(commit_waived)
@@ -28,12 +28,14 @@ def take_turns(
     board: Board, layout: Layout, choose: Callable[[Turn, list[Floats32]], int], version: int = 1
 ) -> None:
     """Place or defer each class B call on the board, as `choose` says from the turn's features."""
+    layout.check(board)
+    board.clear()
     turn, outlook = new_turn(board, version > 1), outlook_for(board, layout, version)
     _first_turn(board, turn)
     while turn.cursor["slot"] != NOWHERE:
         features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
         _describe[version](board, turn, layout.segment_km, outlook, *features)
-        _take_turn(board, turn, choose(turn, features))
+        _take_turn(board, turn, as_choice(choose(turn, features)))
     if turn.cursor["waived_last"]:
         _commit_waived(board)
 
@@ -64,6 +66,7 @@ class Chooser(Planner):
     """
 
     plans_whole_periods = False
+    brings_starts_forward = False  # the last turn does so, as in the placement environments
     features_version = 1
 
     def __init__(self, env: Any, **settings: Any) -> None:
@@ -77,12 +80,12 @@ class Chooser(Planner):
         """Score one turn's valid candidates, given as rows of features; the highest is taken."""
 
     def choose(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> int:
-        valid = (rows[: np.count_nonzero(rows[:, 0])] for rows in (candidates, rivals))
-        return int(self.scores(next(valid), next(valid), status).argmax())
+        candidates, rivals = (rows[: np.count_nonzero(rows[:, 0])] for rows in (candidates, rivals))
+        return int(self.scores(candidates, rivals, status).argmax())
 
     def plan(self, board: Board) -> Ints:
         take_turns(board, self.layout, lambda _, turn: self.choose(*turn), self.features_version)
-        return placements(board)
+        return board.placements()
 
     def predict(
         self,

@@ -29,12 +29,29 @@ class Policy(Protocol):
 
 
 class Planner(ABC):
-    """A policy that turns a board into a plan. It keeps the environment's layout and no more."""
+    """A policy that turns a board into a plan. Subclass it, and write `plan`.
 
+    The shipped baselines are subclasses too, and are treated no differently from yours.
+
+    Args:
+        env: The environment to play, wrapped or not, single or batched. Only its layout is kept.
+        settings: A subclass's own keywords. This class takes none.
+
+    Attributes:
+        layout: What is fixed for the environment, with the tools that work on a whole plan.
+        brings_starts_forward: Whether `predict` passes each plan through `Layout.bring_forward`.
+            Set it to False in a planner that chooses its own earliest starts. The plans of a
+            planner that sees the future are never changed.
+        sees_future: Set it to True if the planner calls `reveal_future`, so that tables say so.
+        row: The row of the batch that is being planned. A planner that remembers something from
+            one decision to the next should keep one memory for each row.
+    """
+
+    brings_starts_forward = True
     plans_whole_periods = True
     weighs_rules = False
     sees_future = False
-    row = 0  # of the batch, during `plan`; a planner with a memory keeps one for each
+    row = 0
 
     def __init__(self, env: Any, **settings: Any) -> None:
         Settings(**settings)
@@ -69,6 +86,35 @@ class Planner(ABC):
             actions.append(self._act(one))
         return np.stack(actions) if batched else actions[0], None
 
+    def adjusted_plan(self, board: Board) -> ArrayLike:
+        """Make the plan that `predict` would turn into an action.
+
+        Args:
+            board: The board of the present decision point. `plan` gets a copy of it.
+
+        Returns:
+            The rows of `plan`, with their starts brought forward unless that is turned off.
+        """
+        plan = self.plan(board.copy())
+        if self.brings_starts_forward and not self.sees_future:
+            return self.layout.bring_forward(board, plan)
+        return plan
+
+    def start_afresh(self, board: Board) -> None:
+        """Check that a board suits this planner, and take any earlier plan off it.
+
+        `predict` always gives `plan` a fresh board, so only a `plan` that others may call with
+        boards of their own needs this.
+
+        Args:
+            board: The board that is about to be planned on.
+
+        Raises:
+            InputError: If the board is damaged, or is from another kind of environment.
+        """
+        self.layout.check(board)
+        board.clear()
+
     def forget(self) -> None:  # noqa: B027 (optional)
         """Called when `predict` is told that an episode starts in `self.row`."""
 
@@ -88,9 +134,8 @@ class Planner(ABC):
         self._act(observation)
 
     def _act(self, observation: Mapping[str, Any]) -> Floats32:
-        # A second board, because planners may change the one that they are given.
-        plan = self.plan(self.layout.read(observation))
-        return self.layout.write_action(self.layout.read(observation), plan)
+        board = self.layout.read(observation)
+        return self.layout.write_action(board, self.adjusted_plan(board))
 
 
 def layout_of(env: Any) -> Layout:
@@ -134,7 +179,5 @@ def unbatch(observations: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def placements(board: Board) -> Ints:
-    """The calls placed on a board, as a plan."""
-    quay = board.quay
-    placed = slice(board.status["a_end"] - board.status["b_end"], quay.size[0])
-    return np.stack([quay.owner[placed], quay.start[placed], quay.low[placed]], axis=1)
+    """The released name of `Board.placements`."""
+    return board.placements()

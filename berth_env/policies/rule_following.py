@@ -11,11 +11,12 @@ from berth_env.core.decisions.turn import new_turn
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.board_checks import check_board
 from berth_env.envs.period import as_action, check_finite
 from berth_env.envs.placement import SHAPES
 from berth_env.envs.rule import OVERVIEW_SHAPES, join_overview
 from berth_env.errors import InputError
-from berth_env.policies.planner import Planner, Policy, is_batch, placements, unbatch
+from berth_env.policies.planner import Planner, Policy, is_batch, unbatch
 
 _follow_rule, _write_overview = without_dispatch(follow_rule), without_dispatch(write_overview)
 
@@ -24,6 +25,7 @@ class RuleFollower(Planner):
     """`policy` turns a batch of overviews into weights. The plan is the rule's, with those."""
 
     weighs_rules = True
+    brings_starts_forward = False  # the rule does so, as in BerthRule-v0
 
     def __init__(self, env: Any, policy: Policy) -> None:
         super().__init__(env)
@@ -52,21 +54,23 @@ class RuleFollower(Planner):
         boards = [layout.read(row) for row in rows]
         weights, state = self.policy.predict(np.stack([*map(overview, boards)]), *more)
         actions = [
-            layout.write_action(layout.read(row), self._follow(board, own))
-            for row, board, own in zip(rows, boards, weights, strict=True)
+            layout.write_action(board, self._follow(board.copy(), own))
+            for board, own in zip(boards, weights, strict=True)
         ]
         return np.stack(actions) if batched else actions[0], state
 
     def _follow(self, board: Board, weights: Floats32) -> Ints:
+        self.start_afresh(board)
         action = as_action(weights, (len(RULE_WEIGHTS),))
         check_finite(action)
         rows = np.zeros(SHAPES["candidates"], np.float32)
         _follow_rule(board, new_turn(board), self.layout.segment_km, rows, action)
-        return placements(board)
+        return board.placements()
 
 
 def overview(board: Board) -> Floats32:
     """The observation that `BerthRule-v0` gives of a board."""
+    check_board(board)
     parts = [np.empty(shape, np.float32) for shape in OVERVIEW_SHAPES]
     _write_overview(board, np.zeros(board.rules.period, np.int64), *parts)
     return join_overview(*parts)

@@ -66,7 +66,7 @@ _HARM, _SOFT, _LEAST, _WON = map(
     CANDIDATE_FEATURES.index, ("harm", "soft_best_hedged_total", "least_total", "ways_won")
 )
 _MEASURES, _ROOTS = len(MEASURES), len(_RELATIVE)
-_SHARED_ROOTS = np.array([CANDIDATE_FEATURES.index(f"root_{name}") for name in _SHARED])
+_SHARED_ROOTS = np.array([CANDIDATE_FEATURES.index(f"root_{name}") for name in _SHARED], np.int64)
 _SOFTNESS = 0.1  # days
 _TIE = 1e-6
 

@@ -41,7 +41,7 @@ class Risk(NamedTuple):
 def new_risk(board: Board, prior: Prior, revisions: int) -> Risk:
     slots = len(board.calls)
     arrival, handling, start, end = np.zeros((4, slots, FUTURES), np.float32)
-    scratch = np.zeros(revisions, REVISION), np.zeros(2, np.int64), np.full(slots, -1)
+    scratch = np.zeros(revisions, REVISION), np.zeros(2, np.int64), np.full(slots, -1, np.int64)
     rows = np.zeros(slots, _STRETCH), start, end, np.zeros(FUTURES, np.float32)
     return Risk(prior, *scratch, arrival, handling, *rows)
 

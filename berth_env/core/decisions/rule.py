@@ -22,7 +22,7 @@ RULE_WEIGHTS = {
     "narrow_side": 0.3,
 }
 
-_COLUMNS = np.array([CANDIDATE_FEATURES.index(name) for name in RULE_WEIGHTS])
+_COLUMNS = np.array([CANDIDATE_FEATURES.index(name) for name in RULE_WEIGHTS], np.int64)
 _UNITS = np.array(list(RULE_WEIGHTS.values()))
 _TIE = 1e-9
 

@@ -90,7 +90,7 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
     accumulate(board.yard)
 
     status.b_end = min(arrived, len(roster.class_b))
-    status.a_end = status.b_end + alongside
+    status.a_end = min(status.b_end + alongside, slots)  # older pickles may be short of slots
     status.c_end = min(status.a_end + coming, slots)
     status.later_end = min(status.c_end + later, slots)
     status.queued = arrived - status.b_end

@@ -1,11 +1,17 @@
 """Where and when a call can go on a board, and putting it there."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record
-from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start, position_deviation
 from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
 from berth_env.core.resources.yard import first_allowed_start, peak, stock
+
+if TYPE_CHECKING:
+    from berth_env.core.resources.board import Board
 
 _TIE_BREAK = 1e-9  # keeps the target itself the best choice when a weight is zero
 

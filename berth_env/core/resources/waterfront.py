@@ -57,12 +57,3 @@ def whole_stretch(parts: Records, low: int, high: int) -> tuple[int, int]:
         if part.one_vessel and part.low < high and low < part.high:
             low, high = min(low, part.low), max(high, part.high)
     return low, high
-
-
-@kernel
-def all_allowed(parts: Records, calls: Records) -> bool:
-    """May each call lie at its template position?"""
-    allowed = True
-    for call in calls:
-        allowed &= allowed_word(parts, call, call.template_position) & 1 == 1
-    return allowed

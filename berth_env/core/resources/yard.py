@@ -1,10 +1,16 @@
 """The yard: its load over time, and the starts that it allows."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, Ints, Record, Rules
-from berth_env.core.resources.board import Board
+
+if TYPE_CHECKING:
+    from berth_env.core.resources.board import Board
 
 
 @inline_kernel

@@ -156,3 +156,23 @@ def _queue(playout: Playout, left: int, rank: int, due: int) -> int:
         turn -= 1
     playout.waiting[turn], playout.due[turn] = rank, due
     return left + 1
+
+
+@kernel
+def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Records) -> None:
+    """Bring each start forward as far as costs nothing if all goes as announced.
+
+    A call then does not wait for its turn where the one before it is gone, or has not come.
+    """
+    take_up(board, plan, playout)
+    cost = play(board, playout, len(plan.order), calls)
+    for slot in plan.order:
+        call, planned = board.calls[slot], plan.start[slot]
+        for start in range(ideal_start(board.rules, call, max(call.arrival_min, 0)), planned):
+            plan.start[slot] = start
+            take_up(board, plan, playout)
+            loose = play(board, playout, len(plan.order), calls)
+            if loose <= cost + 1e-9:
+                cost = loose
+                break
+            plan.start[slot] = planned

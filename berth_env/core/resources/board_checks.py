@@ -1,0 +1,108 @@
+"""What a board must be like before a kernel may work on it, since kernels check nothing."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.records import CLOSURE, KNOWN_CALL, MILLI, PART, SERVICE, STATUS, Record, Rules
+from berth_env.core.resources.quay import Quay
+from berth_env.core.resources.waterfront import nearest_allowed
+from berth_env.errors import InputError
+
+if TYPE_CHECKING:
+    from berth_env.core.resources.board import Board
+
+FURTHEST = 1 << 26  # time steps either side of now: sums of such times stay well below NEVER
+
+_SOUND, _SIZES, _CLASSES, _CALLS, _PLACED = range(5)
+_FAULTS = {
+    _SIZES: "its arrays are too short for its slots, its period or its quay",
+    _CLASSES: "its classes do not follow each other within its slots",
+    _CALLS: "a call has an impossible length, position, time or load",
+    _PLACED: "its quay does not hold class A and then each placed call once",
+}
+_RULE_TYPES = tuple(Rules.__annotations__.values())
+
+
+def check_board(board: Board) -> None:
+    """Raise an `InputError` unless every index that a kernel takes from the board is in range."""
+    rules, status, calls, quay, yard = board
+    if type(rules) is not Rules or tuple(map(type, rules)) != _RULE_TYPES:
+        raise InputError("the board's rules should be whole numbers, floats and bools as before")
+    if type(quay) is not Quay or type(quay.segments) is not int:
+        raise InputError("the board's quay should be the one that it was made with")
+    if type(status) is not np.void or status.dtype != STATUS:
+        raise InputError("the board's status should be the record that it was made with")
+    _check_array("calls", calls, KNOWN_CALL)
+    _check_array("yard", yard, np.int64)
+    _check_array("quay.parts", quay.parts, PART)
+    for name in ("size", "start", "end", "low", "high", "owner"):
+        _check_array(f"quay.{name}", getattr(quay, name), np.int64)
+    if fault := _first_fault(board):
+        raise InputError(f"the board has been damaged: {_FAULTS[fault]}")
+
+
+def _check_array(name: str, array: Any, dtype: Any) -> None:
+    if type(array) is not np.ndarray or array.dtype != dtype or array.ndim != 1:
+        raise InputError(f"the board's {name} should keep its type and its one dimension")
+    if not array.flags.carray:
+        raise InputError(f"the board's {name} is read-only or a strided view; use board.copy()")
+
+
+@kernel
+def _first_fault(board: Board) -> int:
+    rules, status, quay, slots = board.rules, board.status, board.quay, len(board.calls)
+    room = min(len(quay.start), len(quay.end), len(quay.low), len(quay.high), len(quay.owner))
+    if room < slots or len(quay.size) != 1 or quay.segments != rules.segments:
+        return _SIZES
+    if not (0 < rules.period <= len(board.yard) and 0 <= rules.dwell < FURTHEST):
+        return _SIZES
+    if not 0 <= status.b_end <= status.a_end <= status.c_end <= status.later_end <= slots:
+        return _CLASSES
+    for slot in range(status.later_end):
+        if not _is_possible(board, board.calls[slot]):
+            return _CALLS
+    alongside = status.a_end - status.b_end
+    if not alongside <= quay.size[0] <= status.c_end:
+        return _PLACED
+    for row in range(quay.size[0]):
+        owner = quay.owner[row]
+        if not 0 <= owner < status.c_end or max(abs(quay.start[row]), quay.end[row]) > FURTHEST:
+            return _PLACED
+        if (row < alongside) != (status.b_end <= owner < status.a_end):
+            return _PLACED
+        for earlier in range(row):
+            if quay.owner[earlier] == owner:
+                return _PLACED
+    return _SOUND
+
+
+@inline_kernel
+def _is_possible(board: Board, call: Record) -> bool:
+    """A search for a place would never end for a call that has none."""
+    segments, home = board.rules.segments, call.template_position
+    if not (0 < call.length <= segments and 0 < call.handling < FURTHEST):
+        return False
+    if not SERVICE <= call.kind <= CLOSURE or min(call.imports, call.exports) < 0:
+        return False
+    if call.kind != CLOSURE and nearest_allowed(board.quay.parts, segments, call, home) != home:
+        return False
+    for time in (
+        call.eta,
+        call.template_start,
+        call.template_end,
+        call.arrival,
+        call.arrival_min,
+        call.arrival_max,
+        call.slipped,
+        call.delay_min,
+        call.delay_max,
+        call.exports_until,
+        call.held_until,
+    ):
+        if not -FURTHEST < time < FURTHEST:
+            return False
+    return home >= 0 and call.extra_weight > -MILLI

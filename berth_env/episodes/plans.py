@@ -1,0 +1,65 @@
+"""Checking a plan that comes from outside, and the adjustments that are open to every planner."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from berth_env.core.decisions.playout import Plan, bring_starts_forward, new_playout
+from berth_env.core.jit import kernel
+from berth_env.core.records import Ints
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.board_checks import FURTHEST
+from berth_env.core.resources.waterfront import nearest_allowed
+from berth_env.episodes.sampled_futures import announced_future
+from berth_env.errors import InputError
+
+
+def as_rows(board: Board, plan: ArrayLike) -> Ints:
+    """Return a plan as a new array of (slot, start, position) that names class B slots once."""
+    try:
+        rows = np.array(plan, np.int64, order="C").reshape(-1, 3)
+    except (TypeError, ValueError, OverflowError):
+        rows = None
+    if rows is None or (rows.size and np.ndim(plan) == 2 and np.shape(plan)[1] != 3):
+        raise InputError(f"a plan should be rows of (slot, start, position), not {plan!r:.80}")
+    slots = rows[:, 0].tolist()
+    if len(set(slots)) < len(slots) or not all(slot in board.class_b for slot in slots):
+        raise InputError(
+            f"a plan may name each of the {len(board.class_b)} class B slots once, "
+            f"but this one names {slots}"
+        )
+    return rows
+
+
+def as_possible_rows(board: Board, plan: ArrayLike) -> Ints:
+    """The same, with starts from now on and each vessel where it fits, as `step` would have it."""
+    rows = as_rows(board, plan)
+    rows[:, 1:] = rows[:, 1:].clip(0, FURTHEST)
+    _move_to_where_they_fit(board, rows)
+    return rows
+
+
+@kernel
+def _move_to_where_they_fit(board: Board, rows: Ints) -> None:
+    for row in rows:
+        call = board.calls[row[0]]
+        row[2] = nearest_allowed(board.quay.parts, board.rules.segments, call, row[2])
+
+
+def as_plan(board: Board, rows: Ints) -> Plan:
+    """Rows of (slot, start, position) in the form that playouts take."""
+    start, position = np.zeros((2, len(board.calls)), np.int64)
+    slots = rows[:, 0].copy()
+    start[slots], position[slots] = rows[:, 1], rows[:, 2]
+    return Plan(slots, start, position)
+
+
+def class_b_rows(board: Board, plan: Plan) -> Ints:
+    order = plan.order[plan.order < board.status["b_end"]]
+    return np.stack([order, plan.start[order], plan.position[order]], axis=1)
+
+
+def brought_forward(board: Board, rows: Ints, has_yard: bool) -> Ints:
+    """The rows with no start later than it need be. The board holds none of them."""
+    plan = as_plan(board, rows)
+    bring_starts_forward(board, plan, new_playout(board, has_yard), announced_future(board)[0])
+    return class_b_rows(board, plan)

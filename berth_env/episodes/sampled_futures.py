@@ -1,0 +1,130 @@
+"""Sampled futures: each call's arrival and handling time, drawn given what is known."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from berth_env.config.kernel_rules import most_revisions
+from berth_env.core.decisions.playout import Plan, Playout, new_playout, play, take_up
+from berth_env.core.episode.drift import keep_slips_until
+from berth_env.core.episode.odds import Prior, draw_arrival, draw_handling
+from berth_env.core.jit import kernel
+from berth_env.core.records import (
+    NEVER,
+    OPTIONAL_FIELDS,
+    REVISION,
+    Floats,
+    Ints,
+    Records,
+    int_record,
+)
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.board_checks import FURTHEST
+from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.yard import end_of_hold
+from berth_env.core.rng import mix, seed_stream
+from berth_env.errors import InputError
+
+if TYPE_CHECKING:
+    from berth_env.episodes.spaces import Layout
+
+
+class Futures(NamedTuple):
+    """Possible outcomes for the calls of classes B, A and C, with a row for each outcome.
+
+    Attributes:
+        arrival: The time step at which the call in each slot arrives.
+        handling: The number of time steps that it stays.
+    """
+
+    arrival: Ints
+    handling: Ints
+
+
+# What placing and costing need of a call. Small, so that many futures stay in the cache.
+SAMPLED_CALL = int_record(
+    "arrival",
+    "handling",
+    "length",
+    "template_end",
+    "template_position",
+    "eta",
+    "imports",
+    "exports",
+    "exports_until",
+    "held_until",
+    *OPTIONAL_FIELDS,
+)
+
+
+def announced_future(board: Board) -> Records:
+    """[1, slot]: every call as the board has it."""
+    future = np.zeros((1, board.status["c_end"]), SAMPLED_CALL)
+    for field in SAMPLED_CALL.names or ():
+        future[field] = board.calls[field][: future.size]
+    return future
+
+
+def draw_futures(board: Board, layout: Layout, count: int, seed: int) -> Records:
+    """[future, slot], for classes B, A and C."""
+    futures = announced_future(board).repeat(count, axis=0)
+    revisions = np.zeros(most_revisions(layout.config), REVISION)
+    _draw(board, layout.prior, futures, seed, np.zeros(2, np.int64), revisions)
+    return futures
+
+
+@kernel
+def _draw(
+    board: Board, prior: Prior, futures: Records, seed: int, stream: Ints, revisions: Records
+) -> None:
+    rules = board.rules
+    for slot in range(futures.shape[1]):
+        known = board.calls[slot]
+        seed_stream(stream, mix(mix(seed, slot), known.eta))
+        for future in range(len(futures)):
+            call = futures[future, slot]
+            keep_slips_until(revisions, -NEVER)
+            delay, drift = draw_arrival(rules, prior, known, 0, stream, revisions)
+            call.arrival = known.eta + delay + drift
+            call.handling = draw_handling(rules, prior, known, stream)
+            call.held_until = end_of_hold(rules, known, call.arrival)
+
+
+def costs_in(board: Board, plan: Plan, futures: Futures, has_yard: bool) -> Floats:
+    """What classes B and C cost in each future. Calls that the plan leaves out are deferred."""
+    calls, status = _as_calls(board, futures), board.status
+    waiting = [*board.class_b, *range(status["a_end"], status["c_end"])]
+    deferred = np.setdiff1d(waiting, plan.order).astype(np.int64)
+    plan.position[deferred] = board.calls["template_position"][deferred]
+    whole, costs = plan._replace(order=np.r_[plan.order, deferred]), np.zeros(len(calls))
+    _play_each(board, whole, len(plan.order), new_playout(board, has_yard), calls, costs)
+    return costs
+
+
+def _as_calls(board: Board, futures: Futures) -> Records:
+    arrival, handling = map(np.asarray, futures)
+    slots = board.status["c_end"]
+    is_shaped = arrival.shape == handling.shape and arrival.shape[1:] == (slots,)
+    if not is_shaped or arrival.dtype.kind not in "iu" or handling.dtype.kind not in "iu":
+        raise InputError(f"futures should be two tables of whole numbers with {slots} columns")
+    if (handling < 1).any() or (np.maximum(np.abs(arrival / 1), handling) > FURTHEST).any():
+        raise InputError("futures should have times of ordinary size, and handling of at least 1")
+    calls = announced_future(board).repeat(len(arrival), axis=0)
+    calls["arrival"], calls["handling"] = arrival, handling
+    return calls
+
+
+@kernel
+def _play_each(
+    board: Board, plan: Plan, planned: int, playout: Playout, futures: Records, costs: Floats
+) -> None:
+    rules = board.rules
+    for slot in plan.order[planned:]:
+        plan.start[slot] = ideal_start(rules, board.calls[slot], rules.period)
+    take_up(board, plan, playout)
+    for future, calls in enumerate(futures):
+        for slot, call in enumerate(calls):
+            call.held_until = end_of_hold(rules, board.calls[slot], call.arrival)
+        costs[future] = play(board, playout, len(plan.order), calls)
