@@ -2,13 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test test-lowest lint docs
+.PHONY: compare test test-bounds test-plain test-lowest lint docs
 
 compare: .venv/base
 	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
 
 test: .venv/all
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# BERTH_RANDOM_CONFIGS=300 plays more configs than the usual sample.
+test-bounds: .venv/all
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/bounds tests/berth_env/core/stepping/test_properties.py
+
+test-plain: .venv/all
+	BERTH_PLAIN_NUMBA=1 $(BIN)/pytest tests/releases/0.2.0/test_stored.py -k \
+		"(costs_what_it_did and (right-shift or rollout or tabu-nearest)) or (batch and Daily)"
 
 # With uv, since pip backtracks for hours over these versions.
 test-lowest:

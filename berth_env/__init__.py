@@ -9,6 +9,7 @@ from berth_env.config import Berth, Config, VesselType
 from berth_env.config.loading import load_config, preset_names
 from berth_env.core.resources.board import Board
 from berth_env.episodes.checker import check_schedule
+from berth_env.episodes.sampled_futures import Futures
 from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError, InputWarning
 from berth_env.experiments.experiment import Experiment, load_experiment
@@ -23,6 +24,7 @@ __all__ = [
     "Config",
     "Evaluation",
     "Experiment",
+    "Futures",
     "InputError",
     "InputWarning",
     "Planner",

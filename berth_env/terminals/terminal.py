@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,10 @@ class Terminal:
     next_week: Records = field(default_factory=lambda: np.zeros(0, CALL))
     revisions: Records = field(default_factory=lambda: np.zeros(0, CALL))  # by call, then time
     origin: datetime | None = None  # step 0, for a file with dates
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """`rows` is joined again, since an unpickled array may be read-only or unaligned."""
+        vars(self).update({name: value for name, value in state.items() if name != "rows"})
 
     @cached_property
     def rows(self) -> Records:

@@ -64,3 +64,22 @@ def test_a_bad_action_leaves_the_whole_batch_as_it_was():
     with pytest.raises(InputError, match="NaN at index 19, 4"):
         batch.step(spoiled)
     assert same(batch.step(actions)[0], twin.step(actions)[0])
+
+
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+@pytest.mark.parametrize("limit", [3, 8])
+def test_a_batch_truncates_as_single_environments_do(mode, limit):
+    keys = {"max_episode_steps": limit}
+    batch = native("BerthDaily-v0", 6, autoreset_mode=mode, **keys)
+    singles = gym.make_vec("BerthDaily-v0", 6, "sync", {"autoreset_mode": mode}, **KEYS, **keys)
+    batch.reset(seed=0), singles.reset(seed=0)
+    truncations, actions = 0, np.zeros(batch.action_space.shape, np.float32)
+    for _ in range(30):
+        ours, theirs = batch.step(actions), singles.step(actions)
+        assert same(ours[0], theirs[0])
+        assert data_equivalence(ours[1:4], theirs[1:4], exact=True)
+        assert data_equivalence(present(ours[4]), present(theirs[4]), exact=True)
+        truncations, over = truncations + ours[3].sum(), ours[2] | ours[3]
+        if mode == AutoresetMode.DISABLED and over.any():
+            batch.reset(options={"reset_mask": over}), singles.reset(options={"reset_mask": over})
+    assert truncations
