@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.playing.mlp_agent import mlp_agent
-from agents.playing.sb3_files import find_statistics, own_modules, read_data
+from agents.playing.sb3_files import find_statistics, is_torch_file, own_modules, read_data
 from agents.playing.set_agent import SetAgent
 from agents.playing.weights import read_agent
 from berth_env.config.validation import Settings
@@ -36,6 +36,11 @@ def ranker(env: Any, **settings: Any) -> Policy:
 def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
     """Load the folder that `berth train` wrote, or a stable-baselines3 zip, which can run code."""
     try:
+        if is_torch_file(path):
+            raise InputError(
+                "the file does not name its policy's class. Load it in Python, as with "
+                "ActorCriticPolicy.load(path), and evaluate the policy that you get"
+            )
         if path.suffix == ".zip":
             require("sb3_contrib", "agents")
             from agents.playing.sb3_model import load_model

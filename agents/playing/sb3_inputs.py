@@ -38,6 +38,11 @@ class Statistics:
         scaled = (values - self.means[key]) / self.spreads[key]
         return scaled.clip(-self.limit, self.limit).astype(np.float32)
 
+    def apply_all(self, observation: Any) -> Any:
+        if isinstance(observation, dict):
+            return {key: self.apply(key, values) for key, values in observation.items()}
+        return self.apply(None, observation)
+
 
 RAW = Statistics({}, {}, np.inf)
 
@@ -61,7 +66,7 @@ class Inputs:
         parts = {key: np.asarray(observation[key], np.float32) for key in self.space}
         if self.is_flat:
             return self.statistics.apply(None, np.concatenate(list(parts.values()), axis=-1))
-        return {key: self.statistics.apply(key, values) for key, values in parts.items()}
+        return self.statistics.apply_all(parts)
 
     def are_raw(self, seen: Any, week: int) -> bool:
         """Could the environment itself have given this batch of a model's observations?"""

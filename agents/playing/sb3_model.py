@@ -1,9 +1,9 @@
 """A stable-baselines3 model as a policy that plays as it was trained. Loading one unpickles it."""
 
 import io
-import pickle
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +12,26 @@ import stable_baselines3
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
-from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
-from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.playing.fitting import layouts_like, refitted
-from agents.playing.sb3_files import find_statistics
-from agents.playing.sb3_inputs import Inputs, Statistics
-from agents.playing.sb3_players import ModelChooser, ModelPlayer, RuleModelPlayer
+from agents.playing.sb3_inputs import RAW, Inputs, Statistics
+from agents.playing.sb3_players import ModelChooser, ModelPlayer, RuleModelPlayer, takes_masks
+from agents.playing.sb3_probe import Probe
+from agents.playing.sb3_statistics import (
+    SEE_THE_MANUAL,
+    choose_statistics,
+    live_statistics,
+    read_statistics,
+)
+from agents.playing.sb3_wrappers import find_change, is_out_of_reach
 from berth_env.config.validation import Settings
 from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.envs.placement import VERSIONS, placement_space
 from berth_env.envs.rule import overview_space, rule_space
 from berth_env.episodes.spaces import Layout
-from berth_env.errors import InputError
+from berth_env.errors import InputError, warn
 from berth_env.policies.planner import Policy, layout_of, takes_choices, takes_weights
 from berth_env.policies.registry import search_folder
 from berth_env.policies.rule_following import RuleFollower
@@ -41,23 +47,71 @@ _NO_BUFFER = {"buffer_size": 1, "optimize_memory_usage": False}
 
 class ModelSettings(Settings):
     vecnormalize: Path | None = None  # the file that `VecNormalize.save` wrote
+    raw_observations: bool = False  # the user's word that the model needs no statistics
+
+    def statistics(self) -> Statistics | None:
+        if self.vecnormalize and self.raw_observations:
+            raise InputError("give either vecnormalize or raw_observations, not both")
+        if self.vecnormalize:
+            return read_statistics(self.vecnormalize)
+        return RAW if self.raw_observations else None
 
 
 class TrainedModel:
-    """Builds the policy of a model in memory. It pickles as the model's own zip."""
+    """Builds the policy of a model or a bare policy in memory.
+
+    A model pickles as its own zip, with the statistics of its environment.
+    """
 
     def __init__(self, model: Any, statistics: Statistics | None = None) -> None:
-        wrapper = model.get_vec_normalize_env()
-        self.model, self.statistics = model, Statistics.of(wrapper) if wrapper else statistics
+        self.model, self._statistics = model, statistics
+        self._envs = None if isinstance(model, BasePolicy) else model.get_env()
+        self._probe = Probe(masks=takes_masks(model))
+        self._change = None
+        if self._envs is not None and is_out_of_reach(self._envs):
+            warn(
+                "the model's SubprocVecEnv has ended, so its wrappers cannot be checked. "
+                "It plays as if none of them changed its observations or actions"
+            )
+        elif self._envs is not None:
+            self._change = find_change(self._envs, self._probe)
+
+    @property
+    def statistics(self) -> Statistics | None:
+        found = None if self._envs is None else live_statistics(self.model)
+        return found or self._statistics
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.model, BasePolicy):
+            return TrainedModel, (self.model, self.statistics)
         file = io.BytesIO()
         self.model.save(file)
-        return _unzip, (type(self.model), file.getvalue(), self.statistics)
+        try:
+            statistics = self.statistics
+        except InputError:  # building the policy has refused it, unless a setting names a file
+            statistics = None
+        return _unzip, (type(self.model), file.getvalue(), statistics), {"_change": self._change}
 
     def __call__(self, env: Any, **settings: Any) -> Policy:
-        path = ModelSettings(**settings).vecnormalize
-        return _as_policy(self.model, env, _read_statistics(path) if path else self.statistics)
+        statistics = ModelSettings(**settings).statistics() or self.statistics
+        if not (statistics and statistics.means) and self._is_wrapped_as_in_training(env):
+            return self.model
+        if self._change:
+            raise InputError(
+                f"the model cannot be played as it was trained, because {self._change}. Give a "
+                f"policy whose predict applies that change itself; {SEE_THE_MANUAL}"
+            )
+        return _as_policy(self.model, env, statistics)
+
+    def _is_wrapped_as_in_training(self, env: Any) -> bool:
+        """Does the caller's own environment already give the model what its wrappers gave it?"""
+        theirs = getattr(env, "observation_space", None), getattr(env, "action_space", None)
+        if theirs != (self.model.observation_space, self.model.action_space):
+            return False
+        if self._change:
+            return find_change(env, self._probe) == self._change
+        ours = [overview_space(), *map(placement_space, VERSIONS)]
+        return env.observation_space not in [*ours, layout_of(env).observation_space()]
 
 
 def load_model(path: Path, data: dict[str, Any], env: Any, **settings: Any) -> Policy:
@@ -74,9 +128,7 @@ def load_model(path: Path, data: dict[str, Any], env: Any, **settings: Any) -> P
         ) from None
     except (RuntimeError, TypeError, ValueError, KeyError, AssertionError) as error:
         raise InputError(f"stable-baselines3 cannot load it: {error}") from None
-    given = ModelSettings(**settings).vecnormalize
-    found = given or (None if _saw_raw_observations(model, env) else find_statistics(path))
-    return _as_policy(model, env, _read_statistics(found) if found else None)
+    return _as_policy(model, env, ModelSettings(**settings).statistics(), path)
 
 
 def _unzip(algorithm: Any, content: bytes, statistics: Statistics | None) -> TrainedModel:
@@ -99,36 +151,13 @@ def _algorithm(values: Mapping[str, Any]) -> Any:
     return stable_baselines3.PPO if "clip_range" in values else stable_baselines3.A2C
 
 
-def _read_statistics(path: Path) -> Statistics:
-    try:
-        wrapper = pickle.loads(path.read_bytes())
-    except Exception as error:  # unpickling raises nearly anything
-        raise InputError(f"cannot read the statistics {path}: {error}") from None
-    if not isinstance(wrapper, VecNormalize):
-        raise InputError(f"{path} was not written by VecNormalize.save")
-    return Statistics.of(wrapper)
-
-
-def _saw_raw_observations(model: Any, env: Any) -> bool:
-    """A model keeps its last observation, and an on-policy one a raw twin under `VecNormalize`."""
-    if model._last_obs is not None:
-        return _find_fit(model, env)[1].are_raw(model._last_obs, layout_of(env).rules.week)
-    return model._last_original_obs is None or not isinstance(model, OnPolicyAlgorithm)
-
-
-def _as_policy(model: Any, env: Any, statistics: Statistics | None) -> Policy:
+def _as_policy(
+    model: Any, env: Any, statistics: Statistics | None, path: Path | None = None
+) -> Policy:
     played = layout_of(env)
     trained, inputs = _find_fit(model, env)
-    if statistics is None and not _saw_raw_observations(model, env):
-        raise InputError(
-            "it was trained on rescaled observations, as under VecNormalize. Give the file that "
-            "VecNormalize.save wrote as the setting `vecnormalize`, or put it beside the model as "
-            "NAME_vecnormalize.pkl"
-        )
-    if statistics is not None:
-        if not statistics.fit(model.observation_space):
-            raise InputError("the statistics of VecNormalize are of other observations")
-        inputs = replace(inputs, statistics=statistics)
+    are_raw = partial(inputs.are_raw, week=played.rules.week)
+    inputs = replace(inputs, statistics=choose_statistics(model, are_raw, statistics, path))
     if model.action_space == rule_space():
         return RuleFollower(env, RuleModelPlayer(model, inputs))
     if trained is None:
@@ -159,5 +188,5 @@ def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:
                 return layout, inputs
     raise InputError(
         "its spaces do not fit: it was trained on another period or config, or under a wrapper "
-        "other than FlattenObservation, FilterObservation and VecNormalize"
+        f"other than FlattenObservation, FilterObservation and VecNormalize; {SEE_THE_MANUAL}"
     )

@@ -5,13 +5,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from agents.playing.sb3_inputs import Inputs
 from berth_env.core.records import Floats32
 from berth_env.envs.placement import SHAPES, VERSIONS, placement_space
 from berth_env.policies.candidate_scoring import Chooser, as_tables
 from berth_env.policies.planner import is_batch, unbatch
+
+
+def takes_masks(model: Any) -> bool:
+    """Does this model, or this bare policy, choose among the valid actions only?"""
+    return isinstance(getattr(model, "policy", model), MaskableActorCriticPolicy)
 
 
 class ModelPlayer:
@@ -88,7 +93,7 @@ class ModelChooser(Chooser):
 
     def _choose(self, observation: Mapping[str, Any], *more: Any) -> tuple[Any, Any]:
         predict = self.model.predict
-        if isinstance(self.model, MaskablePPO):
+        if takes_masks(self.model):
             features = VERSIONS[self.features_version]["candidates"][1]
             valid = np.asarray(observation["candidates"])[..., ::features]
             predict = partial(predict, action_masks=valid > 0)

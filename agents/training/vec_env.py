@@ -1,5 +1,6 @@
 """The native vector environments as a stable-baselines3 `VecEnv`."""
 
+import difflib
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -12,10 +13,11 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from berth_env.envs.resetting import check_options
 from berth_env.envs.vector import BerthVectorEnv
-from berth_env.errors import InputError
+from berth_env.errors import FixedAttributeError, InputError
 
 _SINGLES = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 _ROW_METHODS = ("schedule", "finished_schedule", "reveal_future")
+_KEYWORDS = BerthVectorEnv.fixed_attributes - {"num_envs"}  # which a `VecEnv` sets for itself
 
 
 def make_vec_env(env_id: str, num_envs: int, **keys: Any) -> "BerthVecEnv":
@@ -32,7 +34,8 @@ class BerthVecEnv(VecEnv):
     """One or more native batches, side by side, so that an agent can train on several configs.
 
     Each environment acts as if wrapped in a `Monitor`. `env_method` takes `action_masks`,
-    `schedule`, `finished_schedule`, `reveal_future` and `render`.
+    `schedule`, `finished_schedule`, `reveal_future` and `render`. The config is fixed, so
+    `set_attr` refuses its keys; it only keeps values of your own for `get_attr`.
     """
 
     def __init__(self, *batches: BerthVectorEnv) -> None:
@@ -49,6 +52,10 @@ class BerthVecEnv(VecEnv):
         super().__init__(len(self._rows), *spaces)
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
         self._began = time.perf_counter()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        refuse_keyword(name)
+        super().__setattr__(name, value)
 
     def reset(self) -> Any:
         terminals = [check_options(one, ["terminal"]).get("terminal") for one in self._options]
@@ -70,9 +77,10 @@ class BerthVecEnv(VecEnv):
     def step_wait(self) -> Any:
         began = time.perf_counter()
         results = [batch.step(actions) for batch, actions in self._split(self._actions)]
-        observations, rewards, dones, _, batch_infos = zip(*results, strict=True)
+        observations, rewards, terminated, truncated, batch_infos = zip(*results, strict=True)
         infos = [row for info in batch_infos for row in _as_rows(info)]
-        reward, done = np.concatenate(rewards), np.concatenate(dones)
+        reward, ended, cut_short = map(np.concatenate, (rewards, terminated, truncated))
+        done = ended | cut_short
         self._returns += reward
         self._lengths += 1
         for index in np.flatnonzero(done).tolist():
@@ -87,8 +95,8 @@ class BerthVecEnv(VecEnv):
                 "t": round(began - self._began, 6),
             }
             self._returns[index], self._lengths[index] = 0, 0
-        for info in infos:
-            info["TimeLimit.truncated"] = False
+        for info, is_truncated in zip(infos, (cut_short & ~ended).tolist(), strict=True):
+            info["TimeLimit.truncated"] = is_truncated
         self.seconds += time.perf_counter() - began
         return _join(observations), reward.astype(np.float32), done, infos
 
@@ -118,7 +126,10 @@ class BerthVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         if hasattr(self.batches[0], attr_name):
-            raise AttributeError(f"{attr_name} is fixed for a native batch; make another")
+            raise _fixed(attr_name)
+        # A misspelt key would be kept, and would change nothing.
+        if keywords := difflib.get_close_matches(attr_name, _KEYWORDS, n=1, cutoff=0.9):
+            raise _fixed(keywords[0])
         for index in self._get_indices(indices):
             self._attributes[index][attr_name] = value
 
@@ -139,6 +150,19 @@ class BerthVecEnv(VecEnv):
         for batch in self.batches:
             yield batch, values[first : first + batch.num_envs]
             first += batch.num_envs
+
+
+def refuse_keyword(name: str) -> None:
+    """Raise if this is a keyword of the environments; assigning it would do nothing."""
+    if name in _KEYWORDS:
+        raise _fixed(name)
+
+
+def _fixed(name: str) -> FixedAttributeError:
+    return FixedAttributeError(
+        f"{name} is fixed once the environments are made. Make new ones and give them to "
+        'model.set_env; see "Curricula" in docs/training.md'
+    )
 
 
 def _join(observations: Any) -> Any:

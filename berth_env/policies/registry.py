@@ -1,6 +1,7 @@
 """Policies by name, found through entry points so that any package can add its own."""
 
 import importlib
+import inspect
 import os
 import re
 import sys
@@ -77,11 +78,27 @@ def _import(module: str, attribute: str) -> Any:
 
 
 def _builder(found: Any) -> Callable[..., Policy]:
-    if not is_ready(found):
-        return found
-    if any(kind.__name__ == "BaseAlgorithm" for kind in type(found).__mro__):
-        return _loader("model")(found)  # stable-baselines3's, which may need its wrappers again
-    return partial(_ready_made, found)
+    if _is_stable_baselines3(found):
+        return _loader("model")(found)  # it may need its wrappers, or another environment's view
+    if is_ready(found):
+        return partial(_ready_made, found)
+    if inspect.isroutine(found) or isinstance(found, partial):
+        return partial(_from_function, found)
+    return found
+
+
+def _is_stable_baselines3(policy: object) -> bool:
+    """Is this a model or a bare policy of stable-baselines3? Asking does not import torch."""
+    return any(
+        kind.__module__.startswith("stable_baselines3.")
+        and kind.__name__ in ("BaseAlgorithm", "BasePolicy")
+        for kind in type(policy).__mro__
+    )
+
+
+def _from_function(function: Callable[..., Policy], env: Any, /, **settings: Any) -> Policy:
+    policy = function(env, **settings)
+    return _builder(policy)(env) if _is_stable_baselines3(policy) else policy
 
 
 def _ready_made(policy: Policy, env: Any, **settings: Any) -> Policy:

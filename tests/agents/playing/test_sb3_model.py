@@ -4,58 +4,17 @@ import subprocess
 import sys
 from pathlib import Path
 
-import gymnasium as gym
-import numpy as np
 import pytest
 from gymnasium.wrappers import FilterObservation, FlattenObservation, TransformObservation
 from helpers import make, play
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
-from stable_baselines3 import DQN, PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from sb3_helpers import KEYS, RULE, TURNS, WEEKLY, costs, make_envs, own_costs, trained
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.sac.policies import MultiInputPolicy
 
-from berth_env import InputError, evaluate, make_policy
-
-KEYS = {"config": "small", "weeks": 1, "terminals": 4}
-WEEKLY, TURNS, RULE = "BerthWeekly-v0", "BerthPlacement-v0", "BerthRule-v0"
-ON_POLICY = {"n_steps": 64, "batch_size": 64, "n_epochs": 1}
-OFF_POLICY = {"buffer_size": 100, "learning_starts": 100}
-
-
-def trained(algorithm, env_id, wrap=None, policy=None, normalise=None, **keys):
-    envs = DummyVecEnv([lambda: (wrap or (lambda env: env))(gym.make(env_id, **KEYS))])
-    envs = envs if normalise is None else VecNormalize(envs, **normalise)
-    is_flat = wrap is FlattenObservation or env_id == RULE
-    policy = policy or ("MlpPolicy" if is_flat else "MultiInputPolicy")
-    keys |= OFF_POLICY if algorithm in (SAC, DQN) else ON_POLICY
-    model = algorithm(policy, envs, seed=0, **keys).learn(64)
-    if hasattr(model.policy, "action_net"):
-        model.policy.action_net.weight.data *= 30  # so that what it sees shows in the cost
-    return model
-
-
-def own_costs(model):
-    envs, costs = model.get_env(), []
-    envs.training = False
-    for seed in range(3):
-        envs.seed(seed)
-        observation, state, done, cost = envs.reset(), None, [False], 0
-        while not done[0]:
-            masks = {}
-            if isinstance(model, MaskablePPO):
-                masks["action_masks"] = np.stack(envs.env_method("action_masks"))
-            action, state = model.predict(observation, state, deterministic=True, **masks)
-            observation, _, done, [info] = envs.step(action)
-            cost += info["cost"]
-        costs.append(cost)
-    return pytest.approx(costs)
-
-
-def costs(policy, **keys):
-    evaluation = evaluate({"it": policy}, episodes=3, **KEYS, **keys)
-    assert evaluation.failures == []
-    return [episode.cost for episode in evaluation.episodes]
+from berth_env import InputError, InputWarning, make_policy
 
 
 @pytest.mark.parametrize(
@@ -80,7 +39,7 @@ def test_statistics_are_found_or_given_or_it_is_refused(
     assert live == expected
     with pytest.raises(InputError, match="VecNormalize"):
         costs(path)
-    assert costs(path, options={"it": {"vecnormalize": tmp_path / "mine.pkl"}}) == expected
+    assert costs(path, {"vecnormalize": tmp_path / "mine.pkl"}) == expected
     (tmp_path / "mine.pkl").rename(tmp_path / "vec_normalize.pkl")
     assert costs(path) == expected
     model.save(tmp_path / "other.zip")  # the statistics could now be either's
@@ -96,8 +55,7 @@ def test_models_and_statistics_reach_workers(tmp_path, scheduler, monkeypatch):
     away = costs(model, scheduler=scheduler)
     assert away == own_costs(model)
     assert costs("a.zip", scheduler=scheduler) == away
-    options = {"it": {"vecnormalize": "given.pkl"}}
-    assert costs("b.zip", scheduler=scheduler, options=options) == away
+    assert costs("b.zip", {"vecnormalize": "given.pkl"}, scheduler=scheduler) == away
 
 
 def test_scaled_rewards_need_no_statistics_and_other_rescaling_is_refused(tmp_path):
@@ -108,8 +66,9 @@ def test_scaled_rewards_need_no_statistics_and_other_rescaling_is_refused(tmp_pa
     def halve(env):
         return TransformObservation(env, lambda o: {k: v / 2 for k, v in o.items()}, None)
 
+    trained(PPO, WEEKLY, halve).save(tmp_path / "halved.zip")
     with pytest.raises(InputError, match="rescaled observations"):
-        costs(trained(PPO, WEEKLY, halve))
+        costs(tmp_path / "halved.zip")
 
 
 def test_a_recurrent_model_keeps_its_memory(tmp_path):
@@ -167,3 +126,41 @@ def test_an_extractor_is_found_in_the_working_folder(tmp_path, scheduler):
 def test_a_model_plays_any_weeks(tmp_path, wrap):
     trained(PPO, WEEKLY, wrap).save(tmp_path / "model.zip")
     assert play(make(WEEKLY, **KEYS | {"weeks": 4}), tmp_path / "model.zip").served == 80
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id"),
+    [
+        (PPO, RULE),
+        (PPO, WEEKLY),
+        (A2C, TURNS),
+        (SAC, RULE),
+        (TD3, RULE),
+        (DQN, TURNS),
+        (MaskablePPO, TURNS),
+        (RecurrentPPO, TURNS),
+    ],
+)
+def test_a_models_bare_policy_plays_as_the_model_does(algorithm, env_id):
+    model = trained(algorithm, env_id)
+    with pytest.warns(InputWarning, match="bare policy does not show its wrappers"):
+        assert costs(model.policy) == own_costs(model)
+
+
+@pytest.mark.filterwarnings("error::berth_env.InputWarning")
+def test_a_policy_from_behaviour_cloning_plays(tmp_path):
+    envs = make_envs(RULE)
+    model = trained(PPO, RULE)
+    cloned = ActorCriticPolicy(envs.observation_space, envs.action_space, lambda _: 1e-3)
+    cloned.load_state_dict(model.policy.state_dict())
+    assert costs(cloned) == own_costs(model)
+    assert costs(cloned, jobs=2) == own_costs(model)
+    cloned.save(tmp_path / "policy.pt")
+    with pytest.raises(InputError, match=r"ActorCriticPolicy\.load"):
+        costs(tmp_path / "policy.pt")
+    assert costs(lambda env: ActorCriticPolicy.load(tmp_path / "policy.pt")) == own_costs(model)
+
+
+def test_a_model_that_a_function_returns_keeps_its_statistics():
+    model = trained(PPO, WEEKLY, normalise={})
+    assert costs(lambda env: model) == own_costs(model)
