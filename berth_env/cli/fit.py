@@ -10,10 +10,12 @@ from pydantic import BaseModel
 from tabulate import tabulate
 
 from berth_env.cli.options import as_typed, assignments
+from berth_env.config import Config
 from berth_env.config.loading import CONFIG_VERSION, load_config
-from berth_env.errors import InputError
-from berth_env.fitting.estimate import Section, fit_file
-from berth_env.fitting.sample import Sample
+from berth_env.config.unused import warn_of_unused
+from berth_env.errors import InputError, warn
+from berth_env.fitting.estimate import OF_THE_FILE, STAND_INS, Section, fit_file
+from berth_env.fitting.sample import Sample, wide_misses
 from berth_env.tables.writing import write_files
 
 # What a file cannot show, and so is kept from --config.
@@ -41,21 +43,26 @@ def execute(options: argparse.Namespace) -> int:
     for source in filter(None, (options.file, options.config)):
         if os.path.realpath(options.out) == os.path.realpath(source):
             raise InputError(f"--out {options.out} would overwrite a file that is being read")
-    keys = assignments("--set", options.set)
-    config = load_config(options.config or "medium", **keys | {"calls": options.file})
-    kept = config.model_fields_set & {*_KNOWN} if options.config else set()
-    given = {key for key in {*keys, *kept} if getattr(config, key) not in (None, ())}
+    config, given = _config_from(options)
     if config.yard_teu is None:  # which TOML cannot say
-        config, given = config.replace(crane_teu_h=0), given | {"crane_teu_h", "yard_teu"}
+        if "crane_teu_h" in given:
+            warn("`crane_teu_h` is not used, since `yard_teu` is none")
+        config = config.replace(crane_teu_h=0).mark_given(config.given - {"crane_teu_h"})
+        given |= {"crane_teu_h", "yard_teu"}
     fit = fit_file(options.file, config, given)
 
     quay_m = sum(berth.length_m for berth in fit.config.waterfront)
     theirs, ours = fit.sample.figures(quay_m), Sample.of_config(fit.config).figures(quay_m)
     rows = [(name, value, ours.get(name)) for name, value in theirs.items()]
     table = tabulate(rows, ["", "file", "model"], floatfmt=".1f")
-    head = (
-        f"Fitted to {json.dumps(options.file.name, ensure_ascii=False)} by `berth fit`.\n\n{table}"
-    )
+    name = json.dumps(options.file.name, ensure_ascii=False)
+    head = f"Fitted to {name} by `berth fit`.\n\n{table}"
+    if misses := wide_misses(theirs, ours):
+        head += "\n\nThe model differs widely from the file in:\n" + "\n".join(misses)
+        warn(
+            f"{options.file}: the model differs widely from the file in {'; '.join(misses)}. "
+            "A policy that is tuned on the generated weeks may not suit the real ones"
+        )
     lines = [*(f"# {line}".rstrip() for line in head.split("\n")), f"version = {CONFIG_VERSION}"]
     lines += [line for section in fit.sections for line in _as_toml(section)]
     write_files(
@@ -68,6 +75,22 @@ def execute(options: argparse.Namespace) -> int:
             print(f"{key} = {section.keys[key]:g} is a guess; give the true value with --set.")
     print(f"Wrote {options.out}. Its weeks are generated; with --calls it plays the real ones.")
     return 0
+
+
+def _config_from(options: argparse.Namespace) -> tuple[Config, set[str]]:
+    """The config to read the file with, and the keys of it that are kept and not estimated."""
+    keys = assignments("--set", options.set)
+    for key in ("calls", "template"):
+        if keys.pop(key, None) is not None:
+            warn(f"--set {key} is not used, since the file to fit is {options.file}")
+    loaded = load_config(options.config or "medium", **keys | {"calls": options.file})
+    kept = loaded.model_fields_set & {*_KNOWN} if options.config else set()
+    taken = {*keys, *kept, *OF_THE_FILE, *STAND_INS}
+    reason = "--config gives only the quay, yard, grid and cost; give other keys with --set"
+    warn_of_unused(loaded.given - taken, dict.fromkeys(Config.model_fields, reason))
+    config = Config(**{key: getattr(loaded, key) for key in taken}).mark_given(loaded.given & taken)
+    given = {key for key in {*keys, *kept} if getattr(config, key) not in (None, ())}
+    return config, given | (keys.keys() & {"foresight_h"})  # whose `none` is a value too
 
 
 def _as_toml(section: Section) -> list[str]:

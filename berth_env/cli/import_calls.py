@@ -6,8 +6,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from berth_env.cli.options import assignments, pairs
+from berth_env.cli.options import assignments, last_of_each, pairs
 from berth_env.config.dialect import Dialect
+from berth_env.config.unused import warn_of_unused
 from berth_env.errors import InputError, unknown, warn
 from berth_env.tables.call_rows import CallRow, CallRows, parse_rows
 from berth_env.tables.cells import date_orders, decimal_mark, parse_amount, parse_name
@@ -15,6 +16,7 @@ from berth_env.tables.choosing import Wishes, choose_columns
 from berth_env.tables.columns import COLUMNS, NAMES, REQUIRED, SPELLINGS, STAYS, TIMES, spelling
 from berth_env.tables.hours import as_text, later
 from berth_env.tables.reading import Table, read_table
+from berth_env.tables.shifts import note_shifts
 from berth_env.tables.writing import csv_bytes, write_files
 
 _PASSED_ON = ("berth", "draught_m", "weight")
@@ -42,9 +44,10 @@ def execute(options: argparse.Namespace) -> int:
     if os.path.realpath(options.out) == os.path.realpath(options.file):
         raise InputError(f"--out {options.out} would overwrite the file being imported")
     dialect = Dialect(**assignments("--set", options.set))
+    given = [key for key, value in dialect if value is not None]
     spellings = dict(SPELLINGS)
     named = []
-    for ours, theirs in pairs("--column", options.column):
+    for ours, theirs in last_of_each("--column", options.column).items():
         if ours not in COLUMNS:
             raise InputError(f"--column {ours}={theirs}: {unknown('column', ours, COLUMNS)}")
         spellings[ours] = [spelling(theirs)] if theirs else []
@@ -67,6 +70,9 @@ def execute(options: argparse.Namespace) -> int:
     table.leave_out(*(c for c in passing if c != "berth" or table.cells("length_m")))
     choose_columns(table, wishes)
     passing = {c: name for c, name in passing.items() if c not in {*table.headers, *table.repeated}}
+    note_shifts(table, table.headers | passing)
+    for stay in (c for c in named if c in STAYS and c not in table.headers):
+        warn(f"{table.path}: --column {stay} is not used, since every row has an etd")
 
     if len(orders := date_orders(table, dialect)) == 1:  # rows about to be dropped may show it
         dialect = dialect.replace(date_order=orders[0])
@@ -78,8 +84,9 @@ def execute(options: argparse.Namespace) -> int:
         raise InputError(
             "\n".join([f"{options.file}: no row is left", *dropped, *table.fault_lines()])
         )
+    warn_of_unused(given, table.unused_keys, table.path)
     sources = {c: name for c, name in (table.headers | passing).items() if c in COLUMNS}
-    columns = _columns(read, sources)
+    columns = _columns(read, sources, dialect)
     decimal = decimal_mark(table._replace(headers=sources), dialect)
     rows = (
         [
@@ -96,15 +103,17 @@ def execute(options: argparse.Namespace) -> int:
         print(line)
     revised = f" as the revisions of {len(read.calls)} calls" if "call" in sources else ""
     print(f"Kept {len(read.lines)} of {total} rows{revised}, in {options.out}")
+    if "berth" in columns and "length_m" in columns and not read.has_lengths:
+        print("The calls now have lengths, so their berths count only if the config has `berths`")
     if "weight" in named:
         print("To play it with its weights, add --set weighted=true")
     return 0
 
 
-def _columns(read: CallRows, sources: dict[str, str]) -> list[str]:
-    """A stay becomes `etd`. Where berths are named, no length is made up, so that they are read."""
+def _columns(read: CallRows, sources: dict[str, str], dialect: Dialect) -> list[str]:
+    """A stay becomes `etd`. A file without lengths gets them only from `default_length_m`."""
     columns = {*sources, "etd", "length_m"} - {*STAYS}
-    if not read.has_lengths and read.table.cells("berth"):
+    if not read.has_lengths and not dialect.default_length_m:
         columns.remove("length_m")
     return [column for column in COLUMNS if column in columns]
 
@@ -114,9 +123,10 @@ def _filter(table: Table, filters: dict[str, set[str]]) -> list[str]:
     reasons = []
     for column, wanted in filters.items():
         values = [_text(row.cells[column]) for row in table.rows]
-        others = Counter(value for value in values if value.casefold() not in wanted)
-        rows = zip(table.rows, values, strict=True)
-        # A row with too many cells may have shifted, so it stays to be reported.
+        rows = list(zip(table.rows, values, strict=True))
+        sound = (value for row, value in rows if row.number not in table.faults)
+        others = Counter(value for value in sound if value.casefold() not in wanted)
+        # A shifted row's value is not known, so it stays to be reported.
         table.rows[:] = [row for row, v in rows if v not in others or row.number in table.faults]
         for value in sorted(wanted - {value.casefold() for value in values}):
             warn(f"{table.path}: no row has {value!r} under {table.headers[column]}")

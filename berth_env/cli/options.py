@@ -9,7 +9,7 @@ from typing import Any
 
 from berth_env.config.kernel_rules import PERIOD_DAYS
 from berth_env.config.loading import preset_names
-from berth_env.errors import InputError, unknown
+from berth_env.errors import InputError, unknown, warn
 from berth_env.experiments.problem import Problem
 
 NO_YARD = "The yard is left out: the calls have no import_teu or export_teu, or yard_teu is none."
@@ -52,7 +52,11 @@ def whole_number(least: int) -> Callable[[str], int]:
 
 def problem_from(options: argparse.Namespace) -> Problem:
     keys = assignments("--set", options.set)
-    keys |= {key: path for key in ("calls", "template") if (path := getattr(options, key))}
+    for key in ("calls", "template"):
+        if path := getattr(options, key):
+            if key in keys:
+                warn(f"--set {key}={keys[key]} is not used, since --{key} is given")
+            keys[key] = path
     return Problem.of(options.config or "medium", options.period or "weekly", keys)
 
 
@@ -73,7 +77,17 @@ def policies_from(names: Iterable[str], texts: list[str]) -> dict[str, dict[str,
 
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, Any]:
     """Read KEY=VALUE pairs. A value is TOML, `none`, a list without its brackets, or text."""
-    return {key: _value(value) for key, value in pairs(flag, texts)}
+    return {key: _value(value) for key, value in last_of_each(flag, texts).items()}
+
+
+def last_of_each(flag: str, texts: Iterable[str]) -> dict[str, str]:
+    """Read KEY=VALUE pairs as text. Where a key is repeated, its last value counts."""
+    values: dict[str, str] = {}
+    for key, value in pairs(flag, texts):
+        if values.get(key, value) != value:
+            warn(f"{flag} {key}={values[key]} is not used, since {key}={value} follows it")
+        values[key] = value
+    return values
 
 
 def pairs(flag: str, texts: Iterable[str]) -> Iterator[tuple[str, str]]:

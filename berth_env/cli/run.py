@@ -98,7 +98,11 @@ def _play(env: BerthEnv, name: str, policy: Policy, seed: int) -> Outcome:
 def _assumptions(env: BerthEnv, record: dict[str, Any]) -> str:
     """What a file does not say, and so may have come from a default."""
     keys = (key for key in ("quay_m", "yard_teu", "step_h") if record[key] is not None)
-    settings = ", ".join(f"{key} = {record[key]:.10g}" for key in keys)
+    values = {key: f"{key} = {record[key]:.10g}" for key in keys}
+    if berths := env.layout.config.berths:
+        count = f"{len(berths)} berth{'s' * (len(berths) > 1)}"
+        values["quay_m"] = f"{count} of {record['quay_m']:.10g} m in all"
+    settings = ", ".join(values.values())
     drawn = " No arrival is on record, so delays and handling times are drawn from the config."
     return f"Played with {settings}." + drawn * (not env.layout.rules.replay)
 

@@ -6,11 +6,17 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from berth_env.config.grid import WEEK_H
 from berth_env.config.validation import Settings
+
+MAX_STAY_H = 26 * WEEK_H
 
 
 class Dialect(Settings):
-    """Each of the first five is worked out from the file when it is None."""
+    """Each of the first five is worked out from the file when it is None.
+
+    The last three stand in for a missing length (in metres) or a missing stay (in hours).
+    """
 
     encoding: str | None = None
     sheet: str | None = None
@@ -18,6 +24,7 @@ class Dialect(Settings):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     default_length_m: float | None = Field(default=None, gt=0, le=50_000)
+    default_handling_h: float | None = Field(default=None, gt=0, le=MAX_STAY_H)
     moves_per_h: float | None = Field(default=None, gt=0, le=1e6)
 
     @field_validator("encoding", "sheet", mode="before")

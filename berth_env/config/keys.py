@@ -1,8 +1,9 @@
 """Every number of the model, in hours, metres and TEU."""
 
 import math
+from collections.abc import Collection
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, m
 
 from berth_env.config.dialect import Dialect
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
+from berth_env.config.toml_files import CONFIG_VERSION, CONFIGS, preset_names, read_toml
 from berth_env.config.validation import Settings
 
 DEEPEST_M = 30
@@ -82,6 +84,9 @@ def _one_quay(length_m: float) -> tuple[Berth, ...]:
 class Config(Dialect):
     """A terminal, its disruptions and its cost. The defaults are the `medium` preset."""
 
+    # Not a field, so that it is neither compared nor stored: it only decides what is warned of.
+    __slots__ = ("_given",)
+
     weeks: int = Field(default=4, ge=1, le=1000)
     terminals: int = Field(default=50, ge=1, le=1_000_000)
     terminal_seed: int = Field(default=0, ge=0)
@@ -138,6 +143,42 @@ class Config(Dialect):
     earliness_weight: _Weight = 1
 
     slots: int | None = Field(default=None, ge=1, le=5000)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self.mark_given(())  # they were warned of before it was stored
+
+    @property
+    def given(self) -> frozenset[str]:
+        """The keys that the user set, as against those of a preset or of `berth fit`."""
+        try:
+            keys: Collection[str] = object.__getattribute__(self, "_given")
+        except AttributeError:
+            keys = self.chosen_among(self.model_fields_set)
+        # A key that is switched off asks for nothing.
+        values = {key: getattr(self, key) for key in keys}
+        return frozenset(k for k, v in values.items() if v is not False and v not in (None, ()))
+
+    def mark_given(self, keys: Collection[str]) -> Self:
+        """State which keys the user set, and return this config."""
+        object.__setattr__(self, "_given", frozenset(keys))
+        return self
+
+    def chosen_among(self, keys: Collection[str]) -> set[str]:
+        """The keys that were set on purpose.
+
+        That is all of them, unless they spell out most of a config, as a copy of medium.toml or a
+        stored config does. Then it is those whose values no preset has.
+        """
+        if 2 * len(keys) < len(type(self).model_fields):
+            return set(keys)
+        presets = _presets()
+        return {k for k in keys if all(getattr(self, k) != getattr(one, k) for one in presets)}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a checked copy with some keys changed."""
+        changed = super().replace(**changes)
+        return changed.mark_given(self.given | changed.chosen_among(changes))
 
     @property
     def grid(self) -> Grid:
@@ -240,3 +281,10 @@ class Config(Dialect):
                     "cannot fit a week"
                 )
         return self
+
+
+@cache
+def _presets() -> list[Config]:
+    return [
+        Config(**read_toml(CONFIGS / f"{name}.toml", CONFIG_VERSION)) for name in preset_names()
+    ]

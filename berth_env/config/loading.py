@@ -1,82 +1,63 @@
 """Config files and the presets."""
 
 import os
-import tomllib
+import re
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from berth_env.config.keys import Config
-from berth_env.config.text import decode, read_bytes
-from berth_env.errors import InputError, unknown, warn
+from berth_env.config.text import read_bytes
+from berth_env.config.toml_files import (
+    CONFIG_VERSION,
+    CONFIGS,
+    locate,
+    names_in,
+    preset_names,
+    read_toml,
+)
+from berth_env.errors import InputError
 
-CONFIG_VERSION = 1
+__all__ = [
+    "CONFIGS",
+    "CONFIG_VERSION",
+    "ConfigLike",
+    "load_config",
+    "locate",
+    "names_in",
+    "preset_names",
+    "read_toml",
+]
 
 ConfigLike: TypeAlias = str | os.PathLike[str] | Config
 
-_PACKAGE = Path(__file__).parents[1]
-# A wheel carries configs/ inside the package; a checkout has it beside the package.
-CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-
-
-def preset_names() -> list[str]:
-    return names_in(CONFIGS)
-
-
-def names_in(folder: Path) -> list[str]:
-    return sorted(path.stem for path in folder.glob("*.toml"))
+_FITTED = re.compile(rb"# Fitted to .* by `berth fit`")  # how that command begins its files
 
 
 def load_config(config: ConfigLike = "medium", **keys: Any) -> Config:
     """Load a preset, a TOML file or a `Config`, with some keys changed."""
     if isinstance(config, Config):
-        return _checked(config.replace(**keys), keys)
+        return config.replace(**keys)
     path = locate(config, CONFIGS, "preset")
     values = read_toml(path, CONFIG_VERSION)
+    written = _written_by_user(path, values)
     for key in ("calls", "template"):
         if isinstance(values.get(key), str):
             values[key] = path.parent / os.path.expanduser(values[key])  # noqa: PTH111 (never raises)
     if keys.get("calls") or keys.get("template"):  # either replaces the file's own source
         values |= {"calls": None, "template": None}
     try:
-        return _checked(Config(**values | keys), keys)
+        loaded = Config(**values | keys)
     except InputError as error:
         if path.parent == CONFIGS:
             raise
         raise InputError(f"{path}{' with the keys given' if keys else ''}: {error}") from None
+    return loaded.mark_given(loaded.chosen_among(written) | loaded.chosen_among(keys))
 
 
-def _checked(config: Config, keys: dict[str, Any]) -> Config:
-    if config.berths and "quay_m" in keys and "berths" not in keys:
-        warn("quay_m has no effect, since the config has berths")
-    return config
-
-
-def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
-    """Read a TOML file and take out its `version`, which is 1 where it is missing."""
-    text = decode(read_bytes(path), path, None, "save it as UTF-8").replace("\xa0", " ")
-    try:
-        values = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-    if not values:
-        raise InputError(f"{path}: the file sets no key")
-    if len({key.lower() for key in values}) == len(values):
-        values = {key.lower(): value for key, value in values.items()}
-    version = values.pop("version", 1)
-    if str(version) not in map(str, range(1, newest_version + 1)):
-        raise InputError(
-            f"{path}: version = {version!r}, but this berth-env reads up to {newest_version}"
-        )
-    return values
-
-
-def locate(config: object, folder: Path, kind: str) -> Path:
-    """Find a shipped file by its name, or a user's by its path."""
-    if not isinstance(config, str | os.PathLike):
-        raise InputError(f"config should be a preset's name, a path or a Config, not {config!r}")
-    if config in names_in(folder):
-        return folder / f"{config}.toml"
-    path = Path(config)
-    if isinstance(config, str) and config == path.stem and not path.is_file():
-        raise InputError(unknown(kind, config, names_in(folder)))
-    return path
+def _written_by_user(path: Path, values: dict[str, Any]) -> set[str]:
+    """A preset and a fitted config serve generated weeks and files alike, so not all keys apply."""
+    if path.parent == CONFIGS:
+        return set()
+    if _FITTED.search(read_bytes(path)):
+        return values.keys() & {"quay_m"}  # which the user is asked to put in
+    return set(values)

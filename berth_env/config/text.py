@@ -34,8 +34,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None, advice: str) -> str:
     """Decode a file, with `\\n` for line ends. A guess earns a warning, with the advice given."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_unicode(data)
+    encoding = marked_encoding(data) or encoding or _unmarked_unicode(data)
     if encoding is None:
         encoding, sample = _guess_code_page(data, path, advice)
         warn(f"{path}: not UTF-8, so read as {encoding} ({sample!r}). If that is wrong, {advice}")
@@ -48,6 +47,11 @@ def decode(data: bytes, path: Path, encoding: str | None, advice: str) -> str:
         raise InputError(f"{path}: not a text file")
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte order mark states, if the data begin with one."""
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
 
 
 def _unmarked_unicode(data: bytes) -> str | None:

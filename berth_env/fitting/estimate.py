@@ -11,11 +11,12 @@ from berth_env.config import Config
 from berth_env.config.dialect import Dialect
 from berth_env.config.grid import WEEK_H, Grid
 from berth_env.config.kernel_rules import make_rules
+from berth_env.config.unused import unused_keys, warn_of_unused, without_containers
 from berth_env.errors import InputError, warn
 from berth_env.fitting.disruptions import announcements_of, fit_arrivals, fit_handling, fit_slips
 from berth_env.fitting.fleet import fit_import_share, fit_types
 from berth_env.fitting.sample import Sample, known
-from berth_env.tables.call_rows import CallRow
+from berth_env.tables.call_rows import CallRow, CallRows
 from berth_env.terminals.calls_file import split_hour
 from berth_env.terminals.on_grid import put_on_grid, read_for
 
@@ -23,7 +24,8 @@ _FEWEST, _FEW = 6, 50  # calls
 _FINE = Grid(1, 10)  # the default grid would round a port's load up by a fifth
 _STEPS_H, _SEGMENTS_M = (12, 8, 6, 4, 3, 2, 1), (100, 50, 25, 20, 10)
 _YARD_USE = 0.5
-_OF_THE_FILE = {
+STAND_INS = ("default_length_m", "default_handling_h", "moves_per_h")
+OF_THE_FILE = {
     *Dialect.model_fields,
     "calls",
     "template",
@@ -31,7 +33,7 @@ _OF_THE_FILE = {
     "split",
     "split_date",
     "weighted",
-} - {"default_length_m", "moves_per_h"}
+} - set(STAND_INS)
 
 
 class Section(NamedTuple):
@@ -47,6 +49,7 @@ class Fit(NamedTuple):
 
 def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
     """The keys named in `given` keep the values that they have in `config`."""
+    asked = config.given
     read, config = read_for(path, config)
     read.table.refuse_faults()
     rows = read.calls
@@ -58,7 +61,7 @@ def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
     if len(rows) < _FEW:
         warn(f"{path}: with only {len(rows)} calls, the estimates are rough")
     sample, rounded = Sample.of_rows(rows), _grid_of(rows)
-    kept = [key for key in Config.model_fields if key in {*given} - _OF_THE_FILE]
+    kept = [key for key in Config.model_fields if key in {*given} - OF_THE_FILE]
     kept = [key for key in kept if key != "quay_m" or not config.berths]
     sections = [Section("As given.", {key: getattr(config, key) for key in kept})]
 
@@ -81,8 +84,27 @@ def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
     )
     for section in _disruptions(rows, sample, config.step_h):
         add(*section)
-    blank = {key: Config.model_fields[key].default for key in _OF_THE_FILE}
-    return Fit(config.replace(**blank), sections, sample)
+    blank = {key: Config.model_fields[key].default for key in OF_THE_FILE}
+    fitted = config.replace(**blank).mark_given(())
+    warn_of_unused(asked, _unused_keys(read, config, fitted), path)
+    return Fit(fitted, sections, sample)
+
+
+def _unused_keys(read: CallRows, config: Config, fitted: Config) -> dict[str, str]:
+    """The keys that shape neither the reading of the file nor the weeks that are generated."""
+    of_the_model = unused_keys(fitted).items()
+    reasons = {key: why for key, why in of_the_model if key not in {*OF_THE_FILE, *STAND_INS}}
+    if (
+        not any(call.import_teu or call.export_teu for call in read.calls)
+        and not fitted.crane_teu_h
+    ):
+        reasons |= without_containers()
+    reasons |= read.table.unused_keys
+    reasons["cut"] = "the whole list is fitted; set it when you play the file"
+    reasons["weighted"] = "generated calls have no weights; set it when you play the file"
+    if config.split == "all":
+        reasons["split_date"] = "every call is fitted unless `split` is train or test"
+    return reasons
 
 
 def _grid_of(rows: Sequence[CallRow]) -> Grid:

@@ -14,6 +14,9 @@ from berth_env.tables.call_rows import CallRow
 _TERMINALS, _WEEKS = 40, 4
 _ENDS = 0.02  # of the arrivals, left out of the span, since a stray date would stretch it
 _LATE_H = 12
+_WIDE = 0.2  # of the larger of two figures
+# By how a figure's name ends: a smaller gap is one of rounding or chance, whatever its share.
+_SMALL_GAPS = {", h": 1, ", %": 3, "calls a week": 0.5}
 
 
 class Sample(NamedTuple):
@@ -86,6 +89,19 @@ class Sample(NamedTuple):
         return {
             name: float(known(some).mean()) for name, some in values.items() if len(known(some))
         }
+
+
+def wide_misses(file: dict[str, float], model: dict[str, float]) -> list[str]:
+    """Describe each of the file's figures that the model lacks, or misses by far."""
+    misses = []
+    for name, theirs in file.items():
+        ours = model.get(name)
+        small = next((gap for end, gap in _SMALL_GAPS.items() if name.endswith(end)), 0)
+        if ours is None:
+            misses.append(f"{name} ({theirs:.1f} in the file, none in the model)")
+        elif abs(ours - theirs) > max(_WIDE * max(ours, theirs), small):
+            misses.append(f"{name} ({theirs:.1f} in the file, {ours:.1f} in the model)")
+    return misses
 
 
 def known(values: Floats) -> Floats:

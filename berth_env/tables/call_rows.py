@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from berth_env.config.dialect import Dialect
+from berth_env.config.dialect import MAX_STAY_H, Dialect
 from berth_env.config.grid import DAY_H, WEEK_H
 from berth_env.errors import InputError, warn
 from berth_env.tables.cells import Values, parse_cells
@@ -16,10 +16,16 @@ from berth_env.tables.doubts import warn_of_doubts, warn_of_partial_actuals
 from berth_env.tables.hours import count_in_hours
 from berth_env.tables.reading import Row, Table, read_table
 from berth_env.tables.revisions import by_call
-
-MAX_STAY_H = 26 * WEEK_H
+from berth_env.tables.shifts import note_shifts
 
 _SLIP_H = 2 * DAY_H  # a time this little before the one it should follow is a slip
+_STAND_INS = {
+    "default_length_m": "every call has a length",
+    "default_handling_h": "every call has an etd or a stay",
+    "moves_per_h": "no call's stay is given as moves",
+}
+_ADVICE = dict.fromkeys(("etd", *STAYS), "; `default_handling_h` can fill it in")
+_ADVICE["length_m"] = "; `default_length_m` can fill it in"
 
 
 class CallRow(NamedTuple):
@@ -66,6 +72,7 @@ def read_call_rows(
     if not table.rows:
         raise InputError(f"{path}: the file lists no calls")
     choose_columns(table, wishes, weekly)
+    note_shifts(table, table.headers)
     if table.unused:
         warn(f"{path}: these columns are not used: {', '.join(table.unused)}")
     return parse_rows(table, dialect, weekly)
@@ -83,6 +90,7 @@ def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool 
     may_lack_length = "berth" in table.headers and not table.cells("length_m")
     length_m = dialect.default_length_m or (0.0 if may_lack_length else None)
     calls, lines = [], []
+    table.unused_keys.update(_STAND_INS)  # until a row needs one
     for group in by_call(table, parsed):
         sound: list[CallRow] = []
         for row, values in group:
@@ -109,7 +117,10 @@ def _completed(
     """Fill in what something else stands in for."""
     if values.get("length_m") == 0:
         table.add_fault(row, "length_m", "should be above 0")
-    values = ({} if length_m is None else {"length_m": length_m}) | values
+    values = dict(values)
+    if "length_m" not in values and length_m is not None:
+        values["length_m"] = length_m
+        table.unused_keys.pop("default_length_m", None)
     if "imo" in spelling(table.headers["vessel"]):  # not every ship has a number
         values.setdefault("vessel", f"No IMO, row {row.number}")
     if "eta" in values:
@@ -121,20 +132,27 @@ def _completed(
                 f"{table.path}: {table.headers[stay]} stands in for etd; set `moves_per_h` to how "
                 "many a vessel is worked at in an hour, by all its cranes"
             )
-        hours = values[stay] / (dialect.moves_per_h or 1 if stay == "moves" else 1)
+        hours = values[stay]
+        if stay == "moves":
+            hours /= dialect.moves_per_h
+            table.unused_keys.pop("moves_per_h", None)
         if not 0 < hours <= MAX_STAY_H:
             table.add_fault(row, stay, "should make a stay above 0, and of at most 26 weeks")
         values["etd"] = values["etb"] + hours
+    if dialect.default_handling_h and "etd" not in values and "eta" in values:
+        values["etd"] = values["etb"] + dialect.default_handling_h
+        table.unused_keys.pop("default_handling_h", None)
     return values
 
 
 def _as_call(table: Table, row: Row, values: Values) -> CallRow | None:
     for column in (column for column in REQUIRED if column not in values):
+        if column == "etd" and "eta" not in values:
+            continue  # nothing could have filled it in
         if column == "etd" and "etd" not in table.headers:
             column = next(stay for stay in STAYS if stay in table.headers)
         if column not in values:
-            advice = "; `default_length_m` can fill it in" if column == "length_m" else ""
-            table.add_fault(row, column, "should not be empty" + advice)
+            table.add_fault(row, column, "should not be empty" + _ADVICE.get(column, ""))
     if row.number in table.faults:
         return None
     return CallRow(
@@ -172,7 +190,7 @@ def _revised(rows: list[CallRow]) -> CallRow:
 def _within_week(call: CallRow) -> CallRow:
     """Bring the arrival into the first week; a time of the week before it means the next week."""
     etb, etd = call.etb, call.etd
-    if parse_time_of_week(call.row.cells.get("etd", "")) is not None:
+    if parse_time_of_week(call.row.cells.get("etd") or call.row.cells.get("etb")) is not None:
         etb += WEEK_H * (etb + _SLIP_H < call.eta)
         etd += WEEK_H * (etd + _SLIP_H < etb)
     shift = call.eta // WEEK_H * WEEK_H

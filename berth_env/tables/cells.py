@@ -11,11 +11,12 @@ from berth_env.tables.clocks import OddTime
 from berth_env.tables.columns import AMOUNTS, NAMES, TIMES, is_blank
 from berth_env.tables.dates import (
     find_date_orders,
+    has_date_order,
     is_compact_date,
     parse_moment,
     parse_time_of_week,
 )
-from berth_env.tables.numbers import find_decimal_mark, is_number, parse_number
+from berth_env.tables.numbers import find_decimal_mark, is_number, may_have_mark, parse_number
 from berth_env.tables.reading import Table
 from berth_env.tables.writing import unguard
 
@@ -41,7 +42,7 @@ def decimal_mark(table: Table, dialect: Dialect) -> str | None:
 
 def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:
     decimal, orders = decimal_mark(table, dialect), date_orders(table, dialect)
-    times = table.cells(*TIMES)
+    times, numbers = table.cells(*TIMES), table.cells(*AMOUNTS, *TIMES)
     if len(orders) > 1:
         example = next(cell for cell in times if len(find_date_orders([cell])) > 1)
         raise InputError(
@@ -52,6 +53,11 @@ def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:
         type(cell) is str and not re.match(r"\d{4}-", cell) for cell in times
     ):
         warn(f"{table.path}: some dates are text and some are not; did Excel swap day and month?")
+
+    if dialect.date_order and not any(map(has_date_order, times)):
+        table.unused_keys["date_order"] = "the file has no date such as 03/04/2025"
+    if dialect.decimal and not any(may_have_mark(cell, dialect.decimal) for cell in numbers):
+        table.unused_keys["decimal"] = "no number in the file is written with that mark"
 
     parsed: list[Values] = [{} for _ in table.rows]
     columns = [column for column in table.headers if column in (*NAMES, *AMOUNTS, *TIMES)]

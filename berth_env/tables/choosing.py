@@ -26,7 +26,10 @@ def choose_columns(table: Table, wishes: Wishes, weekly: bool = False) -> None:
         table.leave_out("draught_m", *["berth"] * has_lengths)
     if weekly or not (wishes.revisions or _has_revisions(table)):
         table.leave_out("call", "announced")
-    is_plain = has_lengths and "etd" in table.headers and "call" not in table.headers
+    needs_stays = "etd" not in table.headers and any(stay in table.headers for stay in STAYS)
+    is_plain = has_lengths and not needs_stays and "call" not in table.headers
+    if wishes.weights and not table.cells("weight"):
+        table.unused_keys["weighted"] = "the file has no weights"
     if wishes.weights is None and is_plain and table.cells("weight"):
         warn(
             f"{table.path}: {table.headers['weight']} may be a cargo's, so it is not used; "

@@ -48,6 +48,21 @@ SPELLINGS = {
     column: [name + suffix for name in names.split() for suffix in _SUFFIXES.get(column, ("",))]
     for column, names in _NAMES.items()
 }
+# A header such as ETA_TIME may also stand over times of day or durations, so these names count
+# only where the cells are whole dates, and only after every name above.
+_TIME_SUFFIXES = ("time", "timestamp", "dt", "dateandtime", "datetime", "date", "")
+_ZONES = ("", "utc", "gmt", "local", "lt", "localtime")
+LOOSE_SPELLINGS = {
+    column: [
+        loose
+        for name in _NAMES[column].split()
+        for prefix in ("", "vessel", "ship")
+        for suffix in _TIME_SUFFIXES
+        for zone in _ZONES
+        if name.isascii() and (loose := prefix + name + suffix + zone) not in SPELLINGS[column]
+    ]
+    for column in TIMES
+}
 
 _BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "nat"}
 

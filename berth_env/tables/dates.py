@@ -13,6 +13,7 @@ from berth_env.config.grid import DAY_H
 _NUMERIC = re.compile(
     r"(?<![\d:./-])(\d{1,2})(\. ?|[/-]| (?=\d\d? \d{4}))(\d{1,2})\2(\d{4}|\d{2})(?![\d:])"
 )
+_SHORT_YEAR = re.compile(r"(?<!\d)\d\d[-/ ][A-Za-z]{3,}[-/ ]\d\d(?![\d:])")
 _COMPACT = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")  # 20250314, which is no number of hours
 # Spellings that dateutil misreads or refuses, and what each becomes.
 _REWRITES = (
@@ -62,6 +63,11 @@ def find_date_orders(cells: Iterable[Any]) -> list[str]:
     if len(best) == 1 and (other := _but_for_one_cell(readings, *best)):
         return [*best, other]
     return list(best)[:1] if agree else list(best)
+
+
+def has_date_order(cell: Any) -> bool:
+    """Is it a date such as 03/04/25 or 03-Apr-25, whose reading depends on the order?"""
+    return isinstance(cell, str) and bool(_NUMERIC.search(cell) or _SHORT_YEAR.search(cell))
 
 
 def _but_for_one_cell(readings: dict[str, list[date | None]], chosen: str) -> str | None:

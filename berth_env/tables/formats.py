@@ -12,38 +12,60 @@ from pathlib import Path
 from typing import Any
 
 from berth_env.config.dialect import Dialect
-from berth_env.config.text import MAX_BYTES, decode, read_bytes
+from berth_env.config.text import MAX_BYTES, decode, marked_encoding, read_bytes
 from berth_env.errors import InputError, unknown, warn
+from berth_env.tables.columns import REQUIRED, SPELLINGS
+from berth_env.tables.headers import MAX_COLUMNS, Field, Wanted
+from berth_env.tables.json_records import as_lines, record_lists
 
 MAX_ROWS = 200_000
-_MAX_COLUMNS = 1000
 _UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 _MARKUP = re.compile(r"(?i)\s*<(\?xml|!doctype|!--|[a-z][\w:.-]*(\s[^<>]*)?>\s*<)")
 _BETWEEN_RECORDS = re.compile(r"(?<=\})(?=\s*\n\s*\{)")
-_DEEPEST = 8  # levels of JSON that are looked into
 
 Line = tuple[int, list[Any]]  # its number, as a spreadsheet shows it, and its cells
 
 
-def read_lines(path: Path, dialect: Dialect) -> tuple[str, dict[str, Iterator[Line]]]:
-    """The kind of file, and its lines by sheet, by delimiter or by list of records."""
+class Spaced(str):
+    """A cell that had a space before it, as text has after a comma of its own."""
+
+
+def read_lines(
+    path: Path,
+    dialect: Dialect,
+    wanted: Wanted | None = None,
+    unused_keys: dict[str, str] | None = None,
+) -> tuple[str, dict[str, Iterator[Line]]]:
+    """The kind of file, and its lines by sheet, by delimiter or by list of records.
+
+    The columns `wanted` decide how nested JSON is laid out. A key of the dialect that has no use
+    for this file is added to `unused_keys`, with the reason.
+    """
+    wanted = wanted or Wanted(SPELLINGS, REQUIRED, dialect)
+    unused_keys = {} if unused_keys is None else unused_keys
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     if data.startswith(b"%PDF"):
         raise InputError(f"{path}: a PDF file; save its table as CSV or xlsx")
     if data.startswith(b"PK\x03\x04"):
+        unused_keys["encoding"] = "a workbook states its own encoding"
         sheets = _sheets(path, data, dialect)
         return "workbook", {name: _filled(path, lines) for name, lines in sheets.items()}
     text = decode(data, path, dialect.encoding, "set `encoding`")
+    if (marked := marked_encoding(data)) and marked[:5] != (dialect.encoding or "")[:5]:
+        unused_keys["encoding"] = f"the file's byte order mark says that it is {marked}"
     if _MARKUP.match(text):
         kind = "HTML" if re.search(r"(?i)<(html|table)\b(?![^<>]*ss:)", text[:5000]) else "XML"
         raise InputError(f"{path}: it is {kind}, which is not read; save it as CSV, xlsx or JSON")
     if (value := _as_json(path, text)) is not None:
-        lists = dict(_record_lists(value, "", 0))
+        lists = dict(record_lists(value))
         if not lists:
             raise InputError(f"{path}: the JSON holds no list of records")
-        return "json", {name: _filled(path, _as_lines(some), 0) for name, some in lists.items()}
+        return "json", {
+            name: _filled(path, as_lines(records, wanted), 0) for name, records in lists.items()
+        }
+    unused_keys["sheet"] = "a text file has no sheets"
     marks = [mark for mark in ",;\t|" if mark in text[:100_000]] or [","]
     return "text", {mark: _filled(path, _split(path, text, mark)) for mark in marks}
 
@@ -65,37 +87,6 @@ def _as_json(path: Path, text: str) -> Any:
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
 
-def _record_lists(value: Any, name: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
-    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-        yield name, [item if isinstance(item, dict) else {} for item in value]
-    elif isinstance(value, dict) and depth < _DEEPEST:
-        for key, part in value.items():
-            yield from _record_lists(part, f"{name}.{key}".lstrip("."), depth + 1)
-
-
-def _as_lines(records: list[dict[str, Any]]) -> Iterator[list[Any]]:
-    flat = [dict(_flattened(record, "", 0)) for record in records]
-    keys = list(dict.fromkeys(key for record in flat for key in record))[:_MAX_COLUMNS]
-    # A nested field goes by its own name where no other has it, but "vessel.name" says more.
-    ends = [key.rpartition(".")[2] for key in keys]
-    yield [
-        end if ends.count(end) == 1 and end.lower() not in ("name", "id") else key
-        for key, end in zip(keys, ends, strict=True)
-    ]
-    yield from ([record.get(key) for key in keys] for record in flat)
-
-
-def _flattened(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-    for key, value in record.items():
-        if isinstance(value, dict) and depth < _DEEPEST:
-            yield from _flattened(value, f"{prefix}{key}.", depth + 1)
-        elif isinstance(value, str):  # an escape can stand for what no file can hold
-            yield prefix + key, value.replace("\0", "").encode(errors="replace").decode()
-        else:
-            is_number = value is None or type(value) in (int, float)
-            yield prefix + key, value if is_number else json.dumps(value)
-
-
 def _filled(path: Path, lines: Iterable[Sequence[Any]], first: int = 1) -> Iterator[Line]:
     count = 0
     for number, line in enumerate(lines, first):
@@ -108,14 +99,19 @@ def _filled(path: Path, lines: Iterable[Sequence[Any]], first: int = 1) -> Itera
 
 
 def _trim(cell: Any) -> Any:
+    if isinstance(cell, Field):
+        return cell
     if isinstance(cell, str):
-        return cell.replace("\u200b", "").replace("\xa0", " ").strip()
+        text = cell.replace("\u200b", "").replace("\xa0", " ").replace("\0", " ").strip()
+        return Spaced(text) if text and cell.startswith("\0") else text
     if isinstance(cell, timedelta):  # a cell formatted as [h]:mm
         return cell / timedelta(hours=1)
     return "" if cell is None else cell
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[list[str]]:
+    # The reader skips a space after a delimiter, so it is kept as a NUL, which no text holds.
+    text = re.sub(f'(?<={re.escape(delimiter)}) (?= *[^ "])', "\0", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         yield from reader
@@ -154,6 +150,6 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[Sequence[Any]]:
     sheet.reset_dimensions()  # the size that a workbook states is often wrong
     try:
         for row in sheet.iter_rows(values_only=True):
-            yield row[:_MAX_COLUMNS]
+            yield row[:MAX_COLUMNS]
     except Exception as error:
         raise InputError(f"{path}: the sheet {sheet.title} is damaged: {error}") from None

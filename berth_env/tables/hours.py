@@ -40,7 +40,10 @@ def count_in_hours(
     headers = {
         column: spelling(table.headers[column]) for column in TIMES if column in table.headers
     }
-    if dialect.timezone or any(header.endswith(("local", "lt")) for header in headers.values()):
+    has_local = any(header.endswith(("local", "lt", "localtime")) for header in headers.values())
+    if dialect.timezone and not has_dates:
+        table.unused_keys["timezone"] = "the file's times are hours, not dates"
+    if dialect.timezone or has_local:
         for _, values, column in dated:
             if headers[column].endswith(("utc", "gmt")) and not values[column].tzinfo:
                 values[column] = values[column].replace(tzinfo=UTC)

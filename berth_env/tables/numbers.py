@@ -30,6 +30,13 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
+def may_have_mark(cell: Any, decimal: str) -> bool:
+    """Is it a number with this decimal mark, or one such as 1.250 whose value depends on it?"""
+    if not isinstance(cell, str) or not is_number(cell):
+        return False
+    return decimal in cell or bool(_GROUPED.fullmatch(_bare(cell)))
+
+
 def parse_number(cell: Any, decimal: str | None, size: str = "any") -> float:
     """`size` is "small" for what is under 1000, and "whole" for counts: that helps settle 1.250."""
     if not is_number(cell):

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from berth_env.config.dialect import Dialect
-from berth_env.errors import InputError
+from berth_env.errors import InputError, warn
 from berth_env.tables.clocks import find_clocks, holds_clocks, lacks_clock, with_clock
-from berth_env.tables.columns import OPTIONAL, STAYS, TIMES, is_blank, spelling
-from berth_env.tables.formats import Line, read_lines
+from berth_env.tables.columns import OPTIONAL, TIMES, is_blank, spelling
+from berth_env.tables.formats import Line, Spaced, read_lines
+from berth_env.tables.headers import Field, Wanted
 from berth_env.tables.numbers import is_number
-from berth_env.tables.shifts import Columns
 
 _TITLE_ROWS = 100  # the header is among the first rows that are not empty
 
@@ -19,6 +19,7 @@ _TITLE_ROWS = 100  # the header is among the first rows that are not empty
 class Row(NamedTuple):
     number: int  # as a spreadsheet shows it, or a JSON record's
     cells: dict[str, Any]  # text, or a spreadsheet's number or date; "" where empty
+    line: Sequence[Any] = ()  # all its cells, as the file has them
 
 
 class Table(NamedTuple):
@@ -30,6 +31,9 @@ class Table(NamedTuple):
     faults: dict[int, list[str]]  # by row
     doubts: dict[tuple[int, str], str]  # by row and column; row 0 stands for all
     repeated: set[str]  # the columns whose header the file has twice
+    header: list[Any]  # all its cells, as the file has them
+    places: dict[str, list[int]]  # each column's index in a line, and that of its time of day
+    unused_keys: dict[str, str]  # the keys that have no use for this file, and why
 
     def add_fault(self, row: Row, column: str, problem: str) -> None:
         value = str(row.cells.get(column, ""))[:80]
@@ -58,11 +62,15 @@ def read_table(
     path: Path, spellings: Mapping[str, Sequence[str]], required: Collection[str], dialect: Dialect
 ) -> Table:
     """Find the header under any title rows, and read the rows below it that are not empty."""
-    kind, readings = read_lines(path, dialect)
-    name, header, body = _find_header(path, kind, readings, spellings, required, dialect)
-    found, names = _match(header, spellings), [spelling(cell) for cell in header]
+    wanted = Wanted(spellings, required, dialect)
+    unused_keys: dict[str, str] = {}
+    kind, readings = read_lines(path, dialect, wanted, unused_keys)
+    name, header, body = _find_header(path, kind, readings, wanted, dialect.sheet)
+    if kind == "json" and name != dialect.sheet:
+        unused_keys["sheet"] = "no list of that name has the columns"
     lines = [(number, cells) for number, cells in body if cells != header]  # as on each page
     padded = [cells + [""] * (len(header) - len(cells)) for _, cells in lines]
+    found, names = wanted.confirmed(header, padded), [spelling(cell) for cell in header]
     clocks = find_clocks(header, found, padded)
     spare = [
         index for index in range(len(header)) if index not in {*found.values(), *clocks.values()}
@@ -80,85 +88,49 @@ def read_table(
         faults={},
         doubts={},
         repeated={column for column, index in found.items() if names.count(names[index]) > 1},
+        header=header,
+        places={c: [i, clocks[c]] if c in clocks else [i] for c, i in found.items()},
+        unused_keys=unused_keys,
     )
-    for (number, _), cells in zip(lines, padded, strict=True):
-        row = Row(number, {column: cells[index] for column, index in found.items()})
+    for (number, line), cells in zip(lines, padded, strict=True):
+        row = Row(number, {column: _plain(cells[index]) for column, index in found.items()}, line)
         row.cells.update({c: with_clock(row.cells[c], cells[i]) for c, i in clocks.items()})
         table.rows.append(row)
-    if kind == "text":
-        _note_shifts(table, Columns(header, [cells for _, cells in lines], name), lines)
+    for entries in {cell.entry_of for cell in header if isinstance(cell, Field)} - {""}:
+        warn(f"{path}: some records have several {entries}, so each of those is read as a row")
     _note_lost_clocks(table, clocks, [header[i] for i in spare if holds_clocks(padded, i)])
     return table
 
 
+def _plain(cell: Any) -> Any:
+    return str(cell) if isinstance(cell, Spaced) else cell
+
+
 def _find_header(
-    path: Path,
-    kind: str,
-    readings: Mapping[str, Iterator[Line]],
-    spellings: Mapping[str, Sequence[str]],
-    required: Collection[str],
-    dialect: Dialect,
+    path: Path, kind: str, readings: Mapping[str, Iterator[Line]], wanted: Wanted, sheet: str | None
 ) -> tuple[str, list[Any], Iterator[Line]]:
     options = []
     for name, lines in readings.items():
         top, best = list(itertools.islice(lines, _TITLE_ROWS)), []
         for index, (_, header) in enumerate(top[: 1 if kind == "json" else None]):
-            found = _match(header, spellings)
+            found = wanted.match(header)
             known = sum(column not in OPTIONAL for column in found)
-            score = sum(column in found for column in required), known, len(header), -index
+            score = sum(column in found for column in wanted.required), known, len(header), -index
             best.append((score, name, header, itertools.chain(top[index + 1 :], lines)))
-            if score[0] == len(required):
+            if score[0] == len(wanted.required):
                 break
         options += [max(best, key=lambda option: option[0])] if best else []
     if not options:
         raise InputError(f"{path}: the file is empty")
     score, name, header, body = max(options, key=lambda option: option[0])
-    _refuse_missing(path, header, spellings, required, dialect)
+    wanted.refuse_missing(path, header)
     rivals = [option[1] for option in options if option[0][0] == score[0]]
-    if kind == "json" and dialect.sheet in rivals:
-        _, name, header, body = options[[option[1] for option in options].index(dialect.sheet)]
+    if kind == "json" and sheet in rivals:
+        _, name, header, body = options[[option[1] for option in options].index(sheet)]
     elif kind != "text" and len(rivals) > 1:
         what = "sheets" if kind == "workbook" else "lists"
         raise InputError(f"{path}: the {what} {', '.join(rivals)} all fit; set `sheet` to one")
     return name, header, body
-
-
-def _refuse_missing(
-    path: Path,
-    header: list[Any],
-    spellings: Mapping[str, Sequence[str]],
-    required: Collection[str],
-    dialect: Dialect,
-) -> None:
-    found = _match(header, spellings)
-    stood_in = {
-        "length_m": "berth" in found or dialect.default_length_m or not spellings.get("length_m"),
-        "etd": any(column in found for column in STAYS),
-    }
-    missing = [
-        column
-        for column in required
-        if column not in found and (not stood_in.get(column) or len(spellings[column]) == 1)
-    ]
-    if missing:
-        hints = {
-            "length_m": " Without lengths, set `default_length_m`.",
-            "etd": " A column handling_h or moves can stand in for etd.",
-        }
-        raise InputError(
-            f"{path}: no column {', '.join(_sought(c, spellings[c]) for c in missing)}. "
-            f"The header seems to be: {', '.join(map(str, header))[:1000]}."
-            + "".join(hints.get(column, "") for column in missing)
-            + " `berth import --column` can map other names."
-        )
-
-
-def _note_shifts(table: Table, columns: Columns, lines: list[Line]) -> None:
-    for number, cells in lines:
-        if problem := columns.fault(cells):
-            table.faults[number] = [f"row {number}: {problem}"]
-        elif columns.is_longer(cells):
-            table.doubts[number, "eta"] = f"row {number} has more cells than the others"
 
 
 def _note_lost_clocks(table: Table, clocks: Collection[str], spare_clocks: list[Any]) -> None:
@@ -178,17 +150,3 @@ def _note_lost_clocks(table: Table, clocks: Collection[str], spare_clocks: list[
         for row in bare if column in clocks or len(bare) < len(dated) else ():
             if column in clocks or isinstance(row.cells[column], str):
                 table.doubts[row.number, column] = f"row {row.number} has no time of day in {name}"
-
-
-def _sought(column: str, names: Sequence[str]) -> str:
-    return (
-        column if len(names) != 1 or names[0] in spelling(column) else f"{names[0]} (for {column})"
-    )
-
-
-def _match(header: list[Any], spellings: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    places = {spelling(cell): index for index, cell in enumerate(header)}
-    found = {
-        c: [places[name] for name in names if name in places] for c, names in spellings.items()
-    }
-    return {column: indices[0] for column, indices in found.items() if indices}

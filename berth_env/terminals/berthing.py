@@ -33,6 +33,10 @@ def with_lengths(read: CallRows, config: Config) -> tuple[CallRows, Config]:
         whole_m = config.grid.metres(config.grid.length(length_m or _USUAL_LENGTH_M))
         berths = [Berth(name=name, length_m=whole_m, one_vessel=True) for name in names]
         config = config.replace(berths=berths)
+        read.table.unused_keys["quay_m"] = (
+            "a file without lengths is played at the berths that it names. To play it on one "
+            "quay, add lengths with `berth import --set default_length_m=…`"
+        )
         warn(
             f"{read.table.path}: it has no lengths, so each of {listing(names, len(names))} is a "
             f"one-vessel berth of {whole_m:g} m"

@@ -24,6 +24,7 @@ from berth_env.terminals.on_grid import (
     warn_of_overlaps,
 )
 from berth_env.terminals.terminal import Terminal, open_warm
+from berth_env.terminals.unused import warn_of_unused_with
 
 
 class CallsFile:
@@ -33,8 +34,7 @@ class CallsFile:
         listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
         calls, rows, _ = listed.sorted("template_start")
         warn_of_overlaps(read, calls, rows)
-        if config.split == "all" and config.split_date is not None:
-            warn(f"{path}: every call is played; for `split_date` to count, set `split` too")
+        warn_of_unused_with(read, config)
 
         self.replay = any(row.ata is not None for row in rows)
         calls["source"] = np.arange(len(calls))

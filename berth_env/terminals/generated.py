@@ -8,12 +8,13 @@ import numpy as np
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
 from berth_env.config.kernel_rules import in_thousandths, make_parts, make_rules
+from berth_env.config.unused import unused_keys, warn_of_unused
 from berth_env.core.episode.drift import longest_handling
 from berth_env.core.records import CALL, Ints, Records, Rules
 from berth_env.core.resources.quay import new_quay
 from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD
 from berth_env.core.resources.weekly_template import search_template
-from berth_env.errors import InputError
+from berth_env.errors import InputError, warn
 from berth_env.terminals.terminal import Extent, Terminal, repeat_weekly, warm_weeks
 
 _FLEET_DRAWS = 60  # before a config is refused
@@ -43,6 +44,10 @@ class TerminalPool:
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        warn_of_unused(config.given, unused_keys(config))
+        has_draughts = any(kind.draught_m for kind in config.vessel_types)
+        if has_draughts and "vessel_types" in config.given and not config.berths:
+            warn("the `draught_m` of the vessel types is not used, since there are no `berths`")
         self._rules = rules = make_rules(config)
         self._built: dict[int, Terminal] = {}
         self._design = Config().model_copy(update={k: getattr(config, k) for k in _DESIGN_KEYS})

@@ -13,6 +13,7 @@ from berth_env.errors import InputError
 from berth_env.terminals.generated import least_use, name_of_quay, plan_template
 from berth_env.terminals.on_grid import extent_of, put_on_grid, read_for, warn_of_overlaps
 from berth_env.terminals.terminal import Terminal, repeat_weekly
+from berth_env.terminals.unused import warn_of_unused_with
 
 
 class TemplateFile:
@@ -39,6 +40,7 @@ class TemplateFile:
         for field in ("template_start", "template_end"):
             fortnight[field][len(week) :] += rules.week
         warn_of_overlaps(read, fortnight, rows * 2)
+        warn_of_unused_with(read, config)
         extent = extent_of(week, rules, len(self._terminal.calls), config.weeks)
         self.extent = extent._replace(calls_a_week=len(week), next_week=len(week))
 

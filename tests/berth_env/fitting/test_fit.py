@@ -1,6 +1,7 @@
 """`berth fit` finds the config that made a file."""
 
 import csv
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -169,3 +170,55 @@ def test_one_mistyped_date_does_not_sway_the_estimates(write):
         config = fit(write("\n".join(["vessel,length_m,eta,etd,ata,atd", *lines(odd)])))
         assert (config.handling_change_h, config.handling_spread) == (4, 0)
         assert config.delay_h == pytest.approx((20, 28), abs=4)
+
+
+def daily_calls(write, header, cells):
+    lines = [line for n in range(60) for line in cells(n, 24 * n + 1000)]
+    return write("\n".join([f"vessel,length_m,eta,etd,{header}", *lines]))
+
+
+def on_time(n, eta):
+    return [f"v{n},200,{eta},{eta + 20},{eta},{eta + 20}"]
+
+
+def test_it_warns_where_stays_are_shorter_than_the_model_can_make_them(write, capsys):
+    fit(daily_calls(write, "ata,atd", lambda n, t: [f"v{n},200,{t},{t + 20},{t},{t + 10}"]))
+    said = capsys.readouterr().err
+    assert "mean stay, h (10.0 in the file, 20." in said and "arrival error" not in said
+
+
+def test_it_warns_where_ships_slip_earlier_than_the_models_can(write, capsys):
+    def revisions(n, t):
+        return [f"v{n},200,{t + h},{t + h + 20},{n},{t - 960 + 10 * h}" for h in (0, 48)]
+
+    fit(daily_calls(write, "call,announced", revisions))
+    said = capsys.readouterr().err
+    assert "arrival error, h (48.0 in the file, 0.0 in the model)" in said
+    assert "late, % (100.0 in the file, 0.0 in the model)" in said
+
+
+def test_a_good_fit_and_its_use_as_the_manual_shows_are_quiet(write, capsys, tmp_path):
+    path = daily_calls(write, "ata,atd", on_time)
+    fit(path, "--set=quay_m=500", "--set=split=train", "--set=split_date=2300")
+    words = [f"--config={tmp_path / 'terminal.toml'}", "--policies=fcfs", "--episodes=1"]
+    assert main(["evaluate", *words]) == 0
+    words += [f"--set={key}" for key in ("split=test", "split_date=2300", "cut=true", "weeks=1")]
+    assert main(["evaluate", *words, f"--calls={path}"]) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "setting", ["cut=true", "split_date=9", "yard_teu=900", "moves_per_h=9", "slip_days=2"]
+)
+def test_it_names_a_key_that_it_does_not_use(write, capsys, setting):
+    fit(daily_calls(write, "ata,atd", on_time), "--set", setting)
+    assert f"`{setting.partition('=')[0]}` is not used" in capsys.readouterr().err
+
+
+def test_the_model_that_is_compared_is_the_one_that_is_written(write, capsys):
+    path = daily_calls(write, "ata,atd", on_time)
+    config = fit(path, "--config", str(write("quay_m = 500\nearly_share = 0.5", "port.toml")))
+    printed, said = capsys.readouterr()
+    assert (config.quay_m, config.early_share) == (500, 0)
+    assert re.search(r"arrival error, h +0.0 +0.0", printed)
+    assert "`early_share` is not used" in said

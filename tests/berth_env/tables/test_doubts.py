@@ -7,6 +7,7 @@ from helpers import make
 
 from berth_env import InputWarning
 from berth_env.cli.main import main
+from berth_env.envs.period import BerthDailyEnv
 
 CALLS = """
     vessel,length_m,eta,etd,ata,atd,import_teu
@@ -33,7 +34,7 @@ def test_a_doubtful_call(write, cells, keys, message):
 def test_a_long_delay_and_a_share_of_a_box_are_no_doubt(write):
     with warnings.catch_warnings():
         warnings.simplefilter("error", InputWarning)
-        make(calls=write(CALLS.format("2025-03-22 08:00", "2025-03-22 20:00", 902.25)))
+        BerthDailyEnv(calls=write(CALLS.format("2025-03-22 08:00", "2025-03-22 20:00", 902.25)))
 
 
 def test_a_template_of_more_than_a_week(write):

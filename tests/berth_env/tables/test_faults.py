@@ -2,14 +2,12 @@
 
 import json
 import re
-import shlex
 
 import openpyxl
 import pytest
-from helpers import make, play, rows
+from helpers import make, play
 
 from berth_env import InputError, InputWarning, load_config
-from berth_env.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::berth_env.InputWarning")
 
@@ -29,19 +27,6 @@ RECORDS = [
     {"vesselName": "Mossy Heron", "eta": "2025-03-10T22:00Z", "etd": "2025-03-11T06:00Z"},
     {"vesselName": "Tin Comet", "eta": "2025-03-11T01:00Z", "etd": "2025-03-11T23:00Z"},
 ]
-
-
-@pytest.fixture
-def importing(tmp_path, capsys):
-    """Import a file; return the status, what was said, and the rows written."""
-
-    def run(path, words=""):
-        out = tmp_path / "imported.csv"
-        out.unlink(missing_ok=True)
-        status = main(["import", str(path), "--out", str(out), *shlex.split(words)])
-        return status, "".join(capsys.readouterr()), rows(out) if out.exists() else None
-
-    return run
 
 
 def stays(path, **keys):

@@ -13,6 +13,7 @@ from helpers import make
 from berth_env import InputError, InputWarning, load_config
 from berth_env.config import text
 from berth_env.config.loading import CONFIGS
+from berth_env.envs.period import BerthDailyEnv
 from berth_env.tables import formats
 
 CLEAN = CONFIGS / "examples" / "calls.csv"
@@ -21,7 +22,7 @@ TIMES, AMOUNTS = (2, 3, 5, 6), (1, 4, 7, 8)
 
 
 def read(path, source="calls", **keys):
-    terminal = make(**{source: path}, step_h=0.25, **keys).simulation.terminal(0)
+    terminal = BerthDailyEnv(**{source: path}, step_h=0.25, **keys).simulation.terminal(0)
     return terminal.vessels, terminal.calls.tolist()
 
 

@@ -1,0 +1,88 @@
+"""Warnings of keys that the user gave, and that have no effect on the problem."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+from berth_env.config.dialect import Dialect
+from berth_env.config.keys import Config
+from berth_env.errors import warn
+
+_YARD = ("yard_teu", "dwell_h", "yard_wait_h")
+_FLEET = ("calls_per_week", "vessel_types", "crane_teu_h", "import_share")
+_TAIL = ("tail_mean_h", "tail_max_h")
+
+_Reasons = Iterator[tuple[Collection[str], str]]
+
+
+def warn_of_unused(
+    given: Collection[str], reasons: Mapping[str, str], path: Path | None = None
+) -> None:
+    """Warn once for each reason, with the keys `given` that it applies to."""
+    by_reason = defaultdict(list)
+    for key, reason in reasons.items():
+        if key in given:
+            by_reason[reason].append(f"`{key}`")
+    for reason, keys in by_reason.items():
+        names = f"{', '.join(keys[:-1])} and {keys[-1]} are" if keys[1:] else f"{keys[0]} is"
+        where = f"{path}: " if path else ""
+        warn(f"{where}{names} not used, since {reason}")
+
+
+def unused_keys(config: Config) -> dict[str, str]:
+    """The keys that the config's other keys leave without effect, each with the reason."""
+    reasons: dict[str, str] = {}
+    for keys, reason in (*_by_source(config), *_by_terminal(config), *_by_disruptions(config)):
+        reasons |= {key: reason for key in keys if key not in reasons}
+    return reasons
+
+
+def without_containers() -> dict[str, str]:
+    """The keys that have no effect on a file that counts no containers."""
+    return dict.fromkeys(_YARD, "the calls have no import_teu or export_teu")
+
+
+def _by_source(config: Config) -> _Reasons:
+    if config.calls or config.template:
+        keys = ("terminals", "terminal_seed", *_FLEET)
+        yield keys, "the calls come from this file and no terminal is generated"
+    else:
+        yield (*Dialect.model_fields, "weighted"), "no calls or template file is given"
+    if not config.calls:
+        yield ("split_date",), "only a calls file can be split"
+    elif config.split == "all":
+        yield ("split_date",), "every call is played unless `split` is train or test"
+    if config.calls and not config.cut:
+        yield ("weeks",), "the whole list is one episode unless `cut` is true"
+
+
+def _by_terminal(config: Config) -> _Reasons:
+    if config.berths:
+        yield ("quay_m",), "`berths` take its place"
+    if not config.yard_teu:
+        yield (*_YARD, "crane_teu_h", "import_share"), "`yard_teu` is none"
+    if not config.crane_teu_h and not config.calls and not config.template:
+        yield (*_YARD, "import_share"), "`crane_teu_h` is 0, so the calls have no containers"
+    if config.objective != "deviation":
+        yield ("earliness_weight",), f"the objective is {config.objective}"
+
+
+def _by_disruptions(config: Config) -> _Reasons:
+    if not config.late_share:
+        yield ("delay_h", "tail_share", *_TAIL), "`late_share` is 0"
+    if not config.tail_share:
+        yield _TAIL, "`tail_share` is 0"
+    if not config.early_share:
+        yield ("early_h",), "`early_share` is 0"
+    if not config.closures_per_week:
+        yield ("closure_h", "closure_share"), "`closures_per_week` is 0"
+    if not config.has_events:
+        yield ("notice_h",), "there are no cancellations, unscheduled calls or closures"
+    if not config.slip_per_day:
+        yield ("slip_days", "slip_mean_h"), "`slip_per_day` is 0"
+    elif not config.slip_days or not config.slip_mean_h:
+        yield ("slip_per_day",), "`slip_days` or `slip_mean_h` is 0"
+    for key in ("handling_change_h", "arrival_error_h", "tail_max_h", "yard_wait_h"):
+        hours = getattr(config, key)
+        if hours and not config.grid.steps_down(hours):
+            yield (key,), f"less than one time step of {config.step_h:g} h rounds down to 0"

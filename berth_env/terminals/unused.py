@@ -1,0 +1,35 @@
+"""Warnings of keys that the user gave, and that a calls or template file leaves without effect."""
+
+from berth_env.config import Config
+from berth_env.config.unused import unused_keys, warn_of_unused, without_containers
+from berth_env.errors import warn
+from berth_env.tables.call_rows import CallRows
+
+_OF_ARRIVALS = (
+    *("late_share", "delay_h", "early_share", "early_h", "tail_share", "tail_mean_h"),
+    *("tail_max_h", "slip_per_day", "slip_days", "slip_mean_h", "arrival_error_h"),
+)
+_OF_HANDLING = ("handling_change_h", "handling_spread")
+
+
+def warn_of_unused_with(read: CallRows, config: Config) -> None:
+    """Name each key that the user gave and that has no effect on this file, with the reason."""
+    path, calls, given = read.table.path, read.calls, config.given
+    reasons = unused_keys(config) | read.table.unused_keys
+    if not any(call.import_teu or call.export_teu for call in calls):
+        reasons |= without_containers()
+    if any(call.ata is not None for call in calls) and calls[0].announced is None:
+        reasons["arrival_error_h"] = "the file records actual arrivals"
+    warn_of_unused(given, reasons, path)
+
+    replayed: list[str] = []
+    if all(call.ata is not None for call in calls):
+        replayed += _OF_ARRIVALS
+        if all(call.atd is not None for call in calls):
+            replayed += _OF_HANDLING
+    reason = "what happened is replayed from the file; only what a planner expects can change"
+    warn_of_unused(given - reasons.keys(), dict.fromkeys(replayed, reason), path)
+
+    has_depths = any(berth.depth_m for berth in config.berths)
+    if has_depths and "berths" in given and not any(call.draught_m for call in calls):
+        warn(f"{path}: the `depth_m` of the berths is not used, since no call has a draught_m")
