@@ -18,13 +18,19 @@ _SCALE_STEPS = 50  # of the whole batch, to standardise the features on
 
 
 def training_config(recipe: Recipe, problem: Problem) -> Config:
-    return problem.load(terminals=recipe.terminals, terminal_seed=recipe.terminal_seed)
+    return _with_pool(problem, terminals=recipe.terminals, terminal_seed=recipe.terminal_seed)
 
 
 def validation_config(recipe: Recipe, problem: Problem) -> Config:
     seed = recipe.validation_terminal_seed
     keys = {"terminals": recipe.validation_episodes, "terminal_seed": seed}
-    return problem.load(**keys | recipe.validation_set)
+    return _with_pool(problem, **keys | recipe.validation_set)
+
+
+def _with_pool(problem: Problem, **keys: Any) -> Config:
+    """Every recipe names its pools, so a problem that plays a file is not warned of them."""
+    config = problem.load(**keys)
+    return config.mark_given(config.given - {"terminals", "terminal_seed"})
 
 
 def batch_for(recipe: Recipe, problem: Problem, config: Config, count: int) -> Any:

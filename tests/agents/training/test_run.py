@@ -5,10 +5,12 @@ from helpers import make, play, rows
 
 from agents.playing.weights import read_agent
 from agents.training import checkpoint, run
-from agents.training.model import build_model
+from agents.training.model import build_model, training_config, validation_config
 from agents.training.recipe import load_recipe
 from berth_env import InputError, make_policy
 from berth_env.cli.main import main
+from berth_env.config.loading import CONFIGS
+from berth_env.experiments.problem import Problem
 
 TINY = """
     steps = 768
@@ -124,3 +126,9 @@ def test_an_agent_of_any_environment_plays_as_it_validated(tmp_path, name, keys)
     env = make("BerthWeekly-v0", config="small", weeks=1, terminal_seed=200)
     cost = sum(play(env, tmp_path, seed).cost for seed in range(4)) / 4
     assert cost == pytest.approx(min(point["validation_cost"] for point in curve))
+
+
+def test_a_recipes_pools_earn_no_warning_beside_a_file():
+    problem = Problem(set={"template": CONFIGS / "examples" / "template.csv", "quay_m": 700})
+    for config_of in (training_config, validation_config):
+        assert config_of(load_recipe("quick"), problem).given == {"template", "quay_m"}
