@@ -7,10 +7,9 @@ from pydantic import Field, model_validator
 
 from berth_env.config.kernel_rules import most_revisions
 from berth_env.config.validation import Settings
-from berth_env.core.episode.drift import keep_slips_until
-from berth_env.core.episode.odds import Prior, draw_arrival
+from berth_env.core.episode.odds import Prior, sample_arrival
 from berth_env.core.jit import kernel
-from berth_env.core.records import HAZARDS, NEVER, REVISION, Floats, Ints, Records, Rules
+from berth_env.core.records import HAZARDS, REVISION, Floats, Ints, Records, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.rng import mix, seed_stream
 from berth_env.episodes.spaces import Layout
@@ -92,8 +91,7 @@ def _draw_members(
         seed_stream(stream, mix(key + 1, members[scenario]))
         for slot in range(board.status.c_end):
             call = board.calls[slot]
-            keep_slips_until(revisions, -NEVER)
-            delay, drift = draw_arrival(rules, prior, call, 0, stream, revisions)
+            drawn = sample_arrival(rules, prior, call, stream, revisions)
             # A first stage has class B come as announced, so a second must too.
-            arrival = call.arrival if slot < board.status.a_end else call.eta + delay + drift
+            arrival = call.arrival if slot < board.status.a_end else drawn
             release[scenario, slot] = max(arrival, rules.period)

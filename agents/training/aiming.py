@@ -7,13 +7,13 @@ placed in the turns' order and only their aims change.
 import math
 
 from baselines.annealing.plans import Plans
-from berth_env.core.decisions.waiving import move_on, place_in_turn, recount, undo_turns_to
+from berth_env.core.decisions.waiving import place_next, recount, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import Ints, Record
+from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start
-from berth_env.core.resources.placement import closest_fit
 from berth_env.core.rng import integer, uniform
+from berth_env.core.sorting import insert_index
 
 _NEIGHBOURS = 4  # a move changes aims within so many turns of each other
 _OFF_TIME, _OFF_TEMPLATE = 0.4, 0.5  # chances
@@ -47,17 +47,12 @@ def improve_aims(
 
 @inline_kernel
 def _sort_by_turn(board: Board, plans: Plans, order: Ints) -> None:
+    """By ideal start and then by handling time. The keys are kept in row 0, which is scratch."""
+    keys = plans.start[0]
     for rank, slot in enumerate(plans.slots):
-        while rank > 0 and _due(board, plans, order[rank - 1]) > _due(board, plans, slot):
-            order[rank] = order[rank - 1]
-            rank -= 1
-        order[rank] = slot
-
-
-@inline_kernel
-def _due(board: Board, plans: Plans, slot: int) -> tuple[int, int]:
-    call = board.calls[slot]
-    return ideal_start(board.rules, call, plans.release[0, slot]), call.handling
+        call = board.calls[slot]
+        keys[slot] = ideal_start(board.rules, call, plans.release[0, slot]) * NEVER + call.handling
+        insert_index(order, keys, rank, slot)
 
 
 @inline_kernel
@@ -76,11 +71,9 @@ def _cost(board: Board, plans: Plans, order: Ints, limit: float) -> float:
     size, cost, now = board.quay.size[0], 0.0, 0
     for slot in order:
         call, release = board.calls[slot], plans.release[0, slot]
-        now = move_on(board, now, ideal_start(board.rules, call, release))
-        start, position = closest_fit(
-            board, call, release, plans.start[0, slot], plans.position[0, slot]
-        )
-        place_in_turn(board, slot, start, position, now)
+        due = ideal_start(board.rules, call, release)
+        target = plans.start[0, slot], plans.position[0, slot], board.rules.position_weight
+        now, start, position = place_next(board, now, due, slot, release, *target)
         cost += call_cost(board.rules, call, start, position)
         if cost > limit:
             break

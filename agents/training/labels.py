@@ -11,6 +11,7 @@ import numpy as np
 from agents.training.aiming import improve_aims
 from baselines.annealing.move import Move, new_move, try_move
 from baselines.annealing.plans import Plans, copy_plan, new_plans, settle
+from berth_env.core.annealing import acceptable_increase
 from berth_env.core.decisions.assessment import HEDGED, TOTAL, Outlook
 from berth_env.core.decisions.completion import WAYS, complete, take_back
 from berth_env.core.decisions.playout import Plan, Playout, new_playout, play, take_up
@@ -24,7 +25,7 @@ from berth_env.core.resources.earliest_starts import earliest_start
 from berth_env.core.resources.placement import has_roomy_yard, place, undo_to
 from berth_env.core.resources.quay import occupy
 from berth_env.core.resources.yard import stock
-from berth_env.core.rng import seed_stream, uniform
+from berth_env.core.rng import seed_stream
 from berth_env.episodes.sampled_futures import draw_futures
 from berth_env.episodes.spaces import Layout
 
@@ -142,8 +143,8 @@ def _anneal_around(
     cheaper = _PRESENT if plans.cost[_PRESENT] < plans.cost[_BEST] else _BEST
     copy_plan(plans, cheaper, plans, 1 - cheaper)
     for done in range(moves if len(slots) else 0):
-        heat = board.rules.day * _HOTTEST * (_COLDEST / _HOTTEST) ** (done / moves)
-        allowed = -heat * math.log(1 - uniform(labeller.move.stream))
+        increase = acceptable_increase(_HOTTEST, _COLDEST, done / moves, labeller.move.stream)
+        allowed = board.rules.day * increase
         moved = try_move(board, plans, _PRESENT, labeller.move, allowed)
         if moved and plans.cost[_PRESENT] < plans.cost[_BEST]:
             copy_plan(plans, _PRESENT, plans, _BEST)

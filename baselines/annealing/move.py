@@ -13,6 +13,7 @@ from berth_env.core.resources.placement import closest_fit, place, slide_to_temp
 from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.resources.yard import stock
 from berth_env.core.rng import integer, uniform
+from berth_env.core.sorting import make_room
 
 # Tuned on terminal_seed 1 and two congested published instances. All but the first are chances.
 _MOST_REMOVED = 12
@@ -128,10 +129,8 @@ def _choose(board: Board, plans: Plans, scenario: int, move: Move) -> int:
 
 
 @inline_kernel
-def _insert(move: Move, rank: int, slot: int, key: float) -> None:
-    while rank > 0 and move.keys[rank - 1] > key:
-        move.removed[rank], move.keys[rank] = move.removed[rank - 1], move.keys[rank - 1]
-        rank -= 1
+def _insert(move: Move, count: int, slot: int, key: float) -> None:
+    rank = make_room(move.removed, move.keys, count, key)
     move.removed[rank], move.keys[rank] = slot, key
 
 

@@ -10,6 +10,7 @@ from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start
 from berth_env.core.resources.placement import closest_fit, place, undo_to
+from berth_env.core.sorting import insert_index
 
 
 class Plans(NamedTuple):
@@ -64,7 +65,8 @@ def settle(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool)
     """Make a scenario's plan feasible, keeping each call as near its place there as it can be.
 
     A call with no start yet aims at its template. With `shared`, the calls within the period are
-    the first stage: they stay, and no other call joins them.
+    the first stage: they stay, and no other call joins them. This is not `place_next`, because an
+    annealed plan counts every call's containers at once, whatever its decision point.
     """
     rules, base = board.rules, board.quay.size[0]
     start, position = plans.start[scenario], plans.position[scenario]
@@ -72,10 +74,7 @@ def settle(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool)
         if start[slot] == NEVER:
             start[slot] = ideal_start(rules, board.calls[slot], plans.release[scenario, slot])
             position[slot] = board.calls[slot].template_position
-        while rank > 0 and start[order[rank - 1]] > start[slot]:
-            order[rank] = order[rank - 1]
-            rank -= 1
-        order[rank] = slot
+        insert_index(order, start, rank, slot)
 
     cost = 0.0
     for slot in order[: len(plans.slots)]:

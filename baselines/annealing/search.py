@@ -1,16 +1,15 @@
 """The annealing itself: first on the most typical scenario, then on all of them together."""
 
-import math
-
 import numpy as np
 
 from baselines.annealing.move import Move, new_move, try_move
 from baselines.annealing.plans import Plans, copy_plan, new_plans, open_slots, settle
 from baselines.scenarios import Scenarios
+from berth_env.core.annealing import acceptable_increase
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints
 from berth_env.core.resources.board import Board
-from berth_env.core.rng import seed_stream, uniform
+from berth_env.core.rng import seed_stream
 
 _GAIN = 1e-9
 _RIVALS = 60  # more calls than this lengthen the plan, but do not make it harder
@@ -91,9 +90,9 @@ def _anneal(
 
 @inline_kernel
 def _allowance(board: Board, move: Move, hottest: float, elapsed: float) -> float:
-    """How much worse a move may be: Metropolis's rule, drawn first so that moves can stop early."""
-    temperature = board.rules.day * hottest * (_COLDEST / hottest) ** elapsed
-    return -temperature * move.weight * math.log(1 - uniform(move.stream))
+    """How much worse the next move may be, in time steps."""
+    increase = acceptable_increase(hottest, _COLDEST, elapsed, move.stream)
+    return board.rules.day * move.weight * increase
 
 
 @inline_kernel

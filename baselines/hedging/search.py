@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.annealing import acceptable_increase
 from berth_env.core.decisions.playout import Plan, Playout, play, take_up
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Records
@@ -67,8 +68,8 @@ def _anneal(
         if not _move(board, trial, stream):
             continue
         _keep_within_parts(board, trial)
-        heat = search.hottest * (search.coldest / search.hottest) ** (played / playouts)
-        allowed = -board.rules.day * heat * math.log(1 - uniform(stream))
+        increase = acceptable_increase(search.hottest, search.coldest, played / playouts, stream)
+        allowed = board.rules.day * increase
         loss, used = _race(board, playout, futures, search, allowed)
         played += used
         if loss <= allowed:

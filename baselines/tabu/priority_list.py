@@ -10,6 +10,7 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost
 from berth_env.core.resources.placement import cheapest_place, first_fit, place
 from berth_env.core.rng import integer, uniform
+from berth_env.core.sorting import insert_index
 
 TIE = 1e-6  # values closer than this are equal
 
@@ -57,11 +58,7 @@ def enlist(board: Board, tabu: TabuList, count: int, slot: int, release: int) ->
     tabu.release[slot] = release
     tabu.floor[slot] = call_cost(board.rules, call, start, position)
     tabu.free_at[slot, :] = 0
-    rank = count
-    while rank > 0 and tabu.release[tabu.order[rank - 1]] > release:
-        tabu.order[rank] = tabu.order[rank - 1]
-        rank -= 1
-    tabu.order[rank] = slot
+    insert_index(tabu.order, tabu.release, count, slot)
     return tabu.floor[slot]
 
 

@@ -8,11 +8,9 @@ import numpy as np
 
 from berth_env.config.kernel_rules import most_revisions
 from berth_env.core.decisions.playout import Plan, Playout, new_playout, play, take_up
-from berth_env.core.episode.drift import keep_slips_until
-from berth_env.core.episode.odds import Prior, draw_arrival, draw_handling
+from berth_env.core.episode.odds import Prior, sample_call
 from berth_env.core.jit import kernel
 from berth_env.core.records import (
-    NEVER,
     OPTIONAL_FIELDS,
     REVISION,
     Floats,
@@ -85,10 +83,7 @@ def _draw(
         seed_stream(stream, mix(mix(seed, slot), known.eta))
         for future in range(len(futures)):
             call = futures[future, slot]
-            keep_slips_until(revisions, -NEVER)
-            delay, drift = draw_arrival(rules, prior, known, 0, stream, revisions)
-            call.arrival = known.eta + delay + drift
-            call.handling = draw_handling(rules, prior, known, stream)
+            call.arrival, call.handling = sample_call(rules, prior, known, stream, revisions)
             call.held_until = end_of_hold(rules, known, call.arrival)
 
 

@@ -32,7 +32,7 @@ from berth_env.core.decisions.observation import (
     WEIGHT_KEY,
     Units,
 )
-from berth_env.core.episode.drift import longest_handling
+from berth_env.core.episode.handling import longest_handling
 from berth_env.core.episode.knowledge import complete_board, template_view
 from berth_env.core.episode.odds import Prior, new_prior
 from berth_env.core.episode.truth import executes

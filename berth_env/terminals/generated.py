@@ -9,7 +9,7 @@ from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
 from berth_env.config.kernel_rules import in_thousandths, make_parts, make_rules
 from berth_env.config.unused import unused_keys, warn_of_unused
-from berth_env.core.episode.drift import longest_handling
+from berth_env.core.episode.handling import longest_handling
 from berth_env.core.records import CALL, Ints, Records, Rules
 from berth_env.core.resources.quay import new_quay
 from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD

@@ -8,7 +8,7 @@ import numpy as np
 from berth_env.config import Config
 from berth_env.config.grid import Grid
 from berth_env.config.kernel_rules import in_thousandths
-from berth_env.core.episode.drift import longest_handling
+from berth_env.core.episode.handling import longest_handling
 from berth_env.core.records import (
     ARRIVAL_RECORDED,
     CALL,

@@ -30,6 +30,7 @@ def apply_action(board: Board, action: Floats32, order: Ints) -> None:
     for slot in range(board.status.b_end):
         if _neutral_start(rules, board.calls[slot]) + _wait(rules, action, slot) >= rules.period:
             continue
+        # Not `insert_index`, since these keys are computed and there is no array to keep them in.
         rank, count = count, count + 1
         turn = _turn(action, slot)
         while rank > 0 and _turn(action, order[rank - 1]) > turn:

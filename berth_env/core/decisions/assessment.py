@@ -25,6 +25,7 @@ from berth_env.core.records import Floats, Ints, Record, Records, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start, position_deviation, time_deviation
 from berth_env.core.resources.quay import Quay
+from berth_env.core.sorting import insert_index
 
 # Costs are in steps, above what the calls would cost on an empty quay.
 MEASURES = (
@@ -181,16 +182,6 @@ def _relax(
 
 
 @inline_kernel
-def _line_up(quay: Quay, order: Ints, count: int, berth: int) -> int:
-    rank = count
-    while rank > 0 and quay.start[order[rank - 1]] > quay.start[berth]:
-        order[rank] = order[rank - 1]
-        rank -= 1
-    order[rank] = berth
-    return count + 1
-
-
-@inline_kernel
 def _play_settled(board: Board, turn: Turn, outlook: Outlook, release: int) -> int:
     """Play the berths that begin before any candidate does, and return how many they are."""
     quay, count = board.quay, 0
@@ -200,7 +191,8 @@ def _play_settled(board: Board, turn: Turn, outlook: Outlook, release: int) -> i
         if quay.end[berth] > release - _SLIP_REACH * board.rules.day:
             sample(board, outlook.risk, quay.owner[berth])
             if quay.start[berth] <= release:
-                count = _line_up(quay, outlook.order, count, berth)
+                insert_index(outlook.order, quay.start, count, berth)
+                count += 1
     for row in range(count):
         play_berth(board, quay, outlook.order[row], outlook.risk, row)
     return count
@@ -214,7 +206,8 @@ def _add_risks(
     release = max(board.calls[turn.cursor.slot].arrival, 0)
     for berth in range(quay.size[0]):
         if berth >= base or quay.start[berth] > release:
-            count = _line_up(quay, outlook.order, count, berth)
+            insert_index(outlook.order, quay.start, count, berth)
+            count += 1
     for rank, berth in enumerate(outlook.order[:count]):
         risk = play_berth(board, quay, berth, outlook.risk, settled + rank)
         is_near = quay.start[berth] < rules.period + 2 * rules.day // 3

@@ -5,12 +5,11 @@ open calls of the next week are therefore placed too, those known only by their 
 """
 
 from berth_env.core.decisions.turn import Turn, expected_release, is_open, line_up
-from berth_env.core.decisions.waiving import move_on, place_in_turn, recount, undo_turns_to
+from berth_env.core.decisions.waiving import place_next, recount, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
-from berth_env.core.resources.placement import cheapest_place
 from berth_env.core.resources.yard import end_of_hold, projected_end
 
 
@@ -40,9 +39,11 @@ def backlog_cost(board: Board, backlog: Records) -> float:
     """What the calls cost, above their least, if each in turn takes its cheapest place."""
     rules, size, total, now = board.rules, board.quay.size[0], 0.0, 0
     for later in backlog:
-        call, now = board.calls[later.slot], move_on(board, now, later.ideal)
-        start, position = cheapest_place(board, call, later.release)
-        place_in_turn(board, later.slot, start, position, now)
+        call = board.calls[later.slot]
+        target = later.ideal, call.template_position, rules.position_weight
+        now, start, position = place_next(
+            board, now, later.ideal, later.slot, later.release, *target
+        )
         total += call_cost(rules, call, start, position) - time_deviation(rules, call, later.ideal)
     recount(board, now, 0)
     undo_turns_to(board, size)

@@ -9,14 +9,15 @@ import numpy as np
 
 from berth_env.core.decisions.backlog import list_backlog
 from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, RIVALS, Turn
-from berth_env.core.decisions.waiving import move_on, place_in_turn, recount, undo_turns_to
+from berth_env.core.decisions.waiving import place_in_turn, place_next, recount, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import NEVER, Ints, Record, Records, int_record
+from berth_env.core.records import NEVER, Ints, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
-from berth_env.core.resources.placement import has_roomy_yard, slide_to_template, weighted_fit
+from berth_env.core.resources.placement import has_roomy_yard, slide_to_template
 from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.rng import seed_stream, uniform
+from berth_env.core.sorting import make_room
 
 WAYS = 16
 _FIXED_WAYS = 4  # by ideal start or end, and at the template or packed; the others are drawn
@@ -119,11 +120,8 @@ def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> No
                     if stays:
                         latest = NEVER if is_exact else ideal_start(rules, call, release)
                         start, position, packs = min(was.start, latest), was.position, False
-        rank, key = count, int(min(due * 100, NEVER))
-        while rank > 0 and aims[rank - 1].key > key:
-            aims[rank] = aims[rank - 1]
-            rank -= 1
-        aim = aims[rank]
+        key = int(min(due * 100, NEVER))
+        aim = aims[make_room(aims, aims.key, count, key)]
         aim.slot, aim.release, aim.start, aim.position = slot, release, start, position
         aim.packs, aim.key = packs, key
 
@@ -138,9 +136,8 @@ def complete(board: Board, turn: Turn, completion: Completion, choice: int, way:
     base = near.quay.size[0]
     for aim in completion.aims[way, : turn.cursor.rivals + 1]:
         if aim.slot != own or choice == DEFER:
-            now = move_on(near, now, aim.start)
-            start, position = _fit(near, aim)
-            place_in_turn(near, aim.slot, start, position, now)
+            where = aim.start, aim.position, 0.0 if aim.packs else near.rules.position_weight
+            now = place_next(near, now, aim.start, aim.slot, aim.release, *where)[0]
             completion.aimed[aim.slot] = aim.start
     recount(near, now, 0)
     slide_to_template(near, base)
@@ -150,12 +147,6 @@ def complete(board: Board, turn: Turn, completion: Completion, choice: int, way:
 def take_back(board: Board, completion: Completion, size: int) -> None:
     near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
     undo_turns_to(near, size)
-
-
-@inline_kernel
-def _fit(near: Board, aim: Record) -> tuple[int, int]:
-    weight = 0.0 if aim.packs else near.rules.position_weight
-    return weighted_fit(near, near.calls[aim.slot], aim.release, aim.start, aim.position, weight)
 
 
 @inline_kernel

@@ -26,6 +26,7 @@ from berth_env.core.resources.dispatch import (
 from berth_env.core.resources.placement import closest_fit
 from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.resources.yard import first_allowed_start, stock
+from berth_env.core.sorting import make_room
 
 
 class Plan(NamedTuple):
@@ -122,12 +123,17 @@ def _reopening(board: Board, entry: Record, end: int) -> int:
 
 @inline_kernel
 def _make_good(after: Board, playout: Playout, calls: Records) -> float:
-    """Stand in for later decisions: in turn, each call left takes the place nearest its aim."""
+    """Stand in for later decisions: in turn, each call left takes the place nearest its aim.
+
+    This is not `place_next`, because the calls are a sampled future's and not the board's.
+    """
     rules, rows, left = after.rules, playout.dispatch.entries, 0
     rank = rows[len(rows) - 1].after
     while rank != NONE:
-        left = _queue(playout, left, rank, _aim(after, rows[rank], calls))
-        rank = rows[rank].after
+        due = _aim(after, rows[rank], calls)
+        turn = make_room(playout.waiting, playout.due, left, due)
+        playout.waiting[turn], playout.due[turn] = rank, due
+        left, rank = left + 1, rows[rank].after
 
     cost = 0.0
     for turn in range(left):
@@ -146,16 +152,6 @@ def _make_good(after: Board, playout: Playout, calls: Records) -> float:
 @inline_kernel
 def _aim(after: Board, entry: Record, calls: Records) -> int:
     return max(entry.start, calls[np.uint32(entry.slot)].arrival, after.rules.period)
-
-
-@inline_kernel
-def _queue(playout: Playout, left: int, rank: int, due: int) -> int:
-    turn = left
-    while turn > 0 and playout.due[turn - 1] > due:
-        playout.waiting[turn], playout.due[turn] = playout.waiting[turn - 1], playout.due[turn - 1]
-        turn -= 1
-    playout.waiting[turn], playout.due[turn] = rank, due
-    return left + 1
 
 
 @kernel

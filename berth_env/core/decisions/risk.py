@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.episode.drift import keep_slips_until
-from berth_env.core.episode.odds import Prior, draw_arrival, draw_handling
+from berth_env.core.episode.odds import Prior, sample_call
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import NEVER, REVISION, Floats32, Ints, Record, Records, int_record
+from berth_env.core.records import REVISION, Floats32, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import early_rate, ideal_start, time_deviation, weight_of
 from berth_env.core.resources.earliest_starts import earliest_start
@@ -60,12 +59,10 @@ def sample(board: Board, risk: Risk, slot: int) -> None:
     risk.keys[slot] = key
     seed_stream(risk.stream, key)
     for future in range(FUTURES):
-        keep_slips_until(risk.revisions, -NEVER)
-        delay, drift = draw_arrival(rules, risk.prior, call, 0, risk.stream, risk.revisions)
-        arrival = call.eta + delay + drift
+        arrival, handling = sample_call(rules, risk.prior, call, risk.stream, risk.revisions)
         is_gone = arrival >= rules.period and arrival > call.arrival_max
         risk.arrival[slot, future] = _GONE if is_gone else arrival
-        risk.handling[slot, future] = draw_handling(rules, risk.prior, call, risk.stream)
+        risk.handling[slot, future] = handling
 
 
 @kernel

@@ -14,6 +14,7 @@ from berth_env.core.resources.earliest_starts import loosen
 from berth_env.core.resources.placement import cheapest_place, place
 from berth_env.core.resources.quay import NOWHERE, free_run
 from berth_env.core.resources.yard import first_allowed_start
+from berth_env.core.sorting import make_room
 
 CANDIDATES = 32
 RIVALS = 12
@@ -147,13 +148,9 @@ def expected_release(board: Board, turn: Turn, slot: int) -> int:
 @inline_kernel
 def line_up(rivals: Records, count: int, slot: int, release: int, due: int) -> int:
     """Add a call to the first `count`, by ideal start. A full list loses its last."""
-    if count == len(rivals) and due >= rivals[count - 1].ideal:
-        return count
-    rank = min(count, len(rivals) - 1)
-    while rank > 0 and rivals[rank - 1].ideal > due:
-        rivals[rank] = rivals[rank - 1]
-        rank -= 1
-    rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
+    rank = make_room(rivals, rivals.ideal, count, due)
+    if rank < len(rivals):
+        rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
     return min(count + 1, len(rivals))
 
 

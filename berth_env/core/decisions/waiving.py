@@ -8,7 +8,7 @@ A plan can order its calls so. Turns go by time, and without this a full yard de
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.placement import place
+from berth_env.core.resources.placement import place, weighted_fit
 from berth_env.core.resources.quay import occupy
 from berth_env.core.resources.yard import stock
 
@@ -29,13 +29,28 @@ def place_in_turn(board: Board, slot: int, start: int, position: int, now: int) 
 
 
 @inline_kernel
-def move_on(board: Board, now: int, step: int) -> int:
-    """Go on to the last decision point up to a step, unless `now` is later, and return it."""
-    if step < now + board.rules.period:
-        return now
-    later = step - step % board.rules.period
-    recount(board, now, later)
-    return later
+def place_next(
+    board: Board,
+    now: int,
+    due: int,
+    slot: int,
+    release: int,
+    start: int,
+    position: int,
+    weight: float,
+) -> tuple[int, int, int]:
+    """One step of a greedy plan that spans decision points: place a call near a target.
+
+    The plan first goes on to the last decision point up to `due`, unless `now` is later. A segment
+    from the target position counts as `weight` time steps. Returns that decision point, and the
+    start and position taken. After the last call, `recount` returns to the present one.
+    """
+    if due >= now + board.rules.period:
+        earlier, now = now, due - due % board.rules.period
+        recount(board, earlier, now)
+    start, position = weighted_fit(board, board.calls[slot], release, start, position, weight)
+    place_in_turn(board, slot, start, position, now)
+    return now, start, position
 
 
 @kernel

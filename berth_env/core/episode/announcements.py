@@ -4,7 +4,8 @@ An announcement is the expected arrival, plus the revisions made so far, plus th
 the delay. Within the foresight it is the truth.
 """
 
-from berth_env.core.episode.drift import shortest_handling, slipped
+from berth_env.core.episode.drift import slipped
+from berth_env.core.episode.handling import shortest_handling
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (

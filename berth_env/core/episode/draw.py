@@ -2,14 +2,8 @@
 
 import math
 
-from berth_env.core.episode.drift import (
-    change_handling,
-    draw_error,
-    draw_slips,
-    keep_slips_until,
-    slipped,
-    spread_handling,
-)
+from berth_env.core.episode.drift import draw_error, draw_slips, keep_slips_until, slipped
+from berth_env.core.episode.handling import change_handling, spread_handling
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
@@ -29,6 +23,7 @@ from berth_env.core.records import (
 )
 from berth_env.core.resources.waterfront import whole_stretch
 from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
+from berth_env.core.sorting import make_room
 
 # Each has its own stream, so that turning one on leaves the others' draws as they were.
 _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _DRIFT = range(7)
@@ -213,10 +208,7 @@ def _sort_by_template_start(calls: Records, unsorted: int, stop: int) -> None:
     """Insert the calls from `unsorted` on. The last row is a spare, kept for this."""
     for index in range(unsorted, stop):
         calls[-1] = calls[index]
-        while index > 0 and calls[index - 1].template_start > calls[-1].template_start:
-            calls[index] = calls[index - 1]
-            index -= 1
-        calls[index] = calls[-1]
+        calls[make_room(calls, calls.template_start, index, calls[-1].template_start)] = calls[-1]
 
 
 @inline_kernel

@@ -1,4 +1,4 @@
-"""Slips, the arrival error and the spread of handling times."""
+"""Slips of a call's announced arrival, and the error of the last announcement."""
 
 import math
 
@@ -54,31 +54,3 @@ def keep_slips_until(revisions: Records, now: int) -> None:
 @inline_kernel
 def draw_error(rules: Rules, stream: Ints) -> int:
     return integer(stream, -rules.arrival_error, rules.arrival_error) if rules.arrival_error else 0
-
-
-@inline_kernel
-def change_handling(rules: Rules, handling: int, stream: Ints) -> int:
-    return max(handling + integer(stream, -rules.handling_change, rules.handling_change), 1)
-
-
-@inline_kernel
-def spread_handling(rules: Rules, hazards: Record, handling: int, stream: Ints) -> int:
-    if not hazards.handling_spread:
-        return handling
-    normal = math.sqrt(-2 * math.log(1 - uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
-    factor = math.exp(hazards.handling_spread * normal)
-    factor = min(max(factor, 1 / rules.handling_factor), rules.handling_factor)
-    return max(int(handling * factor + 0.5), 1)
-
-
-@inline_kernel
-def shortest_handling(rules: Rules, stay: int) -> int:
-    least = max(stay - rules.handling_change, 1)
-    if rules.handling_factor == 1:  # spares the paper's problem a division for each call
-        return least
-    return max(int(least * (1 / rules.handling_factor) + 0.5), 1)
-
-
-@inline_kernel
-def longest_handling(rules: Rules, stay: int) -> int:
-    return int((stay + rules.handling_change) * rules.handling_factor + 0.5)

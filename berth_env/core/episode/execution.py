@@ -1,7 +1,7 @@
 """Playing a period's plan against the truth."""
 
 from berth_env.core.episode.announcements import handling_estimate, is_handling_known
-from berth_env.core.episode.drift import longest_handling
+from berth_env.core.episode.handling import longest_handling
 from berth_env.core.episode.knowledge import (
     Roster,
     exports_until,

@@ -12,7 +12,8 @@ from berth_env.core.episode.announcements import (
     is_arrival_known,
     is_handling_known,
 )
-from berth_env.core.episode.drift import shortest_handling, slipped
+from berth_env.core.episode.drift import slipped
+from berth_env.core.episode.handling import shortest_handling
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, NEVER, NEXT_WEEK, SERVICE, Ints, Record, Rules
@@ -25,6 +26,7 @@ from berth_env.core.resources.yard import (
     mark_served,
     projected_end,
 )
+from berth_env.core.sorting import insert_index
 
 
 class Roster(NamedTuple):
@@ -81,7 +83,9 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
             hear(episode, rules, index, now)
             mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
             if call.expected < period_end:
-                _enlist_by_arrival(episode, roster.class_b, arrived, index)
+                # When the slots are full, the last call to arrive queues without one.
+                listed = min(arrived, len(roster.class_b))
+                insert_index(roster.class_b, episode.calls.expected, listed, index)
                 arrived += 1
             elif call.expected < period_end + rules.lookahead:
                 coming = _enlist(roster.class_c, coming, index)
@@ -149,18 +153,6 @@ def _enlist(members: Ints, count: int, index: int) -> int:
         return count
     members[count] = index
     return count + 1
-
-
-@inline_kernel
-def _enlist_by_arrival(episode: Episode, members: Ints, count: int, index: int) -> None:
-    """Insert a call by arrival; when the slots are full, the last to arrive queues outside."""
-    rank = min(count, len(members))
-    while rank > 0 and episode.calls[members[rank - 1]].expected > episode.calls[index].expected:
-        if rank < len(members):
-            members[rank] = members[rank - 1]
-        rank -= 1
-    if rank < len(members):
-        members[rank] = index
 
 
 @inline_kernel

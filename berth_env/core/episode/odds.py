@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.episode.drift import change_handling, draw_error, draw_slips, spread_handling
+from berth_env.core.episode.drift import draw_error, draw_slips, keep_slips_until
+from berth_env.core.episode.handling import change_handling, spread_handling
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import Floats, Ints, Record, Records, Rules
+from berth_env.core.records import NEVER, Floats, Ints, Record, Records, Rules
 from berth_env.core.rng import integer, uniform
 
 _TRIES = 10_000  # before what is known is taken to be beyond the config's disruptions
@@ -55,6 +56,30 @@ def draw_arrival(
         if known.eta + delay + drift >= rules.foresight:
             return delay, drift
     return delay, rules.foresight - known.eta - delay
+
+
+@inline_kernel
+def sample_arrival(
+    rules: Rules, prior: Prior, known: Record, stream: Ints, revisions: Records
+) -> int:
+    """Draw the time step at which a call of a board arrives. `revisions` is scratch space."""
+    keep_slips_until(revisions, -NEVER)
+    delay, drift = draw_arrival(rules, prior, known, 0, stream, revisions)
+    return known.eta + delay + drift
+
+
+@inline_kernel
+def sample_call(
+    rules: Rules, prior: Prior, known: Record, stream: Ints, revisions: Records
+) -> tuple[int, int]:
+    """Draw a call's arrival and its handling time.
+
+    Every planner's futures come from here. Their loops differ only in how they seed the stream:
+    by what is known of the call (`risk`), by its slot (`sampled_futures`), or by the scenario's
+    number in the paper's pool (`baselines.scenarios`, which needs only arrivals).
+    """
+    arrival = sample_arrival(rules, prior, known, stream, revisions)
+    return arrival, draw_handling(rules, prior, known, stream)
 
 
 @inline_kernel

@@ -9,6 +9,7 @@ import numpy as np
 
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Record, Records, int_record
+from berth_env.core.sorting import make_room
 
 # The entries that have not berthed form a list from the last row on, by `after`.
 ENTRY = int_record("slot", "start", "low", "high", "ready", "after")
@@ -28,11 +29,8 @@ def new_dispatch(slots: int) -> Dispatch:
 @inline_kernel
 def enter(dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int) -> None:
     """Add an entry to the first `count`, with a lower priority than theirs."""
-    entries, rank = dispatch.entries, count
-    while rank > 0 and entries[rank - 1].start > start:
-        entries[rank] = entries[rank - 1]
-        rank -= 1
-    entry = entries[rank]
+    entries = dispatch.entries
+    entry = entries[make_room(entries, entries.start, count, start)]
     entry.slot, entry.start, entry.low, entry.high = slot, start, low, high
 
 

@@ -1,6 +1,11 @@
 """From berths that fit the announcements to the earliest starts of a plan that is executed.
 
 A call need not wait for its planned start where the one before it is gone, or has not come.
+
+Planners use `playout.bring_starts_forward` for this, which plays the plan again for each start that
+it tries. The rule here takes one look at each call's predecessors instead, and gives slightly other
+starts. It stays apart because it runs for every completion of every candidate, and because it is
+part of what an action means in the placement and rule environments.
 """
 
 from berth_env.core.jit import inline_kernel, kernel

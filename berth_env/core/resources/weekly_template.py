@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from berth_env.core.annealing import acceptable_increase
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy, within
@@ -12,7 +13,7 @@ from berth_env.core.rng import integer, seed_stream, uniform
 
 _REACH = 14  # ranks that one move spans: calls further apart seldom compete
 _OVERFLOW_WEIGHT = 0.01  # steps of waiting that one TEU·step of overflow is worth
-_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.15, 0.06  # in days of waiting
+_HOTTEST, _COLDEST = 0.15, 0.06  # temperatures, in days of waiting
 
 
 def search_template(services: Records, rules: Rules, quay: Quay, named: Ints, moves: int) -> bool:
@@ -49,8 +50,8 @@ def _anneal(
         if move > 0:
             eases_yard = overflow > 0 or _any(hold)
             kept = _move(trial_order, trial_hold, eases_yard, rules.day, stream)
-        cooled = (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** (move / moves)
-        limit = value - rules.day * _FIRST_TEMPERATURE * cooled * math.log(1 - uniform(stream))
+        increase = acceptable_increase(_HOTTEST, _COLDEST, move / moves, stream)
+        limit = value + rules.day * increase
         waiting = _decode(
             services, rules, quay, named, trial_order, trial_hold, starts, positions, kept, limit
         )
