@@ -13,7 +13,14 @@ _MOVED = {
 }
 # By a module's present path: the released names that have left it, and where each is now.
 _NAMES = {
-    "annealing.plans": {"in_commit_order": "berth_env.core.decisions.commit_order.in_commit_order"},
+    "annealing.plans": {
+        "in_commit_order": "berth_env.core.decisions.commit_order.in_commit_order",
+        "settle": "repair",
+    },
+    "bench.tabu": {"Berth": "Placement"},
+    "exact.calls": {"Berth": "Placement"},
+    "exact.formulation": {"Berth": "baselines.exact.calls.Placement"},
+    "tabu.priority_list": {"enlist": "insert_call"},
 }
 
 keep_paths(__name__, _MOVED)

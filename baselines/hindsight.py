@@ -12,7 +12,7 @@ from baselines.annealing.timetable import Timetable, anneal_period, anneal_windo
 from berth_env.config.validation import Settings
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
-from berth_env.episodes.future import Door, Future
+from berth_env.episodes.future import Future, FutureAccess
 from berth_env.errors import require
 from berth_env.policies.planner import Planner
 
@@ -47,7 +47,7 @@ class Hindsight(Planner):
         super().__init__(env)
         self.settings = HindsightSettings(**settings)
         self.cost = self.lower_bound = 0.0  # of the whole episode
-        self._door = Door(env)
+        self._future_access = FutureAccess(env)
         self._plans: dict[int, tuple[float, Ints]] = {}  # by time: the cost so far, and the plan
         self._rows: dict[int, tuple[Any, dict[int, tuple[float, Ints]]]] = {}  # episode, plans
         self.timetable: Timetable
@@ -68,7 +68,7 @@ class Hindsight(Planner):
 
     def plan(self, board: Board) -> Ints:
         self.start_afresh(board)
-        future = self._door.open(board, self.row)
+        future = self._future_access.open(board, self.row)
         episode, plans = self._rows.get(self.row, (None, {}))
         expected = plans.get(future.now, (None,))[0]
         if (future.seed, future.terminal) != episode or expected != future.cost:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from berth_env.config.validation import Settings
-from berth_env.core.decisions.outlook import CANDIDATE_FEATURES, FEATURES_VERSION
+from berth_env.core.decisions.completion_features import CANDIDATE_FEATURES, FEATURES_VERSION
 from berth_env.core.records import Floats32
 from berth_env.policies.candidate_scoring import Chooser
 

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from berth_env.config.kernel_rules import most_revisions
 from berth_env.config.validation import Settings
-from berth_env.core.episode.odds import Prior, sample_arrival
+from berth_env.core.episode.posterior import Prior, sample_arrival
 from berth_env.core.jit import kernel
-from berth_env.core.records import HAZARDS, REVISION, Floats, Ints, Records, Rules
+from berth_env.core.records import DISRUPTIONS, REVISION, Floats, Ints, Records, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.rng import mix, seed_stream
 from berth_env.episodes.spaces import Layout
@@ -65,7 +65,7 @@ def announced(board: Board) -> Scenarios:
 
 def _flat_prior(rules: Rules) -> Prior:
     delays = max(rules.offset_max - rules.offset_min + 1, 1)
-    return Prior(np.zeros(1, HAZARDS)[0], np.ones(delays), 0.0)
+    return Prior(np.zeros(1, DISRUPTIONS)[0], np.ones(delays), 0.0)
 
 
 @kernel

@@ -17,7 +17,11 @@ BERTH_ENV = {
     "core.board": "core.resources.board",
     "core.cache": "core.jit.cache",
     "core.cost": "core.resources.cost",
+    "core.decisions.outlook": "core.decisions.completion_features",
+    "core.decisions.waiving": "core.decisions.yard_exemption",
     "core.draw": "core.episode.draw",
+    "core.episode.drift": "core.episode.slips",
+    "core.episode.odds": "core.episode.posterior",
     "core.features": "core.decisions.features",
     "core.intrinsics": "core.jit.intrinsics",
     "core.knowledge": "core.episode.knowledge",
@@ -32,7 +36,9 @@ BERTH_ENV = {
     "core.turn": "core.decisions.turn",
     "core.turn_simulator": "core.stepping.by_turn",
     "core.yard": "core.resources.yard",
+    "episodes.reading_off": "episodes.schedule_reader",
     "evaluation": "experiments.sweep",
+    "experiments.entrants": "experiments.policy_builders",
     "files.call_rows": "tables.call_rows",
     "files.calls": "terminals.calls_file",
     "files.columns": "tables.columns",
@@ -69,18 +75,78 @@ BERTH_ENV = {
     "sweep.tables": "experiments.summary_table",
     "sweep.task": "experiments.task",
     "sweep.workers": "experiments.workers",
+    "tables.choosing": "tables.optional_columns",
+    "tables.doubts": "tables.plausibility",
     "terminal": "terminals.terminal",
 }
-# By a module's present path: the released names that have left it, and where each is now.
+# By a module's present path: its released names that are gone, and each one's present name, with
+# the module if that is another.
 BERTH_ENV_NAMES = {
+    "config.kernel_rules": {
+        "make_hazards": "make_disruptions",
+        "make_parts": "make_berths",
+    },
+    "core.decisions.assessment": {
+        "Outlook": "Assessment",
+        "new_outlook": "new_assessment",
+    },
+    "core.decisions.completion": {"WAYS": "VARIANTS"},
+    "core.decisions.playout": {"take_up": "load_plan"},
+    "core.decisions.relaxation": {"squeeze_in": "place_relaxed"},
+    "core.decisions.risk": {"play_berth": "play_placement"},
+    "core.decisions.turn": {"line_up": "insert_rival"},
+    "core.decisions.yard_exemption": {
+        "commit_waived": "commit_exempt",
+        "recount": "shift_projection",
+    },
+    "core.episode.announcements": {"hear": "update_announcement"},
+    "core.episode.draw": {"set_drift": "set_slippage"},
+    "core.episode.knowledge": {
+        "Roster": "ClassLists",
+        "new_roster": "new_class_lists",
+        "survey": "fill_board",
+    },
+    "core.episode.slips": {
+        "change_handling": "berth_env.core.episode.handling.change_handling",
+        "longest_handling": "berth_env.core.episode.handling.longest_handling",
+        "shortest_handling": "berth_env.core.episode.handling.shortest_handling",
+        "spread_handling": "berth_env.core.episode.handling.spread_handling",
+    },
     "core.jit.cache": {"KernelCache": "berth_env.core.jit.numba_internals.caching.KernelCache"},
-    "core.stepping.batch": {"Turns": "berth_env.core.stepping.by_turn.TurnState"},
-    "episodes.schedule": {"read_schedule": "berth_env.episodes.reading_off.read_schedule"},
-    "experiments.attachments": {"Luggage": "berth_env.experiments.attachments.Attachments"},
+    "core.records": {
+        "HAZARDS": "DISRUPTIONS",
+        "PART": "BERTH",
+    },
+    "core.resources.dispatch": {
+        "berth": "start_call",
+        "enter": "add_entry",
+        "line_up": "begin_execution",
+        "next_up": "next_ready",
+    },
+    "core.resources.earliest_starts": {"loosen": "bring_placements_forward"},
+    "core.resources.placement": {"moor_class_a": "place_class_a"},
+    "core.resources.waterfront": {"NO_PARTS": "NO_BERTHS"},
+    "core.resources.yard": {"stock": "update_projection"},
+    "core.stepping.batch": {
+        "LOOK": "OBSERVE",
+        "Turns": "berth_env.core.stepping.by_turn.TurnState",
+    },
+    "core.stepping.by_period": {"look": "write_observation"},
+    "core.stepping.by_rule": {"look": "write_observation"},
+    "core.stepping.by_turn": {"look": "write_observation"},
+    "envs.placement": {"outlook_for": "assessment_for"},
+    "envs.threads": {"hand_over": "submit"},
+    "episodes.future": {"Door": "FutureAccess"},
+    "episodes.schedule": {"read_schedule": "berth_env.episodes.schedule_reader.read_schedule"},
+    "experiments.attachments": {"Luggage": "Attachments"},
+    "experiments.policy_builders": {"Entrant": "PolicyBuilder"},
+    "experiments.task": {"Shipment": "SharedInputs"},
     "tables.call_rows": {
         "date_orders": "berth_env.tables.cells.date_orders",
-        "listing": "berth_env.tables.doubts.listing",
+        "listing": "berth_env.tables.plausibility.listing",
     },
+    "tables.optional_columns": {"Wishes": "ColumnRequest"},
+    "tables.plausibility": {"warn_of_doubts": "warn_of_implausible"},
 }
 
 
@@ -113,7 +179,7 @@ def _answer_to(module: ModuleType, names: Mapping[str, str]) -> None:
         if name not in names:
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
         home, _, present_name = names[name].rpartition(".")
-        return getattr(importlib.import_module(home), present_name)
+        return getattr(importlib.import_module(home) if home else module, present_name)
 
     vars(module)["__getattr__"] = find
 

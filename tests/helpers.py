@@ -10,15 +10,15 @@ from berth_env.experiments import one_episode
 PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
 IDS = [*PERIOD_IDS, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
 QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
-DRIFT = {"slip_per_day": 0.1, "arrival_error_h": 8, "handling_spread": 0.3}
+SLIPPAGE = {"slip_per_day": 0.1, "arrival_error_h": 8, "handling_spread": 0.3}
 ON_FORECASTS = {
     "uncertain": {"config": "uncertain-medium"},
     "uncertain yard": {"config": "uncertain-medium", "yard_teu": 23_000, "step_h": 2},
-    "uncertain storm": {"config": "storm", "foresight_h": 0, "yard_teu": 23_000, **DRIFT},
-    "short sight": {"config": "storm", "foresight_h": 12, "notice_h": 0, "slots": 20, **DRIFT},
+    "uncertain storm": {"config": "storm", "foresight_h": 0, "yard_teu": 23_000, **SLIPPAGE},
+    "short sight": {"config": "storm", "foresight_h": 12, "notice_h": 0, "slots": 20, **SLIPPAGE},
     "the paper's day": {"config": "tight-yard", "foresight_h": 24},
-    "slips, then commitment": {"config": "storm", "yard_teu": 23_000, **DRIFT},
-    "far sight": {"foresight_h": 200, "forecast_error_h": [], **DRIFT},
+    "slips, then commitment": {"config": "storm", "yard_teu": 23_000, **SLIPPAGE},
+    "far sight": {"foresight_h": 200, "forecast_error_h": [], **SLIPPAGE},
 }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.playing.fitting import layouts_like, refitted
+from agents.playing.resizing import layouts_like, resized
 from agents.playing.weights import Arrays, linear
 from berth_env.core.records import Floats32
 from berth_env.envs.rule import overview_space, rule_space
@@ -78,7 +78,7 @@ def mlp_agent(env: Any, weights: Arrays, record: dict[str, Any]) -> Policy:
     played = layout_of(env)
     for layout in () if takes_choices(env) or takes_weights(env) else layouts_like(played):
         if describe_fit(layout).items() <= record.items():
-            return refitted(MlpAgent(layout, weights, record), layout, played)
+            return resized(MlpAgent(layout, weights, record), layout, played)
     return MlpAgent(env, weights, record)  # which says what does not fit
 
 

@@ -15,7 +15,7 @@ from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from agents.playing.fitting import layouts_like, refitted
+from agents.playing.resizing import layouts_like, resized
 from agents.playing.sb3_inputs import RAW, Inputs, Statistics
 from agents.playing.sb3_players import ModelChooser, ModelPlayer, RuleModelPlayer, takes_masks
 from agents.playing.sb3_probe import Probe
@@ -164,7 +164,7 @@ def _as_policy(
         return ModelChooser(env, model, inputs)
     is_plain = inputs.space == trained.observation_space() and not inputs.is_flat
     player = model if is_plain and not inputs.statistics.means else ModelPlayer(model, inputs)
-    return refitted(player, trained, played)
+    return resized(player, trained, played)
 
 
 def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:

@@ -12,7 +12,7 @@ from agents.training.labels import label, new_labeller
 from agents.training.recipe import Recipe
 from baselines.rollout import Rollout
 from berth_env.config import Config
-from berth_env.core.decisions.outlook import CANDIDATE_FEATURES
+from berth_env.core.decisions.completion_features import CANDIDATE_FEATURES
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats, Floats32, Ints
 from berth_env.core.rng import mix
@@ -66,7 +66,7 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
         choices = _likeliest(full[:count], scores, recipe.label_candidates)
         totals = np.zeros(len(choices))
         if len(choices) > 1:
-            _label(board, game.turn, game.outlook, labeller, choices, recipe.label_moves, totals)
+            _label(board, game.turn, game.assessment, labeller, choices, recipe.label_moves, totals)
         regrets = _regrets(full[:count], choices, totals / board.rules.day)
         turns.append((rows[:count], regrets, rivals[None], status[None]))
         observation, _, finished, _, _ = env.step(choices[0])

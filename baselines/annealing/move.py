@@ -11,7 +11,7 @@ from berth_env.core.resources.board import Board, typical_weight
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
 from berth_env.core.resources.placement import closest_fit, place, slide_to_template
 from berth_env.core.resources.quay import Quay, empty_like, occupy
-from berth_env.core.resources.yard import stock
+from berth_env.core.resources.yard import update_projection
 from berth_env.core.rng import integer, uniform
 from berth_env.core.sorting import make_room
 
@@ -19,7 +19,7 @@ from berth_env.core.sorting import make_room
 _MOST_REMOVED = 12
 _UNBOUNDED = 0.1  # a move may put a call back any time later
 _BY_TIME = 0.5  # calls go back roughly by ideal end, not at random
-_STRAYS = 0.7  # a call aims away from its template position, on average
+_PERTURB_CHANCE = 0.7  # a call aims away from its template position, on average
 _EARLY = 0.2  # a call aims at an early start
 
 
@@ -65,7 +65,7 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
         floor += time_deviation(rules, call, ideal)
         first = min(first, release[slot])
         last = max(last, max(start[slot], ideal) + 2 * call.handling)
-        stock(near, call, start[slot], -1)
+        update_projection(near, call, start[slot], -1)
     if uniform(move.stream) < _UNBOUNDED:
         last = NEVER
     _gather(board, plans, scenario, move, count, first, last)
@@ -75,19 +75,19 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     if after <= before + allowed:
         after += slide_to_template(near, base)
     changed = False
-    for berth in range(base, quay.size[0]):
-        slot = quay.owner[berth]
-        changed |= start[slot] != quay.start[berth] or position[slot] != quay.low[berth]
+    for placed in range(base, quay.size[0]):
+        slot = quay.owner[placed]
+        changed |= start[slot] != quay.start[placed] or position[slot] != quay.low[placed]
     if changed and after <= before + allowed:
-        for berth in range(base, quay.size[0]):
-            slot = quay.owner[berth]
-            start[slot], position[slot] = quay.start[berth], quay.low[berth]
+        for placed in range(base, quay.size[0]):
+            slot = quay.owner[placed]
+            start[slot], position[slot] = quay.start[placed], quay.low[placed]
         plans.cost[scenario] += after - before
         return count
-    for berth in range(base, quay.size[0]):
-        stock(near, board.calls[quay.owner[berth]], quay.start[berth], -1)
+    for placed in range(base, quay.size[0]):
+        update_projection(near, board.calls[quay.owner[placed]], quay.start[placed], -1)
     for slot in removed:
-        stock(near, board.calls[slot], start[slot], 1)
+        update_projection(near, board.calls[slot], start[slot], 1)
     return 0
 
 
@@ -141,10 +141,10 @@ def _gather(
     """Fill the move's quay with the berths that stay and that touch [first, last)."""
     fixed, quay = board.quay, move.quay
     quay.size[0] = 0
-    for berth in range(fixed.size[0]):
-        if fixed.end[berth] > first:
-            low, high = fixed.low[berth], fixed.high[berth]
-            occupy(quay, -1, fixed.start[berth], fixed.end[berth], low, high - low)
+    for placed in range(fixed.size[0]):
+        if fixed.end[placed] > first:
+            low, high = fixed.low[placed], fixed.high[placed]
+            occupy(quay, -1, fixed.start[placed], fixed.end[placed], low, high - low)
     for slot in move.removed[:count]:
         move.is_removed[slot] = 1
     for slot in plans.slots:
@@ -165,12 +165,14 @@ def _recreate(
     """
     rules, stream = near.rules, move.stream
     cost = floor
-    strays = uniform(stream) * 2 * _STRAYS
+    perturb_chance = uniform(stream) * 2 * _PERTURB_CHANCE
     for slot in move.removed[:count]:
         call = near.calls[slot]
         ideal = start = ideal_start(rules, call, release[slot])
         position, top = call.template_position, rules.segments - call.length
-        if uniform(stream) < strays:  # most of these targets are flush with an end of the quay
+        if (
+            uniform(stream) < perturb_chance
+        ):  # most of these targets are flush with an end of the quay
             position = min(max(integer(stream, -top, 2 * top), 0), top)
         if uniform(stream) < _EARLY:
             start = max(start - integer(stream, 1, max(rules.day // 2, 1)), release[slot])

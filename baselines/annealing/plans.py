@@ -61,7 +61,7 @@ def copy_plan(source: Plans, scenario: int, target: Plans, into: int) -> None:
 
 
 @kernel
-def settle(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool) -> None:
+def repair(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool) -> None:
     """Make a scenario's plan feasible, keeping each call as near its place there as it can be.
 
     A call with no start yet aims at its template. With `shared`, the calls within the period are

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.annealing.move import Move, new_move, try_move
-from baselines.annealing.plans import Plans, copy_plan, new_plans, open_slots, settle
+from baselines.annealing.plans import Plans, copy_plan, new_plans, open_slots, repair
 from baselines.scenarios import Scenarios
 from berth_env.core.annealing import acceptable_increase
 from berth_env.core.jit import inline_kernel, kernel
@@ -67,7 +67,7 @@ def _anneal(
 ) -> None:
     seed_stream(move.stream, seed)
     alone = moves if len(weight) == 1 else int(moves * _ALONE)
-    settle(board, plans, typical, order, False)
+    repair(board, plans, typical, order, False)
     copy_plan(plans, typical, best, typical)
     for done in range(alone):
         allowed = _allowance(board, move, _HOTTEST, done / alone)
@@ -79,7 +79,7 @@ def _anneal(
 
     for scenario in range(len(weight)):
         copy_plan(best, typical, plans, scenario)
-        settle(board, plans, scenario, order, True)
+        repair(board, plans, scenario, order, True)
     _copy_all(plans, best)
     for done in range(moves - alone):
         allowed = _allowance(board, move, _HOTTEST_TOGETHER, done / (moves - alone))
@@ -127,7 +127,7 @@ def _move_together(
             for slot in move.removed[:count]:
                 trial.start[scenario, slot] = trial.start[lead, slot]
                 trial.position[scenario, slot] = trial.position[lead, slot]
-            settle(board, trial, scenario, order, True)
+            repair(board, trial, scenario, order, True)
     if _mean(trial, weight) <= _mean(plans, weight) + allowed:
         _copy_all(trial, plans)
 

@@ -51,11 +51,11 @@ def tabu_limits() -> Iterator[tuple[str, str]]:
             )
 
 
-Berth = tuple[int, int, int, int]  # start, end, low, high
+Placement = tuple[int, int, int, int]  # start, end, low, high
 Call = tuple[int, int, int]  # release, handling, length
 
 
-def plain_board(board: Board) -> tuple[int, list[Berth], list[Call]]:
+def plain_board(board: Board) -> tuple[int, list[Placement], list[Call]]:
     quay, status = board.quay, board.status
     columns = (
         column[: quay.size[0]].tolist() for column in (quay.start, quay.end, quay.low, quay.high)
@@ -65,19 +65,23 @@ def plain_board(board: Board) -> tuple[int, list[Berth], list[Call]]:
     return quay.segments, list(zip(*columns, strict=True)), calls
 
 
-def plain_first_fit(segments: int, taken: list[Berth], calls: list[Call]) -> list[Berth]:
+def plain_first_fit(segments: int, taken: list[Placement], calls: list[Call]) -> list[Placement]:
     """The yardstick: first-fit as one would write it in Python, without the yard."""
-    berths = list(taken)
+    placements = list(taken)
     for arrival, handling, length in calls:
         start = max(arrival, 0)
         while True:
-            met = [berth for berth in berths if berth[0] < start + handling and start < berth[1]]
+            met = [
+                placement
+                for placement in placements
+                if placement[0] < start + handling and start < placement[1]
+            ]
             position = 0
-            for _, _, low, high in sorted(met, key=lambda berth: berth[2]):
+            for _, _, low, high in sorted(met, key=lambda placement: placement[2]):
                 if low < position + length:
                     position = max(position, high)
             if position + length <= segments:
                 break
-            start = min(berth[1] for berth in met)
-        berths.append((start, start + handling, position, position + length))
-    return berths[len(taken) :]
+            start = min(placement[1] for placement in met)
+        placements.append((start, start + handling, position, position + length))
+    return placements[len(taken) :]

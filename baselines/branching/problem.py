@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.calls import Berth, Call, Rates
+from baselines.exact.calls import Call, Placement, Rates
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, Rules
 
@@ -55,7 +55,7 @@ def new_problem(
     rules: Rules,
     calls: Sequence[Call],
     releases: Sequence[int],
-    berths: Iterable[Berth],
+    placements: Iterable[Placement],
     with_positions: bool = True,
 ) -> Problem:
     """Where positions cost nothing a call's options are whole stretches, else single places."""
@@ -73,7 +73,7 @@ def new_problem(
         span = len(options), len(options) + len(own)
         rows.append((number, *times, call.handling, call.length, home, *costs, *span, 0))
         options += sorted(own, key=lambda option: option[2])
-    for start, handling, position, length in _apart(berths):
+    for start, handling, position, length in _apart(placements):
         stay = start + handling - max(start, origin)
         times, span = (max(start - origin, 0),) * 3, (len(options), len(options) + 1)
         if stay > 0:
@@ -93,16 +93,16 @@ def _ready(jobs: Records) -> Records:
     return jobs
 
 
-def _apart(berths: Iterable[Berth]) -> list[Berth]:
+def _apart(placements: Iterable[Placement]) -> list[Placement]:
     """Closures may overlap each other. Leaving one out only relaxes the problem."""
-    kept: list[Berth] = []
-    for berth in berths:
-        if not any(_overlap(berth, other) for other in kept):
-            kept.append(berth)
+    kept: list[Placement] = []
+    for placement in placements:
+        if not any(_overlap(placement, other) for other in kept):
+            kept.append(placement)
     return kept
 
 
-def _overlap(one: Berth, other: Berth) -> bool:
+def _overlap(one: Placement, other: Placement) -> bool:
     in_time = one.start < other.start + other.handling and other.start < one.start + one.handling
     return in_time and -one.length < one.position - other.position < other.length
 

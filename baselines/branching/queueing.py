@@ -5,7 +5,7 @@ import numpy as np
 from baselines.annealing.plans import Plans
 from baselines.branching.beam import ROUNDS, beam_search
 from baselines.branching.problem import new_problem
-from baselines.exact.calls import Berth, Call
+from baselines.exact.calls import Call, Placement
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import has_roomy_yard
@@ -29,8 +29,8 @@ def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
     if waits <= _QUEUE * rules.day * len(slots) or not has_roomy_yard(board, slots):
         return None
     taken = np.stack([quay.start, quay.end - quay.start, quay.low, quay.high - quay.low], axis=1)
-    berths = map(Berth._make, taken[: quay.size[0]].tolist())
-    modelled = [Call.of(call, rules, quay.parts) for call in calls]
-    problem = new_problem(rules, modelled, releases.tolist(), berths, with_positions=False)
+    placements = map(Placement._make, taken[: quay.size[0]].tolist())
+    modelled = [Call.of(call, rules, quay.berths) for call in calls]
+    problem = new_problem(rules, modelled, releases.tolist(), placements, with_positions=False)
     places = beam_search(problem, rules, width, _LAYOUTS, int(ROUNDS * min(budget, 1)))
     return np.stack([slots, *places], axis=1) if places else None

@@ -21,19 +21,21 @@ class Call(NamedTuple):
     stretches: tuple[tuple[int, int, int], ...]  # where it may lie: first, last, and the part
 
     @classmethod
-    def of(cls, record: Any, rules: Rules, parts: Records) -> "Call":
+    def of(cls, record: Any, rules: Rules, berths: Records) -> "Call":
         length, handling, position, extra = (
             int(record[field])
             for field in ("length", "handling", "template_position", "extra_weight")
         )
-        ends = [(int(part["low"]), last_position(part, record), n) for n, part in enumerate(parts)]
+        ends = [
+            (int(berth["low"]), last_position(berth, record), n) for n, berth in enumerate(berths)
+        ]
         stretches = tuple(one for one in ends if one[0] <= one[1])
         whole = ((0, rules.segments - length, 0),)
         due = on_time(rules, record)
         return cls(length, handling, due, position, MILLI + extra, stretches or whole)
 
 
-class Berth(NamedTuple):
+class Placement(NamedTuple):
     start: int
     handling: int
     position: int

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from baselines.exact.calls import Berth, Call, Rates
+from baselines.exact.calls import Call, Placement, Rates
 from baselines.exact.yard_rule import Cargo, least_load, needs_room, turning_points
 from berth_env.core.records import Ints, Records, Rules
-from berth_env.core.resources.waterfront import NO_PARTS
+from berth_env.core.resources.waterfront import NO_BERTHS
 
 _INDEXED_DAYS = 2  # past a call's ideal start; later starts are a plain integer
 
@@ -30,41 +30,45 @@ class Solution(NamedTuple):
 
 
 class Formulation:
-    def __init__(self, rules: Rules, parts: Records = NO_PARTS, calls: Iterable[Call] = ()) -> None:
+    def __init__(
+        self, rules: Rules, berths: Records = NO_BERTHS, calls: Iterable[Call] = ()
+    ) -> None:
         self.model = cp_model.CpModel()
-        self.rules, self.parts = rules, parts
+        self.rules, self.berths = rules, berths
         rates = Rates.of(rules, calls)
         self.per_step, self.per_segment, self.per_early_step, self.weight_unit, self.scale = rates
 
-    def keep_apart(self, visits: Sequence["Visit"], berths: Iterable[Berth]) -> None:
+    def keep_apart(self, visits: Sequence["Visit"], placements: Iterable[Placement]) -> None:
         """No two visits, nor a visit and a berth already taken, share quay at the same time."""
-        model, berths = self.model, list(berths)
+        model, placements = self.model, list(placements)
         fixed = model.new_fixed_size_interval_var
         stays = [fixed(v.start, v.call.handling, "") for v in visits]
         spans = [fixed(v.position, v.call.length, "") for v in visits]
-        stays += [fixed(berth.start, berth.handling, "") for berth in berths]
-        spans += [fixed(berth.position, berth.length, "") for berth in berths]
+        stays += [fixed(placement.start, placement.handling, "") for placement in placements]
+        spans += [fixed(placement.position, placement.length, "") for placement in placements]
         model.add_no_overlap_2d(stays, spans)
 
         self._limit_load(
-            {visit: visit.call.length for visit in visits}, self.rules.segments, berths
+            {visit: visit.call.length for visit in visits}, self.rules.segments, placements
         )
-        for group in sorted({visit.parts for visit in visits}) if len(self.parts) else ():
-            self._limit_group(group, [v for v in visits if set(v.parts) <= set(group)])
+        for group in sorted({visit.berths for visit in visits}) if len(self.berths) else ():
+            self._limit_group(group, [v for v in visits if set(v.berths) <= set(group)])
 
     def _limit_group(self, group: tuple[int, ...], visits: list["Visit"]) -> None:
         """The calls that can lie only in a group of parts share its room."""
-        sizes, is_whole = self.parts["high"] - self.parts["low"], self.parts["one_vessel"] > 0
+        sizes, is_whole = self.berths["high"] - self.berths["low"], self.berths["one_vessel"] > 0
         if is_whole[list(group)].all():
             self._limit_load(dict.fromkeys(visits, 1), len(group), [])
         else:
             needs = {
-                v: int(np.where(is_whole, sizes, v.call.length)[list(v.parts)].min())
+                v: int(np.where(is_whole, sizes, v.call.length)[list(v.berths)].min())
                 for v in visits
             }
             self._limit_load(needs, int(sizes[list(group)].sum()), [])
 
-    def _limit_load(self, needs: dict["Visit", int], room: int, berths: list[Berth]) -> None:
+    def _limit_load(
+        self, needs: dict["Visit", int], room: int, placements: list[Placement]
+    ) -> None:
         taken: dict[int, list[Any]] = {}
         most: dict[int, int] = {}
         for visit, need in needs.items():
@@ -75,7 +79,7 @@ class Formulation:
                 taken.setdefault(step, []).append(need * alongside)
                 most[step] = most.get(step, 0) + need
         for step, terms in taken.items():
-            used = sum(b.length for b in berths if b.start <= step < b.start + b.handling)
+            used = sum(b.length for b in placements if b.start <= step < b.start + b.handling)
             if most[step] + used > room:
                 self.model.add(sum(terms) <= room - used)
 
@@ -161,7 +165,7 @@ class Visit:
         allowed = cp_model.Domain.from_intervals([[low, top] for low, top, _ in call.stretches])
         self.position = model.new_int_var_from_domain(allowed, "")
         model.add_hint(self.position, int(position))
-        self.parts = tuple(part for *_, part in call.stretches)
+        self.berths = tuple(berth for *_, berth in call.stretches)
         self._literals: dict[int, Any] = {}
 
         due = earliest if rules.counts_waiting else max(call.on_time, earliest)

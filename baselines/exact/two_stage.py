@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.annealing.plans import Plans, first_stage
-from baselines.exact.formulation import Berth, Call, Formulation, Visit
+from baselines.exact.formulation import Call, Formulation, Placement, Visit
 from baselines.exact.yard_rule import Cargo, projected
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.records import NEVER, Floats, Ints
@@ -24,11 +24,11 @@ def solve_decision(
 ) -> Decision:
     """Improve on a feasible plan for each scenario. `counts` is how often each was drawn."""
     rules, status, slots = board.rules, board.status, incumbent.slots.tolist()
-    calls = [Call.of(board.calls[slot], rules, board.quay.parts) for slot in slots]
-    formulation, weight = Formulation(rules, board.quay.parts, calls), counts / counts.sum()
+    calls = [Call.of(board.calls[slot], rules, board.quay.berths) for slot in slots]
+    formulation, weight = Formulation(rules, board.quay.berths, calls), counts / counts.sum()
     model, b_end = formulation.model, int(status["b_end"])
     alongside = board.calls[b_end : status["a_end"]]
-    berths = [Berth(*row) for row in alongside[list(Berth._fields)].tolist()]
+    placements = [Placement(*row) for row in alongside[list(Placement._fields)].tolist()]
     cargo = Cargo(*(board.calls[field][slots].astype(np.int64) for field in Cargo._fields))
     load = board.yard - projected(rules, cargo, np.arange(len(board.yard))[:, None]).sum(axis=1)
 
@@ -40,7 +40,7 @@ def solve_decision(
         for scenario, windows in enumerate(_start_windows(board, incumbent, weight))
     ]
     for visits in scenarios:
-        formulation.keep_apart(visits, berths)
+        formulation.keep_apart(visits, placements)
         formulation.limit_yard(visits, cargo, load[rules.period :], range(rules.period, NEVER))
     first, *others = scenarios
     formulation.limit_yard(first, cargo, load, range(rules.period))

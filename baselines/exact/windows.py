@@ -9,7 +9,7 @@ from baselines.annealing.timetable import Timetable
 from baselines.branching import bounding
 from baselines.branching.beam import beam_search
 from baselines.branching.problem import Places, Problem, new_problem
-from baselines.exact.calls import Berth, Call
+from baselines.exact.calls import Call, Placement
 from baselines.exact.formulation import Formulation, Solution, Visit
 from baselines.exact.yard_rule import Cargo, least_load
 from berth_env.core.records import CANCELLED, MILLI, NEVER, Floats, Ints
@@ -28,7 +28,7 @@ class WindowModel:
         calls = self.calls
         self.is_open = calls["start"] == NEVER
         self.release = future.releases
-        rules, self.parts = self.rules, future.layout.parts
+        rules, self.berths = self.rules, future.layout.berths
         releases = zip(calls, self.release.tolist(), strict=True)
         self.ideal = np.array([ideal_start(rules, *pair) for pair in releases])
         least = [time_deviation(rules, *pair) for pair in zip(calls, self.ideal, strict=True)]
@@ -65,7 +65,7 @@ class WindowModel:
         With `alone` they are left out instead, so that the bound holds whatever they do.
         """
         modelled, latest = self._modelled(window), self._latest(timetable, window)
-        formulation = Formulation(self.rules, self.parts, modelled)
+        formulation = Formulation(self.rules, self.berths, modelled)
         columns = self.release[window], latest, timetable.start[window], timetable.position[window]
         visits = [
             Visit(formulation, call, earliest, last, (start, position))
@@ -74,7 +74,7 @@ class WindowModel:
             )
         ]
         stays, starts = self._staying(window, alone), timetable.start
-        formulation.keep_apart(visits, self._berths(timetable, window, stays, latest))
+        formulation.keep_apart(visits, self._placements(timetable, window, stays, latest))
         if self.with_yard:
             self._limit_yard(formulation, visits, window, np.where(stays, starts, NEVER), timetable)
 
@@ -89,9 +89,9 @@ class WindowModel:
     ) -> tuple[Timetable, float]:
         """The same by tree search, without the yard. Returns a timetable and the window's bound."""
         stays, floor = self._staying(window, alone), self.floor[window].sum()
-        berths = self._berths(timetable, window, stays, self._latest(timetable, window))
+        placements = self._placements(timetable, window, stays, self._latest(timetable, window))
         ceiling = self.costs(timetable, window).sum() - floor
-        bound, places = bounding.solve(self._problem(window, berths, True), ceiling, effort)
+        bound, places = bounding.solve(self._problem(window, placements, True), ceiling, effort)
         return _with(timetable, window, places), floor + bound
 
     def sweep(
@@ -102,17 +102,17 @@ class WindowModel:
         for index in range(max(len(windows) - 1, 1)):
             both = np.concatenate(windows[index : index + 2])
             latest = self.release[both].max() + self.calls["handling"][both].sum()
-            problem = self._problem(both, self._berths(timetable, both, stays, latest), False)
+            problem = self._problem(both, self._placements(timetable, both, stays, latest), False)
             timetable = _with(timetable, both, beam_search(problem, self.rules, width, layouts))
             stays[windows[index]] = True
         return timetable
 
     def _modelled(self, window: Ints) -> list[Call]:
-        return [Call.of(call, self.rules, self.parts) for call in self.calls[window]]
+        return [Call.of(call, self.rules, self.berths) for call in self.calls[window]]
 
-    def _problem(self, window: Ints, berths: list[Berth], with_positions: bool) -> Problem:
+    def _problem(self, window: Ints, placements: list[Placement], with_positions: bool) -> Problem:
         releases = self.release[window].tolist()
-        return new_problem(self.rules, self._modelled(window), releases, berths, with_positions)
+        return new_problem(self.rules, self._modelled(window), releases, placements, with_positions)
 
     def _latest(self, timetable: Timetable, window: Ints) -> Ints:
         """A later start would cost more than the timetable's whole window does."""
@@ -123,14 +123,16 @@ class WindowModel:
     def _staying(self, window: Ints, alone: bool) -> Any:
         return ~self.is_open if alone else ~np.isin(np.arange(len(self.calls)), window)
 
-    def _berths(self, timetable: Timetable, window: Ints, stays: Any, latest: Any) -> list[Berth]:
+    def _placements(
+        self, timetable: Timetable, window: Ints, stays: Any, latest: Any
+    ) -> list[Placement]:
         """Those of the calls that stay put which the window's calls can meet."""
         calls, starts = self.calls, timetable.start
         near = stays & (calls["kind"] != CANCELLED)
         near &= starts < (latest + calls["handling"][window]).max()
         near &= starts + calls["handling"] > self.release[window].min()
         columns = starts, calls["handling"], timetable.position, calls["length"]
-        return [*map(Berth._make, np.stack(columns, 1)[near].tolist())]
+        return [*map(Placement._make, np.stack(columns, 1)[near].tolist())]
 
     def _limit_yard(
         self,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.annealing import acceptable_increase
-from berth_env.core.decisions.playout import Plan, Playout, play, take_up
+from berth_env.core.decisions.playout import Plan, Playout, load_plan, play
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Records
 from berth_env.core.resources.board import Board, typical_weight
@@ -58,7 +58,7 @@ def _anneal(
 ) -> None:
     trial, stream = search.trial, search.stream
     seed_stream(stream, seed)
-    take_up(board, plan, playout)
+    load_plan(board, plan, playout)
     for future in range(len(futures)):
         search.costs[future] = play(board, playout, len(plan.order), futures[future])
     played, excess = 0, 0.0  # over the best plan's cost
@@ -67,7 +67,7 @@ def _anneal(
         _copy(plan, trial)
         if not _move(board, trial, stream):
             continue
-        _keep_within_parts(board, trial)
+        _keep_within_berths(board, trial)
         increase = acceptable_increase(search.hottest, search.coldest, played / playouts, stream)
         allowed = board.rules.day * increase
         loss, used = _race(board, playout, futures, search, allowed)
@@ -88,7 +88,7 @@ def _race(
 ) -> tuple[float, int]:
     """The trial's mean loss and the futures played; infinite once it is plainly too dear."""
     size, first = len(futures), integer(search.stream, 0, len(futures) - 1)
-    take_up(board, search.trial, playout)
+    load_plan(board, search.trial, playout)
     total = squares = 0.0
     for done in range(1, size + 1):
         future = (first + done) % size
@@ -148,11 +148,11 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
 
 
 @inline_kernel
-def _keep_within_parts(board: Board, plan: Plan) -> None:
-    parts, segments = board.quay.parts, board.rules.segments
-    for slot in plan.order[: len(plan.order) if len(parts) else 0]:
+def _keep_within_berths(board: Board, plan: Plan) -> None:
+    berths, segments = board.quay.berths, board.rules.segments
+    for slot in plan.order[: len(plan.order) if len(berths) else 0]:
         call = board.calls[slot]
-        plan.position[slot] = nearest_allowed(parts, segments, call, plan.position[slot])
+        plan.position[slot] = nearest_allowed(berths, segments, call, plan.position[slot])
 
 
 @inline_kernel

@@ -11,7 +11,7 @@ from baselines.tabu.priority_list import (
     Limits,
     TabuList,
     decode,
-    enlist,
+    insert_call,
     is_neighbour,
     move,
     new_tabu_list,
@@ -68,10 +68,10 @@ def cost_below(board: Board, starts: Ints, stage: SecondStage, limit: float) -> 
     if not is_new and (stage.values[entry] >= limit or stage.searched[entry] == len(weights)):
         return stage.values[entry]
     stage.quay.size[0] = 0
-    for berth in range(quay.size[0]):
-        if quay.end[berth] > board.rules.period:
-            low, high = quay.low[berth], quay.high[berth]
-            occupy(stage.quay, -1, quay.start[berth], quay.end[berth], low, high - low)
+    for placed in range(quay.size[0]):
+        if quay.end[placed] > board.rules.period:
+            low, high = quay.low[placed], quay.high[placed]
+            occupy(stage.quay, -1, quay.start[placed], quay.end[placed], low, high - low)
     after = Board(board.rules, board.status, board.calls, stage.quay, board.yard)
     if is_new:
         stage.keys[entry], stage.values[entry], stage.searched[entry] = key, 0.0, 0
@@ -95,10 +95,10 @@ def _hand_over_key(board: Board, starts: Ints) -> int:
     for slot in range(board.status.b_end):
         if starts[slot] >= rules.period:
             key ^= mix(slot, -2)  # with -1, slot 0 would hash to 0 and leave no trace
-    for berth in range(quay.size[0]):
-        slot, end = quay.owner[berth], quay.end[berth]
+    for placed in range(quay.size[0]):
+        slot, end = quay.owner[placed], quay.end[placed]
         if end > rules.period:
-            key ^= mix(mix(slot, end), quay.low[berth])
+            key ^= mix(mix(slot, end), quay.low[placed])
         elif board.calls[slot].imports and end + rules.dwell > rules.period:
             key ^= mix(slot, end)
     return key
@@ -110,7 +110,7 @@ def _line_up(board: Board, starts: Ints, release: Ints, tabu: TabuList) -> tuple
     status, count, floor = board.status, 0, 0.0
     for slot in range(status.c_end):
         if slot >= status.a_end or (slot < status.b_end and starts[slot] >= board.rules.period):
-            floor += enlist(board, tabu, count, slot, release[slot])
+            floor += insert_call(board, tabu, count, slot, release[slot])
             count += 1
     return count, floor
 

@@ -13,7 +13,7 @@ from baselines.tabu.priority_list import (
     Limits,
     TabuList,
     decode,
-    enlist,
+    insert_call,
     is_neighbour,
     move,
     new_tabu_list,
@@ -101,7 +101,7 @@ def _search(board: Board, tabu: TabuList, stage: SecondStage, best_order: Ints) 
     seed_stream(tabu.stream, stage.seed)
     floor = c_floor = _class_c_floor(board, stage.scenarios)
     for slot in range(count):
-        floor += enlist(board, tabu, slot, slot, max(board.calls[slot].arrival, 0))
+        floor += insert_call(board, tabu, slot, slot, max(board.calls[slot].arrival, 0))
         best_order[slot] = slot
     best = _value(board, tabu, stage, 0, floor, c_floor, math.inf)
     undo_to(board, base)

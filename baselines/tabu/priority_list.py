@@ -51,7 +51,7 @@ def new_tabu_list(limits: Limits, slots: int, nearest: bool = False) -> TabuList
 
 
 @kernel
-def enlist(board: Board, tabu: TabuList, count: int, slot: int, release: int) -> float:
+def insert_call(board: Board, tabu: TabuList, count: int, slot: int, release: int) -> float:
     """Insert a call into a list of `count`, first come first served, and return its floor."""
     call = board.calls[slot]
     start, position = cheapest_place(board, call, release)

@@ -12,9 +12,9 @@ from berth_env.config.unused import warn_of_unused
 from berth_env.errors import InputError, unknown, warn
 from berth_env.tables.call_rows import CallRow, CallRows, parse_rows
 from berth_env.tables.cells import date_orders, decimal_mark, parse_amount, parse_name
-from berth_env.tables.choosing import Wishes, choose_columns
 from berth_env.tables.columns import COLUMNS, NAMES, REQUIRED, SPELLINGS, STAYS, TIMES, spelling
 from berth_env.tables.hours import as_text, later
+from berth_env.tables.optional_columns import ColumnRequest, choose_columns
 from berth_env.tables.reading import Table, read_table
 from berth_env.tables.shifts import note_shifts
 from berth_env.tables.writing import csv_bytes, write_files
@@ -66,9 +66,9 @@ def execute(options: argparse.Namespace) -> int:
         raise InputError("revisions need both --column call=… and --column announced=…")
     # An optional column that is only recognised goes along as it is, and is checked where used.
     passing = {c: table.headers[c] for c in _PASSED_ON if c in table.headers and c not in named}
-    wishes = Wishes(berths=True, weights=True, revisions="call" in named)
+    request = ColumnRequest(berths=True, weights=True, revisions="call" in named)
     table.leave_out(*(c for c in passing if c != "berth" or table.cells("length_m")))
-    choose_columns(table, wishes)
+    choose_columns(table, request)
     passing = {c: name for c, name in passing.items() if c not in {*table.headers, *table.repeated}}
     note_shifts(table, table.headers | passing)
     for stay in (c for c in named if c in STAYS and c not in table.headers):

@@ -6,7 +6,7 @@ import numpy as np
 
 from berth_env.config.grid import DAY_H
 from berth_env.config.keys import Config
-from berth_env.core.records import HAZARDS, MILLI, NEVER, PART, Record, Records, Rules
+from berth_env.core.records import BERTH, DISRUPTIONS, MILLI, NEVER, Record, Records, Rules
 from berth_env.errors import InputError, unknown
 
 PERIOD_DAYS = {"weekly": 7, "daily": 1}
@@ -23,8 +23,8 @@ def make_rules(
     day = grid.steps_up(DAY_H)
     steps = PERIOD_DAYS[period] * day
     foresight = steps if config.foresight_h is None else grid.steps_down(config.foresight_h)
-    drifts = bool(config.slip_per_day or config.arrival_error_h or config.handling_spread)
-    on_forecasts = drifts or revised or foresight != steps
+    slips = bool(config.slip_per_day or config.arrival_error_h or config.handling_spread)
+    on_forecasts = slips or revised or foresight != steps
     delay = grid.whole_steps(config.delay_h)
     if config.tail_share:
         delay = delay[0], delay[1] + grid.steps_down(config.tail_max_h)
@@ -54,9 +54,9 @@ def make_rules(
     )
 
 
-def make_parts(config: Config) -> Records:
+def make_berths(config: Config) -> Records:
     """The berths end to end, each rounded down to whole segments."""
-    parts, low = np.zeros(len(config.berths), PART), 0
+    parts, low = np.zeros(len(config.berths), BERTH), 0
     for index, berth in enumerate(config.berths):
         high = low + config.grid.segments_down(berth.length_m)
         depth = NEVER if berth.depth_m is None else in_thousandths(berth.depth_m)
@@ -68,7 +68,7 @@ def in_thousandths(value: float) -> int:
     return round(round(value, 3) * MILLI)
 
 
-def make_hazards(config: Config, longest_stay: int) -> Record:
+def make_disruptions(config: Config, longest_stay: int) -> Record:
     grid = config.grid
     values = {
         "late": config.late_share,
@@ -90,7 +90,7 @@ def make_hazards(config: Config, longest_stay: int) -> Record:
         "notice": grid.steps_up(config.notice_h),
         "longest_stay": longest_stay,
     }
-    return np.array([tuple(values[name] for name in HAZARDS.names or ())], HAZARDS)[0]
+    return np.array([tuple(values[name] for name in DISRUPTIONS.names or ())], DISRUPTIONS)[0]
 
 
 def most_revisions(config: Config) -> int:

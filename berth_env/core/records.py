@@ -29,7 +29,7 @@ ARRIVAL_RECORDED, HANDLING_RECORDED = 1, 2  # bits: it is replayed, not drawn
 MILLI = 1000  # draughts and depths are in millimetres, and weights in thousandths
 
 # A part of the waterfront, from segment `low` up to `high`.
-PART = int_record("low", "high", "depth", "one_vessel")
+BERTH = int_record("low", "high", "depth", "one_vessel")
 
 TEMPLATE_FIELDS = (
     "length",
@@ -130,7 +130,7 @@ class Rules(NamedTuple):
 
 
 # What only the drawing of an episode needs. Durations are in steps.
-HAZARDS = np.dtype(
+DISRUPTIONS = np.dtype(
     [
         *((share, np.float64) for share in ("late", "early", "tail", "cancelled")),
         *((count, np.float64) for count in ("unscheduled_a_week", "closures_a_week")),

@@ -17,9 +17,9 @@ from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
 from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over, check_format
 from berth_env.episodes.future import Future
-from berth_env.episodes.reading_off import read_schedule
 from berth_env.episodes.resampling import resample
 from berth_env.episodes.schedule import Schedule
+from berth_env.episodes.schedule_reader import read_schedule
 from berth_env.episodes.simulation import Simulation
 from berth_env.errors import InputError, UnexpectedKeywordError, unknown
 

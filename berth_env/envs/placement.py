@@ -8,8 +8,8 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from berth_env.config.kernel_rules import most_revisions
-from berth_env.core.decisions import features, outlook
-from berth_env.core.decisions.assessment import Outlook, new_outlook
+from berth_env.core.decisions import completion_features, features
+from berth_env.core.decisions.assessment import Assessment, new_assessment
 from berth_env.core.decisions.observation import LIMIT
 from berth_env.core.decisions.turn import CANDIDATES, RIVALS, new_turn
 from berth_env.core.jit import without_dispatch
@@ -29,7 +29,7 @@ VERSIONS: dict[int, Shapes] = {
         "rivals": (RIVALS, len(features.RIVAL_FEATURES)),
         "status": (len(source.STATUS_FEATURES),),
     }
-    for source in (features, outlook)
+    for source in (features, completion_features)
 }
 SHAPES = VERSIONS[1]
 
@@ -49,10 +49,10 @@ def version_of(candidates: Any) -> int | None:
     return sizes.get(np.shape(candidates)[-1:])
 
 
-def outlook_for(board: Board, layout: Layout, version: int) -> Outlook | None:
+def assessment_for(board: Board, layout: Layout, version: int) -> Assessment | None:
     if version == 1:
         return None
-    return new_outlook(board, layout.prior, most_revisions(layout.config))
+    return new_assessment(board, layout.prior, most_revisions(layout.config))
 
 
 class BerthPlacementEnv(AnyPeriodEnv):
@@ -66,7 +66,7 @@ class BerthPlacementEnv(AnyPeriodEnv):
         self.action_space = spaces.Discrete(CANDIDATES)
         self.array_shapes = tuple(VERSIONS[version].values())
         turn, km = new_turn(board, version > 1), self.layout.segment_km
-        more = outlook_for(board, self.layout, version)
+        more = assessment_for(board, self.layout, version)
         self.kernel_state = by_turn.TurnState(self._state, turn, km, more)
 
     def _begin(self, *arguments: Any) -> int:
@@ -105,7 +105,7 @@ class BerthPlacementEnv(AnyPeriodEnv):
 class BerthPlacementV1Env(BerthPlacementEnv):
     """The same turns and candidates, whose features also say what greedy completions cost."""
 
-    features_version = outlook.FEATURES_VERSION
+    features_version = completion_features.FEATURES_VERSION
 
 
 def as_choice(action: ArrayLike) -> int:

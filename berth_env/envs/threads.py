@@ -18,7 +18,7 @@ def share_job(run: Callable[..., None], arguments: tuple[Any, ...], job: Job) ->
     """Work on a job with as many threads as it has shares, and return once it is done."""
     failures: list[Exception] = []
     for thread in range(1, len(job.counters) - 1):
-        hand_over(thread, _help, run, arguments, job, thread, failures)
+        submit(thread, _help, run, arguments, job, thread, failures)
     run(*arguments, job, 0)
     if failures:
         raise failures[0]
@@ -38,7 +38,7 @@ def _help(
         job.counters[0] = len(job.commands)  # or the first thread would wait for this one for ever
 
 
-def hand_over(thread: int, function: Any, *arguments: Any) -> None:
+def submit(thread: int, function: Any, *arguments: Any) -> None:
     """Have a helper thread call a function. Nothing comes back."""
     _inbox(os.getpid(), thread).put((function, arguments))
 

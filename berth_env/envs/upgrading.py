@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from berth_env.core.episode.draw import add_next_week
-from berth_env.core.episode.knowledge import survey
+from berth_env.core.episode.knowledge import fill_board
 from berth_env.core.records import NEVER, SERVICE, UNSCHEDULED
 from berth_env.core.resources.cost import unavoidable_cost
 from berth_env.core.resources.placement import place
@@ -49,10 +49,10 @@ def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
     # The calls placed since the decision point keep their slots.
     starts = calls["start"].copy()
     calls["start"][is_served & (starts >= progress["now"])] = NEVER
-    survey(episode, new.roster, new.board)
+    fill_board(episode, new.class_lists, new.board)
     calls["start"], quay = starts, old.board.quay
-    for berth in range(new.board.quay.size[0], quay.size[0]):
-        place(new.board, quay.owner[berth], quay.start[berth], quay.low[berth])
+    for placed in range(new.board.quay.size[0], quay.size[0]):
+        place(new.board, quay.owner[placed], quay.start[placed], quay.low[placed])
 
 
 def _copy(source: Any, target: Any) -> None:

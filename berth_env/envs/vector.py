@@ -16,7 +16,7 @@ from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import CALL, Ints
 from berth_env.core.stepping import batch
-from berth_env.core.stepping.batch import LOOK, RESET, STEP, Job
+from berth_env.core.stepping.batch import OBSERVE, RESET, STEP, Job
 from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.base import BerthEnv, step_info
 from berth_env.envs.batch_rows import copy_row, only_rows, take_rows, with_masks
@@ -27,8 +27,8 @@ from berth_env.envs.rule import BerthRuleEnv
 from berth_env.envs.threads import available_cores, share_job
 from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over, check_format
 from berth_env.episodes.future import Future
-from berth_env.episodes.reading_off import read_schedule
 from berth_env.episodes.schedule import Schedule
+from berth_env.episodes.schedule_reader import read_schedule
 from berth_env.errors import InputError
 
 _EPISODES_A_THREAD = 16  # with fewer, waking a thread costs more than it saves
@@ -148,7 +148,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
                 seeds[index] = self.np_random.integers(SEEDS) if one is None else one
         picks = zip(terminals, seeds.tolist(), strict=True)
         picked = np.array([pick_terminal(*pick, len(self._spans)) for pick in picks], np.int64)
-        commands = np.where(chosen, RESET, LOOK)
+        commands = np.where(chosen, RESET, OBSERVE)
         observation, job = self._work(commands, self._no_actions, seeds, picked)
         self._finished = self._finished & ~chosen
         self._elapsed[chosen] = 0

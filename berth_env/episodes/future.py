@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from berth_env.core.arrays import with_own_memory
 from berth_env.core.decisions.action import apply_action
-from berth_env.core.episode.announcements import first_decision, hear
+from berth_env.core.episode.announcements import first_decision, update_announcement
 from berth_env.core.episode.knowledge import exports_until, is_awaited, is_settled
 from berth_env.core.episode.truth import Episode, is_open
 from berth_env.core.jit import kernel
@@ -25,7 +25,7 @@ from berth_env.core.records import (
 )
 from berth_env.core.resources.board import Board, new_board
 from berth_env.core.resources.cost import call_cost, unavoidable_cost
-from berth_env.core.resources.placement import moor_class_a
+from berth_env.core.resources.placement import place_class_a
 from berth_env.core.resources.yard import accumulate, mark_containers, mark_exports
 from berth_env.core.stepping import by_period
 from berth_env.core.stepping.by_period import State
@@ -108,12 +108,12 @@ class Future:
     @property
     def class_b(self) -> Ints:
         """The index in `calls` of each class B slot."""
-        return self._state.roster.class_b[: self._state.board.status["b_end"]]
+        return self._state.class_lists.class_b[: self._state.board.status["b_end"]]
 
     @property
     def class_c(self) -> Ints:
         status = self._state.board.status
-        return self._state.roster.class_c[: status["c_end"] - status["a_end"]]
+        return self._state.class_lists.class_c[: status["c_end"] - status["a_end"]]
 
     @property
     def held_until(self) -> Ints:
@@ -165,7 +165,7 @@ class Future:
         )
         indices = np.concatenate(groups)
 
-        board = new_board(rules, len(indices), len(seen.yard) + steps, self.layout.parts)
+        board = new_board(rules, len(indices), len(seen.yard) + steps, self.layout.berths)
         for field in set(KNOWN_CALL.names or ()) & set(calls.dtype.names):
             board.calls[field] = calls[field][indices] - (now if field in _TIMES else 0)
         # The yard rule goes by what a planner would know, so this keeps the projected end.
@@ -177,12 +177,12 @@ class Future:
         status = board.status
         status["b_end"], status["a_end"], status["c_end"] = np.cumsum([len(g) for g in groups])
         status["later_end"] = status["c_end"]
-        moor_class_a(board)
+        place_class_a(board)
         _project_yard(np.concatenate([calls, self.next_week]), rules, now, ends, board.yard)
         return board, indices
 
 
-class Door:
+class FutureAccess:
     """How a policy with `sees_future` reaches the environment that it was made for."""
 
     def __init__(self, env: Any) -> None:
@@ -219,7 +219,7 @@ def _await_plans(episode: Episode, rules: Rules, releases: Ints) -> None:
         now = max(first_decision(rules, call), episode.progress.now)
         while call.start == NEVER:
             if is_awaited(rules, call, now):
-                hear(episode, rules, index, now)
+                update_announcement(episode, rules, index, now)
                 if max(call.expected, call.arrival) < now + rules.period:
                     releases[index] = max(releases[index], now)
                     break
@@ -234,7 +234,7 @@ def _project(episode: Episode, rules: Rules, ends: Ints) -> None:
         if is_settled(rules, call, now):
             ends[index] = call.start + call.handling
         else:
-            hear(episode, rules, index, now)
+            update_announcement(episode, rules, index, now)
             ends[index] = exports_until(episode, rules, index, now)
 
 

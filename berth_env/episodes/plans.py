@@ -42,7 +42,7 @@ def as_possible_rows(board: Board, plan: ArrayLike) -> Ints:
 def _move_to_where_they_fit(board: Board, rows: Ints) -> None:
     for row in rows:
         call = board.calls[row[0]]
-        row[2] = nearest_allowed(board.quay.parts, board.rules.segments, call, row[2])
+        row[2] = nearest_allowed(board.quay.berths, board.rules.segments, call, row[2])
 
 
 def as_plan(board: Board, rows: Ints) -> Plan:

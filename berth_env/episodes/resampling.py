@@ -6,7 +6,7 @@ import numpy as np
 
 from berth_env.core.episode.draw import add_next_week, draw_episode
 from berth_env.core.episode.knowledge import reach
-from berth_env.core.episode.odds import new_prior
+from berth_env.core.episode.posterior import new_prior
 from berth_env.core.episode.redraw import redraw_services
 from berth_env.core.records import (
     CANCELLED,
@@ -36,7 +36,9 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
     room = len(episode.calls) - 1 - len(kept) - len(terminal.next_week)
     _replace_calls(state, kept, events[:room])
     episode.stream[:] = rng.integers(2**62), 0
-    redraw_services(episode, rules, new_prior(rules, episode.hazards), np.zeros(1, KNOWN_CALL)[0])
+    redraw_services(
+        episode, rules, new_prior(rules, episode.disruptions), np.zeros(1, KNOWN_CALL)[0]
+    )
     episode.stream[:] = 0
 
     calls = episode.calls[: progress["count"]]
@@ -54,7 +56,7 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
 def _another(state: State, terminal: Terminal, rng: np.random.Generator) -> Records:
     """The calls of another episode on the same terminal."""
     other, board = copy.deepcopy(state.episode), state.board
-    draw_episode(other, board.rules, board.quay.parts, terminal.rows, int(rng.integers(2**62)))
+    draw_episode(other, board.rules, board.quay.berths, terminal.rows, int(rng.integers(2**62)))
     return other.calls[: other.progress["count"]]
 
 
@@ -80,7 +82,7 @@ def _replace_calls(state: State, kept: np.ndarray, added: Records) -> None:
     moved = np.zeros(len(episode.calls), np.int64)
     moved[kept] = places[: len(kept)]
     counts = np.diff([0, *state.board.status[["b_end", "a_end", "c_end", "later_end"]].item()])
-    for members, count in zip(state.roster, counts, strict=True):
+    for members, count in zip(state.class_lists, counts, strict=True):
         members[:count], members[count:] = moved[members[:count]], 0
     planned = episode.plans[: progress["logged"]]
     planned["call"] = moved[planned["call"]]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from berth_env.config.kernel_rules import most_revisions
-from berth_env.core.decisions.playout import Plan, Playout, new_playout, play, take_up
-from berth_env.core.episode.odds import Prior, sample_call
+from berth_env.core.decisions.playout import Plan, Playout, load_plan, new_playout, play
+from berth_env.core.episode.posterior import Prior, sample_call
 from berth_env.core.jit import kernel
 from berth_env.core.records import (
     OPTIONAL_FIELDS,
@@ -118,7 +118,7 @@ def _play_each(
     rules = board.rules
     for slot in plan.order[planned:]:
         plan.start[slot] = ideal_start(rules, board.calls[slot], rules.period)
-    take_up(board, plan, playout)
+    load_plan(board, plan, playout)
     for future, calls in enumerate(futures):
         for slot, call in enumerate(calls):
             call.held_until = end_of_hold(rules, board.calls[slot], call.arrival)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_hazards, make_rules, most_revisions
-from berth_env.core.episode.knowledge import new_roster
+from berth_env.config.kernel_rules import make_disruptions, make_rules, most_revisions
+from berth_env.core.episode.knowledge import new_class_lists
 from berth_env.core.episode.truth import new_episode
 from berth_env.core.resources.board import new_board
 from berth_env.core.resources.dispatch import new_dispatch
@@ -56,15 +56,15 @@ class Simulation:
         added = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
         calls = extent.calls + added * extent.weeks + extent.next_week + 1
         steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
-        hazards = make_hazards(config, extent.longest_stay)
+        disruptions = make_disruptions(config, extent.longest_stay)
         # Room for full plans until long after the last week.
         periods = (extent.weeks + _LOGGED_OVERTIME_WEEKS) * rules.week // rules.period
         plans = layout.b_slots * periods if layout.executes else 0
         revisions = most_revisions(config) + extent.revisions
         return State(
-            episode=new_episode(calls, errors, hazards, revisions, plans),
-            roster=new_roster(layout.b_slots, layout.slots),
-            board=new_board(rules, layout.slots, steps, layout.parts),
+            episode=new_episode(calls, errors, disruptions, revisions, plans),
+            class_lists=new_class_lists(layout.b_slots, layout.slots),
+            board=new_board(rules, layout.slots, steps, layout.berths),
             scratch=np.zeros(max(steps, layout.slots), np.int64),
             units=layout.units,
             dispatch=new_dispatch(layout.b_slots),

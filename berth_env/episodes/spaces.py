@@ -11,7 +11,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_hazards, make_parts, make_rules
+from berth_env.config.kernel_rules import make_berths, make_disruptions, make_rules
 from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.decisions.observation import (
@@ -34,7 +34,7 @@ from berth_env.core.decisions.observation import (
 )
 from berth_env.core.episode.handling import longest_handling
 from berth_env.core.episode.knowledge import complete_board, template_view
-from berth_env.core.episode.odds import Prior, new_prior
+from berth_env.core.episode.posterior import Prior, new_prior
 from berth_env.core.episode.truth import executes
 from berth_env.core.records import MILLI, Floats, Floats32, Ints, Records, Rules
 from berth_env.core.resources.board import Board, new_board
@@ -99,12 +99,17 @@ class Layout:
     @cached_property
     def prior(self) -> Prior:
         """The config's disruptions, for drawing futures."""
-        return new_prior(self.rules, make_hazards(self.config, 0))
+        return new_prior(self.rules, make_disruptions(self.config, 0))
 
     @cached_property
-    def parts(self) -> Records:
+    def berths(self) -> Records:
         """The config's berths, in segments."""
-        return make_parts(self.config)
+        return make_berths(self.config)
+
+    @property
+    def parts(self) -> Records:
+        """The name of `berths` in release 0.2.0."""
+        return self.berths
 
     @cached_property
     def executes(self) -> bool:
@@ -145,7 +150,7 @@ class Layout:
     def read(self, observation: Mapping[str, ArrayLike]) -> Board:
         """Rebuild the board, in whole steps, segments and TEU, from one observation."""
         rules = self.rules
-        board = new_board(rules, self.slots, self.steps, self.parts)
+        board = new_board(rules, self.slots, self.steps, self.berths)
         for keys, unit in (
             (self._time_keys, rules.week),
             (QUAY_KEYS, rules.segments),
@@ -198,7 +203,7 @@ class Layout:
             for name in _SIZING_RULES
             if getattr(board.rules, name) != getattr(self.rules, name)
         ]
-        if board.quay.parts.tobytes() != self.parts.tobytes():
+        if board.quay.berths.tobytes() != self.berths.tobytes():
             differing.append("berths")
         if len(board.class_b) > self.b_slots:
             differing.append("class B slots")

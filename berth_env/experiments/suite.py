@@ -9,7 +9,7 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.loading import CONFIGS, load_config
-from berth_env.core.records import PART, TEMPLATE_FIELDS
+from berth_env.core.records import BERTH, TEMPLATE_FIELDS
 from berth_env.envs.base import BerthEnv
 from berth_env.experiments.problem import TEST_POOL, TEST_POOLS, UNCERTAIN_TEST_POOLS
 
@@ -44,8 +44,8 @@ def fingerprint(env: BerthEnv) -> str:
     if rules.on_forecasts:
         parts += [future.revisions["at"], future.revisions["shift"], calls["drift"]]
         parts.append(np.array([rules.period, rules.foresight, rules.arrival_error]))
-    if len(env.layout.parts) or rules.counts_waiting:
-        parts += [calls["draught"], *(env.layout.parts[name] for name in PART.names or ())]
+    if len(env.layout.berths) or rules.counts_waiting:
+        parts += [calls["draught"], *(env.layout.berths[name] for name in BERTH.names or ())]
         parts.append(np.array([rules.counts_waiting]))
     if env.layout.units.weight:
         parts.append(calls["extra_weight"])

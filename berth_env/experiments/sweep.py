@@ -16,16 +16,16 @@ from berth_env.errors import InputError, warn
 from berth_env.experiments import result_folder
 from berth_env.experiments.attachments import Attachments
 from berth_env.experiments.bars import episode_bar
-from berth_env.experiments.entrants import Entrant, labelled
 from berth_env.experiments.experiment import Experiment
 from berth_env.experiments.one_episode import make_env, ready_policy
+from berth_env.experiments.policy_builders import PolicyBuilder, labelled
 from berth_env.experiments.problem import Problem
 from berth_env.experiments.statistics import Summary, summarise
 from berth_env.experiments.summary_table import as_table
 from berth_env.experiments.task import (
     Episode,
     Failure,
-    Shipment,
+    SharedInputs,
     Task,
     run_task,
     with_unavoidable_cost,
@@ -113,9 +113,9 @@ def run_experiment(
     names = [entrant for entrant in entrants.values() if isinstance(entrant, str)]
     values = [value for settings in experiment.options.values() for value in settings.values()]
     attachments, sweep = Attachments(configs.values(), names, values), uuid.uuid4().hex
-    shipment = Shipment(attachments if scheduler else Attachments(), entrants)
+    shared_inputs = SharedInputs(attachments if scheduler else Attachments(), entrants)
     for entrant in entrants.values():
-        if isinstance(entrant, Entrant) and (scheduler or jobs > 1):
+        if isinstance(entrant, PolicyBuilder) and (scheduler or jobs > 1):
             entrant.pack()
     tasks = [
         Task(
@@ -131,7 +131,7 @@ def run_experiment(
         kept = {(episode.problem, episode.policy, episode.seed): episode for episode in stored}
         played = {t[:3]: with_unavoidable_cost(kept[t[:3]], t) for t in tasks if t[:3] in kept}
         left, failures = [task for task in tasks if task[:3] not in played], []
-        results = run_all(run_task, left, shipment, jobs, scheduler)
+        results = run_all(run_task, left, shared_inputs, jobs, scheduler)
         bar = episode_bar(len(tasks), len(played))
         with bar, closing(results):
             for task, result in results:
@@ -156,12 +156,14 @@ def run_experiment(
     return evaluation
 
 
-def _entrant(policy: PolicyLike) -> str | Entrant:
-    return os.fspath(policy) if isinstance(policy, str | os.PathLike) else Entrant(policy)
+def _entrant(policy: PolicyLike) -> str | PolicyBuilder:
+    return os.fspath(policy) if isinstance(policy, str | os.PathLike) else PolicyBuilder(policy)
 
 
 def _check(
-    experiment: Experiment, configs: Mapping[str, Config], entrants: Mapping[str, str | Entrant]
+    experiment: Experiment,
+    configs: Mapping[str, Config],
+    entrants: Mapping[str, str | PolicyBuilder],
 ) -> tuple[list[str], dict[str, str]]:
     """Build each environment and policy once, so that bad input is refused before any work.
 
@@ -188,7 +190,7 @@ def _settings(
     experiment: Experiment,
     configs: Mapping[str, Config],
     attachments: Attachments,
-    entrants: Mapping[str, str | Entrant],
+    entrants: Mapping[str, str | PolicyBuilder],
 ) -> Any:
     """All that decides the results. A policy's source may change, so that a fault can be fixed."""
     problems = {

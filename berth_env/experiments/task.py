@@ -10,8 +10,8 @@ from berth_env.config import Config
 from berth_env.envs.base import BerthEnv
 from berth_env.errors import InputWarning
 from berth_env.experiments.attachments import Attachments
-from berth_env.experiments.entrants import Entrant
 from berth_env.experiments.one_episode import make_env, play, ready_policy
+from berth_env.experiments.policy_builders import PolicyBuilder
 from berth_env.experiments.suite import stored_reference
 from berth_env.policies.planner import Policy
 
@@ -54,19 +54,19 @@ class Failure(NamedTuple):
     error: str
 
 
-class Shipment(NamedTuple):
+class SharedInputs(NamedTuple):
     """What every task of a sweep needs."""
 
     attachments: Attachments
-    policies: Mapping[str, str | Entrant]  # by label
+    policies: Mapping[str, str | PolicyBuilder]  # by label
 
 
-def run_task(task: Task, shipment: Shipment) -> Episode | Failure:
+def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
     try:
-        env = _env(shipment.attachments.unpack_config(task.config), task.period, task.sweep)
+        env = _env(shared_inputs.attachments.unpack_config(task.config), task.period, task.sweep)
         built = _policies(env)
         if task.policy not in built:
-            built[task.policy] = _build(task, shipment, env)
+            built[task.policy] = _build(task, shared_inputs, env)
         policy = built[task.policy]
         outcome = play(env, policy, task.seed)
     except (Exception, SystemExit):  # a user's policy may raise anything; the sweep goes on
@@ -109,8 +109,8 @@ def _policies(env: BerthEnv) -> dict[str, Policy]:
     return {}
 
 
-def _build(task: Task, shipment: Shipment, env: BerthEnv) -> Policy:
-    attachments, policy = shipment.attachments, shipment.policies[task.policy]
+def _build(task: Task, shared_inputs: SharedInputs, env: BerthEnv) -> Policy:
+    attachments, policy = shared_inputs.attachments, shared_inputs.policies[task.policy]
     settings = {key: attachments.unpack_setting(value) for key, value in task.settings.items()}
     name = attachments.unpack_policy(policy) if isinstance(policy, str) else policy
     return ready_policy(name, env, settings)

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from berth_env.core.decisions.outlook import describe_turn
+from berth_env.core.decisions.completion_features import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, new_turn, take_turn
-from berth_env.core.decisions.waiving import commit_waived
+from berth_env.core.decisions.yard_exemption import commit_exempt
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.quay import NOWHERE
-from berth_env.envs.placement import VERSIONS, as_choice, outlook_for, version_of
+from berth_env.envs.placement import VERSIONS, as_choice, assessment_for, version_of
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
 from berth_env.policies.planner import Planner, is_batch
 
 _first_turn, _take_turn = without_dispatch(first_turn), without_dispatch(take_turn)
-_commit_waived = without_dispatch(commit_waived)
+_commit_exempt = without_dispatch(commit_exempt)
 _describe = {version: without_dispatch(describe_turn) for version in VERSIONS}
 
 
@@ -30,14 +30,14 @@ def take_turns(
     """Place or defer each class B call on the board, as `choose` says from the turn's features."""
     layout.check(board)
     board.clear()
-    turn, outlook = new_turn(board, version > 1), outlook_for(board, layout, version)
+    turn, assessment = new_turn(board, version > 1), assessment_for(board, layout, version)
     _first_turn(board, turn)
     while turn.cursor["slot"] != NOWHERE:
         features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
-        _describe[version](board, turn, layout.segment_km, outlook, *features)
+        _describe[version](board, turn, layout.segment_km, assessment, *features)
         _take_turn(board, turn, as_choice(choose(turn, features)))
     if turn.cursor["waived_last"]:
-        _commit_waived(board)
+        _commit_exempt(board)
 
 
 def as_tables(observation: Mapping[str, Any], version: int) -> list[Floats32]:

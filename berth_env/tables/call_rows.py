@@ -9,11 +9,11 @@ from berth_env.config.dialect import MAX_STAY_H, Dialect
 from berth_env.config.grid import DAY_H, WEEK_H
 from berth_env.errors import InputError, warn
 from berth_env.tables.cells import Values, parse_cells
-from berth_env.tables.choosing import Wishes, choose_columns
 from berth_env.tables.columns import REQUIRED, SPELLINGS, STAYS, spelling
 from berth_env.tables.dates import parse_time_of_week
-from berth_env.tables.doubts import warn_of_doubts, warn_of_partial_actuals
 from berth_env.tables.hours import count_in_hours
+from berth_env.tables.optional_columns import ColumnRequest, choose_columns
+from berth_env.tables.plausibility import warn_of_implausible, warn_of_partial_actuals
 from berth_env.tables.reading import Row, Table, read_table
 from berth_env.tables.revisions import by_call
 from berth_env.tables.shifts import note_shifts
@@ -66,12 +66,12 @@ def read_call_rows(
     path: Path,
     dialect: Dialect,
     weekly: bool = False,
-    wishes: Wishes = Wishes(),  # noqa: B008
+    request: ColumnRequest = ColumnRequest(),  # noqa: B008
 ) -> CallRows:
     table = read_table(path, SPELLINGS, REQUIRED, dialect)
     if not table.rows:
         raise InputError(f"{path}: the file lists no calls")
-    choose_columns(table, wishes, weekly)
+    choose_columns(table, request, weekly)
     note_shifts(table, table.headers)
     if table.unused:
         warn(f"{path}: these columns are not used: {', '.join(table.unused)}")
@@ -102,7 +102,7 @@ def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool 
             sound += [call] if call and row.number not in table.faults else []
         lines += sound
         calls += [_revised(sound) if "call" in table.headers else sound[0]] if sound else []
-    warn_of_doubts(table, calls, weekly)
+    warn_of_implausible(table, calls, weekly)
     warn_of_partial_actuals(table, calls)
     return CallRows(table, calls, origin, tuple(sorted(lines, key=lambda call: call.row.number)))
 

@@ -15,9 +15,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 from berth_env.tables.columns import AMOUNTS, TIMES, is_blank
-from berth_env.tables.doubts import listing
 from berth_env.tables.formats import Spaced
 from berth_env.tables.numbers import is_number
+from berth_env.tables.plausibility import listing
 from berth_env.tables.reading import Table
 
 _SAMPLE = 2000  # lines, to learn what each column looks like

@@ -6,7 +6,7 @@ import math
 from berth_env.config.grid import DAY_H, WEEK_H
 from berth_env.errors import warn
 from berth_env.tables.cells import Values
-from berth_env.tables.doubts import listing
+from berth_env.tables.plausibility import listing
 from berth_env.tables.reading import Row, Table
 
 _OVERDUE_H = 2 * WEEK_H  # no call is revised this long after it should have left

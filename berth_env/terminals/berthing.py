@@ -10,7 +10,7 @@ from berth_env.core.resources.waterfront import NOWHERE
 from berth_env.errors import InputError, unknown, warn
 from berth_env.tables.call_rows import CallRow, CallRows, name_and_row
 from berth_env.tables.columns import spelling
-from berth_env.tables.doubts import listing
+from berth_env.tables.plausibility import listing
 
 _USUAL_LENGTH_M = 300  # of a one-vessel berth that is known by its name alone
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_parts, make_rules
+from berth_env.config.kernel_rules import make_berths, make_rules
 from berth_env.core.records import CALL, REVISED, Records, Rules
 from berth_env.core.resources.dated_template import give_positions
 from berth_env.core.resources.quay import NOWHERE, new_quay
 from berth_env.errors import InputError, warn
 from berth_env.tables.call_rows import CallRows, name_and_row
-from berth_env.tables.doubts import listing
 from berth_env.tables.hours import later
+from berth_env.tables.plausibility import listing
 from berth_env.terminals.on_grid import (
     GridCalls,
     extent_of,
@@ -77,7 +77,7 @@ def _with_positions(listed: GridCalls, path: Path, config: Config, rules: Rules)
             (calls["template_position"] == NOWHERE) & ((named != NOWHERE) | (not only_named))
         ).any():
             planned = calls["template_start"].copy()
-            quay = new_quay(rules.segments, len(calls), make_parts(config))
+            quay = new_quay(rules.segments, len(calls), make_berths(config))
             give_positions(calls, quay, named, only_named)
             moved += [rows[index] for index in np.flatnonzero(calls["template_start"] > planned)]
             listed = listed.sorted("template_start")

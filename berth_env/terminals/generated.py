@@ -7,12 +7,12 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
-from berth_env.config.kernel_rules import in_thousandths, make_parts, make_rules
+from berth_env.config.kernel_rules import in_thousandths, make_berths, make_rules
 from berth_env.config.unused import unused_keys, warn_of_unused
 from berth_env.core.episode.handling import longest_handling
 from berth_env.core.records import CALL, Ints, Records, Rules
 from berth_env.core.resources.quay import new_quay
-from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD
+from berth_env.core.resources.waterfront import NO_BERTHS, NOWHERE, WORD
 from berth_env.core.resources.weekly_template import search_template
 from berth_env.errors import InputError, warn
 from berth_env.terminals.terminal import Extent, Terminal, repeat_weekly, warm_weeks
@@ -87,7 +87,7 @@ def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
         seeds = np.random.SeedSequence(config.terminal_seed, spawn_key=(index, attempt))
         services, names = _draw_fleet(config, rules, np.random.Generator(np.random.PCG64(seeds)))
         uses.append(least_use(services, rules))
-        if plan_template(services, rules, make_parts(config)):
+        if plan_template(services, rules, make_berths(config)):
             return services, names
     quay_use, yard_use = np.mean(uses, axis=0)
     yard = f" and {yard_use:.0%} of the yard (yard_teu = {config.yard_teu})" if yard_use else ""
@@ -103,7 +103,7 @@ def name_of_quay(config: Config) -> str:
 
 
 def plan_template(
-    services: Records, rules: Rules, parts: Records = NO_PARTS, named: Ints | None = None
+    services: Records, rules: Rules, parts: Records = NO_BERTHS, named: Ints | None = None
 ) -> bool:
     """Write a template into services in order of arrival, if one is found."""
     count, words = len(services), math.ceil(rules.segments / WORD)

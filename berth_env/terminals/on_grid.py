@@ -21,8 +21,8 @@ from berth_env.core.records import (
 )
 from berth_env.errors import InputError, warn
 from berth_env.tables.call_rows import CallRow, CallRows, name_and_row, read_call_rows
-from berth_env.tables.choosing import Wishes
-from berth_env.tables.doubts import listing
+from berth_env.tables.optional_columns import ColumnRequest
+from berth_env.tables.plausibility import listing
 from berth_env.terminals.berthing import Place, find_places, with_lengths
 from berth_env.terminals.terminal import Extent
 
@@ -46,8 +46,8 @@ def read_for(path: Path, config: Config, weekly: bool = False) -> tuple[CallRows
     weighted = config.weighted
     if weighted is None and (config.berths or config.objective != "deviation"):
         weighted = True
-    wishes = Wishes(berths=bool(config.berths), weights=weighted)
-    return with_lengths(read_call_rows(path, config, weekly, wishes), config)
+    request = ColumnRequest(berths=bool(config.berths), weights=weighted)
+    return with_lengths(read_call_rows(path, config, weekly, request), config)
 
 
 def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:

@@ -6,7 +6,7 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
-from berth_env.config.kernel_rules import make_parts, make_rules
+from berth_env.config.kernel_rules import make_berths, make_rules
 from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.errors import InputError
@@ -55,7 +55,7 @@ def _build(path: Path, services: Records, named: Ints, config: Config, rules: Ru
     """Search for the least waiting, counted from each service's `etb`."""
     trial = services.copy()
     trial["eta"] = services["template_start"]
-    if not plan_template(trial, rules, make_parts(config), named):
+    if not plan_template(trial, rules, make_berths(config), named):
         quay, yard = least_use(services, rules)
         raise InputError(
             f"{path}: the fleet cannot fit a week: it needs {quay:.0%} of {name_of_quay(config)} "

@@ -5,7 +5,7 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import DRIFT, IDS, PERIOD_IDS, QUICK_TABU, make, play, play_actions
+from helpers import IDS, PERIOD_IDS, QUICK_TABU, SLIPPAGE, make, play, play_actions
 
 from berth_env import InputError, check_schedule, make_policy
 from berth_env.experiments import one_episode
@@ -25,7 +25,7 @@ POLICIES = {
 SETTINGS = [
     {},
     {"config": "storm"},
-    {"foresight_h": 0, **DRIFT},
+    {"foresight_h": 0, **SLIPPAGE},
     {"config": "storm", "foresight_h": 0},
 ]
 

@@ -48,7 +48,7 @@ def test_a_bad_index_in_any_thread_of_a_batch_is_raised():
     batch = gym.make_vec("BerthDaily-v0", 64, threads=2, config="small", terminals=1)
     for seed in range(20):
         batch.reset(seed=seed)
-        batch._states.roster.class_b[40:] = 10**6
+        batch._states.class_lists.class_b[40:] = 10**6
         with pytest.raises(IndexError):
             for _ in range(3):
                 batch.step(np.zeros(batch.action_space.shape))

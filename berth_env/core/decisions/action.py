@@ -54,7 +54,7 @@ def place_near(board: Board, slot: int, wait: int, shift: int) -> None:
     if start < rules.period:
         position = min(max(call.template_position + shift, 0), rules.segments - call.length)
         if executes(rules):
-            position = nearest_allowed(board.quay.parts, rules.segments, call, position)
+            position = nearest_allowed(board.quay.berths, rules.segments, call, position)
         else:
             start, position = closest_fit(board, call, release, start, position)
         if start < rules.period:

@@ -7,7 +7,7 @@ import numpy as np
 
 from berth_env.core.decisions.backlog import backlog_cost
 from berth_env.core.decisions.completion import (
-    WAYS,
+    VARIANTS,
     Completion,
     complete,
     keep,
@@ -15,10 +15,10 @@ from berth_env.core.decisions.completion import (
     prepare,
     take_back,
 )
-from berth_env.core.decisions.relaxation import add_load, find_load, first_room, squeeze_in
-from berth_env.core.decisions.risk import Risk, new_risk, play_berth, sample
+from berth_env.core.decisions.relaxation import add_load, find_load, first_room, place_relaxed
+from berth_env.core.decisions.risk import Risk, new_risk, play_placement, sample
 from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, Turn, list_rivals
-from berth_env.core.episode.odds import Prior
+from berth_env.core.episode.posterior import Prior
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Record, Records, Rules
@@ -55,7 +55,7 @@ _FAR_SHARE = 0.5
 _MOST_RIVALS = 20
 
 
-class Outlook(NamedTuple):
+class Assessment(NamedTuple):
     completion: Completion
     risk: Risk
     rivals: Records  # the turn's, and then later ones
@@ -65,54 +65,54 @@ class Outlook(NamedTuple):
     values: Floats  # [candidate, measure, way]
 
 
-def new_outlook(board: Board, prior: Prior, revisions: int) -> Outlook:
+def new_assessment(board: Board, prior: Prior, revisions: int) -> Assessment:
     rules = board.rules
-    return Outlook(
+    return Assessment(
         new_completion(board),
         new_risk(board, prior, revisions),
         np.zeros(_MOST_RIVALS, RIVAL),
         np.zeros(len(board.calls), np.int64),
         np.zeros(rules.period + rules.lookahead + _REACH * rules.day, np.int64),
         np.zeros(CANDIDATES),
-        np.zeros((CANDIDATES, len(MEASURES), WAYS)),
+        np.zeros((CANDIDATES, len(MEASURES), VARIANTS)),
     )
 
 
 @kernel
-def assess(board: Board, turn: Turn, outlook: Outlook) -> None:
+def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
     """Fill the outlook's `values`, given its `bounds`."""
-    completion, rules, best = outlook.completion, board.rules, math.inf
+    completion, rules, best = assessment.completion, board.rules, math.inf
     prepare(board, turn, completion)
     base, release = completion.quay.size[0], max(board.calls[turn.cursor.slot].arrival, 0)
-    later = outlook.rivals[
-        turn.cursor.rivals : list_rivals(board, turn, _REACH * rules.day, outlook.rivals)
+    later = assessment.rivals[
+        turn.cursor.rivals : list_rivals(board, turn, _REACH * rules.day, assessment.rivals)
     ]
     near = Board(rules, board.status, completion.calls, completion.quay, board.yard)
     backlog = completion.backlog[: completion.backlog_size[0]]
-    settled = _play_settled(board, turn, outlook, release) if executes(rules) else 0
+    settled = _play_settled(board, turn, assessment, release) if executes(rules) else 0
     for rank in range(turn.cursor.candidates):
         choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
-        values = outlook.values[choice]
+        values = assessment.values[choice]
         values[:, :], least = 0.0, math.inf
-        for way in range(WAYS):
-            if way and outlook.bounds[choice] > best + _HOPELESS * rules.day:
+        for variant in range(VARIANTS):
+            if variant and assessment.bounds[choice] > best + _HOPELESS * rules.day:
                 for measure in range(len(values)):
-                    values[measure, way] = values[measure, 0]
+                    values[measure, variant] = values[measure, 0]
                 continue
-            complete(board, turn, completion, choice, way)
-            _add_costs(board, turn, outlook, base, values[:, way])
+            complete(board, turn, completion, choice, variant)
+            _add_costs(board, turn, assessment, base, values[:, variant])
             if executes(rules):
-                _add_risks(board, turn, outlook, base, settled, values[:, way])
-            risk = values[_NEAR_RISK, way] + _FAR_SHARE * values[_FAR_RISK, way]
+                _add_risks(board, turn, assessment, base, settled, values[:, variant])
+            risk = values[_NEAR_RISK, variant] + _FAR_SHARE * values[_FAR_RISK, variant]
             if len(backlog):
-                values[BACKLOG, way] = backlog_cost(near, backlog)
-            values[HEDGED, way] = values[TOTAL, way] + values[BACKLOG, way] + risk
-            if values[HEDGED, way] < least:
-                least = values[HEDGED, way]
+                values[BACKLOG, variant] = backlog_cost(near, backlog)
+            values[HEDGED, variant] = values[TOTAL, variant] + values[BACKLOG, variant] + risk
+            if values[HEDGED, variant] < least:
+                least = values[HEDGED, variant]
                 keep(turn, completion, choice, base)
-            _relax(board, turn, outlook, base + (choice != DEFER), later, values[:, way])
+            _relax(board, turn, assessment, base + (choice != DEFER), later, values[:, variant])
             take_back(board, completion, base)
-            best = min(best, values[TOTAL, way])
+            best = min(best, values[TOTAL, variant])
 
 
 @inline_kernel
@@ -122,10 +122,10 @@ def time_lost(rules: Rules, call: Record, start: int) -> float:
 
 
 @inline_kernel
-def _cost(board: Board, quay: Quay, berth: int) -> float:
-    rules, call = board.rules, board.calls[quay.owner[berth]]
-    return time_lost(rules, call, quay.start[berth]) + position_deviation(
-        rules, call, quay.low[berth]
+def _cost(board: Board, quay: Quay, placed: int) -> float:
+    rules, call = board.rules, board.calls[quay.owner[placed]]
+    return time_lost(rules, call, quay.start[placed]) + position_deviation(
+        rules, call, quay.low[placed]
     )
 
 
@@ -135,18 +135,18 @@ def _due_end(rules: Rules, call: Record) -> int:
 
 
 @inline_kernel
-def _add_costs(board: Board, turn: Turn, outlook: Outlook, base: int, values: Floats) -> None:
-    rules, quay, load = board.rules, outlook.completion.quay, outlook.load
+def _add_costs(board: Board, turn: Turn, assessment: Assessment, base: int, values: Floats) -> None:
+    rules, quay, load = board.rules, assessment.completion.quay, assessment.load
     own_end = _due_end(board.rules, board.calls[turn.cursor.slot])
     find_load(quay, load)
-    for berth in range(base, quay.size[0]):
-        call, start = board.calls[quay.owner[berth]], quay.start[berth]
-        ideal, cost = ideal_start(rules, call, max(call.arrival_min, 0)), _cost(board, quay, berth)
-        is_own, soonest = quay.owner[berth] == turn.cursor.slot, start
+    for placed in range(base, quay.size[0]):
+        call, start = board.calls[quay.owner[placed]], quay.start[placed]
+        ideal, cost = ideal_start(rules, call, max(call.arrival_min, 0)), _cost(board, quay, placed)
+        is_own, soonest = quay.owner[placed] == turn.cursor.slot, start
         if start > ideal and not is_own:
-            add_load(load, start, quay.end[berth], -call.length)
+            add_load(load, start, quay.end[placed], -call.length)
             soonest = min(first_room(load, call, ideal, rules.segments), start)
-            add_load(load, start, quay.end[berth], call.length)
+            add_load(load, start, quay.end[placed], call.length)
         values[TOTAL] += cost
         values[_TIME] += time_lost(rules, call, start)
         values[_NEAR] += cost * min(max(1 - (ideal - own_end) / (1.5 * rules.day), 0.0), 1.0)
@@ -158,58 +158,60 @@ def _add_costs(board: Board, turn: Turn, outlook: Outlook, base: int, values: Fl
 
 @inline_kernel
 def _relax(
-    board: Board, turn: Turn, outlook: Outlook, base: int, later: Records, values: Floats
+    board: Board, turn: Turn, assessment: Assessment, base: int, later: Records, values: Floats
 ) -> None:
     """Take rivals off the quay again, from the last on, and put them back relaxed."""
-    completion, quay, own = outlook.completion, outlook.completion.quay, turn.cursor.slot
+    completion, quay, own = assessment.completion, assessment.completion.quay, turn.cursor.slot
     kept, size, own_end = base, quay.size[0], _due_end(board.rules, board.calls[own])
-    while kept < size and completion.aimed[quay.owner[kept]] < own_end:
+    while kept < size and completion.target_start[quay.owner[kept]] < own_end:
         kept += 1
     values[_MIXED], values[_RELAXED] = values[TOTAL], values[_TIME]
     for measure, first in ((_MIXED, kept), (_RELAXED, base)):
         take_back(board, completion, first)
-        find_load(quay, outlook.load)
-        for berth in range(first, size):  # they are still there, above the top of the stack
-            call = board.calls[quay.owner[berth]]
-            start = squeeze_in(quay, outlook.load, call, completion.aimed[quay.owner[berth]])
-            was = time_lost(board.rules, call, quay.start[berth])
+        find_load(quay, assessment.load)
+        for placed in range(first, size):  # they are still there, above the top of the stack
+            call = board.calls[quay.owner[placed]]
+            start = place_relaxed(
+                quay, assessment.load, call, completion.target_start[quay.owner[placed]]
+            )
+            was = time_lost(board.rules, call, quay.start[placed])
             values[measure] += time_lost(board.rules, call, start)
-            values[measure] -= _cost(board, quay, berth) if measure == _MIXED else was
+            values[measure] -= _cost(board, quay, placed) if measure == _MIXED else was
         for rival in later[: len(later) * (measure == _MIXED)]:
             call = board.calls[rival.slot]
-            start = squeeze_in(quay, outlook.load, call, rival.ideal)
+            start = place_relaxed(quay, assessment.load, call, rival.ideal)
             values[measure] += time_lost(board.rules, call, start)
 
 
 @inline_kernel
-def _play_settled(board: Board, turn: Turn, outlook: Outlook, release: int) -> int:
+def _play_settled(board: Board, turn: Turn, assessment: Assessment, release: int) -> int:
     """Play the berths that begin before any candidate does, and return how many they are."""
     quay, count = board.quay, 0
-    for slot in outlook.completion.slots[: turn.cursor.rivals + 1]:
-        sample(board, outlook.risk, slot)
-    for berth in range(quay.size[0]):
-        if quay.end[berth] > release - _SLIP_REACH * board.rules.day:
-            sample(board, outlook.risk, quay.owner[berth])
-            if quay.start[berth] <= release:
-                insert_index(outlook.order, quay.start, count, berth)
+    for slot in assessment.completion.slots[: turn.cursor.rivals + 1]:
+        sample(board, assessment.risk, slot)
+    for placed in range(quay.size[0]):
+        if quay.end[placed] > release - _SLIP_REACH * board.rules.day:
+            sample(board, assessment.risk, quay.owner[placed])
+            if quay.start[placed] <= release:
+                insert_index(assessment.order, quay.start, count, placed)
                 count += 1
     for row in range(count):
-        play_berth(board, quay, outlook.order[row], outlook.risk, row)
+        play_placement(board, quay, assessment.order[row], assessment.risk, row)
     return count
 
 
 @inline_kernel
 def _add_risks(
-    board: Board, turn: Turn, outlook: Outlook, base: int, settled: int, values: Floats
+    board: Board, turn: Turn, assessment: Assessment, base: int, settled: int, values: Floats
 ) -> None:
-    rules, quay, count = board.rules, outlook.completion.quay, 0
+    rules, quay, count = board.rules, assessment.completion.quay, 0
     release = max(board.calls[turn.cursor.slot].arrival, 0)
-    for berth in range(quay.size[0]):
-        if berth >= base or quay.start[berth] > release:
-            insert_index(outlook.order, quay.start, count, berth)
+    for placed in range(quay.size[0]):
+        if placed >= base or quay.start[placed] > release:
+            insert_index(assessment.order, quay.start, count, placed)
             count += 1
-    for rank, berth in enumerate(outlook.order[:count]):
-        risk = play_berth(board, quay, berth, outlook.risk, settled + rank)
-        is_near = quay.start[berth] < rules.period + 2 * rules.day // 3
+    for rank, placed in enumerate(assessment.order[:count]):
+        risk = play_placement(board, quay, placed, assessment.risk, settled + rank)
+        is_near = quay.start[placed] < rules.period + 2 * rules.day // 3
         values[_NEAR_RISK if is_near else _FAR_RISK] += risk
-        values[_OWN_RISK] += risk if quay.owner[berth] == turn.cursor.slot else 0.0
+        values[_OWN_RISK] += risk if quay.owner[placed] == turn.cursor.slot else 0.0

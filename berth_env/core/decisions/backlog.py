@@ -4,8 +4,8 @@ A call that waits keeps its exports in the yard, and so holds back calls that ar
 open calls of the next week are therefore placed too, those known only by their template included.
 """
 
-from berth_env.core.decisions.turn import Turn, expected_release, is_open, line_up
-from berth_env.core.decisions.waiving import place_next, recount, undo_turns_to
+from berth_env.core.decisions.turn import Turn, expected_release, insert_rival, is_open
+from berth_env.core.decisions.yard_exemption import place_next, shift_projection, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, Records
 from berth_env.core.resources.board import Board
@@ -30,7 +30,7 @@ def list_backlog(board: Board, turn: Turn, calls: Records, backlog: Records) -> 
             if slot >= board.status.c_end:  # the observation leaves these to be worked out
                 calls[slot].exports_until = projected_end(call, call.arrival_min + call.handling)
                 calls[slot].held_until = end_of_hold(rules, call, call.arrival_min)
-            count = line_up(backlog, count, slot, release, due)
+            count = insert_rival(backlog, count, slot, release, due)
     return count
 
 
@@ -45,6 +45,6 @@ def backlog_cost(board: Board, backlog: Records) -> float:
             board, now, later.ideal, later.slot, later.release, *target
         )
         total += call_cost(rules, call, start, position) - time_deviation(rules, call, later.ideal)
-    recount(board, now, 0)
+    shift_projection(board, now, 0)
     undo_turns_to(board, size)
     return total

@@ -9,7 +9,12 @@ import numpy as np
 
 from berth_env.core.decisions.backlog import list_backlog
 from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, RIVALS, Turn
-from berth_env.core.decisions.waiving import place_in_turn, place_next, recount, undo_turns_to
+from berth_env.core.decisions.yard_exemption import (
+    place_in_turn,
+    place_next,
+    shift_projection,
+    undo_turns_to,
+)
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Records, int_record
 from berth_env.core.resources.board import Board
@@ -19,13 +24,13 @@ from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.rng import seed_stream, uniform
 from berth_env.core.sorting import make_room
 
-WAYS = 16
-_FIXED_WAYS = 4  # by ideal start or end, and at the template or packed; the others are drawn
-_HEIRS = 8  # the last ways follow the previous turn's best completion: the very last exactly
-_STRAYS = 0.25  # the chance that a call in one of the others aims elsewhere
+VARIANTS = 16
+_FIXED_VARIANTS = 4  # by ideal start or end, and at the template or packed; the others are drawn
+_WARM_STARTED = 8  # the last ways follow the previous turn's best completion: the very last exactly
+_PERTURB_CHANCE = 0.25  # the chance that a call in one of the others aims elsewhere
 
 _PLACE = int_record("slot", "start", "position")
-_AIM = int_record("slot", "release", "start", "position", "packs", "key")
+_TARGET = int_record("slot", "release", "start", "position", "packs", "key")
 
 
 class Completion(NamedTuple):
@@ -34,8 +39,8 @@ class Completion(NamedTuple):
     slots: Ints  # the call's, its rivals', then the backlog's
     backlog: Records
     backlog_size: Ints  # one element, which is 0 if the yard is roomy
-    aims: Records  # [way, rank]
-    aimed: Ints  # [slot]: the start aimed at in the latest completion
+    targets: Records  # [way, rank]
+    target_start: Ints  # [slot]: the start aimed at in the latest completion
     stream: Ints
     best: Records  # [turn, candidate, rank]: of this turn and the one before, by parity
 
@@ -47,7 +52,7 @@ def new_completion(board: Board) -> Completion:
         np.zeros(len(board.calls), np.int64),
         np.zeros(len(board.calls), RIVAL),
         np.zeros(1, np.int64),
-        np.zeros((WAYS, RIVALS + 1), _AIM),
+        np.zeros((VARIANTS, RIVALS + 1), _TARGET),
         np.zeros(len(board.calls), np.int64),
         np.zeros(2, np.int64),
         np.zeros((2, CANDIDATES, RIVALS + 1), _PLACE),
@@ -64,12 +69,12 @@ def prepare(board: Board, turn: Turn, completion: Completion) -> None:
         slots[rank + 1], first = rival.slot, min(first, rival.release)
     _take_stock(board, turn, completion, slots)
     near.size[0] = 0
-    for berth in range(quay.size[0]):
-        if quay.end[berth] > first:
-            low, length = quay.low[berth], quay.high[berth] - quay.low[berth]
-            occupy(near, quay.owner[berth], quay.start[berth], quay.end[berth], low, length)
-    for way in range(WAYS):
-        _write_way(board, turn, completion, way)
+    for placed in range(quay.size[0]):
+        if quay.end[placed] > first:
+            low, length = quay.low[placed], quay.high[placed] - quay.low[placed]
+            occupy(near, quay.owner[placed], quay.start[placed], quay.end[placed], low, length)
+    for variant in range(VARIANTS):
+        _write_variant(board, turn, completion, variant)
 
 
 @inline_kernel
@@ -92,12 +97,12 @@ def _take_stock(board: Board, turn: Turn, completion: Completion, slots: Ints) -
 
 
 @inline_kernel
-def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> None:
-    rules, stream, aims = board.rules, completion.stream, completion.aims[way]
-    seed_stream(stream, way)
-    is_fixed = way < _FIXED_WAYS
-    by_end = float(way % 2) if is_fixed else 1.5 * uniform(stream)
-    packing = float(way // 2) if is_fixed else uniform(stream)
+def _write_variant(board: Board, turn: Turn, completion: Completion, variant: int) -> None:
+    rules, stream, targets = board.rules, completion.stream, completion.targets[variant]
+    seed_stream(stream, variant)
+    is_fixed = variant < _FIXED_VARIANTS
+    by_end = float(variant % 2) if is_fixed else 1.5 * uniform(stream)
+    packing = float(variant // 2) if is_fixed else uniform(stream)
     for count in range(turn.cursor.rivals + 1):
         slot = completion.slots[count]
         call, release = board.calls[slot], turn.rivals[count - 1].release if count else rules.period
@@ -110,9 +115,9 @@ def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> No
         if packs:
             side = 0.5 if is_fixed else 2 * uniform(stream) - 0.5
             position = top if position > side * top else 0
-        if way >= WAYS - _HEIRS and turn.cursor.taken:
-            is_exact = way == WAYS - 1
-            stays = is_exact or uniform(stream) > _STRAYS
+        if variant >= VARIANTS - _WARM_STARTED and turn.cursor.taken:
+            is_exact = variant == VARIANTS - 1
+            stays = is_exact or uniform(stream) > _PERTURB_CHANCE
             noise = 0.0 if is_exact else (due - start - by_end * call.handling) / 2
             for was in completion.best[(turn.cursor.taken + 1) % 2, turn.cursor.chosen]:
                 if was.slot == slot and was.start >= release:
@@ -121,25 +126,29 @@ def _write_way(board: Board, turn: Turn, completion: Completion, way: int) -> No
                         latest = NEVER if is_exact else ideal_start(rules, call, release)
                         start, position, packs = min(was.start, latest), was.position, False
         key = int(min(due * 100, NEVER))
-        aim = aims[make_room(aims, aims.key, count, key)]
-        aim.slot, aim.release, aim.start, aim.position = slot, release, start, position
-        aim.packs, aim.key = packs, key
+        target = targets[make_room(targets, targets.key, count, key)]
+        target.slot, target.release, target.start, target.position = slot, release, start, position
+        target.packs, target.key = packs, key
 
 
 @kernel
-def complete(board: Board, turn: Turn, completion: Completion, choice: int, way: int) -> None:
+def complete(board: Board, turn: Turn, completion: Completion, choice: int, variant: int) -> None:
     """Place a candidate and the rivals on the completion's quay. A deferred call joins them."""
     near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
     own, now = turn.cursor.slot, 0
     if choice != DEFER:
         place_in_turn(near, own, turn.candidates[choice].start, turn.candidates[choice].position, 0)
     base = near.quay.size[0]
-    for aim in completion.aims[way, : turn.cursor.rivals + 1]:
-        if aim.slot != own or choice == DEFER:
-            where = aim.start, aim.position, 0.0 if aim.packs else near.rules.position_weight
-            now = place_next(near, now, aim.start, aim.slot, aim.release, *where)[0]
-            completion.aimed[aim.slot] = aim.start
-    recount(near, now, 0)
+    for target in completion.targets[variant, : turn.cursor.rivals + 1]:
+        if target.slot != own or choice == DEFER:
+            where = (
+                target.start,
+                target.position,
+                0.0 if target.packs else near.rules.position_weight,
+            )
+            now = place_next(near, now, target.start, target.slot, target.release, *where)[0]
+            completion.target_start[target.slot] = target.start
+    shift_projection(near, now, 0)
     slide_to_template(near, base)
 
 
@@ -154,5 +163,9 @@ def keep(turn: Turn, completion: Completion, choice: int, base: int) -> None:
     """Keep the berths from `base` on as a candidate's best completion; the last fills it up."""
     quay = completion.quay
     for rank, kept in enumerate(completion.best[turn.cursor.taken % 2, choice]):
-        berth = min(base + rank, quay.size[0] - 1)
-        kept.slot, kept.start, kept.position = quay.owner[berth], quay.start[berth], quay.low[berth]
+        placed = min(base + rank, quay.size[0] - 1)
+        kept.slot, kept.start, kept.position = (
+            quay.owner[placed],
+            quay.start[placed],
+            quay.low[placed],
+        )

@@ -122,8 +122,10 @@ def _find_demand(board: Board, turn: Turn, demand: Ints) -> None:
     """The segments wanted at each step: berths taken, and each rival at its ideal start."""
     quay = board.quay
     demand[:] = 0
-    for berth in range(quay.size[0]):
-        mark_stay(demand, quay.start[berth], quay.end[berth], quay.high[berth] - quay.low[berth])
+    for placed in range(quay.size[0]):
+        mark_stay(
+            demand, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed]
+        )
     for rival in turn.rivals[: turn.cursor.rivals]:
         call = board.calls[rival.slot]
         mark_stay(demand, rival.ideal, rival.ideal + call.handling, call.length)
@@ -256,16 +258,16 @@ def _packing(board: Board, turn: Turn, candidate: Record, km: float) -> tuple[fl
     to_quay_end = min(low, rules.segments - high)
     side_contact = call.handling if to_quay_end == 0 else 0
     end_contact = outstays = 0
-    for berth in range(quay.size[0]):
+    for placed in range(quay.size[0]):
         steps = _shared(
-            start, call.handling, quay.start[berth], quay.end[berth] - quay.start[berth]
+            start, call.handling, quay.start[placed], quay.end[placed] - quay.start[placed]
         )
-        if steps and (quay.high[berth] == low or quay.low[berth] == high):
+        if steps and (quay.high[placed] == low or quay.low[placed] == high):
             side_contact += steps
-            outstays += quay.end[berth] - end
-        if quay.end[berth] == start or quay.start[berth] == end:
-            width = quay.high[berth] - quay.low[berth]
-            end_contact += _shared(low, call.length, quay.low[berth], width)
+            outstays += quay.end[placed] - end
+        if quay.end[placed] == start or quay.start[placed] == end:
+            width = quay.high[placed] - quay.low[placed]
+            end_contact += _shared(low, call.length, quay.low[placed], width)
     lost = 0
     for rival in turn.rivals[: turn.cursor.rivals]:
         other = board.calls[rival.slot]
@@ -325,7 +327,7 @@ def _describe_status(board: Board, turn: Turn, km: float, demand: Ints, row: Flo
         extra += _extra_cost(board, turn, rank)
         clashes += _clashes(board, turn, rank, turn.rivals[rank].start, turn.rivals[rank].position)
     for slot in range(board.status.b_end):
-        open_calls += turn.fate[slot] == OPEN and board.calls[slot].arrival <= ideal
+        open_calls += turn.decisions[slot] == OPEN and board.calls[slot].arrival <= ideal
     values = (
         call.handling * days,
         call.length * km,

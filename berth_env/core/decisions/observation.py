@@ -60,18 +60,18 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
         row -= 1
         for slot in range(board.status.later_end):
             out.calls[row, slot] = (MILLI + board.calls[slot].extra_weight) / units.weight
-    for slot in range(board.status.later_end if len(board.quay.parts) else 0):
+    for slot in range(board.status.later_end if len(board.quay.berths) else 0):
         out.calls[row - 1, slot] = board.calls[slot].draught / DEEPEST
     _observe_loads(board, scratch[: out.loads.shape[1]], out.loads)
     rules, status = board.rules, board.status
     out.status[0] = status.time_of_week / rules.week
     out.status[1] = clip(status.time_left / rules.week)
     out.status[2] = clip(status.queued / len(board.calls))
-    out.status[3] = status.b_end > 0 and _is_waived(board, board.calls[0])
+    out.status[3] = status.b_end > 0 and _is_exempt(board, board.calls[0])
 
 
 @inline_kernel
-def _is_waived(board: Board, call: Record) -> bool:
+def _is_exempt(board: Board, call: Record) -> bool:
     """Has it waited so long that it may start now, although the yard has no room?"""
     return call.held_until <= 0 and call.imports > 0 and last_full_step(board, call, 0) >= 0
 
@@ -132,8 +132,10 @@ def _scale_rows(table: Floats32, first: int, stop: int, whole: int, most: int) -
 def _observe_loads(board: Board, scratch: Ints, loads: Floats32) -> None:
     rules, status, quay = board.rules, board.status, board.quay
     scratch[:] = 0
-    for berth in range(quay.size[0]):
-        mark_stay(scratch, quay.start[berth], quay.end[berth], quay.high[berth] - quay.low[berth])
+    for placed in range(quay.size[0]):
+        mark_stay(
+            scratch, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed]
+        )
     accumulate(scratch)
     _scale(scratch, rules.segments, loads[0])
 

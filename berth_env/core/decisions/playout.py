@@ -15,17 +15,17 @@ from berth_env.core.resources.cost import call_cost, ideal_start
 from berth_env.core.resources.dispatch import (
     NONE,
     Dispatch,
-    berth,
+    add_entry,
+    begin_execution,
     block,
-    enter,
     hold,
-    line_up,
     new_dispatch,
-    next_up,
+    next_ready,
+    start_call,
 )
 from berth_env.core.resources.placement import closest_fit
 from berth_env.core.resources.quay import Quay, empty_like, occupy
-from berth_env.core.resources.yard import first_allowed_start, stock
+from berth_env.core.resources.yard import first_allowed_start, update_projection
 from berth_env.core.sorting import make_room
 
 
@@ -59,12 +59,12 @@ def new_playout(board: Board, has_yard: bool) -> Playout:
 
 
 @kernel
-def take_up(board: Board, plan: Plan, playout: Playout) -> None:
+def load_plan(board: Board, plan: Plan, playout: Playout) -> None:
     """Get ready to play a plan. Class C can have none before the next period."""
     for rank, slot in enumerate(plan.order):
         start, low = plan.start[slot], plan.position[slot]
         start = start if slot < board.status.b_end else max(start, board.rules.period)
-        enter(playout.dispatch, rank, slot, start, low, low + board.calls[slot].length)
+        add_entry(playout.dispatch, rank, slot, start, low, low + board.calls[slot].length)
 
 
 @kernel
@@ -74,7 +74,7 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
     after = Board(rules, status, board.calls, quay, playout.yard)
     for step in range(len(board.yard) * playout.has_yard):
         playout.yard[step] = board.yard[step]
-    line_up(dispatch, count)
+    begin_execution(dispatch, count)
     for entry in dispatch.entries[:count]:
         arrival = calls[np.uint32(entry.slot)].arrival
         slips = arrival >= rules.period and arrival > board.calls[entry.slot].arrival_max
@@ -92,7 +92,7 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
 
     cost = 0.0
     while True:
-        rank, before = next_up(dispatch, rules.period + 2 * rules.day // 3)
+        rank, before = next_ready(dispatch, rules.period + 2 * rules.day // 3)
         if rank == NONE:
             break
         entry = dispatch.entries[np.uint32(rank)]
@@ -102,13 +102,13 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
         if playout.has_yard:
             hold(entry, first_allowed_start(after, call, entry.ready))
         if entry.ready == start:
-            berth(dispatch, rank, before, start + call.handling)
+            start_call(dispatch, rank, before, start + call.handling)
             cost += call_cost(rules, call, start, entry.low)
             if start + call.handling > rules.period:
                 occupy(quay, entry.slot, start, start + call.handling, entry.low, call.length)
             if playout.has_yard:
-                stock(after, call, start, 1)
-    return cost + _make_good(after, playout, calls)
+                update_projection(after, call, start, 1)
+    return cost + _place_remaining(after, playout, calls)
 
 
 @inline_kernel
@@ -122,7 +122,7 @@ def _reopening(board: Board, entry: Record, end: int) -> int:
 
 
 @inline_kernel
-def _make_good(after: Board, playout: Playout, calls: Records) -> float:
+def _place_remaining(after: Board, playout: Playout, calls: Records) -> float:
     """Stand in for later decisions: in turn, each call left takes the place nearest its aim.
 
     This is not `place_next`, because the calls are a sampled future's and not the board's.
@@ -130,7 +130,7 @@ def _make_good(after: Board, playout: Playout, calls: Records) -> float:
     rules, rows, left = after.rules, playout.dispatch.entries, 0
     rank = rows[len(rows) - 1].after
     while rank != NONE:
-        due = _aim(after, rows[rank], calls)
+        due = _target_start(after, rows[rank], calls)
         turn = make_room(playout.waiting, playout.due, left, due)
         playout.waiting[turn], playout.due[turn] = rank, due
         left, rank = left + 1, rows[rank].after
@@ -140,17 +140,17 @@ def _make_good(after: Board, playout: Playout, calls: Records) -> float:
         entry = rows[np.uint32(playout.waiting[turn])]
         call = calls[np.uint32(entry.slot)]
         release = max(call.arrival, rules.period)
-        aim = max(playout.due[turn], ideal_start(rules, call, release))
-        start, position = closest_fit(after, call, release, aim, entry.low)
+        target = max(playout.due[turn], ideal_start(rules, call, release))
+        start, position = closest_fit(after, call, release, target, entry.low)
         occupy(after.quay, entry.slot, start, start + call.handling, position, call.length)
         if playout.has_yard:
-            stock(after, call, start, 1)
+            update_projection(after, call, start, 1)
         cost += call_cost(rules, call, start, position)
     return cost
 
 
 @inline_kernel
-def _aim(after: Board, entry: Record, calls: Records) -> int:
+def _target_start(after: Board, entry: Record, calls: Records) -> int:
     return max(entry.start, calls[np.uint32(entry.slot)].arrival, after.rules.period)
 
 
@@ -160,13 +160,13 @@ def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Reco
 
     A call then does not wait for its turn where the one before it is gone, or has not come.
     """
-    take_up(board, plan, playout)
+    load_plan(board, plan, playout)
     cost = play(board, playout, len(plan.order), calls)
     for slot in plan.order:
         call, planned = board.calls[slot], plan.start[slot]
         for start in range(ideal_start(board.rules, call, max(call.arrival_min, 0)), planned):
             plan.start[slot] = start
-            take_up(board, plan, playout)
+            load_plan(board, plan, playout)
             loose = play(board, playout, len(plan.order), calls)
             if loose <= cost + 1e-9:
                 cost = loose

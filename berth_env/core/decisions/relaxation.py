@@ -12,8 +12,8 @@ from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free
 def find_load(quay: Quay, load: Ints) -> None:
     """The segments taken at each step."""
     load[:] = 0
-    for berth in range(quay.size[0]):
-        add_load(load, quay.start[berth], quay.end[berth], quay.high[berth] - quay.low[berth])
+    for placed in range(quay.size[0]):
+        add_load(load, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed])
 
 
 @inline_kernel
@@ -35,7 +35,7 @@ def first_room(load: Ints, call: Record, start: int, segments: int) -> int:
 
 
 @kernel
-def squeeze_in(quay: Quay, load: Ints, call: Record, start: int) -> int:
+def place_relaxed(quay: Quay, load: Ints, call: Record, start: int) -> int:
     """Add a call to the load, at the first start at which it would also fit between the berths."""
     while True:
         start = first_room(load, call, start, quay.segments)

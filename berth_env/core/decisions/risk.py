@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.episode.odds import Prior, sample_call
+from berth_env.core.episode.posterior import Prior, sample_call
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import REVISION, Floats32, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
@@ -66,18 +66,18 @@ def sample(board: Board, risk: Risk, slot: int) -> None:
 
 
 @kernel
-def play_berth(board: Board, quay: Quay, berth: int, risk: Risk, row: int) -> float:
+def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) -> float:
     """Play a berth after those in the earlier rows. Returns the mean cost beyond the planned."""
-    slot, status = quay.owner[berth], board.status
+    slot, status = quay.owner[placed], board.status
     call, stretch = board.calls[slot], risk.stretches[row]
     start, end, handling = risk.start[row], risk.end[row], risk.handling[slot]
-    stretch.low, stretch.high = quay.low[berth], quay.high[berth]
+    stretch.low, stretch.high = quay.low[placed], quay.high[placed]
     if status.b_end <= slot < status.a_end:
         for future in range(FUTURES):
             start[future], end[future] = call.start, np.float32(call.start) + handling[future]
         return 0.0
 
-    earliest, arrival = np.float32(earliest_start(board, quay, berth)), risk.arrival[slot]
+    earliest, arrival = np.float32(earliest_start(board, quay, placed)), risk.arrival[slot]
     for future in range(FUTURES):
         start[future] = _later(arrival[future], earliest)
     for other in range(row):
@@ -91,7 +91,7 @@ def play_berth(board: Board, quay: Quay, berth: int, risk: Risk, row: int) -> fl
     for future in range(FUTURES):
         # Whole numbers, whose sum may be vectorised.
         total += int(np.int32(risk.losses[future] * np.float32(16)))
-    planned = time_deviation(board.rules, call, quay.start[berth])
+    planned = time_deviation(board.rules, call, quay.start[placed])
     planned -= time_deviation(
         board.rules, call, ideal_start(board.rules, call, max(call.arrival, 0))
     )

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.decisions.waiving import place_in_turn
+from berth_env.core.decisions.yard_exemption import place_in_turn
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation, weight_of
-from berth_env.core.resources.earliest_starts import loosen
+from berth_env.core.resources.earliest_starts import bring_placements_forward
 from berth_env.core.resources.placement import cheapest_place, place
 from berth_env.core.resources.quay import NOWHERE, free_run
 from berth_env.core.resources.yard import first_allowed_start
@@ -32,7 +32,7 @@ RIVAL = int_record("slot", "release", "ideal", "start", "position")  # where it 
 
 class Turn(NamedTuple):
     cursor: Record
-    fate: Ints  # [class B slot]
+    decisions: Ints  # [class B slot]
     candidates: Records  # deferring is shown as the best place after the period
     rivals: Records  # the open calls of classes B and C that are due soonest
     rival_costs: Floats
@@ -56,7 +56,7 @@ def new_turn(board: Board, waived_last: bool = False) -> Turn:
 
 @kernel
 def first_turn(board: Board, turn: Turn) -> None:
-    turn.fate[:], turn.cursor.taken = OPEN, 0
+    turn.decisions[:], turn.cursor.taken = OPEN, 0
     _next_turn(board, turn)
 
 
@@ -69,14 +69,14 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
         choice if choice < cursor.candidates else CHEAPEST,
     )
     if choice == DEFER:
-        turn.fate[cursor.slot] = DEFERRED
+        turn.decisions[cursor.slot] = DEFERRED
     else:
         candidate = turn.candidates[cursor.chosen]
         if cursor.waived_last:
             place_in_turn(board, cursor.slot, candidate.start, candidate.position, 0)
         else:
             place(board, cursor.slot, candidate.start, candidate.position)
-        turn.fate[cursor.slot] = PLACED
+        turn.decisions[cursor.slot] = PLACED
     _next_turn(board, turn)
 
 
@@ -90,17 +90,17 @@ def _next_turn(board: Board, turn: Turn) -> None:
         for slot in range(board.status.b_end):
             call = board.calls[slot]
             due = (ideal_start(board.rules, call, max(call.arrival, 0)), call.handling)
-            if turn.fate[slot] == OPEN and due < soonest:
+            if turn.decisions[slot] == OPEN and due < soonest:
                 cursor.slot, soonest = slot, due
         if cursor.slot == NOWHERE:
             if executes(board.rules):
-                loosen(board)
+                bring_placements_forward(board)
             return
         _find_rivals(board, turn)
         _find_candidates(board, turn)
         if cursor.candidates > 1:
             return
-        turn.fate[cursor.slot] = DEFERRED
+        turn.decisions[cursor.slot] = DEFERRED
 
 
 @inline_kernel
@@ -123,7 +123,7 @@ def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
             release = expected_release(board, turn, slot)
             due = ideal_start(rules, board.calls[slot], release)
             if due < limit:
-                count = line_up(rivals, count, slot, release, due)
+                count = insert_rival(rivals, count, slot, release, due)
     return count
 
 
@@ -131,7 +131,7 @@ def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
 def is_open(board: Board, turn: Turn, slot: int) -> bool:
     """Is it a call, other than the present one, that has no place yet?"""
     if slot < board.status.b_end:
-        return slot != turn.cursor.slot and turn.fate[slot] != PLACED
+        return slot != turn.cursor.slot and turn.decisions[slot] != PLACED
     return slot >= board.status.a_end
 
 
@@ -139,14 +139,14 @@ def is_open(board: Board, turn: Turn, slot: int) -> bool:
 def expected_release(board: Board, turn: Turn, slot: int) -> int:
     call = board.calls[slot]
     if slot < board.status.b_end:
-        return board.rules.period if turn.fate[slot] == DEFERRED else max(call.arrival, 0)
+        return board.rules.period if turn.decisions[slot] == DEFERRED else max(call.arrival, 0)
     if slot < board.status.c_end:
         return (call.arrival_min + call.arrival_max) // 2
     return max(call.arrival, call.arrival_min)
 
 
 @inline_kernel
-def line_up(rivals: Records, count: int, slot: int, release: int, due: int) -> int:
+def insert_rival(rivals: Records, count: int, slot: int, release: int, due: int) -> int:
     """Add a call to the first `count`, by ideal start. A full list loses its last."""
     rank = make_room(rivals, rivals.ideal, count, due)
     if rank < len(rivals):
@@ -172,9 +172,9 @@ def _find_candidates(board: Board, turn: Turn) -> None:
     marks[:] = 0
     for moment in (release, early, start, first_allowed_start(board, call, release)):
         _mark(marks, moment)
-    for berth in range(board.quay.size[0]):
-        _mark(marks, board.quay.end[berth])
-        _mark(marks, board.quay.start[berth] - call.handling)
+    for placed in range(board.quay.size[0]):
+        _mark(marks, board.quay.end[placed])
+        _mark(marks, board.quay.start[placed] - call.handling)
     for rival in turn.rivals[: cursor.rivals]:
         _mark(marks, rival.start + board.calls[rival.slot].handling)
         _mark(marks, rival.start - call.handling)

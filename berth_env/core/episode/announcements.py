@@ -4,8 +4,8 @@ An announcement is the expected arrival, plus the revisions made so far, plus th
 the delay. Within the foresight it is the truth.
 """
 
-from berth_env.core.episode.drift import slipped
 from berth_env.core.episode.handling import shortest_handling
+from berth_env.core.episode.slips import slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
@@ -23,7 +23,7 @@ _OVERDUE = 1 << 20  # in `heard`: its delay has passed, and so is known
 
 
 @inline_kernel
-def hear(episode: Episode, rules: Rules, index: int, now: int) -> None:
+def update_announcement(episode: Episode, rules: Rules, index: int, now: int) -> None:
     """Bring what is known of an open call's arrival up to a decision point."""
     call, horizon = episode.calls[index], now + rules.foresight
     if is_arrival_known(rules, call, now):
@@ -132,7 +132,7 @@ def list_announcements(episode: Episode, rules: Rules, index: int, out: Ints) ->
             return count
         is_known = at == decision and is_arrival_known(rules, call, at)
         if at == decision:
-            hear(episode, rules, index, at)
+            update_announcement(episode, rules, index, at)
             decision += rules.period
         while rank < len(revisions) and revisions[rank].at <= at:
             rank += 1

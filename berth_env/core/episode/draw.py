@@ -2,8 +2,8 @@
 
 import math
 
-from berth_env.core.episode.drift import draw_error, draw_slips, keep_slips_until, slipped
 from berth_env.core.episode.handling import change_handling, spread_handling
+from berth_env.core.episode.slips import draw_error, draw_slips, keep_slips_until, slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
@@ -26,12 +26,12 @@ from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
 from berth_env.core.sorting import make_room
 
 # Each has its own stream, so that turning one on leaves the others' draws as they were.
-_DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _DRIFT = range(7)
+_DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _SLIPPAGE = range(7)
 
 
 @kernel
 def draw_episode(
-    episode: Episode, rules: Rules, parts: Records, template: Records, seed: int
+    episode: Episode, rules: Rules, berths: Records, template: Records, seed: int
 ) -> None:
     """Begin an episode: copy a terminal's calls and disrupt them, week by week."""
     progress, calls = episode.progress, episode.calls
@@ -49,7 +49,7 @@ def draw_episode(
     own = listed
     while template[own - 1].kind == NEXT_WEEK:
         own -= 1
-    source, reopens = 0, episode.hazards.longest_stay
+    source, reopens = 0, episode.disruptions.longest_stay
     while source < own:
         week, first = template[source].template_start // rules.week, progress.count
         progress.horizon = (week + 1) * rules.week
@@ -61,9 +61,9 @@ def draw_episode(
             source += 1
         if week >= 0:
             key = mix(mix(seed, 0), week)
-            reopens = _draw_week(episode, rules, parts, first, key, reopens)
+            reopens = _draw_week(episode, rules, berths, first, key, reopens)
             if rules.on_forecasts:
-                _add_drift(episode, rules, template[listed:], first, mix(key, _DRIFT))
+                _add_slippage(episode, rules, template[listed:], first, mix(key, _SLIPPAGE))
     add_next_week(episode, template[own:listed])
 
 
@@ -78,24 +78,24 @@ def add_next_week(episode: Episode, following: Records) -> None:
 
 @inline_kernel
 def _draw_week(
-    episode: Episode, rules: Rules, parts: Records, first: int, key: int, reopens: int
+    episode: Episode, rules: Rules, berths: Records, first: int, key: int, reopens: int
 ) -> int:
-    progress, hazards, stream = episode.progress, episode.hazards, episode.stream
+    progress, disruptions, stream = episode.progress, episode.disruptions, episode.stream
     services = episode.calls[first : progress.count]
     seed_stream(stream, mix(key, _DELAYS))
-    _disrupt(services, rules, hazards, stream)
-    if hazards.tail:
+    _disrupt(services, rules, disruptions, stream)
+    if disruptions.tail:
         seed_stream(stream, mix(key, _TAILS))
-        _lengthen_delays(services, hazards, stream)
-    if hazards.unscheduled_a_week:
+        _lengthen_delays(services, disruptions, stream)
+    if disruptions.unscheduled_a_week:
         seed_stream(stream, mix(key, _UNSCHEDULED))
         _add_unscheduled(episode, rules, services)
-    if hazards.cancelled:
+    if disruptions.cancelled:
         seed_stream(stream, mix(key, _CANCELLATIONS))
         _cancel(services, episode)
-    if hazards.closures_a_week:
+    if disruptions.closures_a_week:
         seed_stream(stream, mix(key, _CLOSURES))
-        reopens = _add_closures(episode, rules, parts, reopens)
+        reopens = _add_closures(episode, rules, berths, reopens)
     _sort_by_template_start(episode.calls, first + len(services), progress.count)
     seed_stream(stream, mix(key, _FORECASTS))
     for index in range(first, progress.count):
@@ -114,40 +114,43 @@ def _whole(count: float, stream: Ints) -> int:
 
 
 @inline_kernel
-def _disrupt(week: Records, rules: Rules, hazards: Record, stream: Ints) -> None:
-    late = _whole(hazards.late * len(week), stream)
-    early = _whole(hazards.early * len(week), stream)
+def _disrupt(week: Records, rules: Rules, disruptions: Record, stream: Ints) -> None:
+    late = _whole(disruptions.late * len(week), stream)
+    early = _whole(disruptions.early * len(week), stream)
     for index in range(len(week)):
         call = week[index]
         handling, delay = change_handling(rules, call.handling, stream), 0
         ticket = uniform(stream) * (len(week) - index)
         if ticket < late:
-            delay, late = integer(stream, hazards.delay[0], hazards.delay[1]), late - 1
+            delay, late = integer(stream, disruptions.delay[0], disruptions.delay[1]), late - 1
         elif ticket < late + early:
-            delay, early = -integer(stream, hazards.earliness[0], hazards.earliness[1]), early - 1
+            delay, early = (
+                -integer(stream, disruptions.earliness[0], disruptions.earliness[1]),
+                early - 1,
+            )
         call.arrival += 0 if call.recorded & ARRIVAL_RECORDED else delay
         call.handling = call.handling if call.recorded & HANDLING_RECORDED else handling
 
 
 @kernel
-def _lengthen_delays(week: Records, hazards: Record, stream: Ints) -> None:
+def _lengthen_delays(week: Records, disruptions: Record, stream: Ints) -> None:
     """Add a Lomax delay of shape 2, whose variance is infinite, up to a cap."""
     for call in week:
         is_drawn = not call.recorded & ARRIVAL_RECORDED
-        if is_drawn and call.arrival > call.eta and uniform(stream) < hazards.tail:
-            extra = hazards.tail_mean * (1 / math.sqrt(1 - uniform(stream)) - 1)
-            call.arrival += min(int(extra + 0.5), hazards.tail_max)
+        if is_drawn and call.arrival > call.eta and uniform(stream) < disruptions.tail:
+            extra = disruptions.tail_mean * (1 / math.sqrt(1 - uniform(stream)) - 1)
+            call.arrival += min(int(extra + 0.5), disruptions.tail_max)
 
 
 @kernel
 def _cancel(week: Records, episode: Episode) -> None:
     """A cancelled call takes no berth; its exports leave when it would have left."""
-    left = _whole(episode.hazards.cancelled * len(week), episode.stream)
+    left = _whole(episode.disruptions.cancelled * len(week), episode.stream)
     for index in range(len(week)):
         if uniform(episode.stream) * (len(week) - index) < left:
             call = week[index]
             call.kind, call.start = CANCELLED, max(call.arrival, 0)
-            call.announced = min(call.eta, call.arrival) - episode.hazards.notice
+            call.announced = min(call.eta, call.arrival) - episode.disruptions.notice
             episode.progress.last_cancelled = max(episode.progress.last_cancelled, call.arrival)
             left -= 1
 
@@ -155,34 +158,36 @@ def _cancel(week: Records, episode: Episode) -> None:
 @kernel
 def _add_unscheduled(episode: Episode, rules: Rules, week: Records) -> None:
     """An unscheduled call is an extra sailing of a service, which only discharges."""
-    for _ in range(_whole(episode.hazards.unscheduled_a_week, episode.stream)):
+    for _ in range(_whole(episode.disruptions.unscheduled_a_week, episode.stream)):
         service = week[integer(episode.stream, 0, len(week) - 1)]
         arrival = episode.progress.horizon - integer(episode.stream, 1, rules.week)
         stay = service.template_end - service.template_start
-        call = _append(episode, UNSCHEDULED, arrival, stay, episode.hazards.notice)
+        call = _append(episode, UNSCHEDULED, arrival, stay, episode.disruptions.notice)
         call.length, call.template_position = service.length, service.template_position
         call.imports, call.source, call.start = service.imports, service.source, NEVER
         call.draught, call.extra_weight = service.draught, service.extra_weight
 
 
 @kernel
-def _add_closures(episode: Episode, rules: Rules, parts: Records, reopens: int) -> int:
+def _add_closures(episode: Episode, rules: Rules, berths: Records, reopens: int) -> int:
     """Draw closures that do not overlap in time, and return when the last one ends."""
-    hazards, stream, week_end = episode.hazards, episode.stream, episode.progress.horizon
-    count = _whole(hazards.closures_a_week, stream)
+    disruptions, stream, week_end = episode.disruptions, episode.stream, episode.progress.horizon
+    count = _whole(disruptions.closures_a_week, stream)
     for rank in range(count):
         start = week_end - rules.week + int((rank + uniform(stream)) * rules.week / count)
         start = max(start, reopens)
         if start < week_end:
-            steps = max(integer(stream, hazards.closure_steps[0], hazards.closure_steps[1]), 1)
-            least, most = hazards.closure_share[0], hazards.closure_share[1]
+            steps = max(
+                integer(stream, disruptions.closure_steps[0], disruptions.closure_steps[1]), 1
+            )
+            least, most = disruptions.closure_share[0], disruptions.closure_share[1]
             share = least + uniform(stream) * (most - least)
             # No shorter notice than the longest stay, or a berth could be given away unknowing.
-            notice = max(hazards.notice, hazards.longest_stay)
+            notice = max(disruptions.notice, disruptions.longest_stay)
             closure = _append(episode, CLOSURE, start, steps, notice)
             length = max(math.ceil(share * rules.segments), 1)
             low = integer(stream, 0, rules.segments - length)
-            low, high = whole_stretch(parts, low, low + length)
+            low, high = whole_stretch(berths, low, low + length)
             closure.position, closure.length = low, high - low
             closure.template_position, closure.start = closure.position, start
             episode.progress.lead = max(episode.progress.lead, notice)
@@ -223,8 +228,8 @@ def draw_forecasts(episode: Episode, index: int, given: int) -> None:
 
 
 @kernel
-def _add_drift(episode: Episode, rules: Rules, revised: Records, first: int, key: int) -> None:
-    progress, hazards, stream = episode.progress, episode.hazards, episode.stream
+def _add_slippage(episode: Episode, rules: Rules, revised: Records, first: int, key: int) -> None:
+    progress, disruptions, stream = episode.progress, episode.disruptions, episode.stream
     for index in range(first, progress.count):
         call, revisions = episode.calls[index], episode.revisions[index]
         for revision in revisions:
@@ -233,14 +238,14 @@ def _add_drift(episode: Episode, rules: Rules, revised: Records, first: int, key
             continue
         seed_stream(stream, mix(key, call.source))
         if not call.recorded & HANDLING_RECORDED:
-            call.handling = spread_handling(rules, hazards, call.handling, stream)
+            call.handling = spread_handling(rules, disruptions, call.handling, stream)
         soonest = 0
         if not call.recorded & ARRIVAL_RECORDED:
-            drift = draw_slips(rules, hazards, call.arrival, -NEVER, stream, revisions)
-            set_drift(episode, index, drift + draw_error(rules, stream))
+            drift = draw_slips(rules, disruptions, call.arrival, -NEVER, stream, revisions)
+            set_slippage(episode, index, drift + draw_error(rules, stream))
         elif rules.revised:
             soonest = _copy_revisions(revised, call.source, revisions)
-            set_drift(episode, index, call.drift)
+            set_slippage(episode, index, call.drift)
         soonest = min(call.arrival, call.eta + soonest)
         progress.lead = max(progress.lead, call.template_start - soonest)
 
@@ -261,7 +266,7 @@ def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
 
 
 @inline_kernel
-def set_drift(episode: Episode, index: int, drift: int) -> None:
+def set_slippage(episode: Episode, index: int, drift: int) -> None:
     """Add a call's drift to its arrival. A cancelled call has only slipped until the notice."""
     call, revisions = episode.calls[index], episode.revisions[index]
     if call.kind == CANCELLED:

@@ -3,7 +3,7 @@
 from berth_env.core.episode.announcements import handling_estimate, is_handling_known
 from berth_env.core.episode.handling import longest_handling
 from berth_env.core.episode.knowledge import (
-    Roster,
+    ClassLists,
     exports_until,
     is_awaited,
     is_settled,
@@ -16,42 +16,44 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.dispatch import (
     NONE,
     Dispatch,
-    berth,
+    add_entry,
+    begin_execution,
     block,
-    enter,
     hold,
-    line_up,
-    next_up,
+    next_ready,
+    start_call,
 )
 from berth_env.core.resources.yard import accumulate, end_of_hold, mark_exports, mark_served, peak
 
 
 @kernel
-def execute(episode: Episode, roster: Roster, board: Board, dispatch: Dispatch, load: Ints) -> int:
+def execute(
+    episode: Episode, class_lists: ClassLists, board: Board, dispatch: Dispatch, load: Ints
+) -> int:
     """Berth the calls planned on the board as they come, and return how many did."""
     rules, quay, now = board.rules, board.quay, episode.progress.now
     alongside = board.status.a_end - board.status.b_end
     count = quay.size[0] - alongside
     for rank in range(count):
         row = alongside + rank
-        enter(dispatch, rank, quay.owner[row], quay.start[row], quay.low[row], quay.high[row])
-    line_up(dispatch, count)
+        add_entry(dispatch, rank, quay.owner[row], quay.start[row], quay.low[row], quay.high[row])
+    begin_execution(dispatch, count)
     for entry in dispatch.entries[:count]:
-        call = episode.calls[roster.class_b[entry.slot]]
+        call = episode.calls[class_lists.class_b[entry.slot]]
         hold(entry, NEVER if call.kind == CANCELLED else call.arrival - now)
-    for index in roster.class_a[:alongside]:
+    for index in class_lists.class_a[:alongside]:
         call = episode.calls[index]
         if call.kind != CLOSURE:
             high = call.position + call.length
             block(dispatch, call.position, high, call.start + call.handling - now)
 
-    berthed = 0
+    started = 0
     while True:
-        rank, before = next_up(dispatch, rules.period)
+        rank, before = next_ready(dispatch, rules.period)
         if rank == NONE:
-            return berthed
+            return started
         entry = dispatch.entries[rank]
-        index, start = roster.class_b[entry.slot], now + entry.ready
+        index, start = class_lists.class_b[entry.slot], now + entry.ready
         call = episode.calls[index]
         reopens = _closed_until(episode, rules, call, entry, start)
         if reopens > start:
@@ -60,12 +62,12 @@ def execute(episode: Episode, roster: Roster, board: Board, dispatch: Dispatch, 
             hold(entry, entry.ready + 1)
         else:
             call.start, call.position = start, entry.low
-            berth(dispatch, rank, before, entry.ready + call.handling)
-            berthed += 1
+            start_call(dispatch, rank, before, entry.ready + call.handling)
+            started += 1
 
 
 @kernel
-def log_plan(episode: Episode, roster: Roster, board: Board) -> None:
+def log_plan(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     """Keep the board's plan, in order of priority, for the checker and the report."""
     progress, quay = episode.progress, board.quay
     first = board.status.a_end - board.status.b_end
@@ -73,7 +75,7 @@ def log_plan(episode: Episode, roster: Roster, board: Board) -> None:
         progress.logged_until = min(progress.logged_until, progress.now)
     for row in range(first, quay.size[0] if progress.logged_until == NEVER else first):
         planned = episode.plans[progress.logged]
-        planned.call, planned.decided = roster.class_b[quay.owner[row]], progress.now
+        planned.call, planned.decided = class_lists.class_b[quay.owner[row]], progress.now
         planned.start, planned.position = progress.now + quay.start[row], quay.low[row]
         progress.logged += 1
 
@@ -81,12 +83,12 @@ def log_plan(episode: Episode, roster: Roster, board: Board) -> None:
 @inline_kernel
 def _closed_until(episode: Episode, rules: Rules, call: Record, entry: Record, start: int) -> int:
     """The end of a closure that the call could run into, however long it takes; else `start`."""
-    if not episode.hazards.closures_a_week:
+    if not episode.disruptions.closures_a_week:
         return start
     stay = call.handling
     if not is_handling_known(rules, call, start):
         stay = longest_handling(rules, call.template_end - call.template_start)
-        stay = episode.hazards.longest_stay if rules.replay else stay
+        stay = episode.disruptions.longest_stay if rules.replay else stay
     for other in episode.calls[episode.progress.first : episode.progress.stop]:
         end = other.start + other.handling
         shares_quay = other.position < entry.high and entry.low < other.position + other.length

@@ -13,11 +13,11 @@ def change_handling(rules: Rules, handling: int, stream: Ints) -> int:
 
 
 @inline_kernel
-def spread_handling(rules: Rules, hazards: Record, handling: int, stream: Ints) -> int:
-    if not hazards.handling_spread:
+def spread_handling(rules: Rules, disruptions: Record, handling: int, stream: Ints) -> int:
+    if not disruptions.handling_spread:
         return handling
     normal = math.sqrt(-2 * math.log(1 - uniform(stream))) * math.cos(2 * math.pi * uniform(stream))
-    factor = math.exp(hazards.handling_spread * normal)
+    factor = math.exp(disruptions.handling_spread * normal)
     factor = min(max(factor, 1 / rules.handling_factor), rules.handling_factor)
     return max(int(handling * factor + 0.5), 1)
 

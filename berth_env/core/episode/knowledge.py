@@ -8,17 +8,17 @@ from berth_env.core.episode.announcements import (
     earliest_arrival,
     earliest_end,
     handling_estimate,
-    hear,
     is_arrival_known,
     is_handling_known,
+    update_announcement,
 )
-from berth_env.core.episode.drift import slipped
 from berth_env.core.episode.handling import shortest_handling
+from berth_env.core.episode.slips import slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, NEVER, NEXT_WEEK, SERVICE, Ints, Record, Rules
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.placement import moor_class_a
+from berth_env.core.resources.placement import place_class_a
 from berth_env.core.resources.yard import (
     accumulate,
     end_of_hold,
@@ -29,7 +29,7 @@ from berth_env.core.resources.yard import (
 from berth_env.core.sorting import insert_index
 
 
-class Roster(NamedTuple):
+class ClassLists(NamedTuple):
     """The episode's calls in each class, by index. Class B is in the order of its slots."""
 
     class_b: Ints
@@ -38,8 +38,8 @@ class Roster(NamedTuple):
     later: Ints
 
 
-def new_roster(b_slots: int, slots: int) -> Roster:
-    return Roster(np.zeros(b_slots, np.int64), *np.zeros((3, slots), np.int64))
+def new_class_lists(b_slots: int, slots: int) -> ClassLists:
+    return ClassLists(np.zeros(b_slots, np.int64), *np.zeros((3, slots), np.int64))
 
 
 @inline_kernel
@@ -57,7 +57,7 @@ def reach(episode: Episode, board: Board) -> int:
 
 
 @kernel
-def survey(episode: Episode, roster: Roster, board: Board) -> None:
+def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     """Fill the board for the episode's present decision point."""
     rules, status, progress = board.rules, board.status, episode.progress
     now = progress.now
@@ -76,31 +76,31 @@ def survey(episode: Episode, roster: Roster, board: Board) -> None:
             end = mark_settled(board.yard, rules, call, now)
             if call.kind == CANCELLED:
                 if now < end and call.eta < view_end:
-                    later = _enlist(roster.later, later, index)
+                    later = _enlist(class_lists.later, later, index)
             elif end > now and call.kind != NEXT_WEEK:
-                alongside = _enlist(roster.class_a, alongside, index)
+                alongside = _enlist(class_lists.class_a, alongside, index)
         elif is_awaited(rules, call, now):
-            hear(episode, rules, index, now)
+            update_announcement(episode, rules, index, now)
             mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
             if call.expected < period_end:
                 # When the slots are full, the last call to arrive queues without one.
-                listed = min(arrived, len(roster.class_b))
-                insert_index(roster.class_b, episode.calls.expected, listed, index)
+                listed = min(arrived, len(class_lists.class_b))
+                insert_index(class_lists.class_b, episode.calls.expected, listed, index)
                 arrived += 1
             elif call.expected < period_end + rules.lookahead:
-                coming = _enlist(roster.class_c, coming, index)
+                coming = _enlist(class_lists.class_c, coming, index)
             elif call.eta < view_end:
-                later = _enlist(roster.later, later, index)
+                later = _enlist(class_lists.later, later, index)
     accumulate(board.yard)
 
-    status.b_end = min(arrived, len(roster.class_b))
+    status.b_end = min(arrived, len(class_lists.class_b))
     status.a_end = min(status.b_end + alongside, slots)  # older pickles may be short of slots
     status.c_end = min(status.a_end + coming, slots)
     status.later_end = min(status.c_end + later, slots)
     status.queued = arrived - status.b_end
     status.time_of_week = now % rules.week
     status.time_left = progress.horizon - now
-    _fill_slots(episode, roster, board)
+    _fill_slots(episode, class_lists, board)
     complete_board(board)
 
 
@@ -116,7 +116,7 @@ def complete_board(board: Board) -> None:
             )
             call.exports_until = projected_end(call, max(call.arrival_min, 0) + least)
             call.held_until = end_of_hold(rules, call, call.arrival_min)
-    moor_class_a(board)
+    place_class_a(board)
 
 
 @inline_kernel
@@ -156,16 +156,16 @@ def _enlist(members: Ints, count: int, index: int) -> int:
 
 
 @inline_kernel
-def _fill_slots(episode: Episode, roster: Roster, board: Board) -> None:
+def _fill_slots(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     status = board.status
     for slot in range(status.later_end):
         if slot < status.a_end:
             is_b = slot < status.b_end
-            index = roster.class_b[slot] if is_b else roster.class_a[slot - status.b_end]
+            index = class_lists.class_b[slot] if is_b else class_lists.class_a[slot - status.b_end]
         elif slot < status.c_end:
-            index = roster.class_c[slot - status.a_end]
+            index = class_lists.class_c[slot - status.a_end]
         else:
-            index = roster.later[slot - status.c_end]
+            index = class_lists.later[slot - status.c_end]
         show(episode, board.rules, index, board.calls[slot])
 
 

@@ -36,21 +36,21 @@ class Episode(NamedTuple):
     calls: Records  # in order of template start
     forecasts: Ints  # [call, day]: the arrival announced while it lies that many days past a period
     forecast_error: Ints  # [day]: the most that such a forecast is off
-    hazards: Record
+    disruptions: Record
     stream: Ints
     revisions: Records = None  # [call, rank]: in order of time, and then at NEVER
     plans: Records = None  # what was planned, where plans are executed
 
 
 def new_episode(
-    calls: int, forecast_error: list[int], hazards: Record, revisions: int = 0, plans: int = 0
+    calls: int, forecast_error: list[int], disruptions: Record, revisions: int = 0, plans: int = 0
 ) -> Episode:
     return Episode(
         np.zeros(1, PROGRESS)[0],
         np.zeros(calls, CALL),
         np.zeros((calls, len(forecast_error)), np.int64),
         np.array(forecast_error, np.int64),
-        hazards,
+        disruptions,
         np.zeros(2, np.int64),
         np.zeros((calls, revisions), REVISION),
         np.zeros(plans, PLANNED),

@@ -10,7 +10,7 @@ from berth_env.core.records import KNOWN_CALL, MILLI, STATUS, Ints, Record, Reco
 from berth_env.core.resources import placement
 from berth_env.core.resources.board_checks import FURTHEST, check_board
 from berth_env.core.resources.quay import Quay, new_quay
-from berth_env.core.resources.waterfront import NO_PARTS, nearest_allowed
+from berth_env.core.resources.waterfront import NO_BERTHS, nearest_allowed
 from berth_env.errors import InputError
 
 
@@ -132,8 +132,8 @@ class Board(NamedTuple):
         return self.calls[slot]
 
     def _position(self, slot: int, position: int) -> int:
-        position, parts = _whole("position", position), self.quay.parts
-        nearest = nearest_allowed(parts, self.rules.segments, self.calls[slot], position)
+        position, berths = _whole("position", position), self.quay.berths
+        nearest = nearest_allowed(berths, self.rules.segments, self.calls[slot], position)
         if nearest != position:
             raise InputError(
                 f"slot {slot} cannot lie at position {position}; "
@@ -152,12 +152,12 @@ def _whole(name: str, value: Any) -> int:
     return operator.index(value)
 
 
-def new_board(rules: Rules, slots: int, steps: int, parts: Records = NO_PARTS) -> Board:
+def new_board(rules: Rules, slots: int, steps: int, berths: Records = NO_BERTHS) -> Board:
     return Board(
         rules,
         np.zeros(1, STATUS)[0],
         np.zeros(slots, KNOWN_CALL),
-        new_quay(rules.segments, slots, parts),
+        new_quay(rules.segments, slots, berths),
         np.zeros(steps, np.int64),
     )
 

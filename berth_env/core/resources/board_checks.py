@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import CLOSURE, KNOWN_CALL, MILLI, PART, SERVICE, STATUS, Record, Rules
+from berth_env.core.records import BERTH, CLOSURE, KNOWN_CALL, MILLI, SERVICE, STATUS, Record, Rules
 from berth_env.core.resources.quay import Quay
 from berth_env.core.resources.waterfront import nearest_allowed
 from berth_env.errors import InputError
@@ -38,7 +38,7 @@ def check_board(board: Board) -> None:
         raise InputError("the board's status should be the record that it was made with")
     _check_array("calls", calls, KNOWN_CALL)
     _check_array("yard", yard, np.int64)
-    _check_array("quay.parts", quay.parts, PART)
+    _check_array("quay.berths", quay.berths, BERTH)
     for name in ("size", "start", "end", "low", "high", "owner"):
         _check_array(f"quay.{name}", getattr(quay, name), np.int64)
     if fault := _first_fault(board):
@@ -88,7 +88,7 @@ def _is_possible(board: Board, call: Record) -> bool:
         return False
     if not SERVICE <= call.kind <= CLOSURE or min(call.imports, call.exports) < 0:
         return False
-    if call.kind != CLOSURE and nearest_allowed(board.quay.parts, segments, call, home) != home:
+    if call.kind != CLOSURE and nearest_allowed(board.quay.berths, segments, call, home) != home:
         return False
     for time in (
         call.eta,

@@ -14,14 +14,14 @@ def give_positions(calls: Records, quay: Quay, named: Ints, only_named: bool) ->
     """
     first = 0
     for index in range(len(calls)):
-        call, part = calls[index], named[index]
+        call, berth = calls[index], named[index]
         start, stay = call.template_start, call.template_end - call.template_start
         while calls[first].template_end <= start:
             first += 1
-        bottom, top, room = 0, quay.segments - call.length, within(quay, part)
-        if part != NOWHERE:
-            bottom, top = quay.parts[part].low, quay.parts[part].high - call.length
-        while call.template_position == NOWHERE and (part != NOWHERE or not only_named):
+        bottom, top, room = 0, quay.segments - call.length, within(quay, berth)
+        if berth != NOWHERE:
+            bottom, top = quay.berths[berth].low, quay.berths[berth].high - call.length
+        while call.template_position == NOWHERE and (berth != NOWHERE or not only_named):
             quay.size[0] = 0
             for rank in range(first, len(calls)):
                 other = calls[rank]

@@ -27,7 +27,7 @@ def new_dispatch(slots: int) -> Dispatch:
 
 
 @inline_kernel
-def enter(dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int) -> None:
+def add_entry(dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int) -> None:
     """Add an entry to the first `count`, with a lower priority than theirs."""
     entries = dispatch.entries
     entry = entries[make_room(entries, entries.start, count, start)]
@@ -35,7 +35,7 @@ def enter(dispatch: Dispatch, count: int, slot: int, start: int, low: int, high:
 
 
 @inline_kernel
-def line_up(dispatch: Dispatch, count: int) -> None:
+def begin_execution(dispatch: Dispatch, count: int) -> None:
     """Begin to execute the first `count` entries. Then tell each its arrival by `hold`."""
     entries = dispatch.entries
     entries[len(entries) - 1].after = 0 if count else NONE
@@ -61,10 +61,10 @@ def block(dispatch: Dispatch, low: int, high: int, until: int) -> None:
 
 
 @inline_kernel
-def next_up(dispatch: Dispatch, deadline: int) -> tuple[int, int]:
+def next_ready(dispatch: Dispatch, deadline: int) -> tuple[int, int]:
     """The rank of the entry that is ready first, or NONE if none is before the deadline.
 
-    Also returns the row before it in the list, which `berth` needs.
+    Also returns the row before it in the list, which `start_call` needs.
     """
     entries = dispatch.entries
     before = len(entries) - 1
@@ -78,7 +78,7 @@ def next_up(dispatch: Dispatch, deadline: int) -> tuple[int, int]:
 
 
 @inline_kernel
-def berth(dispatch: Dispatch, rank: int, before: int, end: int) -> None:
+def start_call(dispatch: Dispatch, rank: int, before: int, end: int) -> None:
     entry = dispatch.entries[np.uint32(rank)]
     dispatch.entries[np.uint32(before)].after = entry.after
     block(dispatch, entry.low, entry.high, end)

@@ -15,28 +15,28 @@ from berth_env.core.resources.quay import Quay
 
 
 @inline_kernel
-def earliest_start(board: Board, quay: Quay, berth: int) -> int:
+def earliest_start(board: Board, quay: Quay, placed: int) -> int:
     """On time, but only once the calls before it on its stretch have had their chance."""
-    call = board.calls[quay.owner[berth]]
-    start, period = quay.end[berth] - call.handling, board.rules.period
+    call = board.calls[quay.owner[placed]]
+    start, period = quay.end[placed] - call.handling, board.rules.period
     earliest = ideal_start(
         board.rules, call, max(call.arrival_min, 0) if start < period else period
     )
     for other in range(quay.size[0] if earliest < start else 0):
         began = quay.end[other] - board.calls[quay.owner[other]].handling
-        if began < start and shares_quay(quay, berth, other):
+        if began < start and shares_quay(quay, placed, other):
             earliest = max(earliest, began + 1)
     return min(earliest, start)
 
 
 @inline_kernel
-def shares_quay(quay: Quay, berth: int, other: int) -> bool:
-    return (quay.low[berth] < quay.high[other]) & (quay.low[other] < quay.high[berth])
+def shares_quay(quay: Quay, placed: int, other: int) -> bool:
+    return (quay.low[placed] < quay.high[other]) & (quay.low[other] < quay.high[placed])
 
 
 @kernel
-def loosen(board: Board) -> None:
+def bring_placements_forward(board: Board) -> None:
     """Give each call placed its earliest start. The board is then fit only to be executed."""
     quay = board.quay
-    for berth in range(board.status.a_end - board.status.b_end, quay.size[0]):
-        quay.start[berth] = earliest_start(board, quay, berth)
+    for placed in range(board.status.a_end - board.status.b_end, quay.size[0]):
+        quay.start[placed] = earliest_start(board, quay, placed)

@@ -8,7 +8,7 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.cost import ideal_start, position_deviation
 from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
-from berth_env.core.resources.yard import first_allowed_start, peak, stock
+from berth_env.core.resources.yard import first_allowed_start, peak, update_projection
 
 if TYPE_CHECKING:
     from berth_env.core.resources.board import Board
@@ -99,20 +99,20 @@ def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
 def place(board: Board, slot: int, start: int, position: int) -> None:
     call = board.calls[slot]
     occupy(board.quay, slot, start, start + call.handling, position, call.length)
-    stock(board, call, start, 1)
+    update_projection(board, call, start, 1)
 
 
 @inline_kernel
 def undo_to(board: Board, size: int) -> None:
     """Take back the latest placements, until the quay holds `size` berths."""
     quay = board.quay
-    for berth in range(size, quay.size[0]):
-        stock(board, board.calls[quay.owner[berth]], quay.start[berth], -1)
+    for placed in range(size, quay.size[0]):
+        update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], -1)
     quay.size[0] = size
 
 
 @inline_kernel
-def moor_class_a(board: Board) -> None:
+def place_class_a(board: Board) -> None:
     """Clear the quay of all but class A, whose containers the projection holds already."""
     board.quay.size[0] = 0
     for slot in range(board.status.b_end, board.status.a_end):
@@ -124,12 +124,12 @@ def moor_class_a(board: Board) -> None:
 def slide_to_template(board: Board, base: int) -> float:
     """Move each berth from `base` on as near its template position as it can go; give that cost."""
     quay, cost = board.quay, 0.0
-    for berth in range(quay.size[0] - 1, base - 1, -1):
-        call, start, end = board.calls[quay.owner[berth]], quay.start[berth], quay.end[berth]
-        if board.rules.position_weight and quay.low[berth] != call.template_position:
-            quay.end[berth] = -NEVER  # out of its own way
+    for placed in range(quay.size[0] - 1, base - 1, -1):
+        call, start, end = board.calls[quay.owner[placed]], quay.start[placed], quay.end[placed]
+        if board.rules.position_weight and quay.low[placed] != call.template_position:
+            quay.end[placed] = -NEVER  # out of its own way
             low = nearest_free(quay, start, end, call, call.template_position)[0]
-            quay.end[berth], quay.low[berth], quay.high[berth] = end, low, low + call.length
+            quay.end[placed], quay.low[placed], quay.high[placed] = end, low, low + call.length
             cost += position_deviation(board.rules, call, low)
     return cost
 
@@ -144,7 +144,7 @@ def has_roomy_yard(board: Board, slots: Ints) -> bool:
     for sign in (1, -1):
         for slot in slots:
             call = board.calls[slot]
-            stock(
+            update_projection(
                 board,
                 call,
                 ideal_start(board.rules, call, max(call.arrival, call.arrival_min, 0)),

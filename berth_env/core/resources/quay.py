@@ -11,7 +11,7 @@ import numpy as np
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.jit.intrinsics import leading_zeros, trailing_zeros
 from berth_env.core.records import NEVER, Ints, Record, Records
-from berth_env.core.resources.waterfront import NO_PARTS, NOWHERE, WORD, allowed_word
+from berth_env.core.resources.waterfront import NO_BERTHS, NOWHERE, WORD, allowed_word
 
 
 class Quay(NamedTuple):
@@ -22,36 +22,36 @@ class Quay(NamedTuple):
     low: Ints
     high: Ints
     owner: Ints
-    parts: Records = NO_PARTS
+    berths: Records = NO_BERTHS
 
 
-def new_quay(segments: int, berths: int, parts: Records = NO_PARTS) -> Quay:
-    start, end, low, high, owner = np.zeros((5, berths), np.int64)
-    return Quay(segments, np.zeros(1, np.int64), start, end, low, high, owner, parts)
+def new_quay(segments: int, rows: int, berths: Records = NO_BERTHS) -> Quay:
+    start, end, low, high, owner = np.zeros((5, rows), np.int64)
+    return Quay(segments, np.zeros(1, np.int64), start, end, low, high, owner, berths)
 
 
 def empty_like(quay: Quay) -> Quay:
-    return new_quay(quay.segments, len(quay.start), quay.parts)
+    return new_quay(quay.segments, len(quay.start), quay.berths)
 
 
 @inline_kernel
-def within(quay: Quay, part: int) -> Quay:
+def within(quay: Quay, berth: int) -> Quay:
     """The same quay, on which only one part is open, unless that is NOWHERE."""
-    parts = quay.parts[:] if part == NOWHERE else quay.parts[part : part + 1]
+    berths = quay.berths[:] if berth == NOWHERE else quay.berths[berth : berth + 1]
     return Quay(
-        quay.segments, quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner, parts
+        quay.segments, quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner, berths
     )
 
 
 @inline_kernel
 def occupy(quay: Quay, owner: int, start: int, end: int, position: int, length: int) -> None:
-    berth = quay.size[0]
-    quay.start[berth] = start
-    quay.end[berth] = end
-    quay.low[berth] = position
-    quay.high[berth] = position + length
-    quay.owner[berth] = owner
-    quay.size[0] = berth + 1
+    placed = quay.size[0]
+    quay.start[placed] = start
+    quay.end[placed] = end
+    quay.low[placed] = position
+    quay.high[placed] = position + length
+    quay.owner[placed] = owner
+    quay.size[0] = placed + 1
 
 
 @inline_kernel
@@ -106,14 +106,14 @@ def free_run(quay: Quay, start: int, end: int, call: Record, first: int) -> tupl
 def _free_word(quay: Quay, start: int, end: int, call: Record, base: int) -> tuple[int, int, int]:
     """Mask the positions from `base` on where a call may lie and would touch no berth."""
     blocked, first_end, last_start, length = 0, NEVER, -NEVER, call.length
-    for berth in range(quay.size[0]):  # no branches, so that it vectorises
-        taken_from, taken_until = quay.start[berth], quay.end[berth]
+    for placed in range(quay.size[0]):  # no branches, so that it vectorises
+        taken_from, taken_until = quay.start[placed], quay.end[placed]
         meets = (taken_from < end) & (start < taken_until)
-        low = min(max(quay.low[berth] - length + 1 - base, 0), WORD)
-        high = min(max(quay.high[berth] - base, 0), WORD)
+        low = min(max(quay.low[placed] - length + 1 - base, 0), WORD)
+        high = min(max(quay.high[placed] - base, 0), WORD)
         blocked |= (1 << high) - (1 << low) if meets else 0
         first_end = min(first_end, taken_until if meets else NEVER)
         last_start = max(last_start, taken_from if meets else -NEVER)
-    if len(quay.parts):
-        blocked |= ~allowed_word(quay.parts, call, base)
+    if len(quay.berths):
+        blocked |= ~allowed_word(quay.berths, call, base)
     return ~blocked, first_end, last_start

@@ -111,14 +111,14 @@ def last_full_step(board: Board, call: Record, start: int) -> int:
 
 
 @inline_kernel
-def stock(board: Board, call: Record, start: int, sign: int) -> None:
+def update_projection(board: Board, call: Record, start: int, sign: int) -> None:
     """Count a placed call exactly in the projection (sign 1), or take that back (sign -1)."""
     if call.imports != 0 or call.exports != 0:
-        _stock(board.yard, board.rules.dwell, call, start, sign)
+        _update_projection(board.yard, board.rules.dwell, call, start, sign)
 
 
 @kernel  # not inlined, as a search would compile its vectorised loops a dozen times
-def _stock(yard: Ints, dwell: int, call: Record, start: int, sign: int) -> None:
+def _update_projection(yard: Ints, dwell: int, call: Record, start: int, sign: int) -> None:
     end = start + call.handling
     _add(yard[start : end + dwell], sign * call.imports)
     if end > call.exports_until:

@@ -10,7 +10,7 @@ from berth_env.core.stepping.by_period import FINISHED, State, report
 from berth_env.core.stepping.by_rule import RuleState
 from berth_env.core.stepping.by_turn import TurnState
 
-STEP, RESET, LOOK, SKIP = range(4)
+STEP, RESET, OBSERVE, SKIP = range(4)
 
 _CHUNK = 8  # episodes that a thread claims at a time
 
@@ -79,24 +79,24 @@ def _run_one(
             _note(job, i, by_period.step(state, actions[i], *out), state)
         elif command == RESET:
             by_period.reset(state, template, seed, *out)
-        elif command == LOOK:
-            by_period.look(state, *out)
+        elif command == OBSERVE:
+            by_period.write_observation(state, *out)
     if turns is not None:
         game = row_of(turns, i)
         if command == STEP:
             _note(job, i, by_turn.step(game, actions[i], *out), game.state)
         elif command == RESET:
             by_turn.reset(game, template, seed, *out)
-        elif command == LOOK:
-            by_turn.look(game, *out)
+        elif command == OBSERVE:
+            by_turn.write_observation(game, *out)
     if rules is not None:
         ruled = row_of(rules, i)
         if command == STEP:
             _note(job, i, by_rule.step(ruled, actions[i], *out), ruled.state)
         elif command == RESET:
             by_rule.reset(ruled, template, seed, *out)
-        elif command == LOOK:
-            by_rule.look(ruled, *out)
+        elif command == OBSERVE:
+            by_rule.write_observation(ruled, *out)
 
 
 @inline_kernel

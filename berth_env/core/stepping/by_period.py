@@ -6,7 +6,7 @@ from berth_env.core.decisions.action import all_finite, apply_action, place_near
 from berth_env.core.decisions.observation import Observation, Units, observe
 from berth_env.core.episode.draw import draw_episode
 from berth_env.core.episode.execution import execute, log_plan
-from berth_env.core.episode.knowledge import Roster, survey
+from berth_env.core.episode.knowledge import ClassLists, fill_board
 from berth_env.core.episode.truth import Episode, executes, is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import SERVICE, UNSCHEDULED, Floats32, Ints, Record, Records
@@ -20,7 +20,7 @@ BAD_ACTION, RUNNING, FINISHED = range(3)
 
 class State(NamedTuple):
     episode: Episode
-    roster: Roster
+    class_lists: ClassLists
     board: Board
     scratch: Ints  # as long as the board's yard and as its slots
     units: Units
@@ -33,14 +33,14 @@ def reset(
 ) -> int:
     """Begin an episode, write its first observation, and return the seed of the next one."""
     begin(state, template, seed)
-    look(state, calls, loads, status)
+    write_observation(state, calls, loads, status)
     return state.episode.progress.next_seed
 
 
 @inline_kernel
 def begin(state: State, template: Records, seed: int) -> None:
-    draw_episode(state.episode, state.board.rules, state.board.quay.parts, template, seed)
-    survey(state.episode, state.roster, state.board)
+    draw_episode(state.episode, state.board.rules, state.board.quay.berths, template, seed)
+    fill_board(state.episode, state.class_lists, state.board)
 
 
 @kernel
@@ -50,7 +50,7 @@ def step(state: State, action: Floats32, calls: Floats32, loads: Floats32, statu
     apply_action(state.board, action, state.scratch)
     commit(state, size)
     close_period(state)
-    look(state, calls, loads, status)
+    write_observation(state, calls, loads, status)
     return RUNNING if is_open(state.episode) else FINISHED
 
 
@@ -64,7 +64,7 @@ def checked_step(
 
 
 @kernel
-def look(state: State, calls: Floats32, loads: Floats32, status: Floats32) -> None:
+def write_observation(state: State, calls: Floats32, loads: Floats32, status: Floats32) -> None:
     observe(state.board, state.units, state.scratch, Observation(calls, loads, status))
 
 
@@ -78,12 +78,14 @@ def report(state: State) -> tuple[float, float, float, float]:
 
 
 @kernel
-def commit(state: State, first_berth: int) -> None:
+def commit(state: State, first_placed: int) -> None:
     """Make the board's placements final, from one berth on, unless they are only a plan."""
     quay, now = state.board.quay, state.episode.progress.now
-    for berth in range(first_berth, first_berth if executes(state.board.rules) else quay.size[0]):
-        call = state.episode.calls[state.roster.class_b[quay.owner[berth]]]
-        call.start, call.position = now + quay.start[berth], quay.low[berth]
+    for placed in range(
+        first_placed, first_placed if executes(state.board.rules) else quay.size[0]
+    ):
+        call = state.episode.calls[state.class_lists.class_b[quay.owner[placed]]]
+        call.start, call.position = now + quay.start[placed], quay.low[placed]
         _charge(state, call)
 
 
@@ -112,7 +114,7 @@ def close_period(state: State) -> None:
         _follow_template(board)
         commit(state, 0)
     _advance(state)
-    survey(state.episode, state.roster, board)
+    fill_board(state.episode, state.class_lists, board)
 
 
 @inline_kernel
@@ -131,12 +133,12 @@ def _follow_template(board: Board) -> None:
 def _play_out(state: State) -> None:
     """Execute the board's plan, and charge for the calls that end within the period."""
     episode, board, progress = state.episode, state.board, state.episode.progress
-    berthed = execute(episode, state.roster, board, state.dispatch, state.scratch)
+    berthed = execute(episode, state.class_lists, board, state.dispatch, state.scratch)
     if berthed == 0 and board.status.a_end == board.status.b_end and _is_overtime(board):
         board.quay.size[0] = 0
         _follow_template(board)
-        execute(episode, state.roster, board, state.dispatch, state.scratch)
-    log_plan(episode, state.roster, board)
+        execute(episode, state.class_lists, board, state.dispatch, state.scratch)
+    log_plan(episode, state.class_lists, board)
     for call in episode.calls[progress.first : progress.stop]:
         is_own = (call.kind == SERVICE or call.kind == UNSCHEDULED) and not call.carried_over
         if is_own and 0 < call.start + call.handling - progress.now <= board.rules.period:

@@ -39,7 +39,7 @@ def reset(
 ) -> int:
     state = game.state
     begin(state, template, seed)
-    look(game, classes, resources, setting)
+    write_observation(game, classes, resources, setting)
     return state.episode.progress.next_seed
 
 
@@ -51,7 +51,7 @@ def step(
     follow_rule(state.board, game.turn, game.km, game.rows, action)
     commit(state, size)
     close_period(state)
-    look(game, classes, resources, setting)
+    write_observation(game, classes, resources, setting)
     return RUNNING if is_open(state.episode) else FINISHED
 
 
@@ -65,5 +65,7 @@ def checked_step(
 
 
 @kernel
-def look(game: RuleState, classes: Floats32, resources: Floats32, setting: Floats32) -> None:
+def write_observation(
+    game: RuleState, classes: Floats32, resources: Floats32, setting: Floats32
+) -> None:
     write_overview(game.state.board, game.state.scratch, classes, resources, setting)

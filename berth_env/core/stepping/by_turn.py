@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from berth_env.core.decisions.assessment import Outlook
-from berth_env.core.decisions.outlook import describe_turn
+from berth_env.core.decisions.assessment import Assessment
+from berth_env.core.decisions.completion_features import describe_turn
 from berth_env.core.decisions.turn import Turn, first_turn, take_turn
-from berth_env.core.decisions.waiving import commit_waived
+from berth_env.core.decisions.yard_exemption import commit_exempt
 from berth_env.core.episode.truth import is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Records
@@ -25,7 +25,7 @@ class TurnState(NamedTuple):
     state: State
     turn: Turn
     km: float  # a segment's length
-    outlook: Outlook | None = None
+    assessment: Assessment | None = None
 
 
 @kernel
@@ -41,7 +41,7 @@ def reset(
     begin(state, template, seed)
     first_turn(state.board, game.turn)
     _go_to_a_choice(game)
-    look(game, candidates, rivals, status)
+    write_observation(game, candidates, rivals, status)
     return state.episode.progress.next_seed
 
 
@@ -55,7 +55,7 @@ def step(
         take_turn(board, game.turn, choice)
         commit(game.state, size)
         _go_to_a_choice(game)
-    look(game, candidates, rivals, status)
+    write_observation(game, candidates, rivals, status)
     return FINISHED if game.turn.cursor.slot == NOWHERE else RUNNING
 
 
@@ -67,8 +67,10 @@ def reported_step(
 
 
 @kernel
-def look(game: TurnState, candidates: Floats32, rivals: Floats32, status: Floats32) -> None:
-    describe_turn(game.state.board, game.turn, game.km, game.outlook, candidates, rivals, status)
+def write_observation(
+    game: TurnState, candidates: Floats32, rivals: Floats32, status: Floats32
+) -> None:
+    describe_turn(game.state.board, game.turn, game.km, game.assessment, candidates, rivals, status)
 
 
 @inline_kernel
@@ -76,7 +78,7 @@ def _go_to_a_choice(game: TurnState) -> None:
     """Let periods pass until a call has a place to choose, or the episode is over."""
     while game.turn.cursor.slot == NOWHERE:
         if game.turn.cursor.waived_last:
-            commit_waived(game.state.board)
+            commit_exempt(game.state.board)
         close_period(game.state)
         if not is_open(game.state.episode):
             return

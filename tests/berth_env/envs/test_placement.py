@@ -6,7 +6,7 @@ from helpers import ON_FORECASTS, make, play, play_actions, same
 
 from agents.training.labels import label, new_labeller
 from berth_env import InputError, check_schedule, make_policy
-from berth_env.core.decisions.outlook import CANDIDATE_FEATURES, STATUS_FEATURES
+from berth_env.core.decisions.completion_features import CANDIDATE_FEATURES, STATUS_FEATURES
 
 ID, V1 = "BerthPlacement-v0", "BerthPlacement-v1"
 
@@ -191,7 +191,7 @@ def test_a_commitment_has_no_risk_to_set_against_its_wait(write):
     game, totals = env.unwrapped.kernel_state, np.zeros(2)
     waits = np.flatnonzero(seen["wait"] == np.float32(1))[-1]
     labeller = new_labeller(game.state.board, env.unwrapped.layout, 8, 0)
-    label(game.state.board, game.turn, game.outlook, labeller, np.array([1, waits]), 50, totals)
+    label(game.state.board, game.turn, game.assessment, labeller, np.array([1, waits]), 50, totals)
     assert totals[1] - totals[0] == pytest.approx(6, abs=0.1)
     assert play(env, "rollout").time_deviation == play(env, "ranker").time_deviation == 0
 
@@ -212,7 +212,7 @@ def test_the_backlog_counts_a_call_that_is_too_far_off_to_be_a_rival(write, yard
 
     game, totals = env.unwrapped.kernel_state, np.zeros(2)
     labeller = new_labeller(game.state.board, env.unwrapped.layout, 1, 0)
-    label(game.state.board, game.turn, game.outlook, labeller, np.array([1, 0]), 0, totals)
+    label(game.state.board, game.turn, game.assessment, labeller, np.array([1, 0]), 0, totals)
     assert (totals[1] - totals[0]) / 6 == pytest.approx(1 + days)
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
-from helpers import DRIFT, IDS, same
+from helpers import IDS, SLIPPAGE, same
 
 from berth_env import InputError, check_schedule
 
@@ -27,7 +27,7 @@ def present(info):
 
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-@pytest.mark.parametrize("keys", [{}, {"foresight_h": 0, **DRIFT}], ids=["known", "uncertain"])
+@pytest.mark.parametrize("keys", [{}, {"foresight_h": 0, **SLIPPAGE}], ids=["known", "uncertain"])
 def test_a_batch_equals_single_environments(env_id, mode, keys):
     batch = native(env_id, threads=3, autoreset_mode=mode, **keys)
     singles = gym.make_vec(env_id, 20, "sync", {"autoreset_mode": mode}, **KEYS, **keys)

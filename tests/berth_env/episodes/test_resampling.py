@@ -91,10 +91,10 @@ def test_copies_scatter_as_the_truth_does_given_what_is_known(name):
             observation = env.step(zeros(env))[0]
         board = env.layout.read(observation)
         for source, one in (("truth", env), ("copy", env.resampled(seed))):
-            episode, roster = one._state.episode, one._state.roster
+            episode, class_lists = one._state.episode, one._state.class_lists
             counts = np.diff([0, *board.status.item()[:4]])
             calls = episode.calls[
-                np.concatenate([r[:n] for r, n in zip(roster, counts, strict=True)])
+                np.concatenate([r[:n] for r, n in zip(class_lists, counts, strict=True)])
             ]
             known = board.calls[: len(calls)]
             late = (calls["arrival"] - episode.progress["now"] - known["arrival"]).clip(max=30)

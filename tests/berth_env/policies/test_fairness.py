@@ -65,7 +65,7 @@ def test_a_plan_for_impossible_places_is_brought_forward_as_the_environment_read
     wild = [(slot, (-1) ** slot * 10**12, 10**12) for slot in board.class_b]
     rows = env.layout.bring_forward(board, wild)
     assert rows[:, 0].tolist() == list(board.class_b)
-    assert (rows[:, 1] >= 0).all() and (rows[:, 2] == env.layout.parts["low"][-1]).all()
+    assert (rows[:, 1] >= 0).all() and (rows[:, 2] == env.layout.berths["low"][-1]).all()
 
 
 def test_commit_order_lets_a_shuffled_plan_through_a_full_yard():

@@ -206,7 +206,7 @@ def test_forecasts_sharpen_and_bracket_the_truth():
         for day in range(25):
             board, state = env.layout.read(observation), env._state
             coming = board.calls[board.status["a_end"] : board.status["c_end"]]
-            for known, index in zip(coming, state.roster.class_c, strict=False):
+            for known, index in zip(coming, state.class_lists.class_c, strict=False):
                 arrival = state.episode.calls[index]["arrival"] - 24 * day
                 assert known["arrival_min"] <= arrival <= known["arrival_max"]
                 errors[arrival // 24 - 1].add(known["arrival"] - arrival)

@@ -11,31 +11,31 @@ from berth_env.tables.columns import STAYS, is_blank
 from berth_env.tables.reading import Table
 
 
-class Wishes(NamedTuple):
+class ColumnRequest(NamedTuple):
     berths: bool = False  # and draughts
     weights: bool | None = None  # None: only in a file that needs other optional columns
     revisions: bool = False  # even if no call has several rows
 
 
-def choose_columns(table: Table, wishes: Wishes, weekly: bool = False) -> None:
+def choose_columns(table: Table, request: ColumnRequest, weekly: bool = False) -> None:
     """Leave out the columns that have no use."""
     has_lengths = bool(table.cells("length_m"))
     if "etd" in table.headers and len(table.cells("etd")) == len(table.rows):
         table.leave_out(*STAYS)
-    if not wishes.berths:
+    if not request.berths:
         table.leave_out("draught_m", *["berth"] * has_lengths)
-    if weekly or not (wishes.revisions or _has_revisions(table)):
+    if weekly or not (request.revisions or _has_revisions(table)):
         table.leave_out("call", "announced")
     needs_stays = "etd" not in table.headers and any(stay in table.headers for stay in STAYS)
     is_plain = has_lengths and not needs_stays and "call" not in table.headers
-    if wishes.weights and not table.cells("weight"):
+    if request.weights and not table.cells("weight"):
         table.unused_keys["weighted"] = "the file has no weights"
-    if wishes.weights is None and is_plain and table.cells("weight"):
+    if request.weights is None and is_plain and table.cells("weight"):
         warn(
             f"{table.path}: {table.headers['weight']} may be a cargo's, so it is not used; "
             "set `weighted` to true to multiply each call's cost by it"
         )
-    if wishes.weights is False or (wishes.weights is None and is_plain):
+    if request.weights is False or (request.weights is None and is_plain):
         table.leave_out("weight")
     for column in table.repeated & table.headers.keys():
         raise InputError(f"{table.path}: more than one column is named {table.headers[column]}")

@@ -33,7 +33,7 @@ def name_of(policy: PolicyLike) -> str:
     return getattr(policy, "__name__", type(policy).__name__)
 
 
-class Entrant:
+class PolicyBuilder:
     """A class, function or ready policy, pickled only if it must travel, and then only once."""
 
     def __init__(self, policy: Any) -> None:

@@ -11,7 +11,7 @@ _LONGEST_WAIT = 1e8  # keeps the step of a very rare slip within 32 bits
 
 @kernel
 def draw_slips(
-    rules: Rules, hazards: Record, due: int, now: int, stream: Ints, revisions: Records
+    rules: Rules, disruptions: Record, due: int, now: int, stream: Ints, revisions: Records
 ) -> int:
     """Draw the slips after `now` of a call that is due then, and return their sum.
 
@@ -21,12 +21,12 @@ def draw_slips(
     rank, heard, total = 0, slipped(revisions, now), 0
     for revision in revisions:
         rank += revision.at != NEVER
-    while rank < len(revisions) and hazards.slip:
-        wait = math.log(1 - uniform(stream)) / math.log1p(-hazards.slip)
-        now = max(now + 1, due + total - hazards.slip_window) + int(min(wait, _LONGEST_WAIT))
+    while rank < len(revisions) and disruptions.slip:
+        wait = math.log(1 - uniform(stream)) / math.log1p(-disruptions.slip)
+        now = max(now + 1, due + total - disruptions.slip_window) + int(min(wait, _LONGEST_WAIT))
         if now >= due + total - rules.arrival_error:
             break
-        steps = int(0.5 - hazards.slip_mean * math.log(1 - uniform(stream)))
+        steps = int(0.5 - disruptions.slip_mean * math.log(1 - uniform(stream)))
         if steps:
             total += steps
             revisions[rank].at, revisions[rank].shift = now, heard + total

@@ -28,12 +28,12 @@ def layouts_like(layout: Layout) -> Iterator[Layout]:
         yield other
 
 
-def refitted(policy: Policy, trained: Layout, played: Layout) -> Policy:
+def resized(policy: Policy, trained: Layout, played: Layout) -> Policy:
     same = (trained.slots, trained.b_slots) == (played.slots, played.b_slots)
-    return policy if same else Refitted(policy, trained, played)
+    return policy if same else Resized(policy, trained, played)
 
 
-class Refitted:
+class Resized:
     """Class B calls beyond the agent's slots are hidden from it, and get the action of zeros."""
 
     def __init__(self, policy: Policy, trained: Layout, played: Layout) -> None:

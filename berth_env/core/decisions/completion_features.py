@@ -10,11 +10,11 @@ from berth_env.core.decisions.assessment import (
     HEDGED,
     MEASURES,
     TOTAL,
-    Outlook,
+    Assessment,
     assess,
     time_lost,
 )
-from berth_env.core.decisions.completion import WAYS
+from berth_env.core.decisions.completion import VARIANTS
 from berth_env.core.decisions.features import write_row
 from berth_env.core.decisions.turn import Turn
 from berth_env.core.episode.truth import executes
@@ -76,21 +76,21 @@ def describe_turn(
     board: Board,
     turn: Turn,
     km: float,
-    outlook: Outlook | None,
+    assessment: Assessment | None,
     candidates: Floats32,
     rivals: Floats32,
     status: Floats32,
 ) -> None:
     """The features of `BerthPlacement-v1`, or without an outlook those of `v0`."""
     features.describe(board, turn, km, candidates, rivals, status)
-    if outlook is not None:  # noqa: SIM102 (alone, so that it is not compiled without one)
+    if assessment is not None:  # noqa: SIM102 (alone, so that it is not compiled without one)
         if turn.cursor.slot != NOWHERE:
             rows = candidates[: turn.cursor.candidates]
-            _find_bounds(board, turn, rows, outlook.bounds)
-            assess(board, turn, outlook)
-            _summarise(board.rules.day, outlook, rows)
+            _find_bounds(board, turn, rows, assessment.bounds)
+            assess(board, turn, assessment)
+            _summarise(board.rules.day, assessment, rows)
             _describe_status(board, turn, km, rows, status)
-            _compare(turn, outlook, rows)
+            _compare(turn, assessment, rows)
 
 
 @inline_kernel
@@ -114,36 +114,36 @@ def _least(values: Floats | Floats32) -> float:
 
 
 @kernel
-def _summarise(day: int, outlook: Outlook, rows: Floats32) -> None:
+def _summarise(day: int, assessment: Assessment, rows: Floats32) -> None:
     """Write the relative features as they are, before the least of each is taken off."""
     for choice in range(len(rows)):
-        row, values = rows[choice], outlook.values[choice]
+        row, values = rows[choice], assessment.values[choice]
         for measure in range(_MEASURES):
             total = 0.0
             for value in values[measure]:
                 total += value
             row[_FIRST + measure] = _least(values[measure]) / day
-            row[_LEAST + 1 + measure] = total / (WAYS * day)
+            row[_LEAST + 1 + measure] = total / (VARIANTS * day)
         least, weight = _least(values[HEDGED]), 0.0
         for value in values[HEDGED]:
             weight += math.exp((least - value) / (_SOFTNESS * day))
-        row[_SOFT] = least / day - _SOFTNESS * math.log(weight / WAYS)
-        row[_LEAST] = outlook.bounds[choice] / day
+        row[_SOFT] = least / day - _SOFTNESS * math.log(weight / VARIANTS)
+        row[_LEAST] = assessment.bounds[choice] / day
         write_row(row, _WON + 1, (row[_FIRST + TOTAL] - row[_LEAST],))
 
 
 @kernel
-def _compare(turn: Turn, outlook: Outlook, rows: Floats32) -> None:
+def _compare(turn: Turn, assessment: Assessment, rows: Floats32) -> None:
     for column in range(_FIRST, _FIRST + _ROOTS):
         least = _least(rows[:, column])
         for row in rows:
             write_row(row, column + _ROOTS, (math.sqrt(row[column] - least),))
             write_row(row, column, (row[column] - least,))
-    for way in range(WAYS):
-        totals = outlook.values[: len(rows), HEDGED, way]
+    for variant in range(VARIANTS):
+        totals = assessment.values[: len(rows), HEDGED, variant]
         least = _least(totals)
         for choice in range(len(rows)):
-            rows[choice, _WON] += (totals[choice] < least + _TIE) / WAYS
+            rows[choice, _WON] += (totals[choice] < least + _TIE) / VARIANTS
     for choice, place in enumerate(turn.candidates[: len(rows)]):
         for index, column in enumerate(_SHARED_ROOTS):
             at_start = at_position = rows[choice, column]

@@ -17,7 +17,7 @@ _LONG_H = 2 * WEEK_H  # for a stay, or between a plan and its record
 _FEET = re.compile(r"(?i)(?<![a-z])(ft|feet|foot)(?![a-z])")
 
 
-def warn_of_doubts(table: Table, calls: Sequence[Any], weekly: bool) -> None:
+def warn_of_implausible(table: Table, calls: Sequence[Any], weekly: bool) -> None:
     kept = {0} | {row.number for row in table.rows if row.number not in table.faults}
     doubts = [
         doubt

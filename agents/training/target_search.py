@@ -7,7 +7,7 @@ placed in the turns' order and only their aims change.
 import math
 
 from baselines.annealing.plans import Plans
-from berth_env.core.decisions.waiving import place_next, recount, undo_turns_to
+from berth_env.core.decisions.yard_exemption import place_next, shift_projection, undo_turns_to
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.board import Board
@@ -20,7 +20,7 @@ _OFF_TIME, _OFF_TEMPLATE = 0.4, 0.5  # chances
 
 
 @kernel
-def improve_aims(
+def improve_targets(
     board: Board, plans: Plans, row: int, order: Ints, stream: Ints, moves: int
 ) -> float:
     """Climb from one row's starts and positions, as aims, and return the least cost. Uses row 0."""
@@ -34,7 +34,7 @@ def improve_aims(
         first = int(uniform(stream) ** 2 * len(order))  # the next turns matter the most
         for _ in range(integer(stream, 1, 3) if done else 0):
             slot = order[min(first + integer(stream, 0, _NEIGHBOURS), len(order) - 1)]
-            start[slot], position[slot] = _draw_aim(
+            start[slot], position[slot] = _draw_target(
                 board, board.calls[slot], plans.release[0, slot], stream
             )
         cost = _cost(board, plans, order, best)
@@ -56,7 +56,7 @@ def _sort_by_turn(board: Board, plans: Plans, order: Ints) -> None:
 
 
 @inline_kernel
-def _draw_aim(board: Board, call: Record, release: int, stream: Ints) -> tuple[int, int]:
+def _draw_target(board: Board, call: Record, release: int, stream: Ints) -> tuple[int, int]:
     rules, position = board.rules, call.template_position
     start, top = ideal_start(rules, call, release), rules.segments - call.length
     if uniform(stream) < _OFF_TIME:
@@ -77,6 +77,6 @@ def _cost(board: Board, plans: Plans, order: Ints, limit: float) -> float:
         cost += call_cost(board.rules, call, start, position)
         if cost > limit:
             break
-    recount(board, now, 0)
+    shift_projection(board, now, 0)
     undo_turns_to(board, size)
     return cost

@@ -88,7 +88,7 @@ def read_schedule(
         plans_until_h=None if logged_until == NEVER else hours(logged_until),
         berths=tuple(
             LaidBerth(berth.name, metres(low), metres(high - low), berth.depth_m, berth.one_vessel)
-            for berth, (low, high, *_) in zip(config.berths, layout.parts.tolist(), strict=True)
+            for berth, (low, high, *_) in zip(config.berths, layout.berths.tolist(), strict=True)
         ),
         origin=origin,
     )
@@ -117,7 +117,7 @@ def _served(
     template: TemplateCall, call: dict[str, Any], cost: float, layout: Layout
 ) -> ServedCall:
     grid, berths = layout.config.grid, layout.config.berths
-    part = np.searchsorted(layout.parts["high"], call["position"], "right") if berths else None
+    part = np.searchsorted(layout.berths["high"], call["position"], "right") if berths else None
     return ServedCall(
         **vars(template),
         arrival_h=grid.hours(call["arrival"]),

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.episode.drift import draw_error, draw_slips, keep_slips_until
 from berth_env.core.episode.handling import change_handling, spread_handling
+from berth_env.core.episode.slips import draw_error, draw_slips, keep_slips_until
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, Rules
 from berth_env.core.rng import integer, uniform
@@ -14,28 +14,32 @@ _TRIES = 10_000  # before what is known is taken to be beyond the config's disru
 
 
 class Prior(NamedTuple):
-    hazards: Record
-    odds: Floats  # of each delay from `offset_min` to `offset_max`; the likeliest has exactly 1
+    disruptions: Record
+    probabilities: (
+        Floats  # of each delay from `offset_min` to `offset_max`; the likeliest has exactly 1
+    )
     punctual: float  # the odds of none
 
 
-def new_prior(rules: Rules, hazards: Record) -> Prior:
-    odds = np.zeros(max(rules.offset_max - rules.offset_min + 1, 1))
-    if hazards["late"]:
-        low, high = hazards["delay"] - rules.offset_min
+def new_prior(rules: Rules, disruptions: Record) -> Prior:
+    probabilities = np.zeros(max(rules.offset_max - rules.offset_min + 1, 1))
+    if disruptions["late"]:
+        low, high = disruptions["delay"] - rules.offset_min
         extra = np.ones(1)
-        if hazards["tail"] and hazards["tail_mean"]:
-            at_least = (1 + (np.arange(hazards["tail_max"]) + 0.5) / hazards["tail_mean"]) ** -2.0
-            extra = -np.diff([1, *(hazards["tail"] * at_least), 0])
-        late = np.convolve(np.full(high - low + 1, hazards["late"] / (high - low + 1)), extra)
-        odds[low : low + len(late)] += late
-    if hazards["early"]:
-        least, most = hazards["earliness"]
-        odds[: most - least + 1] += hazards["early"] / (most - least + 1)
+        if disruptions["tail"] and disruptions["tail_mean"]:
+            at_least = (
+                1 + (np.arange(disruptions["tail_max"]) + 0.5) / disruptions["tail_mean"]
+            ) ** -2.0
+            extra = -np.diff([1, *(disruptions["tail"] * at_least), 0])
+        late = np.convolve(np.full(high - low + 1, disruptions["late"] / (high - low + 1)), extra)
+        probabilities[low : low + len(late)] += late
+    if disruptions["early"]:
+        least, most = disruptions["earliness"]
+        probabilities[: most - least + 1] += disruptions["early"] / (most - least + 1)
     if rules.offset_min <= 0 <= rules.offset_max:
-        odds[-rules.offset_min] = 0
-    unit = odds.max() or 1.0
-    return Prior(hazards, odds / unit, float(max(1 - odds.sum(), 0) / unit))
+        probabilities[-rules.offset_min] = 0
+    unit = probabilities.max() or 1.0
+    return Prior(disruptions, probabilities / unit, float(max(1 - probabilities.sum(), 0) / unit))
 
 
 @kernel
@@ -51,7 +55,9 @@ def draw_arrival(
         if known.arrival_known or (rules.replay and not rules.revised and known.has_forecast):
             return delay, known.slipped
         due = known.eta + delay + known.slipped
-        drift = known.slipped + draw_slips(rules, prior.hazards, now + due, now, stream, revisions)
+        drift = known.slipped + draw_slips(
+            rules, prior.disruptions, now + due, now, stream, revisions
+        )
         drift += draw_error(rules, stream)
         if known.eta + delay + drift >= rules.foresight:
             return delay, drift
@@ -94,11 +100,11 @@ def _draw_delay(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
     first, last = max(low, rules.offset_min), min(high, rules.offset_max)
     total = punctual = prior.punctual if low <= 0 <= high and not known.has_forecast else 0.0
     for delay in range(first, last + 1):
-        total += prior.odds[delay - rules.offset_min]
+        total += prior.probabilities[delay - rules.offset_min]
     ticket, drawn = uniform(stream) * total - punctual, 0 if punctual else low
     for delay in range(first, last + 1):
-        if ticket >= 0 and prior.odds[delay - rules.offset_min]:
-            ticket, drawn = ticket - prior.odds[delay - rules.offset_min], delay
+        if ticket >= 0 and prior.probabilities[delay - rules.offset_min]:
+            ticket, drawn = ticket - prior.probabilities[delay - rules.offset_min], delay
     return drawn
 
 
@@ -109,7 +115,7 @@ def draw_handling(rules: Rules, prior: Prior, known: Record, stream: Ints) -> in
     least = 1 - known.start  # one that is alongside has not ended yet
     for _ in range(_TRIES):
         handling = change_handling(rules, known.template_end - known.template_start, stream)
-        handling = spread_handling(rules, prior.hazards, handling, stream)
+        handling = spread_handling(rules, prior.disruptions, handling, stream)
         if handling >= least:
             return handling
     return least
