@@ -14,14 +14,19 @@ Records: TypeAlias = Any  # a structured array
 NEVER = 1 << 30  # later than any time, further than any position
 
 
+# The names that some fields had in release 0.2.0. They still work, and its pickles have them.
+FORMER_NAMES = {"slippage": "drift", "forecasts_given": "heard", "exempt_last": "waived_last"}
+
+
 def int_record(*fields: str) -> np.dtype:
     # 32 bits, so that a batch of episodes stays in the processor's cache.
-    return np.dtype([(field, np.int32) for field in fields], align=True)
+    names = [(FORMER_NAMES[field], field) if field in FORMER_NAMES else field for field in fields]
+    return np.dtype([(name, np.int32) for name in names], align=True)
 
 
 # A closure is a call too: one that is committed from the outset and carries nothing.
 # A call of the week after the last is in an episode for its exports alone.
-# A file's revision is a row of its terminal too: at `announced`, call `source` gets a `drift`.
+# A file's revision is a row of its terminal too: at `announced`, call `source` gets a `slippage`.
 SERVICE, CANCELLED, UNSCHEDULED, CLOSURE, NEXT_WEEK, REVISED = range(6)
 
 ARRIVAL_RECORDED, HANDLING_RECORDED = 1, 2  # bits: it is replayed, not drawn
@@ -49,7 +54,7 @@ CALL = int_record(
     *OPTIONAL_FIELDS,
     "arrival",
     "handling",
-    "arrival_min",  # the arrivals, less any drift, that agree with the forecasts so far
+    "arrival_min",  # the arrivals, less any slippage, that agree with the forecasts so far
     "arrival_max",
     "start",  # NEVER until it is committed
     "position",
@@ -57,8 +62,8 @@ CALL = int_record(
     "kind",
     "announced",  # when planners may learn its kind
     "source",  # the terminal's call that it was made from
-    "drift",  # what slips and the arrival error add to its arrival
-    "heard",  # a bit for each day's forecast that has been given
+    "slippage",  # what slips and the arrival error add to its arrival
+    "forecasts_given",  # a bit for each day's forecast that has been given
     "forecast",  # of its delay: the latest one given
     "expected",  # its arrival as a planner expects it
     "recorded",

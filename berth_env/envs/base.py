@@ -10,12 +10,12 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.loading import ConfigLike, load_config
-from berth_env.core.arrays import with_own_memory
+from berth_env.core.arrays import after_unpickling
 from berth_env.core.records import Floats32
 from berth_env.core.stepping.by_period import RUNNING, State
 from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
-from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over, check_format
+from berth_env.envs.upgrading import PICKLE_FORMAT, SAME_SHAPES_SINCE, carry_over, check_format
 from berth_env.episodes.future import Future
 from berth_env.episodes.resampling import resample
 from berth_env.episodes.schedule import Schedule
@@ -80,10 +80,11 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         self._format = PICKLE_FORMAT
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        is_current = check_format(state) == PICKLE_FORMAT
+        has_same_shapes = check_format(state) >= SAME_SHAPES_SINCE
         vars(self).update(state)
-        if is_current:
-            self._take_state(with_own_memory(self.kernel_state))
+        if has_same_shapes:
+            self._take_state(after_unpickling(self.kernel_state))
+            self._format = PICKLE_FORMAT
         else:
             vars(self).pop("_format", None)
             BerthEnv.__init__(self, self.config, self.render_mode, prebuild=False)

@@ -12,7 +12,8 @@ from berth_env.core.resources.placement import place
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
-PICKLE_FORMAT = 2  # raise it when the kernels' records change, or they would be misread
+PICKLE_FORMAT = 3  # raise it when the kernels' records change, or they would be misread
+SAME_SHAPES_SINCE = 2  # later formats differ from this one only in the names of some fields
 
 
 def check_format(state: dict[str, Any]) -> int:
@@ -40,8 +41,10 @@ def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
     calls = episode.calls[:count]
     rules = new.board.rules
     if "heard" not in old.episode.calls.dtype.names:  # the ranges of class C are narrowed already
-        calls["heard"] = calls["arrival"] < progress["now"] + rules.period + rules.lookahead
-        calls["arrival_min"] = np.where(calls["heard"], calls["arrival_min"], -NEVER)
+        calls["forecasts_given"] = (
+            calls["arrival"] < progress["now"] + rules.period + rules.lookahead
+        )
+        calls["arrival_min"] = np.where(calls["forecasts_given"], calls["arrival_min"], -NEVER)
     is_served = np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["start"] != NEVER)
     own = calls[is_served & (calls["carried_over"] == 0)]
     progress["unavoidable_cost"] = sum(unavoidable_cost(rules, call) for call in own)

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from berth_env.core.arrays import map_arrays, with_own_memory
+from berth_env.core.arrays import after_unpickling, map_arrays
 from berth_env.core.decisions.action import all_finite
 from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.core.jit import without_dispatch
@@ -25,7 +25,7 @@ from berth_env.envs.placement import BerthPlacementEnv, BerthPlacementV1Env, as_
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
 from berth_env.envs.rule import BerthRuleEnv
 from berth_env.envs.threads import available_cores, share_job
-from berth_env.envs.upgrading import PICKLE_FORMAT, carry_over, check_format
+from berth_env.envs.upgrading import PICKLE_FORMAT, SAME_SHAPES_SINCE, carry_over, check_format
 from berth_env.episodes.future import Future
 from berth_env.episodes.schedule import Schedule
 from berth_env.episodes.schedule_reader import read_schedule
@@ -99,19 +99,21 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         self._is_whole = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        is_current = check_format(state) == PICKLE_FORMAT
+        has_same_shapes = check_format(state) >= SAME_SHAPES_SINCE
         vars(self).update({"_elapsed": np.zeros(state["num_envs"], np.int64)} | state)
-        if not is_current:
+        if not has_same_shapes:
             self._set_up()
             self._seeds, self._finished = state["_seeds"], state["_finished"]
             self._terminals = state.get("_terminals", self._seeds % len(self._spans))
             for index in np.flatnonzero(self._seeds >= 0).tolist():
                 old, new = (_row(states, index) for states in (state["_states"], self._states))
                 carry_over(old, new, self._env.simulation.source[self._terminals[index]])
-            self._format = PICKLE_FORMAT
+        self._format = PICKLE_FORMAT
+        for row, ((episodes, place), terminal) in self._last.items():
+            self._last[row] = (after_unpickling(episodes), place), terminal
         for name, value in list(vars(self).items()):
             if name == "_states" or isinstance(value, np.ndarray):
-                setattr(self, name, with_own_memory(value))
+                setattr(self, name, after_unpickling(value))
 
     def reset(
         self,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from berth_env.core.arrays import with_own_memory
+from berth_env.core.arrays import after_unpickling
 from berth_env.core.decisions.action import apply_action
 from berth_env.core.episode.announcements import first_decision, update_announcement
 from berth_env.core.episode.knowledge import exports_until, is_awaited, is_settled
@@ -43,7 +43,7 @@ class Future:
         self.seed, self.terminal = seed, terminal
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _state=with_own_memory(state["_state"]))
+        vars(self).update(state, _state=after_unpickling(state["_state"]))
 
     def copy(self) -> "Future":
         return Future(self._state, self.layout, self.seed, self.terminal)

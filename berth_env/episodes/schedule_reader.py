@@ -144,7 +144,7 @@ def _announcements(
     scratch, hours = episode._replace(calls=copy.copy(episode.calls)), layout.config.grid.hours
     most = (episode.revisions.shape[1] + 1) * (len(episode.forecast_error) + 3)
     rows, calls, found = np.zeros((most, 2), np.int64), episode.calls, []
-    is_disrupted = (calls["arrival"] != calls["eta"]) | (calls["drift"] != 0)
+    is_disrupted = (calls["arrival"] != calls["eta"]) | (calls["slippage"] != 0)
     is_disrupted |= (episode.revisions["shift"] != 0).any(axis=1) & (calls["carried_over"] == 0)
     for index in shown.keys() & np.flatnonzero(is_disrupted).tolist():
         call, count = shown[index], list_announcements(scratch, layout.rules, index, rows)

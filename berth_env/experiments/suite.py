@@ -42,7 +42,7 @@ def fingerprint(env: BerthEnv) -> str:
     parts = [np.stack([calls[field] for field in fields])]
     parts.append(future.forecasts[calls["arrival"] != calls["eta"]])
     if rules.on_forecasts:
-        parts += [future.revisions["at"], future.revisions["shift"], calls["drift"]]
+        parts += [future.revisions["at"], future.revisions["shift"], calls["slippage"]]
         parts.append(np.array([rules.period, rules.foresight, rules.arrival_error]))
     if len(env.layout.berths) or rules.counts_waiting:
         parts += [calls["draught"], *(env.layout.berths[name] for name in BERTH.names or ())]

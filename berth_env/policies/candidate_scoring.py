@@ -36,7 +36,7 @@ def take_turns(
         features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
         _describe[version](board, turn, layout.segment_km, assessment, *features)
         _take_turn(board, turn, as_choice(choose(turn, features)))
-    if turn.cursor["waived_last"]:
+    if turn.cursor["exempt_last"]:
         _commit_exempt(board)
 
 

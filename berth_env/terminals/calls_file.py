@@ -94,7 +94,7 @@ def _revision_rows(calls: Records, revisions: list[list[tuple[int, int]]], origi
         for at, shift in revisions[source]
     ]
     rows = np.zeros(len(found), CALL)
-    rows["source"], rows["announced"], rows["drift"] = np.reshape(found, (-1, 3)).T
+    rows["source"], rows["announced"], rows["slippage"] = np.reshape(found, (-1, 3)).T
     rows["kind"] = REVISED
     return rows
 

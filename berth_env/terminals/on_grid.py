@@ -142,8 +142,8 @@ def _on_grid(row: CallRow, place: Place, config: Config) -> tuple[int, ...]:
     if row.ata is not None and row.atd is not None:
         handling = grid.handling(row.atd - row.ata)
         call["recorded"] |= HANDLING_RECORDED
-    if row.announced is not None:  # as a drift, of which no forecast tells
-        arrival, call["drift"] = call["eta"], arrival - call["eta"]
+    if row.announced is not None:  # as a slippage, of which no forecast tells
+        arrival, call["slippage"] = call["eta"], arrival - call["eta"]
     call |= dict.fromkeys(("arrival_min", "arrival_max"), call["eta"])
     call["arrival"], call["handling"] = arrival, handling
     return tuple(call.get(field, 0) for field in CALL.names or ())

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from berth_env.config import Config
+from berth_env.core.arrays import after_unpickling
 from berth_env.core.records import CALL, NEVER, NEXT_WEEK, Records, Rules
 
 
@@ -23,8 +24,9 @@ class Terminal:
     origin: datetime | None = None  # step 0, for a file with dates
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """`rows` is joined again, since an unpickled array may be read-only or unaligned."""
-        vars(self).update({name: value for name, value in state.items() if name != "rows"})
+        vars(self).update(state)
+        for name in state.keys() & {"calls", "next_week", "revisions", "rows"}:
+            vars(self)[name] = after_unpickling(state[name])
 
     @cached_property
     def rows(self) -> Records:
@@ -111,7 +113,7 @@ def open_warm(
     past["start"], past["position"] = past["template_start"], past["template_position"]
     past["arrival"] = past["arrival_min"] = past["arrival_max"] = past["eta"]
     past["handling"], past["carried_over"] = past["template_end"] - past["start"], 1
-    past["drift"] = following["drift"] = 0
+    past["slippage"] = following["slippage"] = 0
     # Where a user's template overlaps, the earlier vessel is taken to have left in time.
     low, high = past["position"], past["position"] + past["length"]
     for index, call in enumerate(past):

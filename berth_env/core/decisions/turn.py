@@ -24,8 +24,8 @@ OPEN, DEFERRED, PLACED = range(3)
 _GAPS = 3  # at each start, those nearest the template
 
 # The slot is NOWHERE once all have had a turn. `chosen` is the last of `taken` choices.
-# `waived_last` is 1 where turns follow `waiving`.
-CURSOR = int_record("slot", "candidates", "rivals", "taken", "chosen", "waived_last")
+# `exempt_last` is 1 where turns follow `waiving`.
+CURSOR = int_record("slot", "candidates", "rivals", "taken", "chosen", "exempt_last")
 CANDIDATE = int_record("start", "position", "gap_low", "gap_high")  # the gap's end positions
 RIVAL = int_record("slot", "release", "ideal", "start", "position")  # where it would go if next
 
@@ -40,9 +40,9 @@ class Turn(NamedTuple):
     marks: Ints  # [step]
 
 
-def new_turn(board: Board, waived_last: bool = False) -> Turn:
+def new_turn(board: Board, exempt_last: bool = False) -> Turn:
     cursor = np.zeros(1, CURSOR)[0]
-    cursor["waived_last"] = waived_last
+    cursor["exempt_last"] = exempt_last
     return Turn(
         cursor,
         np.zeros(len(board.calls), np.int64),
@@ -72,7 +72,7 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
         turn.decisions[cursor.slot] = DEFERRED
     else:
         candidate = turn.candidates[cursor.chosen]
-        if cursor.waived_last:
+        if cursor.exempt_last:
             place_in_turn(board, cursor.slot, candidate.start, candidate.position, 0)
         else:
             place(board, cursor.slot, candidate.start, candidate.position)

@@ -19,7 +19,7 @@ from berth_env.core.records import (
     Rules,
 )
 
-_OVERDUE = 1 << 20  # in `heard`: its delay has passed, and so is known
+_OVERDUE = 1 << 20  # in `forecasts_given`: its delay has passed, and so is known
 
 
 @inline_kernel
@@ -29,12 +29,12 @@ def update_announcement(episode: Episode, rules: Rules, index: int, now: int) ->
     if is_arrival_known(rules, call, now):
         call.expected = call.arrival
         return
-    shift, delayed = slipped(episode.revisions[index], now), call.arrival - call.drift
+    shift, delayed = slipped(episode.revisions[index], now), call.arrival - call.slippage
     ahead = delayed + shift - horizon
     if ahead < rules.lookahead:
         _take_forecast(episode, rules, index, horizon - shift, ahead)
     else:
-        if not call.heard:
+        if not call.forecasts_given:
             call.arrival_min = max(call.eta + min(rules.offset_min, 0), call.arrival_min)
             call.arrival_max = call.eta + rules.offset_max
         # It would have a forecast if it were due sooner.
@@ -48,14 +48,14 @@ def update_announcement(episode: Episode, rules: Rules, index: int, now: int) ->
 def _take_forecast(episode: Episode, rules: Rules, index: int, horizon: int, ahead: int) -> None:
     """Narrow a call's possible delays by today's forecast, which also names the day."""
     call = episode.calls[index]
-    delayed, day = call.arrival - call.drift, max(ahead, 0) // rules.day
+    delayed, day = call.arrival - call.slippage, max(ahead, 0) // rules.day
     if ahead < 0 or delayed == call.eta:
         call.arrival_min = call.arrival_max = delayed
         call.forecast = delayed - call.eta
     else:
-        if not call.heard and rules.replay:
+        if not call.forecasts_given and rules.replay:
             call.arrival_min, call.arrival_max = -NEVER, NEVER
-        elif not call.heard:
+        elif not call.forecasts_given:
             call.arrival_min = max(call.eta + rules.offset_min, call.arrival_min)
             call.arrival_max = call.eta + rules.offset_max
         forecast, error = episode.forecasts[index, day], episode.forecast_error[day]
@@ -63,7 +63,7 @@ def _take_forecast(episode: Episode, rules: Rules, index: int, horizon: int, ahe
         call.arrival_min = max(call.arrival_min, forecast - error, day_start)
         call.arrival_max = min(call.arrival_max, forecast + error, day_start + rules.day - 1)
         call.forecast = forecast - call.eta
-    call.heard |= _OVERDUE if ahead < 0 else 1 << day
+    call.forecasts_given |= _OVERDUE if ahead < 0 else 1 << day
 
 
 @inline_kernel
@@ -82,7 +82,7 @@ def is_handling_known(rules: Rules, call: Record, now: int) -> bool:
         return True
     if rules.foresight == 0:
         return call.kind == SERVICE and call.start + call.handling <= now
-    return call.heard != 0 or call.arrival < now + rules.foresight
+    return call.forecasts_given != 0 or call.arrival < now + rules.foresight
 
 
 @inline_kernel
@@ -114,7 +114,7 @@ def earliest_end(episode: Episode, rules: Rules, index: int, now: int) -> int:
 @inline_kernel
 def first_decision(rules: Rules, call: Record) -> int:
     """A decision point before any that can have heard of the call's delay."""
-    soonest = min(call.eta, call.arrival - call.drift, call.arrival)
+    soonest = min(call.eta, call.arrival - call.slippage, call.arrival)
     return max((soonest - rules.foresight - rules.lookahead) // rules.period - 1, 0) * rules.period
 
 
@@ -122,7 +122,7 @@ def first_decision(rules: Rules, call: Record) -> int:
 def list_announcements(episode: Episode, rules: Rules, index: int, out: Ints) -> int:
     """Write a call's announcements so far as rows of (at, arrival). It spoils what was heard."""
     call, revisions, now = episode.calls[index], episode.revisions[index], episode.progress.now
-    call.heard, call.forecast, call.arrival_min = 0, 0, -NEVER
+    call.forecasts_given, call.forecast, call.arrival_min = 0, 0, -NEVER
     decision, rank, count, latest = first_decision(rules, call), 0, 0, call.eta
     while True:
         at = min(decision, revisions[rank].at if rank < len(revisions) else NEVER)

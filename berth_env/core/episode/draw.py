@@ -203,7 +203,7 @@ def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -
     call.eta = call.template_start = call.arrival = call.arrival_max = arrival
     call.handling, call.template_end = stay, arrival + stay
     call.imports = call.exports = call.position = call.carried_over = call.source = 0
-    call.drift = call.heard = call.forecast = call.expected = 0
+    call.slippage = call.forecasts_given = call.forecast = call.expected = 0
     call.draught = call.extra_weight = call.recorded = 0
     return call
 
@@ -224,7 +224,7 @@ def draw_forecasts(episode: Episode, index: int, given: int) -> None:
         if not given >> day & 1:
             error = episode.forecast_error[day]
             noise = integer(episode.stream, -error, error)
-            episode.forecasts[index, day] = call.arrival - call.drift + noise
+            episode.forecasts[index, day] = call.arrival - call.slippage + noise
 
 
 @kernel
@@ -241,11 +241,11 @@ def _add_slippage(episode: Episode, rules: Rules, revised: Records, first: int, 
             call.handling = spread_handling(rules, disruptions, call.handling, stream)
         soonest = 0
         if not call.recorded & ARRIVAL_RECORDED:
-            drift = draw_slips(rules, disruptions, call.arrival, -NEVER, stream, revisions)
-            set_slippage(episode, index, drift + draw_error(rules, stream))
+            slippage = draw_slips(rules, disruptions, call.arrival, -NEVER, stream, revisions)
+            set_slippage(episode, index, slippage + draw_error(rules, stream))
         elif rules.revised:
             soonest = _copy_revisions(revised, call.source, revisions)
-            set_slippage(episode, index, call.drift)
+            set_slippage(episode, index, call.slippage)
         soonest = min(call.arrival, call.eta + soonest)
         progress.lead = max(progress.lead, call.template_start - soonest)
 
@@ -260,18 +260,20 @@ def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
     for rank, row in enumerate(revised[first:]):
         if row.source != source:
             break
-        revisions[rank].at, revisions[rank].shift = row.announced, row.drift
-        least = min(least, row.drift)
+        revisions[rank].at, revisions[rank].shift = row.announced, row.slippage
+        least = min(least, row.slippage)
     return least
 
 
 @inline_kernel
-def set_slippage(episode: Episode, index: int, drift: int) -> None:
-    """Add a call's drift to its arrival. A cancelled call has only slipped until the notice."""
+def set_slippage(episode: Episode, index: int, slippage: int) -> None:
+    """Add a call's slippage to its arrival. A cancelled call has only slipped until the notice."""
     call, revisions = episode.calls[index], episode.revisions[index]
     if call.kind == CANCELLED:
         keep_slips_until(revisions, call.announced)
-        drift = slipped(revisions, call.announced)
-        call.start = max(call.arrival + drift, 0)
-        episode.progress.last_cancelled = max(episode.progress.last_cancelled, call.arrival + drift)
-    call.arrival, call.drift = call.arrival + drift, drift
+        slippage = slipped(revisions, call.announced)
+        call.start = max(call.arrival + slippage, 0)
+        episode.progress.last_cancelled = max(
+            episode.progress.last_cancelled, call.arrival + slippage
+        )
+    call.arrival, call.slippage = call.arrival + slippage, slippage

@@ -190,7 +190,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.handling = handling_estimate(rules, call, call.start if has_start else NEVER, now)
     known.handling_known = is_handling_known(rules, call, now)
     known.arrival_known = has_start or is_arrival_known(rules, call, now)
-    known.has_forecast = known.arrival_known or call.heard != 0
+    known.has_forecast = known.arrival_known or call.forecasts_given != 0
     if known.arrival_known:
         known.arrival = known.arrival_min = known.arrival_max = call.arrival - now
         known.delay_min = known.delay_max = call.arrival - call.eta
@@ -202,7 +202,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.arrival_max = max(latest, known.arrival_min)
     if rules.on_forecasts:
         known.arrival = call.expected - now
-    elif call.heard:
+    elif call.forecasts_given:
         known.arrival = max(known.eta + call.forecast, 0)
     else:
         known.arrival = known.eta if known.eta >= 0 else known.arrival_min

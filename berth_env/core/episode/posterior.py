@@ -46,7 +46,7 @@ def new_prior(rules: Rules, disruptions: Record) -> Prior:
 def draw_arrival(
     rules: Rules, prior: Prior, known: Record, now: int, stream: Ints, revisions: Records
 ) -> tuple[int, int]:
-    """Draw a call's delay and its drift, whose sum with its eta is its arrival.
+    """Draw a call's delay and its slippage, whose sum with its eta is its arrival.
 
     The slips after `now` are written into `revisions`.
     """
@@ -55,12 +55,12 @@ def draw_arrival(
         if known.arrival_known or (rules.replay and not rules.revised and known.has_forecast):
             return delay, known.slipped
         due = known.eta + delay + known.slipped
-        drift = known.slipped + draw_slips(
+        slippage = known.slipped + draw_slips(
             rules, prior.disruptions, now + due, now, stream, revisions
         )
-        drift += draw_error(rules, stream)
-        if known.eta + delay + drift >= rules.foresight:
-            return delay, drift
+        slippage += draw_error(rules, stream)
+        if known.eta + delay + slippage >= rules.foresight:
+            return delay, slippage
     return delay, rules.foresight - known.eta - delay
 
 
@@ -70,8 +70,8 @@ def sample_arrival(
 ) -> int:
     """Draw the time step at which a call of a board arrives. `revisions` is scratch space."""
     keep_slips_until(revisions, -NEVER)
-    delay, drift = draw_arrival(rules, prior, known, 0, stream, revisions)
-    return known.eta + delay + drift
+    delay, slippage = draw_arrival(rules, prior, known, 0, stream, revisions)
+    return known.eta + delay + slippage
 
 
 @inline_kernel

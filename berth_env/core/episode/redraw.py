@@ -35,17 +35,17 @@ def _redraw_arrival(
     call, now, disruptions = episode.calls[index], episode.progress.now, prior.disruptions
     for _ in range(100):
         revisions = episode.revisions[index]
-        delay, drift = draw_arrival(rules, prior, known, now, episode.stream, revisions)
+        delay, slippage = draw_arrival(rules, prior, known, now, episode.stream, revisions)
         notice = call.eta + min(delay, 0) - disruptions.notice
         is_cancelled = uniform(episode.stream) < disruptions.cancelled
         if not is_cancelled or notice >= now + rules.foresight:
             break
         is_cancelled = False  # or it would have been announced
-    call.arrival, call.drift = call.eta + delay, 0
+    call.arrival, call.slippage = call.eta + delay, 0
     if is_cancelled:
         call.kind, call.announced = CANCELLED, notice
-    set_slippage(episode, index, drift)
+    set_slippage(episode, index, slippage)
     for day in range(len(episode.forecast_error)):
-        episode.forecasts[index, day] *= (delay != 0) & (call.heard >> day)
+        episode.forecasts[index, day] *= (delay != 0) & (call.forecasts_given >> day)
     if delay:
-        draw_forecasts(episode, index, call.heard)
+        draw_forecasts(episode, index, call.forecasts_given)

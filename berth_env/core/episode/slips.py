@@ -18,7 +18,7 @@ def draw_slips(
     They replace the later `revisions`. A ship that may already have come slips no more.
     """
     keep_slips_until(revisions, now)
-    rank, heard, total = 0, slipped(revisions, now), 0
+    rank, earlier, total = 0, slipped(revisions, now), 0
     for revision in revisions:
         rank += revision.at != NEVER
     while rank < len(revisions) and disruptions.slip:
@@ -29,7 +29,7 @@ def draw_slips(
         steps = int(0.5 - disruptions.slip_mean * math.log(1 - uniform(stream)))
         if steps:
             total += steps
-            revisions[rank].at, revisions[rank].shift = now, heard + total
+            revisions[rank].at, revisions[rank].shift = now, earlier + total
             rank += 1
     return total
 

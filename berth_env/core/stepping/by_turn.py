@@ -77,7 +77,7 @@ def write_observation(
 def _go_to_a_choice(game: TurnState) -> None:
     """Let periods pass until a call has a place to choose, or the episode is over."""
     while game.turn.cursor.slot == NOWHERE:
-        if game.turn.cursor.waived_last:
+        if game.turn.cursor.exempt_last:
             commit_exempt(game.state.board)
         close_period(game.state)
         if not is_open(game.state.episode):

@@ -53,10 +53,10 @@ def change_what_is_unknown(episode, rules, now, rng):
             continue
         if call["arrival"] >= now + rules.foresight:
             shift = now + rules.foresight + rng.integers(20) - call["arrival"]
-            call["arrival"], call["drift"] = call["arrival"] + shift, call["drift"] + shift
+            call["arrival"], call["slippage"] = call["arrival"] + shift, call["slippage"] + shift
             revisions["shift"][revisions["at"] > now] += 7
             changed += 1
-        due = call["arrival"] - call["drift"]
+        due = call["arrival"] - call["slippage"]
         is_far = min(due, call["arrival"]) >= now + rules.foresight + rules.lookahead
         if is_far and due != call["eta"]:
             call["arrival"] += 1
@@ -130,9 +130,9 @@ def test_slips_leave_the_other_disruptions_as_they_were():
     plain, slipping = make(config="storm"), make(config="storm", slip_per_day=0.1)
     plain.reset(seed=0), slipping.reset(seed=0)
     one, other = plain.reveal_future().calls, slipping.reveal_future().calls
-    assert np.array_equal(one["arrival"], other["arrival"] - other["drift"])
+    assert np.array_equal(one["arrival"], other["arrival"] - other["slippage"])
     assert np.array_equal(one[["kind", "handling"]], other[["kind", "handling"]])
-    assert other["drift"].any()
+    assert other["slippage"].any()
 
 
 def test_slips_that_would_never_end_are_refused():
