@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: compare test test-bounds test-plain test-lowest lint docs
+.PHONY: compare test test-bounds test-plain test-lowest lint docs tables
 
 compare: .venv/base
 	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
@@ -31,6 +31,9 @@ lint: .venv/all
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+tables: .venv/all
+	$(BIN)/python -m docs.generated
 
 docs: .venv/all
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs out/docs

@@ -9,6 +9,7 @@ import pytest
 from agents.training.recipe import load_recipe
 from berth_env import load_config, load_experiment
 from berth_env.cli.main import main, make_parser
+from docs.generated import with_fresh_tables
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,6 +37,12 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             if command == "berth":
                 assert make_parser().parse_args(words).execute
                 assert skipped or main(words) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_generated_tables_are_fresh(page):
+    text = page.read_text(encoding="utf-8")
+    assert text == with_fresh_tables(text), "run `make tables`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
