@@ -1,4 +1,4 @@
-"""From a config to the rules that kernels use."""
+"""Converting a config, in hours and metres, to the kernels' records, in time steps and segments."""
 
 import math
 
@@ -10,22 +10,32 @@ from berth_env.core.records import BERTH, DISRUPTIONS, MILLI, NEVER, Record, Rec
 from berth_env.errors import InputError, unknown
 
 PERIOD_DAYS = {"weekly": 7, "daily": 1}
-METRES_PER_HOUR = 500  # what a position_weight of 1 makes equal
-_SPREADS = 3  # the lognormal draw of handling is cut off this many spreads from its middle
+METRES_PER_HOUR = 500  # at a position_weight of 1, this distance costs as much as an hour
+_SPREADS = 3  # the lognormal factor on handling is capped at this many standard deviations
 
 
 def make_rules(
     config: Config, period: str = "weekly", *, replay: bool = False, revised: bool = False
 ) -> Rules:
+    """Put on the grid the keys that planners and kernels may know.
+
+    Args:
+        config: The config to convert.
+        period: "weekly" or "daily", the time between decision points.
+        replay: Whether a calls file records some actual arrivals, which are then not drawn.
+        revised: Whether the announcements come from a calls file's revisions.
+    """
     if period not in PERIOD_DAYS:
         raise InputError(unknown("period", period, PERIOD_DAYS))
     grid = config.grid
     day = grid.steps_up(DAY_H)
-    steps = PERIOD_DAYS[period] * day
-    foresight = steps if config.foresight_h is None else grid.steps_down(config.foresight_h)
-    slips = bool(config.slip_per_day or config.arrival_error_h or config.handling_spread)
-    on_forecasts = slips or revised or foresight != steps
-    delay = grid.whole_steps(config.delay_h)
+    period_steps = PERIOD_DAYS[period] * day
+    foresight = period_steps if config.foresight_h is None else grid.steps_down(config.foresight_h)
+    has_noise = bool(config.slip_per_day or config.arrival_error_h or config.handling_spread)
+    on_forecasts = has_noise or revised or foresight != period_steps
+    # Tardiness is deviation in which ending early is free.
+    earliness_weight = 0 if config.objective == "tardiness" else config.earliness_weight
+    delay = grid.whole_steps(config.delay_h)  # the least and the most that a late call is late
     if config.tail_share:
         delay = delay[0], delay[1] + grid.steps_down(config.tail_max_h)
     if on_forecasts and not config.late_share:
@@ -33,13 +43,13 @@ def make_rules(
     return Rules(
         day=day,
         week=7 * day,
-        period=steps,
+        period=period_steps,
         lookahead=len(config.forecast_error_h) * day,
         segments=sum(grid.segments_down(berth.length_m) for berth in config.waterfront),
         capacity=config.yard_teu or 0,
         dwell=grid.steps_up(config.dwell_h),
         position_weight=config.position_weight * config.segment_m / METRES_PER_HOUR / config.step_h,
-        earliness_weight=float(config.earliness_weight * (config.objective != "tardiness")),
+        earliness_weight=float(earliness_weight),
         offset_min=-grid.steps_down(config.early_h[1]) if config.early_share else delay[0],
         offset_max=delay[1],
         handling_change=grid.steps_down(config.handling_change_h),
@@ -55,20 +65,26 @@ def make_rules(
 
 
 def make_berths(config: Config) -> Records:
-    """The berths end to end, each rounded down to whole segments."""
-    parts, low = np.zeros(len(config.berths), BERTH), 0
+    """Lay the berths end to end, each rounded down to whole segments. A plain quay has none."""
+    berths, low = np.zeros(len(config.berths), BERTH), 0
     for index, berth in enumerate(config.berths):
         high = low + config.grid.segments_down(berth.length_m)
         depth = NEVER if berth.depth_m is None else in_thousandths(berth.depth_m)
-        parts[index], low = (low, high, depth, berth.one_vessel), high
-    return parts
+        berths[index] = low, high, depth, berth.one_vessel
+        low = high
+    return berths
 
 
 def in_thousandths(value: float) -> int:
+    """Convert a depth, a draught or a weight to the whole thousandths that records hold."""
     return round(round(value, 3) * MILLI)
 
 
 def make_disruptions(config: Config, longest_stay: int) -> Record:
+    """Put on the grid the keys from which an episode's disruptions are drawn.
+
+    `longest_stay` is the most time steps that any call can be at the quay.
+    """
     grid = config.grid
     values = {
         "late": config.late_share,
@@ -78,7 +94,7 @@ def make_disruptions(config: Config, longest_stay: int) -> Record:
         "unscheduled_a_week": config.unscheduled_per_week,
         "closures_a_week": config.closures_per_week,
         "tail_mean": config.tail_mean_h / config.step_h,
-        "slip": 1 - (1 - config.slip_per_day) ** (config.step_h / DAY_H),
+        "slip": 1 - (1 - config.slip_per_day) ** (config.step_h / DAY_H),  # in one time step
         "slip_mean": config.slip_mean_h / config.step_h,
         "slip_window": grid.steps_down(config.slip_days * DAY_H),
         "handling_spread": config.handling_spread,
@@ -94,7 +110,9 @@ def make_disruptions(config: Config, longest_stay: int) -> Record:
 
 
 def most_revisions(config: Config) -> int:
-    """Room for so many slips of one call that none is likely ever to be lost."""
-    rate = -math.log1p(-config.slip_per_day)
-    expected = rate * config.slip_days / (1 - rate * config.slip_mean_h / DAY_H)
-    return math.ceil(10 + 8 * expected) if expected else 0
+    """How many slips to keep room for in each call, so that it is very unlikely to run out."""
+    slips_a_day = -math.log1p(-config.slip_per_day)
+    # Each slip keeps the call within `slip_days` of its arrival for longer, so it can slip again.
+    days_lost_a_day = slips_a_day * config.slip_mean_h / DAY_H
+    expected = slips_a_day * config.slip_days / (1 - days_lost_a_day)
+    return math.ceil(10 + 8 * expected) if expected else 0  # a wide margin above the mean

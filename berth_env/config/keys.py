@@ -1,4 +1,8 @@
-"""Every number of the model, in hours, metres and TEU."""
+"""The config keys, each with its type, unit, allowed range, default and description.
+
+The docstring under a key is its pydantic `description`, and `make tables` copies it to
+docs/config.md. Keys are in hours, metres and TEU; `kernel_rules.py` converts them for the kernels.
+"""
 
 import math
 from collections.abc import Collection
@@ -7,14 +11,23 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_serializer,
+    model_validator,
+)
 
+from berth_env.config import checks
 from berth_env.config.dialect import Dialect
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
 from berth_env.config.toml_files import CONFIG_VERSION, CONFIGS, preset_names, read_toml
-from berth_env.config.validation import Settings
+from berth_env.config.validation import Settings, Unit
 
-DEEPEST_M = 30
+DEEPEST_M = 30  # no ship has a greater draught
+_SHORTEST_STEP_H = 1 / 12
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -28,147 +41,368 @@ def _as_name(name: object) -> object:
 
 
 def _as_whole_minutes(step_h: object) -> object:
-    """A step such as five minutes has no exact decimal, so 0.083 or 0.0833 stands for it."""
+    """Read 0.083 or 0.0833 as five minutes, since such a time step has no exact decimal."""
     if type(step_h) is not float or not 0.01 < step_h <= DAY_H:
         return step_h
-    minutes, steps = round(60 * step_h), DAY_H / step_h
-    is_near = math.isclose(minutes, 60 * step_h, rel_tol=0.005) and 60 * DAY_H % minutes == 0
-    is_taken = abs(steps - round(steps)) <= 1e-6 and step_h >= 1 / 12
-    return minutes / 60 if is_near and not is_taken else step_h
+    steps_a_day = DAY_H / step_h
+    if abs(steps_a_day - round(steps_a_day)) <= 1e-6 and step_h >= _SHORTEST_STEP_H:
+        return step_h  # it is valid as it stands
+    minutes = round(60 * step_h)
+    if math.isclose(minutes, 60 * step_h, rel_tol=0.005) and 60 * DAY_H % minutes == 0:
+        return minutes / 60
+    return step_h
 
 
-_Positive = Annotated[float, Field(gt=0, le=1e6)]
-_Share = Annotated[float, Field(ge=0, le=1)]
-_Hours = Annotated[float, Field(ge=0, le=2 * WEEK_H)]
-_Weight = Annotated[float, Field(ge=0, le=1000)]
-_Draught = Annotated[float, Field(ge=0, le=DEEPEST_M)]
 _Ordered = AfterValidator(_ordered)
+_Positive = Annotated[float, Field(gt=0, le=1e6)]
+_Share = Annotated[float, Field(ge=0, le=1), Unit("share")]
+_ShareRange = Annotated[tuple[_Share, _Share], _Ordered]
+_Hours = Annotated[float, Field(ge=0, le=2 * WEEK_H), Unit("h")]
+_HoursRange = Annotated[tuple[_Hours, _Hours], _Ordered]
+_Weight = Annotated[float, Field(ge=0, le=1000), Unit("factor")]
+_Draught = Annotated[float, Field(ge=0, le=DEEPEST_M), Unit("m")]
+_StepHours = Annotated[
+    float, Field(ge=_SHORTEST_STEP_H, le=DAY_H), BeforeValidator(_as_whole_minutes), Unit("h")
+]
 
 
 class VesselType(Settings):
-    """Lengths and work are drawn uniformly; handling time is work divided by cranes."""
+    """A kind of vessel in a generated fleet: one entry of the config's `vessel_types`.
+
+    Each service of this type draws its length, work and draught once, uniformly from the ranges
+    given. A range is a pair, with the lower bound first. Give the keys below as keywords. An
+    unknown key or a bad value raises an `InputError`.
+    """
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
     name: str
-    length_m: Annotated[tuple[_Positive, _Positive], _Ordered]
-    work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered]
-    cranes: _Positive
+    """The type's name. Its vessels are named after it, as in `feeder-3`."""
+
+    length_m: Annotated[tuple[_Positive, _Positive], _Ordered, Unit("m")]
+    """The range of the vessels' lengths, in metres."""
+
+    work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered, Unit("crane-hours")]
+    """The range of the work in one call: the hours that a single crane would need to unload and
+    load the vessel."""
+
+    cranes: Annotated[_Positive, Unit("cranes")]
+    """The mean number of cranes that work on one vessel. A call's handling time in the template is
+    its work divided by this number."""
+
     draught_m: Annotated[tuple[_Draught, _Draught], _Ordered] | None = None
+    """The range of the vessels' draughts, which is how many metres they reach below the water. It
+    matters only if the config has `berths`. If unset, every berth is deep enough."""
 
     @model_serializer(mode="wrap")
     def _without_unset_draught(self, dump: Any) -> Any:
-        """So that a type is stored as it was before there were draughts."""
+        """Leave out an unset `draught_m`, so that a type is stored as release 0.1.0 stored it."""
         return {key: value for key, value in dump(self).items() if value is not None}
 
     @property
     def longest_handling_h(self) -> float:
+        """The longest handling time that a template can give this type, in hours."""
         return self.work_crane_h[1] / self.cranes
 
 
 class Berth(Settings):
-    """A part of the waterfront. A one-vessel berth takes one call at a time, at its start."""
+    """A named part of the waterfront: one entry of the config's `berths`.
+
+    A call lies wholly within one berth. Give the keys below as keywords. An unknown key or a bad
+    value raises an `InputError`.
+    """
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
     name: Annotated[str, BeforeValidator(_as_name), Field(min_length=1)]
-    length_m: float = Field(gt=0, le=50_000)
-    depth_m: float | None = Field(default=None, gt=0, le=1000)
+    """The name by which files and charts refer to the berth. No two berths may have the same name,
+    whatever its letter case."""
+
+    length_m: Annotated[float, Unit("m")] = Field(gt=0, le=50_000)
+    """The berth's length in metres, which is rounded down to whole segments."""
+
+    depth_m: Annotated[float, Field(gt=0, le=1000), Unit("m")] | None = None
+    """The depth of the water in metres. A vessel with a greater draught cannot use the berth. If
+    unset, the berth is deep enough for every vessel."""
+
     one_vessel: bool = False
+    """If true, the berth takes one call at a time, however short the vessel, and that call's
+    position is the beginning of the berth. The literature calls this a discrete berth."""
 
     def is_deep_enough(self, draught_m: float | None) -> bool:
+        """Say whether the water is deep enough for a vessel, to the millimetre.
+
+        Args:
+            draught_m: The vessel's draught in metres, or None if it is not known.
+
+        Returns:
+            False only if both the draught and the depth are known, and the draught is greater.
+        """
         return self.depth_m is None or round(draught_m or 0, 3) <= round(self.depth_m, 3)
 
 
-@lru_cache(maxsize=16)  # it is asked for once for each of a file's calls
+@lru_cache(maxsize=16)  # `Config.waterfront` is read once for each of a file's calls
 def _one_quay(length_m: float) -> tuple[Berth, ...]:
     return (Berth(name="the quay", length_m=length_m),)
 
 
 class Config(Dialect):
-    """A terminal, its disruptions and its cost. The defaults are the `medium` preset."""
+    """The settings of a problem: the terminal, its disruptions and its cost.
+
+    Give any keys as keywords, as in `Config(weeks=1, late_share=0.5)`. The others take their
+    defaults, which are the `medium` preset. A key whose name ends in `_h` is in hours, and one that
+    ends in `_m` is in metres; the exceptions are the rates `crane_teu_h` and `moves_per_h`. The
+    manual's page on configuration gives each key's unit, default and allowed range, and also lists
+    the keys for reading files.
+
+    A config cannot be changed once it is built, but `replace` makes a changed copy. Configs with
+    the same values are equal and have the same hash.
+
+    Raises:
+        InputError: A key is unknown, a value is not allowed, or two keys contradict each other.
+    """
 
     # Not a field, so that it is neither compared nor stored: it only decides what is warned of.
     __slots__ = ("_given",)
 
-    weeks: int = Field(default=4, ge=1, le=1000)
-    terminals: int = Field(default=50, ge=1, le=1_000_000)
-    terminal_seed: int = Field(default=0, ge=0)
+    # Episodes, and where their calls come from.
+
+    weeks: Annotated[int, Unit("weeks")] = Field(default=4, ge=1, le=1000)
+    """The length of an episode: it holds the calls whose template start lies in this many weeks.
+    With a calls file, it applies only if `cut` is true."""
+
+    terminals: Annotated[int, Unit("terminals")] = Field(default=50, ge=1, le=1_000_000)
+    """How many terminals are generated, each with its own fleet and template. An episode is played
+    on terminal number `seed % terminals` of this pool."""
+
+    terminal_seed: Annotated[int, Unit("none")] = Field(default=0, ge=0)
+    """The seed of the pool of generated terminals. Pools with different seeds have no terminal in
+    common, so you can train on one and test on another."""
+
     calls: Path | None = None
+    """A file with a dated list of calls, which is played once in place of a generated terminal."""
+
     template: Path | None = None
+    """A file with one week of calls, which is repeated for `weeks` in place of a generated
+    terminal. It cannot be combined with `calls`."""
+
     cut: bool = False
-    split_date: float | date | None = None
+    """If true, a calls file is cut into consecutive episodes of `weeks` each, and the seed picks
+    one of them. If false, the whole file is one episode."""
+
+    split_date: Annotated[float | date, Unit("date or h")] | None = None
+    """The moment at which `split` divides a calls file. It is a date if the file has dates, and a
+    number of hours if the file has hours."""
+
     split: Literal["all", "train", "test"] = "all"
+    """Which part of a calls file is played: `train` keeps the calls whose template start is before
+    `split_date`, and `test` keeps the others."""
 
-    quay_m: float = Field(default=1100, gt=0, le=50_000)
-    berths: tuple[Berth, ...] = Field(default=(), max_length=1000)  # in place of quay_m
-    yard_teu: int | None = Field(default=39_000, gt=0, le=10**9)
+    # The quay, the yard and the grid.
+
+    quay_m: Annotated[float, Unit("m")] = Field(default=1100, gt=0, le=50_000)
+    """The length of the quay, which is rounded down to whole segments. A vessel may lie anywhere
+    along it."""
+
+    berths: tuple[Berth, ...] = Field(default=(), max_length=1000)
+    """The named parts of the waterfront, which replace `quay_m`. They are laid end to end in the
+    order given, and positions count along all of them."""
+
+    yard_teu: Annotated[int, Field(gt=0, le=10**9), Unit("TEU")] | None = 39_000
+    """The capacity of the yard, where containers are stored. A call is held back while its imports
+    would not fit. If set to `None`, the yard is left out."""
+
     dwell_h: _Hours = 72
-    yard_wait_h: _Hours = 24
-    step_h: Annotated[float, Field(ge=1 / 12, le=DAY_H), BeforeValidator(_as_whole_minutes)] = 4
-    segment_m: float = Field(default=50, ge=1)
+    """How long containers lie in the yard. A call's exports come in this long before its expected
+    arrival, and its imports stay this long after its end."""
 
-    calls_per_week: int = Field(default=30, ge=1, le=1000)
+    yard_wait_h: _Hours = 24
+    """The longest that a full yard can hold a call back, counted from the later of its arrival and
+    its template start. After that the call is exempt, and may start even if the yard overflows."""
+
+    step_h: _StepHours = 4
+    """The length of a time step, which is the unit of time and of cost. A day must be a whole
+    number of time steps. Write 0.0833 for five minutes."""
+
+    segment_m: Annotated[float, Unit("m")] = Field(default=50, ge=1)
+    """The length of a segment, which is the unit of position along the quay. Vessels' lengths are
+    rounded up to whole segments."""
+
+    # The generated fleet.
+
+    calls_per_week: Annotated[int, Unit("calls per week")] = Field(default=30, ge=1, le=1000)
+    """The number of services at a generated terminal. Each service calls once a week."""
+
     vessel_types: tuple[VesselType, ...] = (
         VesselType(name="feeder", length_m=(100, 200), work_crane_h=(8, 20), cranes=2),
         VesselType(name="medium", length_m=(200, 300), work_crane_h=(24, 56), cranes=3),
         VesselType(name="jumbo", length_m=(300, 400), work_crane_h=(60, 80), cranes=4.5),
     )
-    crane_teu_h: float = Field(default=30, ge=0, le=1000)
-    import_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.2, 0.8)
+    """The kinds of vessel in a generated fleet. The services take the types in rotation, so each
+    type has about an equal share."""
+
+    crane_teu_h: Annotated[float, Unit("TEU per h")] = Field(default=30, ge=0, le=1000)
+    """How many TEU one crane moves in an hour. A generated call's containers are its work times
+    this rate, so 0 leaves the yard out. It does not change handling times."""
+
+    import_share: _ShareRange = (0.2, 0.8)
+    """The range from which each generated service draws the share of its containers that are
+    imports. The others are exports."""
+
+    # The paper's disruptions.
 
     late_share: _Share = 0.2
-    delay_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (20, 30)
+    """The share of each week's calls that arrive late. Which calls those are is drawn at random."""
+
+    delay_h: _HoursRange = (20, 30)
+    """The range of a late call's delay after its expected arrival."""
+
     handling_change_h: _Hours = 4
+    """The most by which a call's handling time is drawn longer or shorter than the template's.
+    Every call draws such a change, and still takes at least one time step."""
+
     forecast_error_h: tuple[_Hours, ...] = Field(default=(4, 8, 12), max_length=14)
+    """The greatest error, either way, in the forecast of a late or early call's arrival. There is
+    one entry for each day beyond the foresight, so the length of the list says how many days are
+    forecast."""
+
+    # Further disruptions, which are off by default.
 
     early_share: _Share = 0
-    early_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (4, 24)
+    """The share of each week's calls that arrive early. Together with `late_share`, it may be 1 at
+    most."""
+
+    early_h: _HoursRange = (4, 24)
+    """The range of how long before its expected arrival an early call comes."""
+
     tail_share: _Share = 0
+    """The probability that a late call gets an extra delay on top of `delay_h`. The extra delay has
+    a heavy tail: it follows a Lomax distribution of shape 2."""
+
     tail_mean_h: _Hours = 24
+    """The mean of the extra delay of `tail_share`, before `tail_max_h` caps it."""
+
     tail_max_h: _Hours = WEEK_H
+    """The longest extra delay of `tail_share`. A longer draw is cut to this value."""
+
     cancel_share: _Share = 0
-    unscheduled_per_week: float = Field(default=0, ge=0, le=100)
-    closures_per_week: float = Field(default=0, ge=0, le=7)
-    closure_h: Annotated[tuple[_Hours, _Hours], _Ordered] = (8, 24)
-    closure_share: Annotated[tuple[_Share, _Share], _Ordered] = (0.25, 1)
+    """The share of each week's calls that are cancelled. A cancelled call costs nothing, and its
+    exports leave the yard when the vessel would have left."""
+
+    unscheduled_per_week: Annotated[float, Unit("calls per week")] = Field(default=0, ge=0, le=100)
+    """The mean number of extra calls that are not in the template. Each is like a randomly chosen
+    call of its week, but arrives at a random time and has no exports."""
+
+    closures_per_week: Annotated[float, Unit("closures per week")] = Field(default=0, ge=0, le=7)
+    """The mean number of times that some or all of the quay is closed. Closures never overlap in
+    time."""
+
+    closure_h: _HoursRange = (8, 24)
+    """The range of how long a closure lasts."""
+
+    closure_share: _ShareRange = (0.25, 1)
+    """The range of the share of the quay's length that a closure takes, in one piece at a random
+    position."""
+
     notice_h: _Hours = 24
+    """How long in advance a cancellation, an unscheduled call or a closure is announced. A
+    closure's notice is raised to the longest possible stay, so that it never hits a committed
+    call."""
+
+    # Planning on announcements, which is off by default.
 
     foresight_h: _Hours | None = None
-    slip_per_day: float = Field(default=0, ge=0, lt=1)
-    slip_days: float = Field(default=7, ge=0, le=14)
+    """How far beyond a decision point the planner knows the true arrivals and handling times. If
+    unset, it is the whole period. At 0, an arrival is known only once it has happened, and a
+    handling time only once the call has ended."""
+
+    slip_per_day: Annotated[float, Unit("probability")] = Field(default=0, ge=0, lt=1)
+    """The probability that a call's announced arrival slips, which means that it moves later, in
+    the course of one day. A call can slip several times."""
+
+    slip_days: Annotated[float, Unit("days")] = Field(default=7, ge=0, le=14)
+    """A call can slip only while its announced arrival is at most this many days ahead."""
+
     slip_mean_h: _Hours = 40
-    arrival_error_h: float = Field(default=0, ge=0, le=2 * DAY_H)
-    handling_spread: float = Field(default=0, ge=0, le=0.75)
+    """The mean size of one slip. Sizes follow an exponential distribution, and are rounded to the
+    nearest time step."""
+
+    arrival_error_h: Annotated[float, Unit("h")] = Field(default=0, ge=0, le=2 * DAY_H)
+    """The most by which a vessel comes before or after its last announced arrival. It is ignored if
+    a calls file records actual arrivals."""
+
+    handling_spread: Annotated[float, Unit("none")] = Field(default=0, ge=0, le=0.75)
+    """The spread of a lognormal factor on each call's handling time, given as the standard
+    deviation of the factor's logarithm: 0.2 means about 20% either way. The draw is capped at three
+    standard deviations."""
+
+    # The cost.
 
     objective: Literal["deviation", "waiting", "tardiness"] = "deviation"
-    weighted: bool | None = None  # whether a file's `weight` column is read
-    position_weight: _Weight = 1
-    earliness_weight: _Weight = 1
+    """What a call pays for its timing. `deviation` is the time between its end and its template
+    end, whether late or early. `tardiness` counts only a late end. `waiting` is the time from its
+    arrival to its start."""
 
-    slots: int | None = Field(default=None, ge=1, le=5000)
+    weighted: bool | None = None
+    """Whether a file's `weight` column multiplies each call's cost. If unset, the column is read
+    only if the config has `berths` or an `objective` other than `deviation`, or if the file has
+    revisions, no lengths, or handling times in place of `etd`."""
+
+    position_weight: _Weight = 1
+    """The cost of a call's distance from its template position. At 1, a distance of 500 m costs as
+    much as ending 1 h late. At 0, positions cost nothing."""
+
+    earliness_weight: _Weight = 1
+    """The cost of ending an hour early, relative to that of ending an hour late. It applies only if
+    the `objective` is `deviation`."""
+
+    # The size of the spaces.
+
+    slots: Annotated[int, Field(ge=1, le=5000), Unit("calls")] | None = None
+    """The most calls that can be planned at one decision point (the class B slots of observations
+    and actions). Further calls queue for a later decision point. If unset, there is room for a
+    period's arrivals and six more days' worth."""
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)
-        self.mark_given(())  # they were warned of before it was stored
+        self.mark_given(())  # any unused keys were warned of before the config was pickled
 
     @property
     def given(self) -> frozenset[str]:
-        """The keys that the user set, as against those of a preset or of `berth fit`."""
+        """The keys that the user set, and that did not come from a preset or from `berth fit`.
+
+        Only these keys earn a warning if they have no effect.
+        """
         try:
             keys: Collection[str] = object.__getattribute__(self, "_given")
         except AttributeError:
             keys = self.chosen_among(self.model_fields_set)
-        # A key that is switched off asks for nothing.
+        # A key that is set to false, none or an empty list asks for nothing, so it is left out.
         values = {key: getattr(self, key) for key in keys}
         return frozenset(k for k, v in values.items() if v is not False and v not in (None, ()))
 
     def mark_given(self, keys: Collection[str]) -> Self:
-        """State which keys the user set, and return this config."""
+        """Record which keys the user set. This changes `given`, and no key's value.
+
+        Args:
+            keys: The names of the keys.
+
+        Returns:
+            This same config.
+        """
         object.__setattr__(self, "_given", frozenset(keys))
         return self
 
     def chosen_among(self, keys: Collection[str]) -> set[str]:
-        """The keys that were set on purpose.
+        """Tell which of the keys that were written down were chosen on purpose.
 
-        That is all of them, unless they spell out most of a config, as a copy of medium.toml or a
-        stored config does. Then it is those whose values no preset has.
+        Args:
+            keys: The names of the keys in a file or in a call's keywords.
+
+        Returns:
+            All of `keys`, if they are fewer than half of a config's keys. Otherwise they are
+                probably a copy of a preset or a stored config, and only those with a value that no
+                preset has are returned.
         """
         if 2 * len(keys) < len(type(self).model_fields):
             return set(keys)
@@ -176,25 +410,56 @@ class Config(Dialect):
         return {k for k in keys if all(getattr(self, k) != getattr(one, k) for one in presets)}
 
     def replace(self, **changes: Any) -> Self:
-        """Return a checked copy with some keys changed."""
+        """Return a copy with some keys changed.
+
+        Args:
+            **changes: The new value of each key to change.
+
+        Returns:
+            A new config, which is checked as this one was.
+
+        Raises:
+            InputError: A key is unknown, a value is not allowed, or two keys contradict each other.
+        """
         changed = super().replace(**changes)
         return changed.mark_given(self.given | changed.chosen_among(changes))
 
     @property
     def grid(self) -> Grid:
+        """The `step_h` and `segment_m`, with methods that round hours and metres to them."""
         return Grid(self.step_h, self.segment_m)
 
     @property
     def waterfront(self) -> tuple[Berth, ...]:
-        """The berths, or the quay as one."""
+        """The `berths`, or if there are none, the whole quay as a single berth."""
         return self.berths or _one_quay(self.quay_m)
 
     def fits(self, berth: Berth, length_m: float, draught_m: float | None) -> bool:
+        """Say whether a vessel fits a berth.
+
+        Args:
+            berth: The berth, usually one of `waterfront`.
+            length_m: The vessel's length in metres.
+            draught_m: The vessel's draught in metres, or None if it is not known.
+
+        Returns:
+            True if the berth is deep enough, and is long enough once its length is rounded down and
+                the vessel's is rounded up to whole segments.
+        """
         is_long_enough = self.grid.length(length_m) <= self.grid.segments_down(berth.length_m)
         return is_long_enough and berth.is_deep_enough(draught_m)
 
     def misfit(self, length_m: float, draught_m: float | None) -> str | None:
-        """Why a vessel fits nowhere, if it does not."""
+        """Explain why a vessel fits nowhere on the waterfront.
+
+        Args:
+            length_m: The vessel's length in metres.
+            draught_m: The vessel's draught in metres, or None if it is not known.
+
+        Returns:
+            None if the vessel fits somewhere. Otherwise the reason, as words that can follow the
+                vessel's name, such as "is 400 m long, longer than the quay (quay_m = 350)".
+        """
         if any(self.fits(berth, length_m, draught_m) for berth in self.waterfront):
             return None
         deep = [berth.length_m for berth in self.waterfront if berth.is_deep_enough(draught_m)]
@@ -215,71 +480,15 @@ class Config(Dialect):
 
     @property
     def has_events(self) -> bool:
-        """Can calls be cancelled or added, or the quay closed?"""
+        """Whether calls can be cancelled, unscheduled calls can come, or the quay can be closed."""
         return bool(self.cancel_share or self.unscheduled_per_week or self.closures_per_week)
 
     @model_validator(mode="after")
-    def _check_files(self) -> Self:
-        if self.calls and self.template:
-            raise ValueError("give calls or template, not both")
-        if (self.cut or self.split != "all") and not self.calls:
-            raise ValueError("cut and split apply to a calls file, and none is given")
-        if self.split != "all" and self.split_date is None:
-            raise ValueError(f"split = {self.split!r} needs a split_date")
-        return self
-
-    @model_validator(mode="after")
-    def _check_grid(self) -> Self:
-        grid = self.grid
-        if grid.steps_up(DAY_H) != grid.steps_down(DAY_H):
-            raise ValueError(
-                f"step_h = {self.step_h:g}: a day should be a whole number of steps, "
-                "as with 0.25, or with 0.0833 for five minutes"
-            )
-        for berth in self.berths:
-            if grid.segments_down(berth.length_m) < 1:
-                raise ValueError(
-                    f"segment_m = {self.segment_m:g} is longer than berth {berth.name}"
-                )
-            if sum(other.name.casefold() == berth.name.casefold() for other in self.berths) > 1:
-                raise ValueError(f"more than one berth is named {berth.name}")
-        if self.segment_m > self.quay_m and not self.berths:
-            raise ValueError(
-                f"segment_m = {self.segment_m:g} is longer than quay_m = {self.quay_m:g}"
-            )
-        for key, used in (
-            ("delay_h", self.late_share),
-            ("early_h", self.early_share),
-            ("closure_h", self.closures_per_week),
-        ):
-            low, high = getattr(self, key)
-            if used and grid.steps_up(low) > grid.steps_down(high):
-                raise ValueError(
-                    f"{key} = [{low:g}, {high:g}] holds no whole step of step_h = {self.step_h:g}"
-                )
-        if self.late_share + self.early_share > 1:
-            raise ValueError("late_share and early_share should add up to 1 at most")
-        if -math.log1p(-self.slip_per_day) * self.slip_mean_h > DAY_H / 2:
-            raise ValueError(
-                f"slip_per_day = {self.slip_per_day:g} with slip_mean_h = {self.slip_mean_h:g} "
-                "loses over 12 h a day, so that some ships would hardly ever come"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_vessel_types(self) -> Self:
-        if self.calls or self.template:
-            return self
-        if not self.vessel_types:
-            raise ValueError("vessel_types should hold at least one type")
-        for kind in self.vessel_types:
-            if misfit := self.misfit(kind.length_m[1], kind.draught_m and kind.draught_m[1]):
-                raise ValueError(f"the largest {kind.name} vessel fits nowhere: it {misfit}")
-            if kind.longest_handling_h > WEEK_H:
-                raise ValueError(
-                    f"a {kind.name} vessel's handling of up to {kind.longest_handling_h:g} h "
-                    "cannot fit a week"
-                )
+    def _check_keys_together(self) -> Self:
+        checks.check_files(self)
+        checks.check_grid(self)
+        checks.check_disruptions(self)
+        checks.check_vessel_types(self)
         return self
 
 

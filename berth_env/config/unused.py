@@ -1,4 +1,4 @@
-"""Warnings of keys that the user gave, and that have no effect on the problem."""
+"""Warnings about keys that the user set, but that have no effect on the problem."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -12,19 +12,25 @@ _YARD = ("yard_teu", "dwell_h", "yard_wait_h")
 _FLEET = ("calls_per_week", "vessel_types", "crane_teu_h", "import_share")
 _TAIL = ("tail_mean_h", "tail_max_h")
 
-_Reasons = Iterator[tuple[Collection[str], str]]
+_Reasons = Iterator[tuple[Collection[str], str]]  # some keys, and why they have no effect
 
 
 def warn_of_unused(
     given: Collection[str], reasons: Mapping[str, str], path: Path | None = None
 ) -> None:
-    """Warn once for each reason, with the keys `given` that it applies to."""
+    """Warn about the keys in `given` that have no effect, with one warning for each reason.
+
+    Args:
+        given: The keys that the user set.
+        reasons: For each key without effect, the words that follow "is not used, since".
+        path: The calls or template file to name in the warning, if there is one.
+    """
     by_reason = defaultdict(list)
     for key, reason in reasons.items():
         if key in given:
             by_reason[reason].append(f"`{key}`")
     for reason, keys in by_reason.items():
-        names = f"{', '.join(keys[:-1])} and {keys[-1]} are" if keys[1:] else f"{keys[0]} is"
+        names = f"{', '.join(keys[:-1])} and {keys[-1]} are" if len(keys) > 1 else f"{keys[0]} is"
         where = f"{path}: " if path else ""
         warn(f"{where}{names} not used, since {reason}")
 
@@ -38,7 +44,7 @@ def unused_keys(config: Config) -> dict[str, str]:
 
 
 def without_containers() -> dict[str, str]:
-    """The keys that have no effect on a file that counts no containers."""
+    """The keys that have no effect if a file gives no containers, each with the reason."""
     return dict.fromkeys(_YARD, "the calls have no import_teu or export_teu")
 
 

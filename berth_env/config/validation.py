@@ -1,16 +1,33 @@
-"""Settings that are checked when built."""
+"""The base class of configs, recipes and policies' settings, which checks them when built."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from berth_env.errors import InputError, unknown
 
-_TRUTHS = (bool, bool | None)
+_BOOLEAN_TYPES = (bool, bool | None)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The unit of a number, written as `Annotated[float, Unit("h")]`.
+
+    It checks nothing. It appears in the JSON schema, from which the manual's tables are made.
+    """
+
+    name: str
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        return handler(schema) | {"unit": self.name}
 
 
 class Settings(BaseModel):
-    """Immutable keys and values. A wrong one raises an `InputError` that names it."""
+    """A pydantic model that cannot be changed once it is built.
+
+    An unknown key or a bad value raises an `InputError` that names the key.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -25,24 +42,37 @@ class Settings(BaseModel):
             raise InputError("\n".join(_describe(fault) for fault in error.errors())) from None
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """Keys that are newer than a pickle take their defaults."""
+        """Unpickle, and give its default to each key that is newer than the pickle."""
         fields = type(self).model_fields
         values = {key: state["__dict__"].get(key, field.default) for key, field in fields.items()}
         super().__setstate__(state | {"__dict__": values})
 
     def replace(self, **changes: Any) -> Self:
-        """Return a checked copy with some keys changed."""
+        """Return a copy with some keys changed.
+
+        Args:
+            **changes: The new value of each key to change.
+
+        Returns:
+            A new object, which is checked as this one was.
+
+        Raises:
+            InputError: A key is unknown, or a value is not allowed.
+        """
         return type(self)(**{**dict(self), **changes})
 
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_truth_values(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and cls.model_fields[info.field_name].annotation not in _TRUTHS:
+        """Pydantic would otherwise read `true` as the number 1."""
+        annotation = cls.model_fields[info.field_name].annotation
+        if isinstance(value, bool) and annotation not in _BOOLEAN_TYPES:
             raise ValueError("true or false is not a value for this key")
         return value
 
 
 def _describe(fault: Any) -> str:
+    """Turn one of pydantic's errors into a line that names the key and its value."""
     key = ".".join(str(part) for part in fault["loc"])
     message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if not key:
