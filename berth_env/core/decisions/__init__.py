@@ -1,1 +1,22 @@
-"""What policies see and what they answer: observations, actions, turns and their features."""
+"""What a policy sees at a decision point, and what its answer means.
+
+Deciding a whole period at once, in `BerthWeekly-v0` and `BerthDaily-v0`:
+
+- `observation` writes the board as an observation, and `action` turns an action into placements.
+- `commit_order` orders a plan's calls so that the yard accepts them.
+- `playout` finds what a plan costs in one sampled future.
+
+Deciding one call at a time, in the placement environments and `BerthRule-v0`:
+
+- `turn` says whose turn it is, and lists that call's candidate places and its rivals.
+- `yard_exemption` keeps the yard's projection right while calls are placed in the turns' order.
+- `features` describes a turn in numbers, and `rule` chooses a candidate by a weighted sum of them.
+  `overview` is the summary of a period from which an agent chooses those weights.
+
+Looking ahead from each candidate, which `BerthPlacement-v1` adds:
+
+- `completion` takes a candidate and then places the rivals greedily, in 16 variants.
+- `assessment` measures the completions. It uses `backlog` for the later calls that a full yard
+  delays, `risk` for errors in the announcements, and `relaxation` for an optimistic estimate.
+- `completion_features` turns those measures into features.
+"""

@@ -1,6 +1,27 @@
-"""Greedy completions: with one candidate taken, the rivals are placed in several ways.
+"""Greedy completions, which show what choosing a candidate would do to the calls after it.
 
-The ways are the same for every candidate, and depend on the board and the period's earlier turns.
+In a turn, one call chooses among candidate places, and its rivals are the unplaced calls that
+compete with it (see `turn`). A *completion* takes one candidate and then places the rivals one
+after another, each at the feasible place nearest a *target* start and position. This is a rollout
+with a greedy base heuristic. One greedy pass is a poor guide, so there are 16 *variants*, of our
+own design, which differ in the order of the calls and in their targets:
+
+- Variants 0 to 3 are fixed. They order the calls by target start (0 and 2) or by target end (1
+  and 3). They keep to the template's positions (0 and 1) or pack the calls against the two ends
+  of the quay (2 and 3), which leaves the free space in one piece.
+- Variants 4 to 7 are random blends of those rules, with noise in the order.
+- Variants 8 to 15 are warm starts: they follow the best completion of the candidate that the
+  previous turn chose. Variant 15 follows it exactly, and the others perturb it. In a period's
+  first turn there is nothing to follow, so they are random blends too.
+
+Each variant's random numbers are seeded by its index. Every candidate therefore meets the same
+variants, and the result depends only on the board and on the period's earlier turns.
+
+The inputs are a board and a turn. Call `prepare` once in each turn. Then `complete` leaves one
+completion on top of `completion.quay`, a stack of placements, where `assessment` measures it.
+`keep` remembers it for the next turn's warm start, and `take_back` removes it. Times are in time
+steps and positions in segments. A call's release is the earliest time at which it can start, and
+its ideal start is the one that costs least on an empty quay.
 """
 
 from typing import NamedTuple
@@ -16,7 +37,7 @@ from berth_env.core.decisions.yard_exemption import (
     undo_turns_to,
 )
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import NEVER, Ints, Records, int_record
+from berth_env.core.records import NEVER, Ints, Record, Records, Rules, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.placement import has_roomy_yard, slide_to_template
@@ -25,147 +46,242 @@ from berth_env.core.rng import seed_stream, uniform
 from berth_env.core.sorting import make_room
 
 VARIANTS = 16
-_FIXED_VARIANTS = 4  # by ideal start or end, and at the template or packed; the others are drawn
-_WARM_STARTED = 8  # the last ways follow the previous turn's best completion: the very last exactly
-_PERTURB_CHANCE = 0.25  # the chance that a call in one of the others aims elsewhere
+_FIXED_VARIANTS = 4  # the first variants
+_WARM_STARTED = 8  # the last variants
+_PERTURB_PROBABILITY = 0.25  # that a call of a perturbed warm start ignores its previous place
+
+# Calls are placed in order of a "sort time": the target start plus a share of the handling time.
+_MOST_STAY_SHARE = 1.5  # a random variant draws its share between 0 and this
+_SHORTER_FIRST = 0.01  # is added to the share, so that the shorter stay wins a tie
+_KEYS_PER_TIME_STEP = 100  # a sort time is stored as a whole number of hundredths
+_NOT_FOUND = -1
 
 _PLACE = int_record("slot", "start", "position")
+# `packs` is 1 if the position is an end of the quay, and `key` is the sort time.
 _TARGET = int_record("slot", "release", "start", "position", "packs", "key")
 
 
 class Completion(NamedTuple):
-    quay: Quay  # only the berths that the rivals can meet
-    calls: Records  # [slot]: those placed or to be placed, without containers if the yard is roomy
-    slots: Ints  # the call's, its rivals', then the backlog's
+    """The working arrays of a turn's completions.
+
+    The yard is "roomy" if it is so far from full that it is unlikely to delay any call. Completions
+    then ignore it, which is much faster.
+
+    Attributes:
+        quay: The board's placements that end late enough to matter, with a completion on top.
+        calls: Copies of the calls involved, by slot. They have no containers if the yard is roomy.
+        slots: The slot of the call whose turn it is, then its rivals' slots, then the backlog's.
+        backlog: The later calls that a full yard could delay (see `backlog`).
+        backlog_size: One element, the length of the backlog. It is 0 if the yard is roomy.
+        targets: For each variant, the calls' targets in the order in which they are placed.
+        target_start: For each slot, the call's target start in the latest completion.
+        stream: The state of the random number generator.
+        best: Each candidate's best completion, as [turn number % 2, candidate, rank]. The two
+            halves take turns to hold the present turn's and the previous turn's.
+    """
+
+    quay: Quay
+    calls: Records
+    slots: Ints
     backlog: Records
-    backlog_size: Ints  # one element, which is 0 if the yard is roomy
-    targets: Records  # [way, rank]
-    target_start: Ints  # [slot]: the start aimed at in the latest completion
+    backlog_size: Ints
+    targets: Records
+    target_start: Ints
     stream: Ints
-    best: Records  # [turn, candidate, rank]: of this turn and the one before, by parity
+    best: Records
 
 
 def new_completion(board: Board) -> Completion:
+    """Allocate the arrays once for a board, since kernels cannot allocate."""
     return Completion(
-        empty_like(board.quay),
-        np.zeros_like(board.calls),
-        np.zeros(len(board.calls), np.int64),
-        np.zeros(len(board.calls), RIVAL),
-        np.zeros(1, np.int64),
-        np.zeros((VARIANTS, RIVALS + 1), _TARGET),
-        np.zeros(len(board.calls), np.int64),
-        np.zeros(2, np.int64),
-        np.zeros((2, CANDIDATES, RIVALS + 1), _PLACE),
+        quay=empty_like(board.quay),
+        calls=np.zeros_like(board.calls),
+        slots=np.zeros(len(board.calls), np.int64),
+        backlog=np.zeros(len(board.calls), RIVAL),
+        backlog_size=np.zeros(1, np.int64),
+        targets=np.zeros((VARIANTS, RIVALS + 1), _TARGET),
+        target_start=np.zeros(len(board.calls), np.int64),
+        stream=np.zeros(2, np.int64),
+        best=np.zeros((2, CANDIDATES, RIVALS + 1), _PLACE),
     )
 
 
 @kernel
 def prepare(board: Board, turn: Turn, completion: Completion) -> None:
-    """Get ready to complete the present turn's candidates."""
-    quay, near, slots = board.quay, completion.quay, completion.slots[: turn.cursor.rivals + 1]
+    """Copy what the present turn's completions need from the board, and write the variants."""
+    slots = completion.slots[: turn.cursor.rivals + 1]
     slots[0] = turn.cursor.slot
-    first = max(board.calls[slots[0]].arrival, 0)
+    first_release = max(board.calls[slots[0]].arrival, 0)
     for rank, rival in enumerate(turn.rivals[: turn.cursor.rivals]):
-        slots[rank + 1], first = rival.slot, min(first, rival.release)
-    _take_stock(board, turn, completion, slots)
-    near.size[0] = 0
-    for placed in range(quay.size[0]):
-        if quay.end[placed] > first:
-            low, length = quay.low[placed], quay.high[placed] - quay.low[placed]
-            occupy(near, quay.owner[placed], quay.start[placed], quay.end[placed], low, length)
+        slots[rank + 1] = rival.slot
+        first_release = min(first_release, rival.release)
+    _copy_calls(board, turn, completion, slots)
+    _copy_placements(board.quay, completion.quay, first_release)
     for variant in range(VARIANTS):
         _write_variant(board, turn, completion, variant)
 
 
 @inline_kernel
-def _take_stock(board: Board, turn: Turn, completion: Completion, slots: Ints) -> None:
-    """Copy the calls. If the yard is roomy, leave out their containers and the backlog."""
-    count = list_backlog(board, turn, completion.calls, completion.backlog)
-    for rank in range(count):
+def _copy_calls(board: Board, turn: Turn, completion: Completion, slots: Ints) -> None:
+    """Copy the calls and list the backlog. If the yard is roomy, drop containers and backlog."""
+    backlog_size = list_backlog(board, turn, completion.calls, completion.backlog)
+    for rank in range(backlog_size):
         completion.slots[len(slots) + rank] = completion.backlog[rank].slot
-    placed = board.quay.owner[: board.quay.size[0]]
-    for some in (slots, placed):
-        for slot in some:
+    placed_slots = board.quay.owner[: board.quay.size[0]]
+    for group in (slots, placed_slots):
+        for slot in group:
             completion.calls[slot] = board.calls[slot]
-    near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
-    if has_roomy_yard(near, completion.slots[: len(slots) + count]):
-        count = 0
-        for some in (slots, placed):
-            for slot in some:
+    working = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    if has_roomy_yard(working, completion.slots[: len(slots) + backlog_size]):
+        backlog_size = 0
+        for group in (slots, placed_slots):
+            for slot in group:
                 completion.calls[slot].imports = completion.calls[slot].exports = 0
-    completion.backlog_size[0] = count
+    completion.backlog_size[0] = backlog_size
+
+
+@inline_kernel
+def _copy_placements(quay: Quay, copy: Quay, since: int) -> None:
+    """Copy only the placements that end after `since`, which keeps every later search short."""
+    copy.size[0] = 0
+    for placed in range(quay.size[0]):
+        if quay.end[placed] > since:
+            low, length = quay.low[placed], quay.high[placed] - quay.low[placed]
+            occupy(copy, quay.owner[placed], quay.start[placed], quay.end[placed], low, length)
 
 
 @inline_kernel
 def _write_variant(board: Board, turn: Turn, completion: Completion, variant: int) -> None:
+    """Give the call and each rival a target, and sort the targets into the order of placing.
+
+    Trained agents depend on the result, so the order of the random draws must not change.
+    """
     rules, stream, targets = board.rules, completion.stream, completion.targets[variant]
     seed_stream(stream, variant)
     is_fixed = variant < _FIXED_VARIANTS
-    by_end = float(variant % 2) if is_fixed else 1.5 * uniform(stream)
-    packing = float(variant // 2) if is_fixed else uniform(stream)
-    for count in range(turn.cursor.rivals + 1):
-        slot = completion.slots[count]
-        call, release = board.calls[slot], turn.rivals[count - 1].release if count else rules.period
-        start, position = ideal_start(rules, call, release), call.template_position
-        chance = 0.5 if is_fixed else uniform(stream)
-        start = release if chance > rules.earliness_weight else start
-        due = start + (by_end + 0.01) * call.handling
-        due += 0.0 if is_fixed else uniform(stream) * rules.day / 2
-        packs, top = uniform(stream) < packing, rules.segments - call.length
-        if packs:
-            side = 0.5 if is_fixed else 2 * uniform(stream) - 0.5
-            position = top if position > side * top else 0
-        if variant >= VARIANTS - _WARM_STARTED and turn.cursor.taken:
+    is_warm_started = variant >= VARIANTS - _WARM_STARTED and turn.cursor.taken > 0
+    stay_share, packing_probability = _variant_settings(variant, stream)
+
+    for rank in range(turn.cursor.rivals + 1):
+        slot = completion.slots[rank]
+        call = board.calls[slot]
+        # The call whose turn it is uses its target only if it is deferred to the next period.
+        release = rules.period if rank == 0 else turn.rivals[rank - 1].release
+
+        start = _target_start(rules, call, release, is_fixed, stream)
+        sort_time = start + (stay_share + _SHORTER_FIRST) * call.handling
+        if not is_fixed:
+            sort_time += uniform(stream) * rules.day / 2  # noise of up to half a day
+        packs = uniform(stream) < packing_probability
+        position = _end_of_quay(rules, call, is_fixed, stream) if packs else call.template_position
+
+        if is_warm_started:
             is_exact = variant == VARIANTS - 1
-            stays = is_exact or uniform(stream) > _PERTURB_CHANCE
-            noise = 0.0 if is_exact else (due - start - by_end * call.handling) / 2
-            for was in completion.best[(turn.cursor.taken + 1) % 2, turn.cursor.chosen]:
-                if was.slot == slot and was.start >= release:
-                    due = was.start + noise
-                    if stays:
-                        latest = NEVER if is_exact else ideal_start(rules, call, release)
-                        start, position, packs = min(was.start, latest), was.position, False
-        key = int(min(due * 100, NEVER))
-        target = targets[make_room(targets, targets.key, count, key)]
-        target.slot, target.release, target.start, target.position = slot, release, start, position
-        target.packs, target.key = packs, key
+            keeps_place = is_exact or uniform(stream) > _PERTURB_PROBABILITY
+            previous_start, previous_position = _previous_place(turn, completion, slot)
+            if previous_start >= release:
+                # Sort by the previous start. A perturbed variant keeps half of its noise.
+                noise = 0.0 if is_exact else (sort_time - start - stay_share * call.handling) / 2
+                sort_time = previous_start + noise
+                if keeps_place:
+                    start, position, packs = previous_start, previous_position, False
+                    if not is_exact:  # a call that was late tries again to be on time
+                        start = min(start, ideal_start(rules, call, release))
+
+        key = int(min(sort_time * _KEYS_PER_TIME_STEP, NEVER))
+        target = targets[make_room(targets, targets.key, rank, key)]
+        target.slot, target.release, target.key = slot, release, key
+        target.start, target.position, target.packs = start, position, packs
+
+
+@inline_kernel
+def _variant_settings(variant: int, stream: Ints) -> tuple[float, float]:
+    """Return the share of a stay that counts in the sort time, and the probability of packing."""
+    if variant < _FIXED_VARIANTS:
+        by_end, packs = variant % 2 == 1, variant >= 2
+        return (1.0 if by_end else 0.0), (1.0 if packs else 0.0)
+    stay_share = _MOST_STAY_SHARE * uniform(stream)
+    return stay_share, uniform(stream)
+
+
+@inline_kernel
+def _target_start(rules: Rules, call: Record, release: int, is_fixed: bool, stream: Ints) -> int:
+    """Choose between the ideal start and the release, which frees the quay sooner.
+
+    The less it costs to end early, the likelier the release is.
+    """
+    threshold = 0.5 if is_fixed else uniform(stream)
+    if rules.earliness_weight < threshold:
+        return release
+    return ideal_start(rules, call, release)
+
+
+@inline_kernel
+def _end_of_quay(rules: Rules, call: Record, is_fixed: bool, stream: Ints) -> int:
+    """Choose the lowest or the highest position, by which side of a divide the template is on.
+
+    A fixed variant divides the quay in the middle. A random divide may lie beyond either end, so
+    that any call can be sent to either end.
+    """
+    highest = rules.segments - call.length
+    divide = 0.5 if is_fixed else 2 * uniform(stream) - 0.5  # as a share of `highest`
+    return highest if call.template_position > divide * highest else 0
+
+
+@inline_kernel
+def _previous_place(turn: Turn, completion: Completion, slot: int) -> tuple[int, int]:
+    """Find a call's start and position in the best completion of the previous turn's choice."""
+    previous_turn = (turn.cursor.taken + 1) % 2
+    for kept in completion.best[previous_turn, turn.cursor.chosen]:
+        if kept.slot == slot:
+            return kept.start, kept.position
+    return _NOT_FOUND, _NOT_FOUND
 
 
 @kernel
 def complete(board: Board, turn: Turn, completion: Completion, choice: int, variant: int) -> None:
-    """Place a candidate and the rivals on the completion's quay. A deferred call joins them."""
-    near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
-    own, now = turn.cursor.slot, 0
+    """Place candidate number `choice`, and then the rivals as one variant says.
+
+    If the choice is to defer, the call is placed among its rivals, after the end of the period.
+    The placements stay on `completion.quay`, and in the yard's projection, until `take_back`.
+    """
+    working = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    own = turn.cursor.slot
     if choice != DEFER:
-        place_in_turn(near, own, turn.candidates[choice].start, turn.candidates[choice].position, 0)
-    base = near.quay.size[0]
+        candidate = turn.candidates[choice]
+        place_in_turn(working, own, candidate.start, candidate.position, 0)
+    base = working.quay.size[0]
+    now = 0  # the decision point at which the next call would be placed
     for target in completion.targets[variant, : turn.cursor.rivals + 1]:
-        if target.slot != own or choice == DEFER:
-            where = (
-                target.start,
-                target.position,
-                0.0 if target.packs else near.rules.position_weight,
-            )
-            now = place_next(near, now, target.start, target.slot, target.release, *where)[0]
-            completion.target_start[target.slot] = target.start
-    shift_projection(near, now, 0)
-    slide_to_template(near, base)
+        if target.slot == own and choice != DEFER:
+            continue
+        # A packed call takes the best start however far it must move along the quay for it.
+        weight = 0.0 if target.packs else working.rules.position_weight
+        start, position = target.start, target.position
+        now, _, _ = place_next(
+            working, now, start, target.slot, target.release, start, position, weight
+        )
+        completion.target_start[target.slot] = start
+    shift_projection(working, now, 0)
+    # Packing has done its job, so each rival may now move back towards its template position.
+    slide_to_template(working, base)
 
 
 @inline_kernel
 def take_back(board: Board, completion: Completion, size: int) -> None:
-    near = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
-    undo_turns_to(near, size)
+    """Undo the latest placements of a completion, until its quay holds `size` placements."""
+    working = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    undo_turns_to(working, size)
 
 
 @inline_kernel
 def keep(turn: Turn, completion: Completion, choice: int, base: int) -> None:
-    """Keep the berths from `base` on as a candidate's best completion; the last fills it up."""
+    """Remember the placements from index `base` on as a candidate's best completion.
+
+    The last placement is repeated to fill the row, so that nothing of an older turn is left in it.
+    """
     quay = completion.quay
     for rank, kept in enumerate(completion.best[turn.cursor.taken % 2, choice]):
         placed = min(base + rank, quay.size[0] - 1)
-        kept.slot, kept.start, kept.position = (
-            quay.owner[placed],
-            quay.start[placed],
-            quay.low[placed],
-        )
+        kept.slot = quay.owner[placed]
+        kept.start, kept.position = quay.start[placed], quay.low[placed]

@@ -1,7 +1,21 @@
-"""What a plan costs in one future.
+"""A discrete-event simulation of what a plan costs in one sampled future.
 
-It is executed to some hours past the period, since the next plan will be about as blind to small
-errors as this one. The calls then left, and those that slipped out of the period, go greedily.
+The inputs are a board (what a planner knows at a decision point), a plan (an earliest start and a
+position for each call), and a future (an arrival and a handling time for each call). The output is
+the total cost of the plan's calls, in time steps. The simulation is ours, and has two phases:
+
+1. The plan is executed by the environment's own rule (see `dispatch`). A call keeps its planned
+   position. It starts once it has arrived, its earliest start has come, its stretch of quay is
+   free and the yard admits it. This phase runs until 16 hours after the period ends, because the
+   next plan will know about as little of the errors in those first hours as this plan does.
+2. The calls that have not started by then, and those that slipped out of the period, would be
+   planned again. A greedy pass stands in for those later decisions.
+
+Call `load_plan` once for a plan, and then `play` once for each future. `bring_starts_forward` uses
+the simulation to make a plan's earliest starts as early as is free of cost.
+
+Times count from the decision point, and a call is named by its slot, its index in `board.calls`.
+Indices are cast to `np.uint32` in the hot loops, which spares Numba's check for a negative index.
 """
 
 from typing import NamedTuple
@@ -28,137 +42,197 @@ from berth_env.core.resources.quay import Quay, empty_like, occupy
 from berth_env.core.resources.yard import first_allowed_start, update_projection
 from berth_env.core.sorting import make_room
 
+_OVERRUN_H = 16  # how long after the period's end the plan is still executed
+_TOLERANCE = 1e-9  # costs that differ by less are equal
+
 
 class Plan(NamedTuple):
-    """Classes B and C. A call that is not executed aims at its place."""
+    """A place for each call of class B (arriving in the period) and class C (soon after it).
 
-    order: Ints  # slots, by priority
-    start: Ints  # [slot]: the earliest
-    position: Ints  # [slot]
+    For a call that is left to the greedy pass, the planned place is the target.
+
+    Attributes:
+        order: The calls' slots. Of two calls with the same start, the first listed has priority.
+        start: The earliest start of the call in each slot, in time steps.
+        position: The position of the call in each slot, in segments.
+    """
+
+    order: Ints
+    start: Ints
+    position: Ints
 
 
 class Playout(NamedTuple):
+    """The working arrays of the simulation.
+
+    Attributes:
+        dispatch: The loaded plan, with an entry for each call, in order of earliest start.
+        quay: The placements that reach past the period, which the greedy pass must avoid.
+        yard: The yard's load at each time step in this future, in TEU.
+        waiting: The ranks in `dispatch` of the calls left to the greedy pass, in its order.
+        due: The times by which `waiting` is sorted.
+        has_yard: Whether to simulate the yard. Leaving it out is faster where it cannot fill up.
+    """
+
     dispatch: Dispatch
-    quay: Quay  # the berths that reach past the period
+    quay: Quay
     yard: Ints
-    waiting: Ints  # the slots left for later periods, in the order in which they are placed
-    due: Ints  # [rank in `waiting`]
+    waiting: Ints
+    due: Ints
     has_yard: bool
 
 
 def new_playout(board: Board, has_yard: bool) -> Playout:
+    """Allocate the arrays once for a board, since kernels cannot allocate."""
     slots = len(board.calls)
     return Playout(
-        new_dispatch(slots),
-        empty_like(board.quay),
-        board.yard.copy(),
-        np.zeros(slots, np.int64),
-        np.zeros(slots, np.int64),
-        has_yard,
+        dispatch=new_dispatch(slots),
+        quay=empty_like(board.quay),
+        yard=board.yard.copy(),
+        waiting=np.zeros(slots, np.int64),
+        due=np.zeros(slots, np.int64),
+        has_yard=has_yard,
     )
 
 
 @kernel
 def load_plan(board: Board, plan: Plan, playout: Playout) -> None:
-    """Get ready to play a plan. Class C can have none before the next period."""
+    """Make a plan the one that `play` simulates."""
     for rank, slot in enumerate(plan.order):
         start, low = plan.start[slot], plan.position[slot]
-        start = start if slot < board.status.b_end else max(start, board.rules.period)
+        if slot >= board.status.b_end:  # a class C call gets no plan before the next decision point
+            start = max(start, board.rules.period)
         add_entry(playout.dispatch, rank, slot, start, low, low + board.calls[slot].length)
 
 
 @kernel
 def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
-    """The cost of the `count` entries taken up, if the calls come and are handled as in `calls`."""
-    rules, status, dispatch, quay = board.rules, board.status, playout.dispatch, playout.quay
-    after = Board(rules, status, board.calls, quay, playout.yard)
-    for step in range(len(board.yard) * playout.has_yard):
-        playout.yard[step] = board.yard[step]
-    begin_execution(dispatch, count)
+    """Simulate the loaded plan in one future, and return its cost in time steps.
+
+    `count` is the number of calls in the plan. `calls` is the future: it holds each slot's call
+    with its sampled arrival and handling time. The board is not changed.
+    """
+    if playout.has_yard:
+        for time_step in range(len(board.yard)):
+            playout.yard[time_step] = board.yard[time_step]
+    playout.quay.size[0] = 0
+    simulated = Board(board.rules, board.status, board.calls, playout.quay, playout.yard)
+
+    begin_execution(playout.dispatch, count)
+    _hold_until_arrival(board, playout.dispatch, count, calls)
+    has_closures = _add_class_a(board, playout, calls)
+    cost = _execute(simulated, playout, calls, has_closures)
+    return cost + _place_remaining(simulated, playout, calls)
+
+
+@inline_kernel
+def _hold_until_arrival(board: Board, dispatch: Dispatch, count: int, calls: Records) -> None:
+    """Let no call start before it arrives. One that slips out of the period is never executed."""
     for entry in dispatch.entries[:count]:
         arrival = calls[np.uint32(entry.slot)].arrival
-        slips = arrival >= rules.period and arrival > board.calls[entry.slot].arrival_max
-        hold(entry, NEVER if slips else arrival)
-    quay.size[0], has_closures = 0, False
-    for slot in range(status.b_end, status.a_end):
+        slips_out = arrival >= board.rules.period and arrival > board.calls[entry.slot].arrival_max
+        hold(entry, NEVER if slips_out else arrival)
+
+
+@inline_kernel
+def _add_class_a(board: Board, playout: Playout, calls: Records) -> bool:
+    """Make the plan wait for the calls already at the quay, and say whether there are closures.
+
+    The board lists a closure of the quay among those calls. It may begin in the future, and a call
+    may fit in before it, so `_execute` checks closures for each call instead.
+    """
+    has_closures = False
+    for slot in range(board.status.b_end, board.status.a_end):
         known = board.calls[slot]
         end = known.start + calls[slot].handling
         if known.kind == CLOSURE:
             has_closures = True
         else:
-            block(dispatch, known.position, known.position + known.length, end)
-        if end > rules.period:
-            occupy(quay, slot, known.start, end, known.position, known.length)
+            block(playout.dispatch, known.position, known.position + known.length, end)
+        if end > board.rules.period:
+            occupy(playout.quay, slot, known.start, end, known.position, known.length)
+    return has_closures
 
-    cost = 0.0
+
+@inline_kernel
+def _execute(simulated: Board, playout: Playout, calls: Records, has_closures: bool) -> float:
+    """Start the calls in the order in which they become ready, and return what they cost."""
+    rules, dispatch, cost = simulated.rules, playout.dispatch, 0.0
+    deadline = rules.period + _OVERRUN_H * rules.day // 24
     while True:
-        rank, before = next_ready(dispatch, rules.period + 2 * rules.day // 3)
+        rank, before = next_ready(dispatch, deadline)
         if rank == NONE:
-            break
+            return cost
         entry = dispatch.entries[np.uint32(rank)]
         call, start = calls[np.uint32(entry.slot)], entry.ready
+        end = start + call.handling
         if has_closures:
-            hold(entry, _reopening(board, entry, start + call.handling))
+            hold(entry, _reopening(simulated, entry, end))
         if playout.has_yard:
-            hold(entry, first_allowed_start(after, call, entry.ready))
-        if entry.ready == start:
-            start_call(dispatch, rank, before, start + call.handling)
-            cost += call_cost(rules, call, start, entry.low)
-            if start + call.handling > rules.period:
-                occupy(quay, entry.slot, start, start + call.handling, entry.low, call.length)
-            if playout.has_yard:
-                update_projection(after, call, start, 1)
-    return cost + _place_remaining(after, playout, calls)
+            hold(entry, first_allowed_start(simulated, call, entry.ready))
+        if entry.ready != start:
+            continue  # a closure or the yard has put this call off, so another may come first
+        start_call(dispatch, rank, before, end)
+        cost += call_cost(rules, call, start, entry.low)
+        if end > rules.period:
+            occupy(simulated.quay, entry.slot, start, end, entry.low, call.length)
+        if playout.has_yard:
+            update_projection(simulated, call, start, 1)
 
 
 @inline_kernel
 def _reopening(board: Board, entry: Record, end: int) -> int:
+    """Return the end of a closure that is in the way of a stay until `end`, or 0 if none is."""
     for closure in board.calls[board.status.b_end : board.status.a_end]:
         reopens, high = closure.start + closure.handling, closure.position + closure.length
-        meets = closure.start < end and entry.ready < reopens
-        if closure.kind == CLOSURE and meets and closure.position < entry.high and entry.low < high:
+        overlaps_in_time = closure.start < end and entry.ready < reopens
+        overlaps_on_quay = closure.position < entry.high and entry.low < high
+        if closure.kind == CLOSURE and overlaps_in_time and overlaps_on_quay:
             return reopens
     return 0
 
 
 @inline_kernel
-def _place_remaining(after: Board, playout: Playout, calls: Records) -> float:
-    """Stand in for later decisions: in turn, each call left takes the place nearest its aim.
+def _place_remaining(simulated: Board, playout: Playout, calls: Records) -> float:
+    """Give each call that has not started the place nearest its planned one, and return the cost.
 
-    This is not `place_next`, because the calls are a sampled future's and not the board's.
+    This does not use `place_next`, because the calls are a sampled future's and not the board's.
     """
-    rules, rows, left = after.rules, playout.dispatch.entries, 0
-    rank = rows[len(rows) - 1].after
-    while rank != NONE:
-        due = _target_start(after, rows[rank], calls)
-        turn = make_room(playout.waiting, playout.due, left, due)
-        playout.waiting[turn], playout.due[turn] = rank, due
-        left, rank = left + 1, rows[rank].after
-
-    cost = 0.0
-    for turn in range(left):
-        entry = rows[np.uint32(playout.waiting[turn])]
+    rules, entries, cost = simulated.rules, playout.dispatch.entries, 0.0
+    for index in range(_sort_remaining(simulated, playout, calls)):
+        entry = entries[np.uint32(playout.waiting[index])]
         call = calls[np.uint32(entry.slot)]
         release = max(call.arrival, rules.period)
-        target = max(playout.due[turn], ideal_start(rules, call, release))
-        start, position = closest_fit(after, call, release, target, entry.low)
-        occupy(after.quay, entry.slot, start, start + call.handling, position, call.length)
+        target_start = max(playout.due[index], ideal_start(rules, call, release))
+        start, position = closest_fit(simulated, call, release, target_start, entry.low)
+        occupy(simulated.quay, entry.slot, start, start + call.handling, position, call.length)
         if playout.has_yard:
-            update_projection(after, call, start, 1)
+            update_projection(simulated, call, start, 1)
         cost += call_cost(rules, call, start, position)
     return cost
 
 
 @inline_kernel
-def _target_start(after: Board, entry: Record, calls: Records) -> int:
-    return max(entry.start, calls[np.uint32(entry.slot)].arrival, after.rules.period)
+def _sort_remaining(simulated: Board, playout: Playout, calls: Records) -> int:
+    """List the calls that have not started, by when the plan would let them, and count them."""
+    entries, count = playout.dispatch.entries, 0
+    rank = entries[len(entries) - 1].after  # the last row is the head of their linked list
+    while rank != NONE:
+        entry = entries[rank]
+        ready = max(entry.start, calls[np.uint32(entry.slot)].arrival, simulated.rules.period)
+        index = make_room(playout.waiting, playout.due, count, ready)
+        playout.waiting[index], playout.due[index] = rank, ready
+        count, rank = count + 1, entry.after
+    return count
 
 
 @kernel
 def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Records) -> None:
-    """Bring each start forward as far as costs nothing if all goes as announced.
+    """Lower each earliest start in `plan` as far as adds no cost in the future `calls`.
 
-    A call then does not wait for its turn where the one before it is gone, or has not come.
+    Callers pass the future in which everything goes as announced. The plan is then no worse in
+    that future, and in other futures a call no longer waits for a predecessor that has left early
+    or has not come. No start is lowered below the call's ideal start.
     """
     load_plan(board, plan, playout)
     cost = play(board, playout, len(plan.order), calls)
@@ -167,8 +241,8 @@ def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Reco
         for start in range(ideal_start(board.rules, call, max(call.arrival_min, 0)), planned):
             plan.start[slot] = start
             load_plan(board, plan, playout)
-            loose = play(board, playout, len(plan.order), calls)
-            if loose <= cost + 1e-9:
-                cost = loose
+            trial_cost = play(board, playout, len(plan.order), calls)
+            if trial_cost <= cost + _TOLERANCE:
+                cost = trial_cost
                 break
             plan.start[slot] = planned

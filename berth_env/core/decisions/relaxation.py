@@ -1,6 +1,16 @@
-"""Calls placed by the quay's total length alone, as if they could be cut up.
+"""A relaxation of the quay, in which only the total length of the vessels at the quay is limited.
 
-A greedy completion costs more than the best one, and such a relaxed one tends to cost less.
+A real vessel needs one unbroken stretch of quay. Here the quay is a cumulative resource, as in
+project scheduling: a call fits if enough segments are free at every time step of its stay,
+wherever those segments are. The yard is ignored.
+
+A greedy placement of some calls costs at least as much as the best one, and a relaxed placement
+tends to cost less. `assessment` gives an agent both as estimates. The relaxed one is not a true
+lower bound, because it is greedy too.
+
+The input is a quay with some real placements. `find_load` turns it into a *load*, an array with
+the number of segments taken at each time step from the decision point on. `place_relaxed` then
+adds one call after another to the load, and returns each call's start.
 """
 
 from berth_env.core.jit import inline_kernel, kernel
@@ -10,7 +20,7 @@ from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free
 
 @kernel
 def find_load(quay: Quay, load: Ints) -> None:
-    """The segments taken at each step."""
+    """Fill `load` with the number of segments that the quay's placements take at each time step."""
     load[:] = 0
     for placed in range(quay.size[0]):
         add_load(load, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed])
@@ -18,29 +28,37 @@ def find_load(quay: Quay, load: Ints) -> None:
 
 @inline_kernel
 def add_load(load: Ints, start: int, end: int, segments: int) -> None:
+    """Add `segments` to the load during [start, end). A negative number takes a call off again."""
     stay = load[max(start, 0) : max(end, 0)]
-    for step in range(len(stay)):
-        stay[step] += segments
+    for time_step in range(len(stay)):
+        stay[time_step] += segments
 
 
 @inline_kernel
 def first_room(load: Ints, call: Record, start: int, segments: int) -> int:
-    """The first step from `start` on at which the quay has the length to spare for a whole stay."""
-    step = start
-    while step < min(start + call.handling, len(load)):
-        if load[step] + call.length > segments:
-            start = step + 1
-        step += 1
+    """Find the first start from `start` on at which the load leaves room for a call's whole stay.
+
+    `segments` is the length of the quay. Beyond the end of `load`, the quay counts as empty.
+    """
+    time_step = start
+    while time_step < min(start + call.handling, len(load)):
+        if load[time_step] + call.length > segments:
+            start = time_step + 1
+        time_step += 1
     return start
 
 
 @kernel
 def place_relaxed(quay: Quay, load: Ints, call: Record, start: int) -> int:
-    """Add a call to the load, at the first start at which it would also fit between the berths."""
+    """Add a call to the load at its first possible start from `start` on, and return that start.
+
+    The call must still fit in one piece between the real placements on `quay`. It is not put on
+    the quay itself, so relaxed calls hinder each other only through the load.
+    """
     while True:
         start = first_room(load, call, start, quay.segments)
         position, first_end, _ = nearest_free(quay, start, start + call.handling, call, 0)
         if position != NOWHERE:
             add_load(load, start, start + call.handling, call.length)
             return start
-        start = first_end
+        start = first_end  # no gap can open before one of the placements in the way has ended

@@ -1,7 +1,21 @@
-"""An estimate of what errors in the announcements add to a plan's cost.
+"""A Monte Carlo estimate of how much errors in the announcements add to a plan's cost.
 
-All sampled futures are played at once, a call at a time, which the processor vectorises. Unlike in
-a true execution, a call that comes late and must wait does not then delay others.
+A plan is made from announced arrivals and estimated handling times. When it is executed, a call
+keeps its planned position, and starts once it has arrived and its stretch of quay is free. So a
+late call delays its neighbours. The *risk* of a placement is its mean cost over 64 sampled futures,
+less the cost that the plan already expects. It is in time steps, and it can be negative.
+
+The approximation is ours, and is made to be fast enough for every completion of every candidate:
+
+1. `sample` draws a call's arrival and handling time in each future.
+2. The caller passes the placements to `play_placement` in order of planned start. Each is played
+   in all futures at once, in plain loops over float32 arrays that the processor can vectorise.
+3. In each future, the call waits for any earlier-planned call that is on its stretch when it is
+   ready. If it gets in ahead of an earlier-planned call that is late, it is charged for that
+   call's wait.
+
+Unlike in a true execution (see `playout`), the overtaken call is not moved, so its wait delays no
+further calls. The yard is ignored.
 """
 
 from typing import NamedTuple
@@ -19,104 +33,158 @@ from berth_env.core.rng import mix, seed_stream
 
 FUTURES = 64
 
-_GONE = 1 << 22  # the arrival of a call that slips out of the period, and so is planned anew
-_STRETCH = int_record("low", "high")
+# The arrival given to a call that slips out of the period. Such a call is planned anew, so it costs
+# nothing here and is in nobody's way. The number is small enough to be exact in float32.
+_SLIPPED_OUT = 1 << 22
+_TICKS = 16  # losses are summed in sixteenths of a time step
+_STRETCH = int_record("low", "high")  # the segments from `low` up to, but without, `high`
 _ZERO = np.float32(0)
 
 
 class Risk(NamedTuple):
+    """The sampled futures, and what has happened in them to the placements played so far.
+
+    A slot is a call's index on the board. A row is a placement's rank in the order of playing.
+
+    Attributes:
+        prior: The distribution of the disruptions.
+        revisions: Scratch space for drawing a call's slips.
+        stream: The state of the random number generator.
+        keys: For each slot, a hash of what was known of the call when its futures were drawn.
+        arrival: The sampled arrivals, as [slot, future].
+        handling: The sampled handling times, as [slot, future].
+        stretches: For each row, the part of the quay that the placement takes.
+        start: When each placement played so far starts, as [row, future].
+        end: When it ends, as [row, future].
+        losses: For each future, the time steps lost through the placement played last.
+    """
+
     prior: Prior
     revisions: Records
     stream: Ints
-    keys: Ints  # [slot]: a hash of what was known when its futures were drawn
-    arrival: Floats32  # [slot, future]
+    keys: Ints
+    arrival: Floats32
     handling: Floats32
-    stretches: Records  # [row]: the calls played so far
-    start: Floats32  # [row, future]
+    stretches: Records
+    start: Floats32
     end: Floats32
-    losses: Floats32  # [future]
+    losses: Floats32
 
 
 def new_risk(board: Board, prior: Prior, revisions: int) -> Risk:
+    """Allocate the arrays for a board. `revisions` is the most slips that one call can have."""
     slots = len(board.calls)
     arrival, handling, start, end = np.zeros((4, slots, FUTURES), np.float32)
-    scratch = np.zeros(revisions, REVISION), np.zeros(2, np.int64), np.full(slots, -1, np.int64)
-    rows = np.zeros(slots, _STRETCH), start, end, np.zeros(FUTURES, np.float32)
-    return Risk(prior, *scratch, arrival, handling, *rows)
+    return Risk(
+        prior=prior,
+        revisions=np.zeros(revisions, REVISION),
+        stream=np.zeros(2, np.int64),
+        keys=np.full(slots, -1, np.int64),  # no hash is negative
+        arrival=arrival,
+        handling=handling,
+        stretches=np.zeros(slots, _STRETCH),
+        start=start,
+        end=end,
+        losses=np.zeros(FUTURES, np.float32),
+    )
 
 
 @kernel
 def sample(board: Board, risk: Risk, slot: int) -> None:
-    """Draw a call's futures, from a stream that what is known of it fixes."""
-    rules, call, key = board.rules, board.calls[slot], 0
-    for fact in (call.eta, call.template_start, call.template_end, call.length, call.arrival):
-        key = mix(key, fact)
-    for fact in (call.handling, call.start, call.slipped, call.delay_min, call.delay_max):
-        key = mix(key, fact)
-    key = mix(key, call.has_forecast + 2 * call.arrival_known + 4 * call.handling_known)
+    """Draw a call's arrival and handling time in every future, given what is known of the call.
+
+    The seed is a hash of that knowledge. The same board therefore always gives the same futures,
+    and they need not be drawn again until something new is known.
+    """
+    rules, call = board.rules, board.calls[slot]
+    key = _hash_of_knowledge(call)
     if risk.keys[slot] == key:
         return
     risk.keys[slot] = key
     seed_stream(risk.stream, key)
     for future in range(FUTURES):
         arrival, handling = sample_call(rules, risk.prior, call, risk.stream, risk.revisions)
-        is_gone = arrival >= rules.period and arrival > call.arrival_max
-        risk.arrival[slot, future] = _GONE if is_gone else arrival
+        has_slipped_out = arrival >= rules.period and arrival > call.arrival_max
+        risk.arrival[slot, future] = _SLIPPED_OUT if has_slipped_out else arrival
         risk.handling[slot, future] = handling
+
+
+@inline_kernel
+def _hash_of_knowledge(call: Record) -> int:
+    key = 0
+    for fact in (call.eta, call.template_start, call.template_end, call.length, call.arrival):
+        key = mix(key, fact)
+    for fact in (call.handling, call.start, call.slipped, call.delay_min, call.delay_max):
+        key = mix(key, fact)
+    flag_bits = call.has_forecast + 2 * call.arrival_known + 4 * call.handling_known
+    return mix(key, flag_bits)
 
 
 @kernel
 def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) -> float:
-    """Play a berth after those in the earlier rows. Returns the mean cost beyond the planned."""
-    slot, status = quay.owner[placed], board.status
+    """Play one placement in every future, and return its risk in time steps.
+
+    `placed` is the placement's index on `quay`, and its call must have been sampled. It is played
+    against the placements in the rows of `risk` before `row`, and its outcome is written to `row`.
+    """
+    rules, status, slot = board.rules, board.status, quay.owner[placed]
     call, stretch = board.calls[slot], risk.stretches[row]
     start, end, handling = risk.start[row], risk.end[row], risk.handling[slot]
     stretch.low, stretch.high = quay.low[placed], quay.high[placed]
-    if status.b_end <= slot < status.a_end:
+    has_started = status.b_end <= slot < status.a_end  # class A, of which only the end is uncertain
+    if has_started:
         for future in range(FUTURES):
             start[future], end[future] = call.start, np.float32(call.start) + handling[future]
         return 0.0
 
+    # In an execution, a call may start before its planned start if those before it allow.
     earliest, arrival = np.float32(earliest_start(board, quay, placed)), risk.arrival[slot]
     for future in range(FUTURES):
-        start[future] = _later(arrival[future], earliest)
+        start[future] = _larger(arrival[future], earliest)
     for other in range(row):
-        if _meet(stretch, risk.stretches[other]):
+        if _overlap(stretch, risk.stretches[other]):
             _wait_for(start, risk.start[other], risk.end[other])
-    _own_losses(board, call, arrival, handling, start, end, risk.losses)
+    _write_ends_and_losses(board, call, arrival, handling, start, end, risk.losses)
     for other in range(row):
-        if _meet(stretch, risk.stretches[other]):
-            _hold_up(start, end, risk.start[other], risk.losses)
-    total = 0
-    for future in range(FUTURES):
-        # Whole numbers, whose sum may be vectorised.
-        total += int(np.int32(risk.losses[future] * np.float32(16)))
-    planned = time_deviation(board.rules, call, quay.start[placed])
-    planned -= time_deviation(
-        board.rules, call, ideal_start(board.rules, call, max(call.arrival, 0))
-    )
-    return total / (16 * FUTURES) * weight_of(call) - planned
+        if _overlap(stretch, risk.stretches[other]):
+            _charge_for_overtaking(start, end, risk.start[other], risk.losses)
+
+    planned_loss = time_deviation(rules, call, quay.start[placed])
+    planned_loss -= time_deviation(rules, call, ideal_start(rules, call, max(call.arrival, 0)))
+    return _mean(risk.losses) * weight_of(call) - planned_loss
 
 
 @inline_kernel
-def _meet(one: Record, other: Record) -> bool:
+def _mean(losses: Floats32) -> float:
+    """Average in whole numbers, because a sum of floats cannot be reordered and so vectorised."""
+    ticks = 0
+    for future in range(FUTURES):
+        ticks += int(np.int32(losses[future] * np.float32(_TICKS)))
+    return ticks / (_TICKS * FUTURES)
+
+
+@inline_kernel
+def _overlap(one: Record, other: Record) -> bool:
     return (one.low < other.high) & (other.low < one.high)
 
 
 @inline_kernel
-def _later(one: np.float32, other: np.float32) -> np.float32:
+def _larger(one: np.float32, other: np.float32) -> np.float32:
+    """The same as `max`, as a plain comparison that the compiler can vectorise."""
     return one if one > other else other
 
 
 @inline_kernel
 def _wait_for(start: Floats32, other_start: Floats32, other_end: Floats32) -> None:
+    """Put off each start that falls within the other call's stay until that stay ends."""
     for future in range(FUTURES):
         ready, free = start[future], other_end[future]
-        start[future] = free if (other_start[future] <= ready) & (ready < free) else ready
+        is_in_the_way = (other_start[future] <= ready) & (ready < free)
+        start[future] = free if is_in_the_way else ready
 
 
 @inline_kernel
-def _own_losses(
+def _write_ends_and_losses(
     board: Board,
     call: Record,
     arrival: Floats32,
@@ -125,20 +193,30 @@ def _own_losses(
     end: Floats32,
     losses: Floats32,
 ) -> None:
-    """Beyond what the call would lose on an empty quay, if started on time."""
-    due, early = np.float32(call.template_end), np.float32(early_rate(board.rules))
-    on_time = np.float32(ideal_start(board.rules, call, max(call.arrival_min, 0)))
+    """Write the call's `end` in each future, and in `losses` the cost that is due to the plan.
+
+    That is the cost of its end, less the cost that it would have in the same future if it had the
+    quay to itself. Each time step late costs 1, and each time step early costs `per_early_step`.
+    """
+    template_end = np.float32(call.template_end)
+    per_early_step = np.float32(early_rate(board.rules))
+    ideal = np.float32(ideal_start(board.rules, call, max(call.arrival_min, 0)))
     for future in range(FUTURES):
-        comes, stay = arrival[future] < np.float32(_GONE), handling[future]
-        late = start[future] + stay - due
-        least = _later(arrival[future], on_time) + stay - due
-        loss = _later(late, -late * early) - _later(least, -least * early)
-        losses[future] = loss if comes else _ZERO
+        comes, stay = arrival[future] < np.float32(_SLIPPED_OUT), handling[future]
+        lateness = start[future] + stay - template_end
+        lateness_alone = _larger(arrival[future], ideal) + stay - template_end
+        cost = _larger(lateness, -lateness * per_early_step)
+        cost_alone = _larger(lateness_alone, -lateness_alone * per_early_step)
+        losses[future] = cost - cost_alone if comes else _ZERO
         end[future] = start[future] + stay if comes else start[future]
 
 
 @inline_kernel
-def _hold_up(start: Floats32, end: Floats32, other_start: Floats32, losses: Floats32) -> None:
+def _charge_for_overtaking(
+    start: Floats32, end: Floats32, other_start: Floats32, losses: Floats32
+) -> None:
+    """Where the call starts before the other one, add how long the other must then wait for it."""
     for future in range(FUTURES):
-        ready = other_start[future]
-        losses[future] += _later(end[future] - ready, _ZERO) if start[future] < ready else _ZERO
+        other_ready = other_start[future]
+        wait = _larger(end[future] - other_ready, _ZERO)
+        losses[future] += wait if start[future] < other_ready else _ZERO

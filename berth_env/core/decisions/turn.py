@@ -1,4 +1,22 @@
-"""A decision taken one call at a time: whose turn it is, its candidates, and its rivals."""
+"""Deciding a period one call at a time: whose turn it is, its candidates, and its rivals.
+
+The scheme is ours. The input is a board, which holds all that a planner knows at a decision point.
+Each class B call (one that arrives before the period ends) has one turn, in order of ideal start,
+which is the start at which the call would cost least on an empty quay. A turn lists two things:
+
+- Up to 32 *candidates*, each a feasible start and position for the call. The first stands for
+  deferring the call to the next decision point. The next is the call's cheapest place, if that
+  starts within the period. The others lie against a neighbour in time or along the quay, or as
+  near the template as a gap allows, because a tightly packed plan is made of such places.
+- Up to 12 *rivals*, the calls still to be placed that are likeliest to need the same quay.
+
+`first_turn` begins a period, and `take_turn` applies a choice and moves on to the next call. After
+the last turn the cursor's slot is `NOWHERE`, and the output is the plan on the board's quay.
+
+Times are in time steps from the decision point, and positions are in segments. A call is named by
+its slot, which is its index in `board.calls`. Its release is the earliest time at which it can
+start.
+"""
 
 from typing import NamedTuple
 
@@ -16,58 +34,83 @@ from berth_env.core.resources.quay import NOWHERE, free_run
 from berth_env.core.resources.yard import first_allowed_start
 from berth_env.core.sorting import make_room
 
-CANDIDATES = 32
-RIVALS = 12
-DEFER, CHEAPEST = 0, 1  # the first two candidates
-OPEN, DEFERRED, PLACED = range(3)
+CANDIDATES = 32  # the most that a turn offers
+RIVALS = 12  # the most that a turn lists
+DEFER, CHEAPEST = 0, 1  # the indices of the first two candidates
+OPEN, DEFERRED, PLACED = range(3)  # what has been decided for a class B call
 
-_GAPS = 3  # at each start, those nearest the template
+_GAPS = 3  # how many gaps in the quay are offered at one start
+_RIVAL_REACH_DAYS = 2  # a rival's ideal start is less than this after the call's ideal end
 
-# The slot is NOWHERE once all have had a turn. `chosen` is the last of `taken` choices.
-# `exempt_last` is 1 where turns follow `waiving`.
-CURSOR = int_record("slot", "candidates", "rivals", "taken", "chosen", "exempt_last")
-CANDIDATE = int_record("start", "position", "gap_low", "gap_high")  # the gap's end positions
-RIVAL = int_record("slot", "release", "ideal", "start", "position")  # where it would go if next
+CURSOR = int_record(
+    "slot",  # the call whose turn it is, or NOWHERE once every call has had its turn
+    "candidates",  # how many this turn has
+    "rivals",  # how many this turn has
+    "taken",  # how many turns have been taken in this period
+    "chosen",  # the candidate that the previous turn took
+    "exempt_last",  # 1 if calls that are exempt from the yard rule are committed last
+)
+# A gap is a run of positions at which the call fits. `gap_low` and `gap_high` are the lowest and
+# the highest position of the gap in which the candidate lies.
+CANDIDATE = int_record("start", "position", "gap_low", "gap_high")
+# `ideal` is the rival's ideal start. `start` and `position` are its cheapest place at present.
+RIVAL = int_record("slot", "release", "ideal", "start", "position")
 
 
 class Turn(NamedTuple):
+    """The state of a period that is decided one call at a time.
+
+    Attributes:
+        cursor: Whose turn it is, and how many entries of the arrays below are in use.
+        decisions: `OPEN`, `DEFERRED` or `PLACED` for each slot of class B.
+        candidates: The places on offer. Deferring is shown as the cheapest place after the period.
+        rivals: The unplaced calls of classes B and C with the earliest ideal starts.
+        rival_costs: What each rival costs at its cheapest place, in time steps.
+        gaps: Scratch space for the gaps at one start.
+        marks: Scratch space, with a 1 at each time step that is worth offering as a start.
+    """
+
     cursor: Record
-    decisions: Ints  # [class B slot]
-    candidates: Records  # deferring is shown as the best place after the period
-    rivals: Records  # the open calls of classes B and C that are due soonest
+    decisions: Ints
+    candidates: Records
+    rivals: Records
     rival_costs: Floats
     gaps: Records
-    marks: Ints  # [step]
+    marks: Ints
 
 
 def new_turn(board: Board, exempt_last: bool = False) -> Turn:
+    """Allocate the arrays for a board's turns. `yard_exemption` explains `exempt_last`."""
     cursor = np.zeros(1, CURSOR)[0]
     cursor["exempt_last"] = exempt_last
     return Turn(
-        cursor,
-        np.zeros(len(board.calls), np.int64),
-        np.zeros(CANDIDATES, CANDIDATE),
-        np.zeros(RIVALS, RIVAL),
-        np.zeros(RIVALS),
-        np.zeros(_GAPS, CANDIDATE),
-        np.zeros(len(board.yard), np.int64),
+        cursor=cursor,
+        decisions=np.zeros(len(board.calls), np.int64),
+        candidates=np.zeros(CANDIDATES, CANDIDATE),
+        rivals=np.zeros(RIVALS, RIVAL),
+        rival_costs=np.zeros(RIVALS),
+        gaps=np.zeros(_GAPS, CANDIDATE),
+        marks=np.zeros(len(board.yard), np.int64),
     )
 
 
 @kernel
 def first_turn(board: Board, turn: Turn) -> None:
-    turn.decisions[:], turn.cursor.taken = OPEN, 0
+    """Begin a period with every class B call undecided, and set up the first call's turn."""
+    turn.decisions[:] = OPEN
+    turn.cursor.taken = 0
     _next_turn(board, turn)
 
 
 @kernel
 def take_turn(board: Board, turn: Turn, choice: int) -> None:
-    """Place or defer the present call. A masked choice counts as the cheapest placement."""
+    """Place or defer the present call, and set up the next call's turn.
+
+    `choice` is a candidate's index. An index beyond this turn's candidates counts as `CHEAPEST`.
+    """
     cursor = turn.cursor
-    cursor.taken, cursor.chosen = (
-        cursor.taken + 1,
-        choice if choice < cursor.candidates else CHEAPEST,
-    )
+    cursor.taken += 1
+    cursor.chosen = choice if choice < cursor.candidates else CHEAPEST
     if choice == DEFER:
         turn.decisions[cursor.slot] = DEFERRED
     else:
@@ -82,18 +125,14 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
 
 @kernel
 def _next_turn(board: Board, turn: Turn) -> None:
-    """Go by ideal start, the shorter call first. A call with no place in the period is deferred."""
+    """Move on to the next call that can start within the period, and defer those that cannot."""
     cursor = turn.cursor
     while True:
-        cursor.slot, cursor.candidates, cursor.rivals = NOWHERE, 1, 0
-        soonest = (NEVER, NEVER)
-        for slot in range(board.status.b_end):
-            call = board.calls[slot]
-            due = (ideal_start(board.rules, call, max(call.arrival, 0)), call.handling)
-            if turn.decisions[slot] == OPEN and due < soonest:
-                cursor.slot, soonest = slot, due
+        cursor.slot = _next_slot(board, turn)
         if cursor.slot == NOWHERE:
+            cursor.candidates, cursor.rivals = 1, 0  # an action mask must always allow something
             if executes(board.rules):
+                # The plan will meet the true arrivals, so its starts become earliest starts.
                 bring_placements_forward(board)
             return
         _find_rivals(board, turn)
@@ -104,8 +143,21 @@ def _next_turn(board: Board, turn: Turn) -> None:
 
 
 @inline_kernel
+def _next_slot(board: Board, turn: Turn) -> int:
+    """Find the undecided call with the earliest ideal start. The shorter stay wins a tie."""
+    first, first_key = NOWHERE, (NEVER, NEVER)
+    for slot in range(board.status.b_end):
+        call = board.calls[slot]
+        key = (ideal_start(board.rules, call, max(call.arrival, 0)), call.handling)
+        if turn.decisions[slot] == OPEN and key < first_key:
+            first, first_key = slot, key
+    return first
+
+
+@inline_kernel
 def _find_rivals(board: Board, turn: Turn) -> None:
-    turn.cursor.rivals = list_rivals(board, turn, 2 * board.rules.day, turn.rivals)
+    """List the rivals, each with the place that it would take if it were placed next."""
+    turn.cursor.rivals = list_rivals(board, turn, _RIVAL_REACH_DAYS * board.rules.day, turn.rivals)
     for rank in range(turn.cursor.rivals):
         rival = turn.rivals[rank]
         call = board.calls[rival.slot]
@@ -115,21 +167,29 @@ def _find_rivals(board: Board, turn: Turn) -> None:
 
 @kernel
 def list_rivals(board: Board, turn: Turn, reach: int, rivals: Records) -> int:
-    """List the open calls due soonest, up to `reach` after the present one; return how many."""
+    """Fill `rivals` with unplaced calls of classes B and C by ideal start, and return how many.
+
+    A call is listed if its ideal start is less than `reach` time steps after the present call's
+    ideal end. If there are more such calls than `rivals` can hold, the earliest are kept.
+    """
     rules, own, count = board.rules, board.calls[turn.cursor.slot], 0
     limit = ideal_start(rules, own, max(own.arrival, 0)) + own.handling + reach
     for slot in range(board.status.c_end):
         if is_open(board, turn, slot):
             release = expected_release(board, turn, slot)
-            due = ideal_start(rules, board.calls[slot], release)
-            if due < limit:
-                count = insert_rival(rivals, count, slot, release, due)
+            ideal = ideal_start(rules, board.calls[slot], release)
+            if ideal < limit:
+                count = insert_rival(rivals, count, slot, release, ideal)
     return count
 
 
 @inline_kernel
 def is_open(board: Board, turn: Turn, slot: int) -> bool:
-    """Is it a call, other than the present one, that has no place yet?"""
+    """Say whether a slot holds a call, other than the present one, that has no place yet.
+
+    The slots hold class B first, then class A (already at the quay), class C (arriving in the
+    three days after the period) and later calls. A deferred call is still open.
+    """
     if slot < board.status.b_end:
         return slot != turn.cursor.slot and turn.decisions[slot] != PLACED
     return slot >= board.status.a_end
@@ -137,47 +197,47 @@ def is_open(board: Board, turn: Turn, slot: int) -> bool:
 
 @inline_kernel
 def expected_release(board: Board, turn: Turn, slot: int) -> int:
+    """Estimate the earliest time step at which an open call can start."""
     call = board.calls[slot]
     if slot < board.status.b_end:
         return board.rules.period if turn.decisions[slot] == DEFERRED else max(call.arrival, 0)
     if slot < board.status.c_end:
-        return (call.arrival_min + call.arrival_max) // 2
+        return (call.arrival_min + call.arrival_max) // 2  # the middle of its possible arrivals
     return max(call.arrival, call.arrival_min)
 
 
 @inline_kernel
-def insert_rival(rivals: Records, count: int, slot: int, release: int, due: int) -> int:
-    """Add a call to the first `count`, by ideal start. A full list loses its last."""
-    rank = make_room(rivals, rivals.ideal, count, due)
+def insert_rival(rivals: Records, count: int, slot: int, release: int, ideal: int) -> int:
+    """Insert a call among the first `count` rivals by its ideal start, and return the new count.
+
+    A list that already fills its array loses the call with the latest ideal start.
+    """
+    rank = make_room(rivals, rivals.ideal, count, ideal)
     if rank < len(rivals):
-        rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, due
+        rivals[rank].slot, rivals[rank].release, rivals[rank].ideal = slot, release, ideal
     return min(count + 1, len(rivals))
 
 
 @inline_kernel
 def _find_candidates(board: Board, turn: Turn) -> None:
-    """Offer the starts that matter, the cheapest first, until the list is full."""
-    rules, cursor, marks = board.rules, turn.cursor, turn.marks[: board.rules.period]
+    """Offer deferring, the cheapest place, and then places at the marked starts, cheapest first."""
+    rules, cursor = board.rules, turn.cursor
     call = board.calls[cursor.slot]
     release = max(call.arrival, 0)
     cursor.candidates = 0
-    _offer_place(board, turn, *cheapest_place(board, call, rules.period))
-    start, position = cheapest_place(board, call, release)
-    if start < rules.period:
-        _offer_place(board, turn, start, position)
-    dearest = time_deviation(rules, call, start) + (call.handling + rules.day) * weight_of(call)
+    _offer_place(board, turn, *cheapest_place(board, call, rules.period))  # stands for deferring
+    cheapest_start, cheapest_position = cheapest_place(board, call, release)
+    if cheapest_start < rules.period:
+        _offer_place(board, turn, cheapest_start, cheapest_position)
 
-    early = min(ideal_start(rules, call, release), rules.period - 1)
-    late = early + 1
-    marks[:] = 0
-    for moment in (release, early, start, first_allowed_start(board, call, release)):
-        _mark(marks, moment)
-    for placed in range(board.quay.size[0]):
-        _mark(marks, board.quay.end[placed])
-        _mark(marks, board.quay.start[placed] - call.handling)
-    for rival in turn.rivals[: cursor.rivals]:
-        _mark(marks, rival.start + board.calls[rival.slot].handling)
-        _mark(marks, rival.start - call.handling)
+    ideal = min(ideal_start(rules, call, release), rules.period - 1)
+    _mark_starts(board, turn, ideal, cheapest_start)
+    # A start is not worth offering if it costs a whole stay and a day more than the cheapest.
+    margin = (call.handling + rules.day) * weight_of(call)
+    cost_limit = time_deviation(rules, call, cheapest_start) + margin
+
+    # Walk outwards from the ideal start, each time in the direction that costs less.
+    early, late = ideal, ideal + 1
     while cursor.candidates < CANDIDATES and (early >= release or late < rules.period):
         if late == rules.period or (
             early >= release
@@ -186,40 +246,66 @@ def _find_candidates(board: Board, turn: Turn) -> None:
             start, early = early, early - 1
         else:
             start, late = late, late + 1
-        if time_deviation(rules, call, start) > dearest and cursor.candidates > 1:
+        if time_deviation(rules, call, start) > cost_limit and cursor.candidates > 1:
             break
-        if marks[start] and first_allowed_start(board, call, start) == start:
+        if turn.marks[start] and first_allowed_start(board, call, start) == start:
             _offer_start(board, turn, start)
 
 
 @inline_kernel
-def _mark(marks: Ints, step: int) -> None:
-    if 0 <= step < len(marks):
-        marks[step] = 1
+def _mark_starts(board: Board, turn: Turn, ideal: int, cheapest_start: int) -> None:
+    """Mark the time steps of the period that are worth offering as the present call's start.
+
+    Besides the call's own best times, these are the starts at which it would directly follow or
+    directly precede a placed call, or a rival at that rival's cheapest place.
+    """
+    call, marks = board.calls[turn.cursor.slot], turn.marks[: board.rules.period]
+    release = max(call.arrival, 0)
+    marks[:] = 0
+    for start in (release, ideal, cheapest_start, first_allowed_start(board, call, release)):
+        _mark(marks, start)
+    for placed in range(board.quay.size[0]):
+        _mark(marks, board.quay.end[placed])
+        _mark(marks, board.quay.start[placed] - call.handling)
+    for rival in turn.rivals[: turn.cursor.rivals]:
+        _mark(marks, rival.start + board.calls[rival.slot].handling)
+        _mark(marks, rival.start - call.handling)
+
+
+@inline_kernel
+def _mark(marks: Ints, start: int) -> None:
+    if 0 <= start < len(marks):
+        marks[start] = 1
 
 
 @kernel
 def _offer_start(board: Board, turn: Turn, start: int) -> None:
-    """In the gaps nearest the template: the nearest position, flush left and flush right."""
+    """Offer places at one start, in the gaps that lie nearest the call's template position.
+
+    Each gap gives three positions: the one nearest the template, the lowest and the highest.
+    """
     call, gaps = board.calls[turn.cursor.slot], turn.gaps
-    target, count = call.template_position, 0
+    template, count = call.template_position, 0
     low, high = free_run(board.quay, start, start + call.handling, call, 0)
     while low != NOWHERE:
-        nearest = min(max(target, low), high)
-        if count < _GAPS or abs(nearest - target) < abs(gaps[count % _GAPS].position - target):
-            gap = gaps[count % _GAPS]  # gaps come from low to high, so this is the furthest
-            gap.position, gap.gap_low, gap.gap_high = nearest, low, high
+        nearest = min(max(template, low), high)
+        # `gaps` is a ring buffer. Gaps are found from low to high, so the oldest entry is the one
+        # that a gap nearer the template should replace.
+        oldest = gaps[count % _GAPS]
+        if count < _GAPS or abs(nearest - template) < abs(oldest.position - template):
+            oldest.position, oldest.gap_low, oldest.gap_high = nearest, low, high
             count += 1
         low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
-    for gap in gaps[:count]:
+    for gap in gaps[: min(count, _GAPS)]:
         for position in (gap.position, gap.gap_low, gap.gap_high):
             _offer(turn, start, position, gap.gap_low, gap.gap_high)
 
 
 @kernel
 def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
+    """Offer one feasible place, after finding the gap in which it lies."""
     call = board.calls[turn.cursor.slot]
-    low, high = NOWHERE, NOWHERE
+    low, high = NOWHERE, NOWHERE  # which is -1, so the first search begins at position 0
     while high < position:
         low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
     _offer(turn, start, position, low, high)
@@ -227,6 +313,7 @@ def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
 
 @inline_kernel
 def _offer(turn: Turn, start: int, position: int, gap_low: int, gap_high: int) -> None:
+    """Append a candidate, unless it is listed already or the list is full."""
     count = turn.cursor.candidates
     for other in turn.candidates[:count]:
         if other.start == start and other.position == position:

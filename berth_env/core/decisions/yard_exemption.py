@@ -1,8 +1,23 @@
-"""Turns in which the calls that the yard can no longer hold back are committed last.
+"""Placing calls in order of time, while those exempt from the yard rule are committed last.
 
-Such a call may start whatever the load, so its containers need not bar its period's other calls.
-A plan can order its calls so. Turns go by time, and without this a full yard delays every call.
-`now` is the decision point that is being planned: 0, or a later one in a completion.
+The yard rule lets a call start only if its containers fit in the yard's *projection*, the load
+that a planner can foresee. A call that has waited `yard_wait_h` is *exempt*: from its `held_until`
+time on, it may start whatever the load.
+
+The rule is checked in the order in which a period's calls are committed. So it pays to commit the
+exempt calls last, because their containers then cannot delay the period's other calls. A policy
+that plans a whole period can simply list them last. Turns, however, place the calls in order of
+time. This module, whose method is ours, gives turns the same benefit. An exempt call takes its
+stretch of quay at once, but stays out of the projection until its period has been decided.
+
+The functions take a board, and change its quay (a stack of placements) and its projection:
+
+- `place_in_turn` places one call, and `undo_turns_to` takes placements back.
+- `commit_exempt` ends a period, by adding the exempt calls to the projection.
+- `place_next` and `shift_projection` serve greedy plans that look beyond the present period.
+
+Throughout, `now` is the time of the decision point that is being planned, in time steps. It is 0
+for the present decision point, and a multiple of the period for a later one.
 """
 
 from berth_env.core.episode.truth import executes
@@ -15,13 +30,20 @@ from berth_env.core.resources.yard import update_projection
 
 @inline_kernel
 def _is_counted(board: Board, placed: int, now: int) -> bool:
+    """Say whether the projection at decision point `now` includes the placement with this index.
+
+    An exempt call is included once it has started in an earlier period. Where plans are executed
+    against the true arrivals, nothing is committed in advance, so every placement is included.
+    """
     slot, start, status = board.quay.owner[placed], board.quay.start[placed], board.status
-    is_exempt = start >= board.calls[slot].held_until and not status.b_end <= slot < status.a_end
+    has_started = status.b_end <= slot < status.a_end  # class A
+    is_exempt = start >= board.calls[slot].held_until and not has_started
     return not is_exempt or start < now or executes(board.rules)
 
 
 @inline_kernel
 def place_in_turn(board: Board, slot: int, start: int, position: int, now: int) -> None:
+    """Put a call on the quay, and add it to the projection unless it is to be committed last."""
     call = board.calls[slot]
     occupy(board.quay, slot, start, start + call.handling, position, call.length)
     if _is_counted(board, board.quay.size[0] - 1, now):
@@ -32,22 +54,36 @@ def place_in_turn(board: Board, slot: int, start: int, position: int, now: int) 
 def place_next(
     board: Board,
     now: int,
-    due: int,
+    decided_by: int,
     slot: int,
     release: int,
     start: int,
     position: int,
     weight: float,
 ) -> tuple[int, int, int]:
-    """One step of a greedy plan that spans decision points: place a call near a target.
+    """Add one call to a greedy plan that spans several periods, as near a target as is feasible.
 
-    The plan first goes on to the last decision point up to `due`, unless `now` is later. A segment
-    from the target position counts as `weight` time steps. Returns that decision point, and the
-    start and position taken. After the last call, `shift_projection` returns to the present one.
+    After the plan's last call, use `shift_projection(board, now, 0)` to return to the present.
+
+    Args:
+        board: The board, with the projection as it stands at `now`.
+        now: The decision point that the plan has reached.
+        decided_by: A time step. If it lies in a later period than `now`, the plan first moves on
+            to the decision point that opens that period.
+        slot: The call's index in `board.calls`.
+        release: The earliest time step at which the call can start.
+        start: The target start.
+        position: The target position, in segments.
+        weight: How many time steps of distance from the target one segment counts as.
+
+    Returns:
+        The decision point that the plan has now reached, and the call's start and position.
     """
-    if due >= now + board.rules.period:
-        earlier, now = now, due - due % board.rules.period
-        shift_projection(board, earlier, now)
+    period = board.rules.period
+    if decided_by >= now + period:
+        later = decided_by - decided_by % period
+        shift_projection(board, now, later)
+        now = later
     start, position = weighted_fit(board, board.calls[slot], release, start, position, weight)
     place_in_turn(board, slot, start, position, now)
     return now, start, position
@@ -55,17 +91,23 @@ def place_next(
 
 @kernel
 def shift_projection(board: Board, now: int, other: int) -> None:
-    """Turn the projection at one decision point into that at another."""
+    """Turn the projection at decision point `now` into that at decision point `other`.
+
+    Going forward adds the exempt calls that start between the two, and going back removes them.
+    """
+    if now == other:
+        return
     quay = board.quay
-    for placed in range(quay.size[0] if now != other else 0):
-        change = int(_is_counted(board, placed, other)) - int(_is_counted(board, placed, now))
-        if change:
-            update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], change)
+    for placed in range(quay.size[0]):
+        should_count = _is_counted(board, placed, other)
+        if should_count != _is_counted(board, placed, now):
+            sign = 1 if should_count else -1
+            update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], sign)
 
 
 @inline_kernel
 def undo_turns_to(board: Board, size: int) -> None:
-    """Take back the latest placements, with the projection at the present decision point."""
+    """Take back the latest placements until `size` are left. The projection must be at `now` 0."""
     quay = board.quay
     for placed in range(size, quay.size[0]):
         if _is_counted(board, placed, 0):
@@ -75,11 +117,12 @@ def undo_turns_to(board: Board, size: int) -> None:
 
 @kernel
 def commit_exempt(board: Board) -> None:
-    """After the last turn, move those calls to the end of the plan and count their containers."""
+    """After a period's last turn, move its exempt calls to the end of the plan and count them."""
     quay, size = board.quay, board.quay.size[0]
     for placed in range(size - 1, -1, -1):
         if not _is_counted(board, placed, 0):
             slot, start, position = quay.owner[placed], quay.start[placed], quay.low[placed]
+            # Cut the stack here, push the later placements back on, and put this call on top.
             quay.size[0] = placed
             for later in range(placed + 1, size):
                 low, length = quay.low[later], quay.high[later] - quay.low[later]
