@@ -1,8 +1,14 @@
-"""A worker's share of a round: play episodes, and label the turns that they reach. No torch."""
+"""Collecting labelled turns: play episodes, and label the candidates at each turn on the way.
+
+This is the part of a round of `policy_iteration` that runs on a worker, so it imports no torch.
+The search in `labels` is slow, so only a turn's most promising candidates are given to it. The
+others get an estimate from their greedy completions. A label is a *regret*: how much more a
+candidate costs than the turn's best, in days.
+"""
 
 import time
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +27,17 @@ from berth_env.experiments.attachments import Attachments
 from berth_env.policies.candidate_scoring import Chooser, as_tables
 
 _label = without_dispatch(label)
-_BEST, _LEAST = map(CANDIDATE_FEATURES.index, ("best_hedged_total", "least_total"))
-_HOPELESS = 0.75  # days by which a candidate's least total passes the best completion's
+# Two features, in days above the turn's lowest: a candidate's best completion, and its total if
+# every rival could take its own cheapest place.
+_COMPLETED = CANDIDATE_FEATURES.index("best_hedged_total")
+_BOUND = CANDIDATE_FEATURES.index("least_total")
+# A candidate is not searched if its bound is this far above that of the best one by completion.
+_HOPELESS_DAYS = 0.75
 
 
 class Share(NamedTuple):
+    """One worker's task: label `turns` turns of one problem, for the file called `name`."""
+
     name: str
     config: Config
     period: str
@@ -34,48 +46,71 @@ class Share(NamedTuple):
 
 
 class Round(NamedTuple):
+    """What all the tasks of one round have in common.
+
+    Attributes:
+        recipe: The run's settings.
+        attachments: The files that the configs name, for workers that cannot read ours.
+        weights: The agent that plays. With None, as in the first round, `rollout` plays.
+    """
+
     recipe: Recipe
     attachments: Attachments
-    weights: Arrays | None  # of the agent that plays; `rollout` plays the first round
+    weights: Arrays | None
 
 
 def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
-    """Returns a row for each turn of `rivals`, `status` and `counts`, and one for each of those
-    counts of `candidates` and `regrets`, in days."""
+    """Play episodes until enough turns are labelled. The episodes follow the player's choices.
+
+    Returns:
+        Arrays by name. `rivals` and `status` hold each turn's features, and `counts` its number of
+        candidates. `candidates` (features) and `regrets` (days) have a row for each candidate, one
+        turn after another. `seconds` holds the time taken.
+    """
     recipe, began = round_.recipe, time.perf_counter()
     env = _env(round_.attachments.unpack_config(share.config), share.period)
-    version, game, rule = recipe.features_version, env.kernel_state, Rollout(env)
-    player: Chooser = rule
+    state, turn = env.kernel_state.state, env.kernel_state.turn
+    assessment = env.kernel_state.assessment
+    version = recipe.features_version  # of the agent in training, which may read fewer features
+    rollout = Rollout(env)
+    player: Chooser = rollout
     if round_.weights:
         player = SetAgent(env, round_.weights, {"observation_version": version})
-    turns: list[tuple[Any, ...]] = []
-    finished, seed, decided = True, share.seed, None
-    while len(turns) < share.turns:
+
+    tables: dict[str, list[np.ndarray]] = {
+        name: [] for name in ("candidates", "regrets", "rivals", "status")
+    }
+    finished, seed, decision_point = True, share.seed, None
+    for _ in range(share.turns):
         if finished:
-            seed, decided = mix(seed, 1), None
+            seed, decision_point = mix(seed, 1), None
             observation, _ = env.reset(seed=seed)
-        if decided != game.state.episode.progress["now"]:
-            decided = int(game.state.episode.progress["now"])
-            board, futures = game.state.board, recipe.label_futures
-            labeller = new_labeller(board, env.layout, futures, mix(seed, decided))
-        count = max(int(game.turn.cursor["candidates"]), 1)
-        [full], _, _ = as_tables(observation, rule.features_version)
-        [rows], [rivals], [status] = as_tables(observation, version)
-        present = rivals[: game.turn.cursor["rivals"]]
-        scores = player.scores((full if player is rule else rows)[:count], present, status)
-        choices = _likeliest(full[:count], scores, recipe.label_candidates)
+        board, now = state.board, int(state.episode.progress["now"])
+        if now != decision_point:
+            decision_point = now
+            labeller = new_labeller(board, env.layout, recipe.label_futures, mix(seed, now))
+
+        count = max(int(turn.cursor["candidates"]), 1)
+        all_features = as_tables(observation, rollout.features_version)[0][0, :count]
+        [candidates], [rivals], [status] = as_tables(observation, version)
+        candidates = candidates[:count]
+        shown = all_features if player is rollout else candidates
+        scores = player.scores(shown, rivals[: turn.cursor["rivals"]], status)
+
+        choices = _most_promising(all_features, scores, recipe.label_candidates)
         totals = np.zeros(len(choices))
         if len(choices) > 1:
-            _label(board, game.turn, game.assessment, labeller, choices, recipe.label_moves, totals)
-        regrets = _regrets(full[:count], choices, totals / board.rules.day)
-        turns.append((rows[:count], regrets, rivals[None], status[None]))
+            _label(board, turn, assessment, labeller, choices, recipe.label_moves, totals)
+        tables["candidates"].append(candidates)
+        tables["regrets"].append(_regrets(all_features, choices, totals / board.rules.day))
+        tables["rivals"].append(rivals[None])
+        tables["status"].append(status[None])
         observation, _, finished, _, _ = env.step(choices[0])
-    names = "candidates", "regrets", "rivals", "status"
-    arrays = {
-        n: np.concatenate([t[i] for t in turns], dtype=np.float16) for i, n in enumerate(names)
-    }
-    counts, seconds = [len(turn[0]) for turn in turns], time.perf_counter() - began
-    return arrays | {"counts": np.array(counts), "seconds": np.array([seconds])}
+
+    # Half precision, since a run keeps every labelled turn in memory.
+    arrays = {name: np.concatenate(parts, dtype=np.float16) for name, parts in tables.items()}
+    counts = np.array([len(rows) for rows in tables["candidates"]])
+    return arrays | {"counts": counts, "seconds": np.array([time.perf_counter() - began])}
 
 
 @lru_cache(maxsize=64)
@@ -83,16 +118,28 @@ def _env(config: Config, period: str) -> BerthPlacementV1Env:
     return BerthPlacementV1Env(config, period=period, prebuild=False)
 
 
-def _likeliest(rows: Floats32, scores: np.ndarray, most: int) -> Ints:
-    """The player's choice, then by turns its next favourites and the best by completion."""
-    hopeful = rows[:, _LEAST] <= rows[rows[:, _BEST].argmin(), _LEAST] + _HOPELESS
-    hopeful[scores.argmax()] = True
-    ranked = np.stack([np.argsort(-scores, kind="stable"), np.argsort(rows[:, _BEST])], 1).ravel()
-    return np.array([*dict.fromkeys(ranked[hopeful[ranked]].tolist())][:most], np.int64)
+def _most_promising(features: Floats32, scores: np.ndarray, most: int) -> Ints:
+    """Pick the candidates to search, beginning with the player's own choice.
+
+    They are taken alternately from the player's ranking and from the ranking by completion.
+    """
+    best_completed = features[:, _COMPLETED].argmin()
+    is_hopeful = features[:, _BOUND] <= features[best_completed, _BOUND] + _HOPELESS_DAYS
+    is_hopeful[scores.argmax()] = True
+    by_score = np.argsort(-scores, kind="stable")
+    by_completion = np.argsort(features[:, _COMPLETED])
+    alternating = np.stack([by_score, by_completion], axis=1).ravel()
+    without_repeats = dict.fromkeys(alternating[is_hopeful[alternating]].tolist())
+    return np.array(list(without_repeats)[:most], np.int64)
 
 
-def _regrets(rows: Floats32, choices: Ints, totals: Floats) -> Floats:
-    """A candidate left unlabelled is taken to be as much worse as its best completion is."""
-    regrets = np.maximum(rows[:, _BEST], np.median(totals) - totals.min()).astype(np.float64)
+def _regrets(features: Floats32, choices: Ints, totals: Floats) -> Floats:
+    """Give every candidate a regret in days, from the totals of those that were searched.
+
+    A candidate that was not searched gets the regret of its best completion, but no less than the
+    median regret of the searched ones, so that an estimate does not pass for the best choice.
+    """
+    median_regret = np.median(totals) - totals.min()
+    regrets = np.maximum(features[:, _COMPLETED], median_regret).astype(np.float64)
     regrets[choices] = totals - totals.min()
     return regrets

@@ -1,6 +1,25 @@
-"""Regret labels: what a turn's best candidates come to, with the rivals annealed round each.
+"""Training labels for `ranker`: what choosing a candidate costs, if the calls after it go well.
 
-The labeller is given the board alone, so a label holds nothing that a planner could not know.
+In a turn, one call chooses among candidate places (a start and a position) or is deferred to the
+next period. Its rivals are the unplaced calls that compete with it. `label` takes the board, the
+turn and a few of the candidates. For each candidate it fixes the call there, searches for a good
+plan of the rivals, and writes the *total*: the cost of the call and the rivals, in time steps. The
+caller subtracts the lowest total to get each candidate's regret. The method is ours.
+
+The search begins from the better of two plans. One is the candidate's best greedy completion,
+which the environment has already worked out for its features. The other is the *leader*, the best
+plan found for any candidate so far, or else the one left by the previous turn. There are three
+cases:
+
+- Usually, simulated annealing improves the plan, with the ruin-and-recreate moves of `lookahead`.
+- Where the yard is nearly full, a choice can delay the whole coming week's calls, the backlog.
+  These are then planned too, by the hill climbing in `target_search`.
+- Where arrivals are uncertain, so that a plan is executed and not committed, the annealed plan and
+  the two best completions are each simulated in sampled futures. The total is the lowest of the
+  three mean costs. Every candidate meets the same futures, which keeps the noise out of regrets.
+
+The search is given the board alone, so a label holds nothing that a planner could not know. A call
+is named by its slot, its index in `board.calls`. Its release is its earliest possible start.
 """
 
 import math
@@ -29,32 +48,52 @@ from berth_env.core.rng import seed_stream
 from berth_env.episodes.sampled_futures import draw_futures
 from berth_env.episodes.spaces import Layout
 
-_REACH = 4  # days after a call, and before it, within which others are counted
-_HOTTEST, _COLDEST = 0.12, 0.02  # in days of deviation
-_VARIANTS_PLAYED = 2
-_PRESENT, _BEST, _LEADER = range(3)  # rows of the plans; the leader is the best of any candidate
+_REACH_DAYS = 4  # calls up to this long after the present one, or before it, count in its total
+_HOTTEST, _COLDEST = 0.12, 0.02  # the first and last temperatures, in days of cost
+_COMPLETIONS_SIMULATED = 2
+_IMPROVEMENT = 1e-6  # the least by which a plan must beat the leader to replace it
+_TIE = 1e-9  # completions whose totals differ by less count as one
+
+# The rows of `Labeller.plans`: the plan being changed, the present candidate's best, the leader.
+_CURRENT, _BEST, _LEADER = range(3)
 
 
 class Labeller(NamedTuple):
-    """What the turns of one decision point share."""
+    """The working arrays that the turns of one decision point share.
+
+    Attributes:
+        plans: Three plans, each with a start and a position for every slot. `plans.slots` lists
+            the calls to plan, beginning with the one whose turn it is.
+        move: The annealing move's scratch space, and the random number generator.
+        calls: A copy of the board's calls, without containers while the yard is far from full.
+        order: Scratch space for sorting slots.
+        plan: The plan that is being simulated.
+        playout: The simulation's scratch space.
+        futures: The sampled futures, as [future, slot]. It is empty unless plans are executed.
+    """
 
     plans: Plans
     move: Move
-    calls: Records  # the board's, without containers while the yard is roomy
+    calls: Records
     order: Ints
     plan: Plan
     playout: Playout
-    futures: Records  # none unless plans are executed
+    futures: Records
 
 
 def new_labeller(board: Board, layout: Layout, futures: int, seed: int) -> Labeller:
+    """Set up for one decision point, and sample `futures` futures if plans are executed."""
     slots, move = len(board.calls), new_move(board)
     seed_stream(move.stream, seed)
-    plans = new_plans(board, np.zeros((3, slots), np.int64), np.zeros(slots, np.int64))
-    order, *plan = np.zeros((4, slots), np.int64)
-    sample = draw_futures(board, layout, futures * layout.executes, seed)
-    playout = new_playout(board, False)
-    return Labeller(plans, move, board.calls.copy(), order, Plan(*plan), playout, sample)
+    return Labeller(
+        plans=new_plans(board, np.zeros((3, slots), np.int64), np.zeros(slots, np.int64)),
+        move=move,
+        calls=board.calls.copy(),
+        order=np.zeros(slots, np.int64),
+        plan=Plan(*np.zeros((3, slots), np.int64)),
+        playout=new_playout(board, has_yard=False),
+        futures=draw_futures(board, layout, futures if layout.executes else 0, seed),
+    )
 
 
 @kernel
@@ -67,59 +106,77 @@ def label(
     moves: int,
     totals: Floats,
 ) -> None:
-    """Write each choice's total, in steps and up to a constant. Give the likeliest first."""
-    completion = assessment.completion
-    backlog = completion.backlog[: 0 if len(labeller.futures) else completion.backlog_size[0]]
-    count = _choose_calls(board, turn, assessment, backlog, labeller)
+    """Work out the total of each of some candidates. The board is left as it was.
+
+    Args:
+        board: What is known, with the calls that the period's earlier turns have placed.
+        turn: The present turn.
+        assessment: The turn's completions and their costs, as the environment left them.
+        labeller: The decision point's working arrays.
+        choices: The candidates' indices. Put the most promising first, because its plan is a
+            warm start for the others.
+        moves: How many moves the search tries for each candidate.
+        totals: Receives a total for each choice, in time steps. Only their differences matter.
+    """
+    completion, is_executed = assessment.completion, len(labeller.futures) > 0
+    # Sampled futures do not reach as far as the backlog, so it is left out where they are used.
+    backlog_size = 0 if is_executed else completion.backlog_size[0]
+    backlog = completion.backlog[:backlog_size]
+    count = _list_calls(board, turn, assessment, backlog, labeller)
     slots = labeller.plans.slots[:count]
-    is_roomy = len(backlog) == 0 and has_roomy_yard(board, slots)
+
+    ignores_yard = backlog_size == 0 and has_roomy_yard(board, slots)
     for slot in range(board.status.c_end):
         labeller.calls[slot] = board.calls[slot]
-        if is_roomy:
+        if ignores_yard:  # calls without containers are much faster to place
             labeller.calls[slot].imports = labeller.calls[slot].exports = 0
-    for later in backlog:
-        labeller.calls[later.slot] = completion.calls[later.slot]
-    bare = Board(board.rules, board.status, labeller.calls, board.quay, board.yard)
+    for entry in backlog:
+        labeller.calls[entry.slot] = completion.calls[entry.slot]
+    working = Board(board.rules, board.status, labeller.calls, board.quay, board.yard)
 
-    leading, leader = math.inf, 0
-    for rank in range(2 * len(choices)):
-        # A second, short sweep lets the earlier choices gain from a later one's plan.
-        index, again = rank % len(choices), rank >= len(choices)
-        if again and (index >= leader or len(labeller.futures)):
-            break
-        effort = moves // 4 if again else moves
-        if len(backlog):
-            total = _search_targets_around(
-                bare, turn, assessment, labeller, choices[index], count, effort
-            )
-        else:
-            total = _anneal_around(bare, turn, assessment, labeller, choices[index], count, effort)
-        if total < leading - 1e-6:
-            leading, leader = total, leader if again else index
-            _lead(labeller.plans, slots)
-        if len(labeller.futures):
-            total = _hedged_total(bare, turn, assessment, labeller, choices[index], count, is_roomy)
-        totals[index] = min(total, totals[index]) if again else total
+    has_backlog, leading_total, leader = backlog_size > 0, math.inf, 0
+    for index, choice in enumerate(choices):
+        total = _search(working, turn, assessment, labeller, choice, count, moves, has_backlog)
+        if total < leading_total - _IMPROVEMENT:
+            leading_total, leader = total, index
+            _make_leader(labeller.plans, slots)
+        if is_executed:
+            total = _simulate(working, turn, assessment, labeller, choice, count, ignores_yard)
+        totals[index] = total
+    if is_executed:
+        return
+
+    # The choices before the leader had a worse warm start, so they get a short second search.
+    for index, choice in enumerate(choices[:leader]):
+        total = _search(working, turn, assessment, labeller, choice, count, moves // 4, has_backlog)
+        if total < leading_total - _IMPROVEMENT:
+            leading_total = total
+            _make_leader(labeller.plans, slots)
+        totals[index] = min(total, totals[index])
 
 
 @inline_kernel
-def _choose_calls(
+def _list_calls(
     board: Board, turn: Turn, assessment: Assessment, backlog: Records, labeller: Labeller
 ) -> int:
-    """List the call and then the open calls due soonest, and note their releases."""
+    """List the present call, its rivals and the backlog with their releases, and count them."""
     plans, own = labeller.plans, turn.cursor.slot
-    count = list_rivals(board, turn, _REACH * board.rules.day, assessment.rivals)
-    if len(labeller.futures) or len(backlog):  # the completions compete with the plan
-        count = turn.cursor.rivals
+    rivals = list_rivals(board, turn, _REACH_DAYS * board.rules.day, assessment.rivals)
+    if len(labeller.futures) or len(backlog):
+        # Here completions stand in for whole plans, so plan only the rivals that they place.
+        rivals = turn.cursor.rivals
+    # The search moves the present call only if it is deferred, and so starts after the period.
     plans.slots[0], plans.release[:, own] = own, board.rules.period
-    for rank in range(count + len(backlog)):
-        rival = assessment.rivals[rank] if rank < count else backlog[rank - count]
-        plans.slots[rank + 1], plans.release[:, rival.slot] = rival.slot, rival.release
-    return count + len(backlog) + 1
+    count = 1
+    for group in (assessment.rivals[:rivals], backlog):
+        for entry in group:
+            plans.slots[count], plans.release[:, entry.slot] = entry.slot, entry.release
+            count += 1
+    return count
 
 
 @kernel
-def _anneal_around(
+def _search(
     board: Board,
     turn: Turn,
     assessment: Assessment,
@@ -127,108 +184,121 @@ def _anneal_around(
     choice: int,
     count: int,
     moves: int,
+    has_backlog: bool,
 ) -> float:
-    """Start from the leading plan or the best completion, whichever is cheaper."""
-    own, candidate, kept = turn.cursor.slot, turn.candidates[choice], labeller.plans
-    slots = kept.slots[int(choice != DEFER) : count]
-    plans = Plans(slots, kept.release, kept.start, kept.position, kept.yard, kept.cost)
-    copy_plan(plans, _LEADER, plans, _BEST)
-    copy_plan(plans, _LEADER, plans, _PRESENT)
-    _adopt(
-        board,
-        turn,
-        assessment,
-        choice,
-        _best_variant(assessment.values[choice, TOTAL], 0),
-        plans,
-        _PRESENT,
-    )
-    size, cost = board.quay.size[0], 0.0
-    if choice != DEFER:
-        place(board, own, candidate.start, candidate.position)
-        cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
-        plans.start[_BEST, own], plans.position[_BEST, own] = candidate.start, candidate.position
-    for row in range(2):
-        repair(board, plans, row, labeller.order, False)
-    cheaper = _PRESENT if plans.cost[_PRESENT] < plans.cost[_BEST] else _BEST
-    copy_plan(plans, cheaper, plans, 1 - cheaper)
-    for done in range(moves if len(slots) else 0):
-        increase = acceptable_increase(_HOTTEST, _COLDEST, done / moves, labeller.move.stream)
-        allowed = board.rules.day * increase
-        moved = try_move(board, plans, _PRESENT, labeller.move, allowed)
-        if moved and plans.cost[_PRESENT] < plans.cost[_BEST]:
-            copy_plan(plans, _PRESENT, plans, _BEST)
-    undo_to(board, size)
-    return cost + plans.cost[_BEST]
+    """Plan the first `count` listed calls around one candidate, and return the total.
 
-
-@kernel
-def _search_targets_around(
-    board: Board,
-    turn: Turn,
-    assessment: Assessment,
-    labeller: Labeller,
-    choice: int,
-    count: int,
-    moves: int,
-) -> float:
-    own, candidate, kept = turn.cursor.slot, turn.candidates[choice], labeller.plans
-    slots = kept.slots[int(choice != DEFER) : count]
-    plans = Plans(slots, kept.release, kept.start, kept.position, kept.yard, kept.cost)
-    for slot in slots:
-        call = board.calls[slot]
-        plans.start[_BEST, slot] = ideal_start(board.rules, call, plans.release[0, slot])
-        plans.position[_BEST, slot] = call.template_position
-        if plans.start[_LEADER, slot] == NEVER:
-            plans.start[_LEADER, slot], plans.position[_LEADER, slot] = (
-                plans.start[_BEST, slot],
-                plans.position[_BEST, slot],
-            )
-    _adopt(
-        board,
-        turn,
-        assessment,
-        choice,
-        _best_variant(assessment.values[choice, HEDGED], 0),
-        plans,
-        _BEST,
-    )
-    size, cost = board.quay.size[0], 0.0
-    if choice != DEFER:
-        place_in_turn(board, own, candidate.start, candidate.position, 0)
-        cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
-    order, stream = labeller.order, labeller.move.stream
-    if improve_targets(board, plans, _LEADER, order, stream, 0) <= improve_targets(
-        board, plans, _BEST, order, stream, 0
-    ):
-        copy_plan(plans, _LEADER, plans, _BEST)
-    cost += improve_targets(board, plans, _BEST, order, stream, moves)
-    undo_turns_to(board, size)
-    return cost
+    The best plan is left in row `_BEST`.
+    """
+    first = 0 if choice == DEFER else 1  # a call that takes a place is not the search's to move
+    full = labeller.plans
+    slots = full.slots[first:count]
+    plans = Plans(slots, full.release, full.start, full.position, full.yard, full.cost)
+    if has_backlog:
+        return _climb(board, turn, assessment, labeller, plans, choice, moves)
+    return _anneal(board, turn, assessment, labeller, plans, choice, moves)
 
 
 @inline_kernel
-def _lead(plans: Plans, slots: Ints) -> None:
+def _anneal(
+    board: Board,
+    turn: Turn,
+    assessment: Assessment,
+    labeller: Labeller,
+    plans: Plans,
+    choice: int,
+    moves: int,
+) -> float:
+    """Run simulated annealing from the leader or the best completion, whichever is cheaper."""
+    own, candidate = turn.cursor.slot, turn.candidates[choice]
+    copy_plan(plans, _LEADER, plans, _BEST)
+    copy_plan(plans, _LEADER, plans, _CURRENT)  # for the rivals that a completion does not reach
+    variant = _ranked_variant(assessment.values[choice, TOTAL], 0)
+    _copy_completion(board, turn, assessment, choice, variant, plans, _CURRENT)
+
+    size, own_cost = board.quay.size[0], 0.0
+    if choice != DEFER:
+        place(board, own, candidate.start, candidate.position)
+        own_cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
+        plans.start[_BEST, own], plans.position[_BEST, own] = candidate.start, candidate.position
+    for row in (_CURRENT, _BEST):  # make both plans feasible around the candidate, and cost them
+        repair(board, plans, row, labeller.order, False)
+    if plans.cost[_CURRENT] < plans.cost[_BEST]:
+        copy_plan(plans, _CURRENT, plans, _BEST)
+    else:
+        copy_plan(plans, _BEST, plans, _CURRENT)
+
+    if len(plans.slots):
+        for done in range(moves):
+            days = acceptable_increase(_HOTTEST, _COLDEST, done / moves, labeller.move.stream)
+            moved = try_move(board, plans, _CURRENT, labeller.move, board.rules.day * days)
+            if moved and plans.cost[_CURRENT] < plans.cost[_BEST]:
+                copy_plan(plans, _CURRENT, plans, _BEST)
+    undo_to(board, size)
+    return own_cost + plans.cost[_BEST]
+
+
+@inline_kernel
+def _climb(
+    board: Board,
+    turn: Turn,
+    assessment: Assessment,
+    labeller: Labeller,
+    plans: Plans,
+    choice: int,
+    moves: int,
+) -> float:
+    """Run `target_search` from the leader or the best completion, whichever is cheaper."""
+    own, candidate = turn.cursor.slot, turn.candidates[choice]
+    for slot in plans.slots:  # a call that a plan lacks gets its cheapest place on an empty quay
+        call = board.calls[slot]
+        start = ideal_start(board.rules, call, plans.release[_BEST, slot])
+        position = call.template_position
+        plans.start[_BEST, slot], plans.position[_BEST, slot] = start, position
+        if plans.start[_LEADER, slot] == NEVER:
+            plans.start[_LEADER, slot], plans.position[_LEADER, slot] = start, position
+    variant = _ranked_variant(assessment.values[choice, HEDGED], 0)
+    _copy_completion(board, turn, assessment, choice, variant, plans, _BEST)
+
+    size, own_cost = board.quay.size[0], 0.0
+    if choice != DEFER:
+        place_in_turn(board, own, candidate.start, candidate.position, 0)
+        own_cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
+    order, stream = labeller.order, labeller.move.stream
+    leader_cost = improve_targets(board, plans, _LEADER, order, stream, 0)  # no moves: only a cost
+    completion_cost = improve_targets(board, plans, _BEST, order, stream, 0)
+    if leader_cost <= completion_cost:
+        copy_plan(plans, _LEADER, plans, _BEST)
+    others_cost = improve_targets(board, plans, _BEST, order, stream, moves)
+    undo_turns_to(board, size)
+    return own_cost + others_cost
+
+
+@inline_kernel
+def _make_leader(plans: Plans, slots: Ints) -> None:
     for slot in slots:
         plans.start[_LEADER, slot] = plans.start[_BEST, slot]
         plans.position[_LEADER, slot] = plans.position[_BEST, slot]
 
 
 @kernel
-def _best_variant(totals: Floats, rank: int) -> int:
-    """The way with the lowest total, the second lowest, and so on. Equal totals count once."""
-    variant, floor = 0, -math.inf
+def _ranked_variant(totals: Floats, rank: int) -> int:
+    """Find the variant of a completion with the lowest total (rank 0), the next (1), and so on.
+
+    Equal totals count once. If there are too few different totals, the highest one is returned.
+    """
+    variant, previous = 0, -math.inf
     for _ in range(rank + 1):
         least = math.inf
         for other in range(VARIANTS):
-            if floor + 1e-9 < totals[other] < least:
+            if previous + _TIE < totals[other] < least:
                 variant, least = other, totals[other]
-        floor = least
+        previous = least
     return variant
 
 
 @kernel
-def _adopt(
+def _copy_completion(
     board: Board,
     turn: Turn,
     assessment: Assessment,
@@ -237,6 +307,7 @@ def _adopt(
     plans: Plans,
     row: int,
 ) -> None:
+    """Build one variant of a candidate's completion again, and write its places to a plan's row."""
     quay, base = assessment.completion.quay, assessment.completion.quay.size[0]
     complete(board, turn, assessment.completion, choice, variant)
     for placed in range(base, quay.size[0]):
@@ -246,55 +317,86 @@ def _adopt(
 
 
 @inline_kernel
-def _hedged_total(
+def _simulate(
     board: Board,
     turn: Turn,
     assessment: Assessment,
     labeller: Labeller,
     choice: int,
     count: int,
-    is_roomy: bool,
+    ignores_yard: bool,
 ) -> float:
-    """The least mean cost, over the futures, of the annealed plan and the safest completions."""
-    least = math.inf
-    for rank in range(-1, _VARIANTS_PLAYED):
-        if rank >= 0:
-            variant = _best_variant(assessment.values[choice, HEDGED], rank)
-            _adopt(board, turn, assessment, choice, variant, labeller.plans, _BEST)
-        least = min(least, _mean_cost(board, turn, labeller, count, is_roomy))
+    """Return the lowest mean cost over the futures of the annealed plan and the best completions.
+
+    Annealing trusts the announcements, so its plan may be fragile. The completions are ranked by
+    their `HEDGED` totals, which include an estimate of that risk.
+    """
+    least = _mean_cost(board, turn, labeller, count, ignores_yard)
+    for rank in range(_COMPLETIONS_SIMULATED):
+        variant = _ranked_variant(assessment.values[choice, HEDGED], rank)
+        _copy_completion(board, turn, assessment, choice, variant, labeller.plans, _BEST)
+        least = min(least, _mean_cost(board, turn, labeller, count, ignores_yard))
     return least
 
 
 @kernel
-def _mean_cost(board: Board, turn: Turn, labeller: Labeller, count: int, is_roomy: bool) -> float:
-    """Execute the best row's plan with the calls placed lately, in every future."""
-    quay, plans, plan, kept = board.quay, labeller.plans, labeller.plan, labeller.playout
-    size, first = quay.size[0], board.status.a_end - board.status.b_end
-    for slot in plans.slots[:count]:
-        call, start = board.calls[slot], plans.start[_BEST, slot]
-        occupy(quay, slot, start, start + call.handling, plans.position[_BEST, slot], call.length)
-    since = max(board.calls[turn.cursor.slot].arrival, 0) - _REACH * board.rules.day
-    entries = 0
-    for placed in range(first, quay.size[0]):
-        slot = quay.owner[placed]
-        if quay.end[placed] > since:
-            plan.order[entries], entries = slot, entries + 1
-            plan.start[slot] = earliest_start(board, quay, placed)
-            plan.position[slot] = quay.low[placed]
-    quay.size[0], total = size, 0.0
-    playout = Playout(kept.dispatch, kept.quay, kept.yard, kept.waiting, kept.due, not is_roomy)
-    playout.yard[:] = -NEVER  # never full, unless `play` copies the board's
-    load_plan(board, Plan(plan.order[:entries], plan.start, plan.position), playout)
-    _update_recent(board, first, since, -1)
+def _mean_cost(
+    board: Board, turn: Turn, labeller: Labeller, count: int, ignores_yard: bool
+) -> float:
+    """Simulate the plan in row `_BEST` in every future, and return its mean cost.
+
+    The calls that recent turns placed are simulated with it, since they can slip into its way.
+    """
+    since = max(board.calls[turn.cursor.slot].arrival, 0) - _REACH_DAYS * board.rules.day
+    plan = labeller.plan
+    size = _write_plan(board, labeller, count, since)
+    kept = labeller.playout
+    playout = Playout(kept.dispatch, kept.quay, kept.yard, kept.waiting, kept.due, not ignores_yard)
+    playout.yard[:] = -NEVER  # never full, unless `play` overwrites it with the board's
+    load_plan(board, Plan(plan.order[:size], plan.start, plan.position), playout)
+
+    # The simulation adds the recent calls' containers itself, so they must not be counted twice.
+    _count_recent_calls(board, since, -1)
+    total = 0.0
     for calls in labeller.futures:
-        total += play(board, playout, entries, calls)
-    _update_recent(board, first, since, 1)
+        total += play(board, playout, size, calls)
+    _count_recent_calls(board, since, 1)
     return total / len(labeller.futures)
 
 
 @inline_kernel
-def _update_recent(board: Board, first: int, since: int, sign: int) -> None:
+def _write_plan(board: Board, labeller: Labeller, count: int, since: int) -> int:
+    """Fill `labeller.plan` from the board and row `_BEST`, and return its number of calls.
+
+    Only calls that end after `since` are included. Each gets the earliest start that the
+    environment would give it. That depends on its neighbours, so all are put on the quay at first.
+    """
+    quay, plans, plan = board.quay, labeller.plans, labeller.plan
+    quay_size, size = quay.size[0], 0
+    for slot in plans.slots[:count]:
+        call, start = board.calls[slot], plans.start[_BEST, slot]
+        occupy(quay, slot, start, start + call.handling, plans.position[_BEST, slot], call.length)
+    for placed in range(_calls_at_quay(board), quay.size[0]):
+        slot = quay.owner[placed]
+        if quay.end[placed] > since:
+            plan.order[size] = slot
+            plan.start[slot] = earliest_start(board, quay, placed)
+            plan.position[slot] = quay.low[placed]
+            size += 1
+    quay.size[0] = quay_size
+    return size
+
+
+@inline_kernel
+def _count_recent_calls(board: Board, since: int, sign: int) -> None:
+    """Add the placed calls that end after `since` to the yard's load (1), or remove them (-1)."""
     quay = board.quay
-    for placed in range(first, quay.size[0]):
+    for placed in range(_calls_at_quay(board), quay.size[0]):
         if quay.end[placed] > since:
             update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], sign)
+
+
+@inline_kernel
+def _calls_at_quay(board: Board) -> int:
+    """Count the calls that have already started (class A), which come first on the quay's stack."""
+    return board.status.a_end - board.status.b_end
