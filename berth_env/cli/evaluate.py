@@ -14,27 +14,55 @@ from berth_env.experiments.sweep import Evaluation, run_experiment
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Take either policies and one problem, or an experiment that names its own."""
     add, shipped = parser.add_argument, ", ".join(names_in(EXPERIMENTS))
-    add("--policies", metavar="A,B", help="(default: right-shift,tabu)")
-    add("--reference", metavar="NAME", help="the policy to compare with (default: the first)")
-    add("--experiment", metavar="FILE", help=f"a TOML file or one of {shipped}")
-    add("--format", choices=FORMATS, default="text", help="of the table printed")
+    add(
+        "--policies",
+        metavar="A,B",
+        help="the policies to compare, separated by commas (default: right-shift,tabu)",
+    )
+    add(
+        "--reference",
+        metavar="NAME",
+        help="the policy that the others are compared with (default: the first)",
+    )
+    add(
+        "--experiment",
+        metavar="FILE",
+        help=f"take the problems and policies from this TOML file, or from one of: {shipped}",
+    )
+    add("--format", choices=FORMATS, default="text", help="the table's format (default: text)")
     add_sweep_options(parser)
     shared.add_problem_options(parser)
 
 
 def add_sweep_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `sweep` reads, which `berth reproduce` shares."""
     add = parser.add_argument
     add(
-        "--episodes", type=shared.whole_number(1), metavar="N", help="for each policy (default: 10)"
+        "--episodes",
+        type=shared.whole_number(1),
+        metavar="N",
+        help="how many episodes each policy plays (default: 10)",
     )
-    add("--seed", type=shared.whole_number(0), metavar="N", help="the first seed (default: 0)")
-    add("--out", type=Path, metavar="DIR", help="where to keep episodes.csv, tables and a plot")
+    add(
+        "--seed",
+        type=shared.whole_number(0),
+        metavar="N",
+        help="the seed of the first episode; the others count up from it (default: 0)",
+    )
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the folder for episodes.csv, the tables and a plot (default: write nothing)",
+    )
     shared.add_worker_options(parser)
     shared.add_policy_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Play the episodes and print the table. The exit status is 1 if any episode failed."""
     keys: dict[str, Any] = {"reference": options.reference} if options.reference else {}
     if options.policies is not None:
         keys["policies"] = list(shared.policies_from(options.policies.split(","), []))
@@ -53,13 +81,14 @@ def execute(options: argparse.Namespace) -> int:
     evaluation = sweep(experiment, options)
     print(evaluation.table(options.format), end="")
     if options.format == "text":
-        print("\nCosts are in steps. Brackets are 95% intervals, from resampling terminals.")
+        print("\nCosts are in time steps. Brackets are 95% intervals, from resampling terminals.")
     if evaluation.without_yard:
         print(shared.NO_YARD, file=sys.stdout if options.format == "text" else sys.stderr)
     return exit_status(evaluation)
 
 
 def sweep(experiment: Experiment, options: argparse.Namespace) -> Evaluation:
+    """Run an experiment, after the command line's seed, episodes and settings replace its own."""
     keys = {
         key: value for key in ("seed", "episodes") if (value := getattr(options, key)) is not None
     }
@@ -70,7 +99,9 @@ def sweep(experiment: Experiment, options: argparse.Namespace) -> Evaluation:
 
 
 def exit_status(evaluation: Evaluation) -> int:
+    """Print the first failure and return 1 if any episode failed, and else return 0."""
     if failures := evaluation.failures:
         first = f"{failures[0].policy}, seed {failures[0].seed}:\n{failures[0].error}"
         print(f"berth: {len(failures)} episodes failed. The first, {first}", file=sys.stderr)
-    return int(bool(failures))
+        return 1
+    return 0

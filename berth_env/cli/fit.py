@@ -18,7 +18,7 @@ from berth_env.fitting.estimate import OF_THE_FILE, STAND_INS, Section, fit_file
 from berth_env.fitting.sample import Sample, wide_misses
 from berth_env.tables.writing import write_files
 
-# What a file cannot show, and so is kept from --config.
+# The keys that a calls file cannot show, and that are therefore kept from --config.
 _KNOWN = (
     *("quay_m", "berths", "yard_teu", "dwell_h", "yard_wait_h", "step_h", "segment_m"),
     *("objective", "position_weight", "earliness_weight"),
@@ -26,25 +26,33 @@ _KNOWN = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Take the calls file, the keys that the user already knows, and the file to write."""
     add = parser.add_argument
-    add("file", type=Path, help="a calls file, as `berth import` writes it")
-    add("--config", help="a config whose quay or berths, yard, grid and cost to keep")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a key that you know")
+    add("file", type=Path, help="the calls file to estimate the config from")
+    add("--config", help="a preset or TOML file whose quay or berths, yard, grid and cost are kept")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="give a config key that you know, so that it is not estimated; may be repeated",
+    )
     add(
         "--out",
         type=Path,
         default=Path("terminal.toml"),
         metavar="FILE",
-        help="(default: terminal.toml)",
+        help="the config file to write (default: terminal.toml)",
     )
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Write the fitted config, and print the file's figures beside those of generated weeks."""
     for source in filter(None, (options.file, options.config)):
         if os.path.realpath(options.out) == os.path.realpath(source):
             raise InputError(f"--out {options.out} would overwrite a file that is being read")
     config, given = _config_from(options)
-    if config.yard_teu is None:  # which TOML cannot say
+    if config.yard_teu is None:  # TOML has no `none`, so `crane_teu_h = 0` leaves the yard out
         if "crane_teu_h" in given:
             warn("`crane_teu_h` is not used, since `yard_teu` is none")
         config = config.replace(crane_teu_h=0).mark_given(config.given - {"crane_teu_h"})
@@ -52,12 +60,13 @@ def execute(options: argparse.Namespace) -> int:
     fit = fit_file(options.file, config, given)
 
     quay_m = sum(berth.length_m for berth in fit.config.waterfront)
-    theirs, ours = fit.sample.figures(quay_m), Sample.of_config(fit.config).figures(quay_m)
-    rows = [(name, value, ours.get(name)) for name, value in theirs.items()]
+    in_file, in_model = fit.sample.figures(quay_m), Sample.of_config(fit.config).figures(quay_m)
+    rows = [(name, value, in_model.get(name)) for name, value in in_file.items()]
     table = tabulate(rows, ["", "file", "model"], floatfmt=".1f")
     name = json.dumps(options.file.name, ensure_ascii=False)
+    # `load_config` recognises a fitted file by this line.
     head = f"Fitted to {name} by `berth fit`.\n\n{table}"
-    if misses := wide_misses(theirs, ours):
+    if misses := wide_misses(in_file, in_model):
         head += "\n\nThe model differs widely from the file in:\n" + "\n".join(misses)
         warn(
             f"{options.file}: the model differs widely from the file in {'; '.join(misses)}. "
@@ -90,7 +99,7 @@ def _config_from(options: argparse.Namespace) -> tuple[Config, set[str]]:
     warn_of_unused(loaded.given - taken, dict.fromkeys(Config.model_fields, reason))
     config = Config(**{key: getattr(loaded, key) for key in taken}).mark_given(loaded.given & taken)
     given = {key for key in {*keys, *kept} if getattr(config, key) not in (None, ())}
-    return config, given | (keys.keys() & {"foresight_h"})  # whose `none` is a value too
+    return config, given | (keys.keys() & {"foresight_h"})  # here `none` is a choice too
 
 
 def _as_toml(section: Section) -> list[str]:

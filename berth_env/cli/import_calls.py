@@ -1,4 +1,4 @@
-"""Turn a raw export into a calls file, by mapping its columns and filtering its rows."""
+"""Turn a port's raw export into a calls file, by mapping its columns and filtering its rows."""
 
 import argparse
 import os
@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from berth_env.cli.options import assignments, last_of_each, pairs
+from berth_env.cli.options import assignments, counted, last_of_each, pairs
 from berth_env.config.dialect import Dialect
 from berth_env.config.unused import warn_of_unused
 from berth_env.errors import InputError, unknown, warn
@@ -19,41 +19,55 @@ from berth_env.tables.reading import Table, read_table
 from berth_env.tables.shifts import note_shifts
 from berth_env.tables.writing import csv_bytes, write_files
 
+# Unless --column names them, these columns are copied without a check. They are checked when the
+# calls file is played with a config that uses them.
 _PASSED_ON = ("berth", "draught_m", "weight")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Take the export, how to map and filter it, and the file to write."""
     add = parser.add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
-    add("file", type=Path, help="a CSV, TSV, JSON or xlsx file")
+    add("file", type=Path, help="the CSV, TSV, JSON or xlsx file to import")
     add(
         "--column",
         **many,
         metavar="OURS=THEIRS",
-        help=f"ours are {', '.join(COLUMNS)}; OURS= leaves one out",
+        help="read the column OURS from your file's header THEIRS, or leave it out if THEIRS is "
+        f"empty; may be repeated. OURS is one of: {', '.join(COLUMNS)}",
     )
     add(
-        "--where", **many, metavar="THEIRS=VALUE", help="keep these rows; repeat it for more values"
+        "--where",
+        **many,
+        metavar="THEIRS=VALUE",
+        help="keep only the rows that have VALUE under the header THEIRS; repeat it to allow more "
+        "values or to filter on more headers",
     )
-    add("--set", **many, metavar="KEY=VALUE", help=f"settle {', '.join(Dialect.model_fields)}")
+    add(
+        "--set",
+        **many,
+        metavar="KEY=VALUE",
+        help="say how to read the file, or fill in what it lacks; may be repeated. KEY is one of: "
+        + ", ".join(Dialect.model_fields),
+    )
     add("--skip-faulty", action="store_true", help="drop and list faulty rows, instead of stopping")
-    add("--out", type=Path, default=Path("calls.csv"), metavar="FILE", help="(default: calls.csv)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("calls.csv"),
+        metavar="FILE",
+        help="the calls file to write (default: calls.csv)",
+    )
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Write the calls file, and print which columns and rows were kept and which were dropped."""
     if os.path.realpath(options.out) == os.path.realpath(options.file):
         raise InputError(f"--out {options.out} would overwrite the file being imported")
     dialect = Dialect(**assignments("--set", options.set))
     given = [key for key, value in dialect if value is not None]
-    spellings = dict(SPELLINGS)
-    named = []
-    for ours, theirs in last_of_each("--column", options.column).items():
-        if ours not in COLUMNS:
-            raise InputError(f"--column {ours}={theirs}: {unknown('column', ours, COLUMNS)}")
-        spellings[ours] = [spelling(theirs)] if theirs else []
-        if ours in STAYS and theirs and not any(c.startswith("etd") for c in options.column):
-            spellings["etd"] = []  # the stay is asked for in its place
-        named += [ours] if theirs else []
+    spellings, named = _column_spellings(options.column)
+    # A header to filter on is read as one more column, under a name that no real column has.
     filters: dict[str, set[str]] = {}
     for theirs, value in pairs("--where", options.where):
         column = f"{spelling(theirs)} (for --where)"
@@ -61,22 +75,13 @@ def execute(options: argparse.Namespace) -> int:
         spellings[column] = [spelling(theirs)]
     required = {*REQUIRED, *named, *filters}
     table = read_table(options.file, spellings, [c for c in spellings if c in required], dialect)
+    passing = _choose_columns(table, named)
 
-    if {"call", "announced"} & {*named} and not {"call", "announced"} <= table.headers.keys():
-        raise InputError("revisions need both --column call=… and --column announced=…")
-    # An optional column that is only recognised goes along as it is, and is checked where used.
-    passing = {c: table.headers[c] for c in _PASSED_ON if c in table.headers and c not in named}
-    request = ColumnRequest(berths=True, weights=True, revisions="call" in named)
-    table.leave_out(*(c for c in passing if c != "berth" or table.cells("length_m")))
-    choose_columns(table, request)
-    passing = {c: name for c, name in passing.items() if c not in {*table.headers, *table.repeated}}
-    note_shifts(table, table.headers | passing)
-    for stay in (c for c in named if c in STAYS and c not in table.headers):
-        warn(f"{table.path}: --column {stay} is not used, since every row has an etd")
-
-    if len(orders := date_orders(table, dialect)) == 1:  # rows about to be dropped may show it
+    # The order of dates is settled before filtering, since the dropped rows may be what shows it.
+    if len(orders := date_orders(table, dialect)) == 1:
         dialect = dialect.replace(date_order=orders[0])
-    total, dropped = len(table.rows), _filter(table, filters)
+    total = len(table.rows)
+    dropped = _filter(table, filters)
     read = parse_rows(table, dialect, mend=not options.skip_faulty)
     if table.faults and not options.skip_faulty:
         raise InputError("\n".join([*table.fault_lines(), "--skip-faulty drops these rows"]))
@@ -110,8 +115,42 @@ def execute(options: argparse.Namespace) -> int:
     return 0
 
 
+def _column_spellings(texts: list[str]) -> tuple[dict[str, list[str]], list[str]]:
+    """Apply each --column to the usual spellings. Also return the columns that got a header."""
+    spellings = dict(SPELLINGS)
+    named = []
+    for ours, theirs in last_of_each("--column", texts).items():
+        if ours not in COLUMNS:
+            raise InputError(f"--column {ours}={theirs}: {unknown('column', ours, COLUMNS)}")
+        spellings[ours] = [spelling(theirs)] if theirs else []
+        if theirs:
+            named.append(ours)
+            if ours in STAYS and not any(text.startswith("etd") for text in texts):
+                spellings["etd"] = []  # the user asked for this handling time in place of an etd
+    return spellings, named
+
+
+def _choose_columns(table: Table, named: list[str]) -> dict[str, str]:
+    """Settle which columns are parsed, and return the headers of those to copy without a check."""
+    if {"call", "announced"} & {*named} and not {"call", "announced"} <= table.headers.keys():
+        raise InputError("revisions need both --column call=… and --column announced=…")
+    passing = {c: table.headers[c] for c in _PASSED_ON if c in table.headers and c not in named}
+    # A file without lengths cannot do without its berths, so those are parsed.
+    table.leave_out(*(c for c in passing if c != "berth" or table.cells("length_m")))
+    choose_columns(table, ColumnRequest(berths=True, weights=True, revisions="call" in named))
+    passing = {c: name for c, name in passing.items() if c not in {*table.headers, *table.repeated}}
+    note_shifts(table, table.headers | passing)
+    for stay in (c for c in named if c in STAYS and c not in table.headers):
+        warn(f"{table.path}: --column {stay} is not used, since every row has an etd")
+    return passing
+
+
 def _columns(read: CallRows, sources: dict[str, str], dialect: Dialect) -> list[str]:
-    """A stay becomes `etd`. A file without lengths gets them only from `default_length_m`."""
+    """The columns to write.
+
+    A handling time is written as `etd`. A file without lengths gets them only from
+    `default_length_m`.
+    """
     columns = {*sources, "etd", "length_m"} - {*STAYS}
     if not read.has_lengths and not dialect.default_length_m:
         columns.remove("length_m")
@@ -119,13 +158,13 @@ def _columns(read: CallRows, sources: dict[str, str], dialect: Dialect) -> list[
 
 
 def _filter(table: Table, filters: dict[str, set[str]]) -> list[str]:
-    """Take out the rows that the filters reject, and say why."""
+    """Take out the rows that the filters reject, and return the lines that report it."""
     reasons = []
     for column, wanted in filters.items():
         values = [_text(row.cells[column]) for row in table.rows]
         rows = list(zip(table.rows, values, strict=True))
-        sound = (value for row, value in rows if row.number not in table.faults)
-        others = Counter(value for value in sound if value.casefold() not in wanted)
+        valid = (value for row, value in rows if row.number not in table.faults)
+        others = Counter(value for value in valid if value.casefold() not in wanted)
         # A shifted row's value is not known, so it stays to be reported.
         table.rows[:] = [row for row, v in rows if v not in others or row.number in table.faults]
         for value in sorted(wanted - {value.casefold() for value in values}):
@@ -133,7 +172,7 @@ def _filter(table: Table, filters: dict[str, set[str]]) -> list[str]:
         if others:
             commonest = ", ".join(f"{value!r} ({count})" for value, count in others.most_common(6))
             reasons.append(
-                f"Dropped {others.total()} row{'s' * (others.total() > 1)} with another "
+                f"Dropped {counted(others.total(), 'row')} with another "
                 f"{table.headers[column]}: {commonest}{', …' if len(others) > 6 else ''}"
             )
     return reasons
@@ -144,6 +183,7 @@ def _text(cell: Any) -> str:
 
 
 def _cell(read: CallRows, call: CallRow, column: str) -> Any:
+    """The value to write for a parsed column. Times become dates again if the export had dates."""
     value = getattr(call, column)
     if value is None or column not in TIMES or read.origin is None:
         return value
@@ -151,6 +191,7 @@ def _cell(read: CallRows, call: CallRow, column: str) -> Any:
 
 
 def _passed(column: str, cell: Any, decimal: str | None) -> Any:
+    """The value to write for an unchecked column: parsed if possible, and else as it is."""
     try:
         return parse_name(column, cell) if column in NAMES else parse_amount(column, cell, decimal)
     except ValueError:

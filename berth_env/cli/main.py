@@ -14,8 +14,16 @@ from berth_env.errors import InputError, InputWarning
 
 
 def make_parser() -> argparse.ArgumentParser:
-    """Each command is a module with a docstring, `add_arguments(parser)` and `execute(options)`."""
-    parser = argparse.ArgumentParser(prog="berth", description="Berth planning under disruption.")
+    """Build the parser, with a subcommand for each entry point in `berth_env.commands`.
+
+    A subcommand is a module. Its docstring is its help, `add_arguments(parser)` adds its options,
+    and `execute(options)` runs it and returns the exit status.
+    """
+    parser = argparse.ArgumentParser(
+        prog="berth",
+        description="Plan when and where vessels lie at a quay, as their delays become known.",
+        epilog="Run `berth COMMAND --help` for a command's options.",
+    )
     parser.add_argument("--version", action="version", version=f"berth-env {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for point in entry_points(group="berth_env.commands"):
@@ -27,7 +35,8 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+    """Run `berth` with these arguments, or else the process's own, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the console may be unable to show some names
         sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
     with warnings.catch_warnings():
@@ -39,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 2
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return 141  # as a shell reports SIGPIPE
         except OSError as error:
             if error.filename is None:
                 raise
@@ -47,10 +56,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 2
         except KeyboardInterrupt:
             print("berth: interrupted", file=sys.stderr)
-            return 130
+            return 130  # as a shell reports Ctrl-C
 
 
 def _show_input_warnings_plainly() -> None:
+    """Print each `InputWarning` once, as a line without Python's file name and line number."""
     show_others = warnings.showwarning
     shown = set()
 

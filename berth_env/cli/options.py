@@ -1,4 +1,4 @@
-"""The options that several commands share."""
+"""The options and wording that several commands share."""
 
 import argparse
 import json
@@ -16,32 +16,53 @@ NO_YARD = "The yard is left out: the calls have no import_teu or export_teu, or 
 
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose the config and the period. `problem_from` reads them."""
     add = parser.add_argument_group("the problem").add_argument
     presets = ", ".join(preset_names())
-    add("--config", help=f"a TOML file or one of {presets} (default: medium)")
-    add("--period", choices=list(PERIOD_DAYS), help="(default: weekly)")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a config key")
-    add("--calls", type=Path, metavar="FILE", help="play a dated list of calls")
-    add("--template", type=Path, metavar="FILE", help="repeat one week's template")
+    add("--config", help=f"a TOML file, or one of the presets {presets} (default: medium)")
+    add("--period", choices=list(PERIOD_DAYS), help="how often the plan is made (default: weekly)")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a config key, as in weeks=1; may be repeated",
+    )
+    add("--calls", type=Path, metavar="FILE", help="play your own dated list of calls")
+    add("--template", type=Path, metavar="FILE", help="repeat your own week of calls")
 
 
 def add_policy_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--option`, whose values `policies_from` reads."""
     parser.add_argument(
         "--option",
         action="append",
         default=[],
         metavar="POLICY.KEY=VALUE",
-        help="change a policy's setting, as in tabu.scenarios=10",
+        help="change a policy's setting, as in tabu.scenarios=10; may be repeated",
     )
 
 
 def add_worker_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--jobs` and `--scheduler`, of which the user may give one."""
     add = parser.add_mutually_exclusive_group().add_argument
-    add("--jobs", type=whole_number(1), default=1, metavar="N", help="local worker processes")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add(
+        "--jobs",
+        type=whole_number(1),
+        default=1,
+        metavar="N",
+        help="how many worker processes to use on this machine (default: 1)",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on the Dask cluster whose scheduler has this address",
+    )
 
 
 def whole_number(least: int) -> Callable[[str], int]:
+    """Make an argparse `type` that accepts a whole number of at least `least`."""
+
     def parse(text: str) -> int:
         if not text.isdecimal() or int(text) < least:
             raise argparse.ArgumentTypeError(f"{text!r} should be a whole number from {least} up")
@@ -51,6 +72,7 @@ def whole_number(least: int) -> Callable[[str], int]:
 
 
 def problem_from(options: argparse.Namespace) -> Problem:
+    """The problem that the options of `add_problem_options` describe."""
     keys = assignments("--set", options.set)
     for key in ("calls", "template"):
         if path := getattr(options, key):
@@ -61,7 +83,7 @@ def problem_from(options: argparse.Namespace) -> Problem:
 
 
 def policies_from(names: Iterable[str], texts: list[str]) -> dict[str, dict[str, Any]]:
-    """Each policy's name with its settings."""
+    """Map each policy's name to its settings, from the POLICY.KEY=VALUE `texts` of `--option`."""
     policies: dict[str, dict[str, Any]] = {name.strip(): {} for name in names if name.strip()}
     if not policies:
         raise InputError("name at least one policy")
@@ -76,7 +98,10 @@ def policies_from(names: Iterable[str], texts: list[str]) -> dict[str, dict[str,
 
 
 def assignments(flag: str, texts: Iterable[str]) -> dict[str, Any]:
-    """Read KEY=VALUE pairs. A value is TOML, `none`, a list without its brackets, or text."""
+    """Read the KEY=VALUE `texts` of an option, whose `flag` is named in any error.
+
+    A value may be TOML, `none`, a list without its brackets, or else plain text.
+    """
     return {key: _value(value) for key, value in last_of_each(flag, texts).items()}
 
 
@@ -91,6 +116,7 @@ def last_of_each(flag: str, texts: Iterable[str]) -> dict[str, str]:
 
 
 def pairs(flag: str, texts: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Split each KEY=VALUE text at its first equals sign, keeping repeated keys."""
     for text in texts:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not key or not equals:
@@ -101,7 +127,8 @@ def pairs(flag: str, texts: Iterable[str]) -> Iterator[tuple[str, str]]:
 def _value(text: str) -> Any:
     if text.lower() == "none":
         return None
-    for spelling in (text, f"[{text}]") if "," in text else (text,):
+    spellings = [text, f"[{text}]"] if "," in text else [text]
+    for spelling in spellings:
         try:
             return tomllib.loads(f"value = {spelling}")["value"]
         except tomllib.TOMLDecodeError:
@@ -110,7 +137,7 @@ def _value(text: str) -> Any:
 
 
 def as_typed(value: Any) -> str:
-    """A value as `--set` takes it."""
+    """Write a value in TOML, which is also how `--set` takes it."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {as_typed(part)}" for key, part in value.items()) + "}"
     if isinstance(value, list | tuple):
@@ -118,3 +145,8 @@ def as_typed(value: Any) -> str:
     if isinstance(value, str | Path):
         return json.dumps(str(value), ensure_ascii=False)
     return str(value).lower().removesuffix(".0")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 row" or "3 rows"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

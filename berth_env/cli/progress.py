@@ -1,4 +1,4 @@
-"""A progress bar that appears once work takes long, in a log file too."""
+"""A progress bar that appears only once the work has taken a while, and suits a log file too."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -8,13 +8,17 @@ from tqdm import tqdm
 
 from berth_env.experiments.bars import refresh_s
 
-DELAY_S = 2.0
+DELAY_S = 2.0  # the bar stays hidden for work that ends sooner
 
 
 @contextmanager
 def progress(label: str, total: int, unit: str) -> Iterator[Callable[[], None]]:
-    """Yield what counts one more. The clock runs on in between, since one may take minutes."""
+    """Show a bar for `total` units of work, and yield a function that counts one unit as done.
+
+    A thread redraws the bar, so that its clock runs on even while one unit takes minutes.
+    """
     interval = refresh_s()
+    # The endless delay keeps tqdm from drawing the bar before `show` does.
     bar = tqdm(desc=label, total=total, unit=unit, leave=False, delay=float("inf"))
     over = threading.Event()
 

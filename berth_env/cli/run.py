@@ -25,22 +25,48 @@ from berth_env.policies.planner import Policy
 from berth_env.policies.registry import policy_names
 from berth_env.tables.writing import json_bytes, prepare_folder, write_files
 
-_PARTS = ("cost", "time_deviation", "position_deviation", "unavoidable_cost")
-_MORE_PARTS = ("yard_overflow_teu_h", "seconds", "lower_bound")
+# The entries of the summary that are also printed.
+_PRINTED = (
+    *("cost", "time_deviation", "position_deviation", "unavoidable_cost"),
+    *("yard_overflow_teu_h", "seconds", "lower_bound"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Take one policy or two, the problem, the episode's seed, and the folder to write in."""
     add = parser.add_argument
     kinds = f"one of {', '.join(policy_names())}; a trained agent's path; or module:attribute"
-    add("--policy", default="tabu", metavar="NAME", help=f"{kinds} (default: tabu)")
-    add("--versus", metavar="NAME", help="show this policy's play of the episode beside it")
-    add("--seed", type=shared.whole_number(0), default=0, metavar="N", help="(default: 0)")
-    add("--out", type=Path, default=Path("out/run"), metavar="DIR", help="(default: out/run)")
+    add(
+        "--policy",
+        default="tabu",
+        metavar="NAME",
+        help=f"the policy that plays: {kinds} (default: tabu)",
+    )
+    add(
+        "--versus",
+        metavar="NAME",
+        help="a second policy, which plays the same episode and is shown with the first",
+    )
+    add(
+        "--seed",
+        type=shared.whole_number(0),
+        default=0,
+        metavar="N",
+        help="the episode's seed, which picks the terminal and the disruptions (default: 0)",
+    )
+    add(
+        "--out",
+        type=Path,
+        default=Path("out/run"),
+        metavar="DIR",
+        help="the folder to write in (default: out/run)",
+    )
     shared.add_policy_options(parser)
     shared.add_problem_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Play the episode with each policy, check its schedule, write the files and print the cost."""
     from berth_env.plotting.chart import chart_png
 
     names = [name for name in (options.policy, options.versus) if name is not None]
@@ -51,13 +77,14 @@ def execute(options: argparse.Namespace) -> int:
     policies = {name: ready_policy(name, env, settings) for name, settings in chosen.items()}
     prepare_folder(options.out)
     files: dict[str, bytes] = {}
-    records, panels, said = {}, [], []
+    records, panels, headlines = {}, [], []
     for prefix, (name, policy) in zip(("", "versus-"), policies.items(), strict=False):
         outcome = _play(env, name, policy, options.seed)
         schedule, sees_future = outcome.schedule, bool(getattr(policy, "sees_future", False))
         record = summary(outcome)
         record |= {"policy": name, "settings": chosen[name], "sees_future": sees_future}
-        name += " (sees the future)" * sees_future
+        if sees_future:
+            name += " (sees the future)"
         title = f"{name}, {problem.period}, seed {options.seed}: cost {schedule.cost:.1f}"
         files |= {
             f"{prefix}schedule.csv": schedule_csv(schedule),
@@ -67,15 +94,15 @@ def execute(options: argparse.Namespace) -> int:
         }
         records[name] = record
         panels.append((schedule, title))
-        decisions = f"{outcome.decisions} decision{'s' * (outcome.decisions != 1)}"
-        said.append(f"{name} served all {schedule.served} calls in {decisions}")
+        decisions = shared.counted(outcome.decisions, "decision")
+        headlines.append(f"{name} served all {schedule.served} calls in {decisions}")
     files["chart.png"] = chart_png(*panels[0], *panels[1:])
     files["report.html"] = report_html(*panels[0], *panels[1:])
     write_files(options.out, files)
     if options.versus is None and (options.out / "versus-summary.json").exists():
         warn(f"the versus-* files in {options.out} are from an earlier run")
 
-    print("\n".join(f"{line}; checked." for line in said))
+    print("\n".join(f"{line}; checked." for line in headlines))
     _print_records(records)
     if env.config.calls or env.config.template:
         print(f"\n{_assumptions(env, record)}")
@@ -87,6 +114,7 @@ def execute(options: argparse.Namespace) -> int:
 
 def _play(env: BerthEnv, name: str, policy: Policy, seed: int) -> Outcome:
     terminal = env.simulation.terminal(episode_seed(seed))
+    # An estimate for the progress bar, since late calls can add decisions at the end.
     decisions = int(terminal.calls["template_start"].max()) // env.layout.rules.period + 1
     with progress(name, decisions, " decisions") as count:
         outcome = play(env, policy, seed, lambda *_: count())
@@ -96,24 +124,25 @@ def _play(env: BerthEnv, name: str, policy: Policy, seed: int) -> Outcome:
 
 
 def _assumptions(env: BerthEnv, record: dict[str, Any]) -> str:
-    """What a file does not say, and so may have come from a default."""
+    """Tell the user the settings that a file cannot give, since they may be mere defaults."""
     keys = (key for key in ("quay_m", "yard_teu", "step_h") if record[key] is not None)
     values = {key: f"{key} = {record[key]:.10g}" for key in keys}
     if berths := env.layout.config.berths:
-        count = f"{len(berths)} berth{'s' * (len(berths) > 1)}"
+        count = shared.counted(len(berths), "berth")
         values["quay_m"] = f"{count} of {record['quay_m']:.10g} m in all"
-    settings = ", ".join(values.values())
-    drawn = " No arrival is on record, so delays and handling times are drawn from the config."
-    return f"Played with {settings}." + drawn * (not env.layout.rules.replay)
+    text = f"Played with {', '.join(values.values())}."
+    if not env.layout.rules.replay:
+        text += " No arrival is on record, so delays and handling times are drawn from the config."
+    return text
 
 
 def _print_records(records: dict[str, dict[str, Any]]) -> None:
-    rows = [(part, *(one.get(part) for one in records.values())) for part in _PARTS + _MORE_PARTS]
+    rows = [(part, *(one.get(part) for one in records.values())) for part in _PRINTED]
     rows = [row for row in rows if any(value is not None for value in row[1:])]
     header = ["", *records] if len(records) > 1 else []
     print("\n" + tabulate(rows, header, tablefmt="plain", floatfmt=".2f"))
     for name, record in records.items():
-        whose = f"{name}: " * (len(records) > 1)
+        whose = f"{name}: " if len(records) > 1 else ""
         if "optimal" in record:
             print(f"\n{whose}The plan is {'' if record['optimal'] else 'not '}proven optimal.")
         elif "proven" in record:

@@ -1,4 +1,4 @@
-"""Compile the kernels now, for a container image or a cluster's workers."""
+"""Compile the kernels now instead of on first use, as for a container image or a cluster."""
 
 import argparse
 import tempfile
@@ -19,20 +19,25 @@ from berth_env.policies.registry import find_policy, policy_names
 from berth_env.tables.writing import prepare_folder
 
 _TINY: dict[str, Any] = {"weeks": 1, "terminals": 1, "calls_per_week": 6}
-# Between them they reach every kernel.
+# Tiny problems that, together with `_QUEUE`, make every kernel run and so compile.
 _PROBLEMS: list[dict[str, Any]] = [
     {"config": "small", "quay_m": 400, "yard_teu": 5000, **_TINY},
     {"config": "uncertain-small", "quay_m": 400, **_TINY},
     {"config": "discrete", **_TINY},
 ]
+# A calls file whose vessels must queue, since the quay takes only one of them at a time.
 _QUEUE = "vessel,length_m,eta,etd\n" + "".join(f"v{n},300,{9 * n},{9 * n + 8}\n" for n in range(6))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--policies", help="names, separated by commas (default: all shipped)")
+    """Take the policies whose kernels to compile. Those of the environments always are."""
+    parser.add_argument(
+        "--policies", help="the policies to compile, separated by commas (default: all shipped)"
+    )
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Play tiny problems in every environment and with each policy, which fills the cache."""
     named = [name.strip() for name in (options.policies or "").split(",") if name.strip()]
     for name in named:
         find_policy(name)
@@ -48,6 +53,7 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _work_through(tasks: Iterator[tuple[str, Callable[[], None]]], needs_all: bool) -> None:
+    """Run and time the tasks. One that lacks an extra is skipped, unless `needs_all` is true."""
     for name, work in tasks:
         began = time.perf_counter()
         try:

@@ -150,10 +150,9 @@ class Config(Dialect):
     """The settings of a problem: the terminal, its disruptions and its cost.
 
     Give any keys as keywords, as in `Config(weeks=1, late_share=0.5)`. The others take their
-    defaults, which are the `medium` preset. A key whose name ends in `_h` is in hours, and one that
-    ends in `_m` is in metres; the exceptions are the rates `crane_teu_h` and `moves_per_h`. The
-    manual's page on configuration gives each key's unit, default and allowed range, and also lists
-    the keys for reading files.
+    defaults, which are the `medium` preset. Times are in hours, lengths in metres and containers in
+    TEU (twenty-foot equivalent units). The manual's page on configuration gives each key's unit,
+    default and allowed range, and also lists the keys for reading files.
 
     A config cannot be changed once it is built, but `replace` makes a changed copy. Configs with
     the same values are equal and have the same hash.

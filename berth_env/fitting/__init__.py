@@ -1,1 +1,1 @@
-"""From a list of calls to a config that generates weeks like them."""
+"""Estimating, from a calls file, a config that generates similar weeks (`berth fit`)."""

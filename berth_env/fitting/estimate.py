@@ -1,4 +1,8 @@
-"""A whole config from a calls file, as groups of keys that each say where they come from."""
+"""Estimating a whole config from a calls file.
+
+The keys are estimated in groups, each of which may use those before it: the grid, the waterfront,
+the number of calls, the yard, the fleet (`fleet.py`) and the disruptions (`disruptions.py`).
+"""
 
 import math
 from collections.abc import Collection, Sequence
@@ -20,11 +24,14 @@ from berth_env.tables.call_rows import CallRow, CallRows
 from berth_env.terminals.calls_file import split_hour
 from berth_env.terminals.on_grid import put_on_grid, read_for
 
-_FEWEST, _FEW = 6, 50  # calls
-_FINE = Grid(1, 10)  # the default grid would round a port's load up by a fifth
-_STEPS_H, _SEGMENTS_M = (12, 8, 6, 4, 3, 2, 1), (100, 50, 25, 20, 10)
-_YARD_USE = 0.5
+_FEWEST = 6  # a file with fewer calls is refused
+_FEW = 50  # a file with fewer calls earns a warning
+_FINE = Grid(1, 10)  # for a file on no grid; the default one would round its load up by a fifth
+_STEPS_H, _SEGMENTS_M = (12, 8, 6, 4, 3, 2, 1), (100, 50, 25, 20, 10)  # the grids to look for
+_YARD_USE = 0.5  # the yard is guessed to be this full on average, as the paper's is
+# The keys that fill in a file's missing cells. The fitted config keeps them, to play the file too.
 STAND_INS = ("default_length_m", "default_handling_h", "moves_per_h")
+# The keys that only say which file to read, and how. The fitted config leaves them out.
 OF_THE_FILE = {
     *Dialect.model_fields,
     "calls",
@@ -37,19 +44,38 @@ OF_THE_FILE = {
 
 
 class Section(NamedTuple):
+    """A group of keys in the fitted TOML file, under a comment that says where they come from."""
+
     comment: str
     keys: dict[str, Any]
 
 
 class Fit(NamedTuple):
+    """The result of `fit_file`.
+
+    Attributes:
+        config: A config that generates weeks like the file's.
+        sections: The keys that were given or estimated, in groups for writing.
+        sample: The file's calls, to compare with generated ones.
+    """
+
     config: Config
     sections: list[Section]
     sample: Sample
 
 
 def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
-    """The keys named in `given` keep the values that they have in `config`."""
-    asked = config.given
+    """Estimate a config whose generated weeks are like those of a calls file.
+
+    Args:
+        path: The calls file.
+        config: Says how to read the file, and by `split` which part of it to fit.
+        given: The keys that keep their values from `config`, and are not estimated.
+
+    Raises:
+        InputError: The file has faulty rows, or too few calls.
+    """
+    set_by_user = config.given
     read, config = read_for(path, config)
     read.table.refuse_faults()
     rows = read.calls
@@ -60,33 +86,35 @@ def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
         raise InputError(f"{path}: {len(rows)} calls are too few to fit; it takes {_FEWEST}")
     if len(rows) < _FEW:
         warn(f"{path}: with only {len(rows)} calls, the estimates are rough")
-    sample, rounded = Sample.of_rows(rows), _grid_of(rows)
+    sample, file_grid = Sample.of_rows(rows), _grid_of(rows)
     kept = [key for key in Config.model_fields if key in {*given} - OF_THE_FILE]
     kept = [key for key in kept if key != "quay_m" or not config.berths]
     sections = [Section("As given.", {key: getattr(config, key) for key in kept})]
 
     def add(comment: str, keys: dict[str, Any]) -> None:
+        """Adopt the estimates that the user did not give, so that later ones build on them."""
         nonlocal config
         keys = {key: value for key, value in keys.items() if key not in given}
         config = config.replace(**keys)
         sections.append(Section(comment, keys))
 
-    grid = {key: own or fine for key, own, fine in zip(Grid._fields, rounded, _FINE, strict=True)}
+    grid = {key: own or fine for key, own, fine in zip(Grid._fields, file_grid, _FINE, strict=True)}
     add("The grid that the file is on, or a fine one: lengths and stays round up to it.", grid)
     add(*_waterfront(rows, config))
+    # Called only for its checks: it refuses a vessel that does not fit the waterfront.
     put_on_grid(read._replace(calls=rows), config.replace(yard_teu=None), make_rules(config))
     traffic = {"calls_per_week": max(round(len(rows) / sample.weeks), 1)}
     add(f"{len(rows)} calls in {sample.weeks:.1f} weeks.", traffic)
     add(*_yard(sample, config))
     add(
-        "Thirds of the calls by length. Draws are uniform, and a stay is work over cranes.",
-        {"vessel_types": fit_types(sample, config, rounded)},
+        "One type for each third of the calls, by length. A stay is the work over the cranes.",
+        {"vessel_types": fit_types(sample, config, file_grid)},
     )
     for section in _disruptions(rows, sample, config.step_h):
         add(*section)
     blank = {key: Config.model_fields[key].default for key in OF_THE_FILE}
     fitted = config.replace(**blank).mark_given(())
-    warn_of_unused(asked, _unused_keys(read, config, fitted), path)
+    warn_of_unused(set_by_user, _unused_keys(read, config, fitted), path)
     return Fit(fitted, sections, sample)
 
 
@@ -108,13 +136,14 @@ def _unused_keys(read: CallRows, config: Config, fitted: Config) -> dict[str, st
 
 
 def _grid_of(rows: Sequence[CallRow]) -> Grid:
-    """The coarsest grid that all of a file's values lie on, or 0."""
+    """The coarsest grid that a file's times and lengths lie on. A unit is 0 if they lie on none."""
 
     def coarsest(units: Sequence[int], values: list[float]) -> int:
-        shares = {unit: np.array(values) / unit for unit in units}
-        return next(
-            (unit for unit, some in shares.items() if np.allclose(some, np.rint(some), 0)), 0
-        )
+        for unit in units:
+            multiples = np.array(values) / unit
+            if np.allclose(multiples, np.rint(multiples), rtol=0):
+                return unit
+        return 0
 
     times = [time for row in rows for time in (row.eta, row.etb, row.etd, row.ata or 0)]
     return Grid(coarsest(_STEPS_H, times), coarsest(_SEGMENTS_M, [row.length_m for row in rows]))
@@ -122,8 +151,12 @@ def _grid_of(rows: Sequence[CallRow]) -> Grid:
 
 def _waterfront(rows: Sequence[CallRow], config: Config) -> Section:
     if config.berths:
-        return Section("The file names them, and has no lengths.", {"berths": config.berths})
+        return Section(
+            "The file has no lengths, so these are the berths that it names.",
+            {"berths": config.berths},
+        )
     length = config.grid.length
+    # The most segments that the template has in use at once.
     changes = [(row.etb, length(row.length_m)) for row in rows]
     changes += [(row.etd, -length(row.length_m)) for row in rows]
     most = int(np.cumsum([change for _, change in sorted(changes)]).max())

@@ -1,4 +1,8 @@
-"""The vessel types, from calls sorted by size."""
+"""Estimating the vessel types from a file's calls.
+
+The calls are sorted by length and cut into three groups. Each group becomes a type whose uniform
+ranges have the group's means and variances (the method of moments).
+"""
 
 import numpy as np
 
@@ -10,10 +14,17 @@ from berth_env.fitting.sample import Sample, known
 
 
 def fit_types(sample: Sample, config: Config, rounded: Grid) -> list[VesselType]:
-    """A third of the calls each. `rounded` is the grid that the file is on already, or zeros."""
-    usual = Config().vessel_types[-config.calls_per_week :]
-    turns = np.bincount(np.arange(config.calls_per_week) % len(usual))
-    stops = np.rint(turns.cumsum() / turns.sum() * len(sample.length)).astype(int)
+    """Estimate the config's `vessel_types`, the shortest first.
+
+    Args:
+        sample: The file's calls.
+        config: The config so far, with its waterfront and `calls_per_week`.
+        rounded: The grid that the file's values already lie on, with 0 for a unit that they lack.
+    """
+    usual = Config().vessel_types[-config.calls_per_week :]  # no more types than services
+    # Services take the types in rotation, so each group gets its type's share of the services.
+    services = np.bincount(np.arange(config.calls_per_week) % len(usual))
+    stops = np.rint(services.cumsum() / services.sum() * len(sample.length)).astype(int)
     groups = np.split(np.lexsort((sample.stay, sample.length)), stops[:-1])
     longest_m = config.grid.metres(
         max(config.grid.segments_down(b.length_m) for b in config.waterfront)
@@ -25,16 +36,11 @@ def fit_types(sample: Sample, config: Config, rounded: Grid) -> list[VesselType]
         # Weighted by length, since long ships stay longer and the quay's load should match.
         stay_h = _range(stays, rounded.step_h, WEEK_H, lengths)
         teu = (sample.imports + sample.exports)[group].mean()
+        # As many cranes as would move the mean containers in the mean stay.
         cranes = round(2 * teu / (config.crane_teu_h * sum(stay_h)), 2) if teu else 0
         cranes = cranes or kind.cranes
-        draught_m = None
-        if len(draughts := known(sample.draught[group])):
-            deep = [
-                b.depth_m or DEEPEST_M
-                for b in config.waterfront
-                if config.fits(b, length_m[1], None)
-            ]
-            draught_m = _range(draughts, 0, min(draughts.max(), max(deep, default=DEEPEST_M)))
+        draught_m = _draught_range(known(sample.draught[group]), length_m[1], config)
+        # Rounded down to a tenth, so that no stay comes out longer than a week.
         work = tuple(max(int(10 * cranes * hours) / 10, 0.1) for hours in stay_h)
         keys = {"length_m": length_m, "work_crane_h": work, "draught_m": draught_m}
         types.append(kind.replace(cranes=cranes, **keys))
@@ -42,18 +48,37 @@ def fit_types(sample: Sample, config: Config, rounded: Grid) -> list[VesselType]
 
 
 def fit_import_share(sample: Sample) -> tuple[float, float]:
+    """Estimate the range `import_share` from the calls that have containers."""
     teu = sample.imports + sample.exports
     return _range(sample.imports[teu > 0] / teu[teu > 0], 0, 1, digits=2)
+
+
+def _draught_range(draughts: Floats, length_m: float, config: Config) -> tuple[float, float] | None:
+    """The range of these draughts, kept within the deepest berth that is long enough."""
+    if not len(draughts):
+        return None
+    depths = [
+        berth.depth_m or DEEPEST_M
+        for berth in config.waterfront
+        if config.fits(berth, length_m, None)
+    ]
+    return _range(draughts, 0, min(draughts.max(), max(depths, default=DEEPEST_M)))
 
 
 def _range(
     values: Floats, unit: float, most: float, weights: Floats | None = None, digits: int = 1
 ) -> tuple[float, float]:
-    """The uniform range with their mean, and their spread as far as it stays within bounds.
+    """The uniform range with the values' mean, and with their variance as far as bounds allow.
 
-    Values that were rounded up to a `unit` stand for all that round to them.
+    Args:
+        values: The values to match.
+        unit: What the values were rounded up to, or 0. Each stands for all that round up to it.
+        most: The range ends no higher than this. It begins no lower than a tenth of the mean.
+        weights: The weight of each value in the mean.
+        digits: The decimals to round the range to.
     """
     mean = min(np.average(values, weights=weights) - unit / 2, most)
+    # A uniform distribution reaches sqrt(3) standard deviations to each side of its mean.
     half = min(np.sqrt(3 * values.var() + unit**2 / 4), 0.9 * mean, most - mean)
     low, high = (min(round(float(end), digits), float(most)) for end in (mean - half, mean + half))
     return low, high

@@ -1,4 +1,4 @@
-"""The rows of a calls or template file as checked values."""
+"""Reading a calls or template file as a list of checked calls, in hours and metres."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -18,8 +18,11 @@ from berth_env.tables.reading import Row, Table, read_table
 from berth_env.tables.revisions import by_call
 from berth_env.tables.shifts import note_shifts
 
-_SLIP_H = 2 * DAY_H  # a time this little before the one it should follow is a slip
-_STAND_INS = {
+# In a weekly template, an `etd` of Monday after an `eta` of Sunday means the next Monday. But a
+# time that is at most this long before the one that it should follow is taken for a mistake.
+_MISTAKE_H = 2 * DAY_H
+# The keys that fill in missing cells, each with what to say if no row needs it.
+_FILL_IN_KEYS = {
     "default_length_m": "every call has a length",
     "default_handling_h": "every call has an etd or a stay",
     "moves_per_h": "no call's stay is given as moves",
@@ -29,7 +32,12 @@ _ADVICE["length_m"] = "; `default_length_m` can fill it in"
 
 
 class CallRow(NamedTuple):
-    """Times are hours from the start; in a template, from Monday 00:00."""
+    """One call of a file, with a field for each of the columns in docs/own-data.md.
+
+    Times are hours from the file's origin, which in a template is Monday 00:00. `eta`, `etb` and
+    `etd` are the expected arrival, the template start and the template end. `ata` and `atd` are the
+    actual arrival and departure. A field that the file does not give is None.
+    """
 
     row: Row
     vessel: str
@@ -47,18 +55,20 @@ class CallRow(NamedTuple):
     weight: float | None = None
     call: str | None = None
     announced: float | None = None
-    revisions: tuple[tuple[float, float], ...] = ()  # from when on, which arrival was announced
+    revisions: tuple[tuple[float, float], ...] = ()  # each later row's (announced, eta)
 
 
 class CallRows(NamedTuple):
-    table: Table  # its faults name the rows that are missing here
+    """The calls that were read from a file, with the table that they came from."""
+
+    table: Table  # its `faults` list the rows that were left out of `calls`
     calls: list[CallRow]
     origin: datetime | None  # what the hours count from, if the file has dates
-    lines: tuple[CallRow, ...] = ()  # every sound row, where `calls` has one for all its revisions
+    lines: tuple[CallRow, ...] = ()  # every valid row; `calls` merges the revisions of a call
 
     @property
     def has_lengths(self) -> bool:
-        """Without any, each `length_m` is the default, or 0."""
+        """Whether the file gives any length. If not, each `length_m` is the default, or 0."""
         return bool(self.table.cells("length_m"))
 
 
@@ -68,6 +78,17 @@ def read_call_rows(
     weekly: bool = False,
     request: ColumnRequest = ColumnRequest(),  # noqa: B008
 ) -> CallRows:
+    """Read a file's calls.
+
+    A faulty row is left out and recorded, so the caller must call `table.refuse_faults()` on the
+    result. A file that cannot be read at all raises an `InputError` here.
+
+    Args:
+        path: A CSV, TSV, xlsx or JSON file.
+        dialect: The keys that say how to read it.
+        weekly: True for a template file, and False for a dated list of calls.
+        request: The optional columns to read.
+    """
     table = read_table(path, SPELLINGS, REQUIRED, dialect)
     if not table.rows:
         raise InputError(f"{path}: the file lists no calls")
@@ -79,7 +100,12 @@ def read_call_rows(
 
 
 def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool = True) -> CallRows:
-    """Dates count from the midnight before the first `eta`; in a template, from that Monday."""
+    """Turn a table's rows into calls, and record the faults of the rows that make none.
+
+    Dates become hours from the midnight before the first `eta`, or if `weekly` is true, from that
+    week's Monday. With `mend`, an `etd` that lies just before its start is repaired from the call's
+    actual stay; without it, the row is faulty.
+    """
     parsed = parse_cells(table, dialect, weekly)
     origin = count_in_hours(table, parsed, dialect, weekly)
     if weekly and any("ata" in values or "atd" in values for values in parsed):
@@ -89,32 +115,40 @@ def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool 
         table.doubts[0, "eta"] = "the arrivals span a week or more, and are folded into one week"
     may_lack_length = "berth" in table.headers and not table.cells("length_m")
     length_m = dialect.default_length_m or (0.0 if may_lack_length else None)
-    calls, lines = [], []
-    table.unused_keys.update(_STAND_INS)  # until a row needs one
+    calls: list[CallRow] = []
+    lines: list[CallRow] = []
+    table.unused_keys.update(_FILL_IN_KEYS)  # `_completed` takes out each key that a row needs
     for group in by_call(table, parsed):
-        sound: list[CallRow] = []
+        valid: list[CallRow] = []
         for row, values in group:
             call = _as_call(table, row, _completed(table, row, values, length_m, dialect))
-            call = _within_week(call) if call and weekly else call
-            call = _mended(table, call) if call and mend else call
-            for column, problem in _problems(table, call, sound[:1]) if call else ():
+            if call is None:
+                continue
+            if weekly:
+                call = _within_week(call)
+            if mend:
+                call = _with_repaired_etd(table, call)
+            for column, problem in _problems(table, call, valid[0] if valid else None):
                 table.add_fault(row, column, problem)
-            sound += [call] if call and row.number not in table.faults else []
-        lines += sound
-        calls += [_revised(sound) if "call" in table.headers else sound[0]] if sound else []
+            if row.number not in table.faults:
+                valid.append(call)
+        if valid:
+            lines += valid
+            calls.append(_merge_revisions(valid) if "call" in table.headers else valid[0])
     warn_of_implausible(table, calls, weekly)
     warn_of_partial_actuals(table, calls)
     return CallRows(table, calls, origin, tuple(sorted(lines, key=lambda call: call.row.number)))
 
 
 def name_and_row(call: CallRow) -> str:
+    """Name a call for a message, as in "Amber Dawn (row 2)"."""
     return f"{call.vessel} (row {call.row.number})"
 
 
 def _completed(
     table: Table, row: Row, values: Values, length_m: float | None, dialect: Dialect
 ) -> Values:
-    """Fill in what something else stands in for."""
+    """Fill in a row's missing length, `etb` and `etd` from its other cells or from the defaults."""
     if values.get("length_m") == 0:
         table.add_fault(row, "length_m", "should be above 0")
     values = dict(values)
@@ -130,7 +164,7 @@ def _completed(
         if stay == "moves" and not dialect.moves_per_h:
             raise InputError(
                 f"{table.path}: {table.headers[stay]} stands in for etd; set `moves_per_h` to how "
-                "many a vessel is worked at in an hour, by all its cranes"
+                "many moves all the cranes at one vessel make in an hour"
             )
         hours = values[stay]
         if stay == "moves":
@@ -146,9 +180,10 @@ def _completed(
 
 
 def _as_call(table: Table, row: Row, values: Values) -> CallRow | None:
+    """Make the row's call, or return None if the row is faulty or lacks a required value."""
     for column in (column for column in REQUIRED if column not in values):
         if column == "etd" and "eta" not in values:
-            continue  # nothing could have filled it in
+            continue  # an etd is filled in from the eta, so only the missing eta is reported
         if column == "etd" and "etd" not in table.headers:
             column = next(stay for stay in STAYS if stay in table.headers)
         if column not in values:
@@ -160,22 +195,28 @@ def _as_call(table: Table, row: Row, values: Values) -> CallRow | None:
     )
 
 
-def _mended(table: Table, call: CallRow) -> CallRow:
-    """A call on record took the quay, so it stays even if its planned times have crossed."""
-    has_crossed = call.etb - DAY_H / 2 < call.etd < call.etb  # as 06:00 for 18:00 does
+def _with_repaired_etd(table: Table, call: CallRow) -> CallRow:
+    """Replace an `etd` that is less than 12 h before the start, if the actual stay is recorded.
+
+    Such a call did occupy the quay, so it is better to keep it than to refuse it.
+    """
+    has_crossed = call.etb - DAY_H / 2 < call.etd < call.etb  # as when 6 pm is typed as 06:00
     if not has_crossed or call.ata is None or call.atd is None:
         return call
     if call.atd <= call.ata or call.etd + DAY_H / 2 < call.ata:  # more than the one cell is wrong
         return call
     table.doubts[call.row.number, "etd"] = (
-        f"row {call.row.number}, {call.vessel}, is planned to leave before it berths, so its "
+        f"row {call.row.number}, {call.vessel}, is planned to leave before it starts, so its "
         "actual stay is taken as the planned one"
     )
     return call._replace(etd=call.etb + call.atd - call.ata)
 
 
-def _revised(rows: list[CallRow]) -> CallRow:
-    """The first is the template, and the last what happened, unless `ata` and `atd` differ."""
+def _merge_revisions(rows: list[CallRow]) -> CallRow:
+    """Merge the rows of one call, which are in the order in which they were announced.
+
+    The first row is the template. The last says what happened, unless some row has `ata` or `atd`.
+    """
     first, last = rows[0], rows[-1]
     ata = next((row.ata for row in rows[::-1] if row.ata is not None), last.eta)
     atd = next((row.atd for row in rows[::-1] if row.atd is not None and row.atd > ata), None)
@@ -188,23 +229,29 @@ def _revised(rows: list[CallRow]) -> CallRow:
 
 
 def _within_week(call: CallRow) -> CallRow:
-    """Bring the arrival into the first week; a time of the week before it means the next week."""
+    """Move a template's call into the first week, letting its stay run on past Sunday night."""
     etb, etd = call.etb, call.etd
     if parse_time_of_week(call.row.cells.get("etd") or call.row.cells.get("etb")) is not None:
-        etb += WEEK_H * (etb + _SLIP_H < call.eta)
-        etd += WEEK_H * (etd + _SLIP_H < etb)
+        if etb + _MISTAKE_H < call.eta:
+            etb += WEEK_H
+        if etd + _MISTAKE_H < etb:
+            etd += WEEK_H
     shift = call.eta // WEEK_H * WEEK_H
     return call._replace(eta=call.eta - shift, etb=etb - shift, etd=etd - shift)
 
 
-def _problems(table: Table, call: CallRow, first: list[CallRow]) -> Iterator[tuple[str, str]]:
-    """Where two cells disagree, either may be at fault, so both are shown."""
+def _problems(table: Table, call: CallRow, first: CallRow | None) -> Iterator[tuple[str, str]]:
+    """Yield a column and a message for each way in which a call's times contradict each other.
+
+    `first` is the call's first row, if this row is a later revision. Where two cells disagree,
+    either may be at fault, so the message shows both.
+    """
 
     def shown(column: str, row: Row = call.row) -> str:
         return f"{table.headers.get(column, column)} {str(row.cells.get(column, ''))[:80]!r}"
 
     start = "eta" if call.etb == call.eta else "etb"
-    if call.etb < 0 and not first:
+    if call.etb < 0 and first is None:
         yield start, "is before hour 0"
     if call.etb < call.eta:
         yield "etb", f"is before {shown('eta')}"
@@ -221,8 +268,6 @@ def _problems(table: Table, call: CallRow, first: list[CallRow]) -> Iterator[tup
             yield "atd", f"is more than 26 weeks after {shown('ata')}"
     elif call.atd is not None and abs(call.atd - call.etd) > MAX_STAY_H:
         yield "atd", f"is more than 26 weeks from {shown('etd')}"
-    for row in (other.row for other in first if abs(call.eta - other.eta) > MAX_STAY_H):
-        yield (
-            "eta",
-            f"is more than 26 weeks from its call's {shown('eta', row)} in row {row.number}",
-        )
+    if first is not None and abs(call.eta - first.eta) > MAX_STAY_H:
+        first_eta = f"{shown('eta', first.row)} in row {first.row.number}"
+        yield "eta", f"is more than 26 weeks from its call's {first_eta}"

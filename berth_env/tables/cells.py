@@ -1,4 +1,4 @@
-"""Each cell of a table as a name, a number, hours or a date."""
+"""Parsing each cell of a table as a name, a number, hours or a date."""
 
 import re
 from datetime import datetime
@@ -20,27 +20,39 @@ from berth_env.tables.numbers import find_decimal_mark, is_number, may_have_mark
 from berth_env.tables.reading import Table
 from berth_env.tables.writing import unguard
 
-Values: TypeAlias = dict[str, Any]  # a row's, by column; a blank cell has none
+Values: TypeAlias = dict[str, Any]  # a row's parsed cells by column, without the blank ones
 
 LONGEST_SHIP_M = 500  # none ever built is longer
 
+# What `parse_number` may assume of each column, to tell whether 1.250 is 1.25 or 1250.
 _SIZES = dict.fromkeys(("length_m", "draught_m", "handling_h"), "small")
 _SIZES |= dict.fromkeys(("import_teu", "export_teu", "moves"), "whole")
-_UNSETTLED = {"tba", "tbc", "tbd", "tbn", "?"}  # a berth that is yet to be given
+_UNSETTLED = {"tba", "tbc", "tbd", "tbn", "?"}  # "to be announced" and the like, for a berth
 
 
 def date_orders(table: Table, dialect: Dialect) -> list[str]:
-    return (
-        [str(dialect.date_order)] if dialect.date_order else find_date_orders(table.cells(*TIMES))
-    )
+    """The possible orders of the file's dates: the user's, or else those that the dates allow."""
+    if dialect.date_order:
+        return [dialect.date_order]
+    return find_date_orders(table.cells(*TIMES))
 
 
 def decimal_mark(table: Table, dialect: Dialect) -> str | None:
+    """The file's decimal mark, or None if nothing shows it.
+
+    It is the user's, or else the one that the numbers show, or else a point if commas separate the
+    cells.
+    """
     decimal = dialect.decimal or find_decimal_mark(table.cells(*AMOUNTS, *TIMES))
     return decimal or ("." if table.delimiter == "," else None)
 
 
 def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:
+    """Parse every row's cells, and record a fault for each cell that cannot be parsed.
+
+    A time becomes a `datetime`, or a number of hours. If `weekly` is true, it may be written like
+    `Mon 08:00`. Dates whose order is ambiguous raise an `InputError`.
+    """
     decimal, orders = decimal_mark(table, dialect), date_orders(table, dialect)
     times, numbers = table.cells(*TIMES), table.cells(*AMOUNTS, *TIMES)
     if len(orders) > 1:
@@ -62,11 +74,14 @@ def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:
     parsed: list[Values] = [{} for _ in table.rows]
     columns = [column for column in table.headers if column in (*NAMES, *AMOUNTS, *TIMES)]
     for row, values in zip(table.rows, parsed, strict=True):
-        for column in columns if row.number not in table.faults else ():
+        if row.number in table.faults:
+            continue
+        for column in columns:
             cell = row.cells[column]
             try:
                 if column in NAMES:
-                    values |= {column: name} if (name := parse_name(column, cell)) else {}
+                    if name := parse_name(column, cell):
+                        values[column] = name
                 elif column in AMOUNTS and not is_blank(cell):
                     values[column] = parse_amount(column, cell, decimal)
                 elif not is_blank(cell):
@@ -77,18 +92,20 @@ def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:
 
 
 def parse_name(column: str, cell: Any) -> str:
+    """A cell as a name. For a berth or a call's id, a placeholder such as `n/a` gives ""."""
     name = f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell)
-    is_open = is_blank(name) or (column == "berth" and name.lower() in _UNSETTLED)
-    return "" if column != "vessel" and is_open else unguard(name)
+    is_missing = is_blank(name) or (column == "berth" and name.lower() in _UNSETTLED)
+    return "" if column != "vessel" and is_missing else unguard(name)
 
 
 def parse_amount(column: str, cell: Any, decimal: str | None) -> float:
+    """A cell as a number. A `ValueError` says why it is not one that its column can hold."""
     if column == "handling_h" and (span := re.fullmatch(r"(\d+):([0-5]\d)(:00)?", str(cell))):
         return int(span[1]) + int(span[2]) / 60
     value = parse_number(cell, decimal, _SIZES.get(column, "any"))
     if not 0 <= value <= 1e6:
         raise ValueError("should be from 0 to 1,000,000")
-    # A made-up file may fill a quay with one round length.
+    # A test instance may fill a whole quay with one vessel, so a round length may be longer.
     if column == "length_m" and value > LONGEST_SHIP_M and (value % 50 or value > 1500):
         raise ValueError("is longer than any ship; is it in metres, with its decimal mark?")
     if column == "draught_m" and value > DEEPEST_M:

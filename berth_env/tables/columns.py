@@ -3,15 +3,16 @@
 import re
 import unicodedata
 
-REQUIRED = ("vessel", "length_m", "eta", "etd")  # unless something stands in for one
-STAYS = ("handling_h", "moves")  # in place of etd
+REQUIRED = ("vessel", "length_m", "eta", "etd")  # unless another column or a default replaces one
+STAYS = ("handling_h", "moves")  # these give the handling time, in place of etd
 TIMES = ("eta", "etb", "etd", "ata", "atd", "announced")
 AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu", "draught_m", "weight", *STAYS)
 NAMES = ("vessel", "berth", "call")
-# Files may have these for other reasons, so each is read only where it has a use.
+# A file may have such a header with another meaning, so each is read only where it has a use.
 OPTIONAL = (*STAYS, "berth", "draught_m", "weight", "call", "announced")
 
-# Where a file has several, the earlier name wins.
+# The headers that mean each column, as `spelling` gives them. If a file has several,
+# the one listed first wins.
 _NAMES = {
     "vessel": "vessel vesselname ship shipname name service 船名 船舶 船舶名称 "
     "imo shipimo imonumber",
@@ -44,6 +45,7 @@ _SUFFIXES: dict[str, tuple[str, ...]] = dict.fromkeys(
 )
 _SUFFIXES |= dict.fromkeys(("length_m", "position_m", "draught_m"), _METRES)
 _SUFFIXES["handling_h"] = ("", "h", "hours", "hrs")
+# Every name with every suffix that its column may carry, such as a unit or a time zone.
 SPELLINGS = {
     column: [name + suffix for name in names.split() for suffix in _SUFFIXES.get(column, ("",))]
     for column, names in _NAMES.items()
@@ -68,9 +70,10 @@ _BLANKS = {"", "-", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "n
 
 
 def is_blank(cell: object) -> bool:
+    """Whether a cell is empty, or holds a placeholder such as `-` or `n/a`."""
     return str(cell).lower() in _BLANKS
 
 
 def spelling(header: object) -> str:
-    """A header without its case, spaces and punctuation."""
+    """A header in lower case and without spaces or punctuation, so that `LOA (m)` is `loam`."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header)).casefold())

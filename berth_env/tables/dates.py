@@ -1,4 +1,4 @@
-"""Dates and times of the week as people write them."""
+"""Parsing dates, and times of the week such as `Mon 08:00`, in the ways that people write them."""
 
 import contextlib
 import re
@@ -10,11 +10,12 @@ from typing import Any
 
 from berth_env.config.grid import DAY_H
 
+# A date such as 03/04/2025 or 3. 4. 25. The groups are a number, the separator, and two numbers.
 _NUMERIC = re.compile(
     r"(?<![\d:./-])(\d{1,2})(\. ?|[/-]| (?=\d\d? \d{4}))(\d{1,2})\2(\d{4}|\d{2})(?![\d:])"
 )
-_SHORT_YEAR = re.compile(r"(?<!\d)\d\d[-/ ][A-Za-z]{3,}[-/ ]\d\d(?![\d:])")
-_COMPACT = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")  # 20250314, which is no number of hours
+_SHORT_YEAR = re.compile(r"(?<!\d)\d\d[-/ ][A-Za-z]{3,}[-/ ]\d\d(?![\d:])")  # 03-Apr-25
+_COMPACT = re.compile(r"(19|20)\d{6}(\d{4}|\d{6})?")  # 20250314, a date and not hours
 # Spellings that dateutil misreads or refuses, and what each becomes.
 _REWRITES = (
     (r"\b(\d\d)\s*年", r"20\1年"),
@@ -47,52 +48,67 @@ _NOT_A_DATE = "should be hours, or a date such as 2025-03-14 08:30"
 
 
 def find_date_orders(cells: Iterable[Any]) -> list[str]:
-    """The orders in which dates like 03/04/2025 can be read; more than one if it matters which."""
+    """Work out whether dates such as 03/04/2025 are in the order "dmy", "mdy" or "ymd".
+
+    Several orders are returned if the cells allow them all and they give different dates.
+    """
     matches = [m for cell in set(cells) if isinstance(cell, str) and (m := _NUMERIC.search(cell))]
     readings: dict[str, list[date | None]] = {
         order: [_as_date(match, order) for match in matches] for order in ("dmy", "mdy", "ymd")
     }
     if 2 * sum(match[2][0] == "." for match in matches) > len(matches):
         del readings["mdy"]  # nobody writes the month first with dots
+    # Keep the orders in which the fewest dates are impossible, such as one in month 13.
     fewest = min(dates.count(None) for dates in readings.values())
     best = {order: dates for order, dates in readings.items() if dates.count(None) == fewest}
     spans = {order: _span_days(dates) for order, dates in best.items()}
-    if spans.get("ymd", 0) > max(min(spans.values()), 364):  # days taken for years
+    # If reading the year first spreads the dates over a year or more, it takes days for years.
+    if spans.get("ymd", 0) > max(min(spans.values()), 364):
         del best["ymd"]
     agree = len({tuple(dates) for dates in best.values()}) == 1
-    if len(best) == 1 and (other := _but_for_one_cell(readings, *best)):
+    if len(best) == 1 and (other := _order_hidden_by_typo(readings, *best)):
         return [*best, other]
     return list(best)[:1] if agree else list(best)
 
 
 def has_date_order(cell: Any) -> bool:
-    """Is it a date such as 03/04/25 or 03-Apr-25, whose reading depends on the order?"""
+    """Whether a cell is a date such as 03/04/25 or 03-Apr-25, which depends on the order."""
     return isinstance(cell, str) and bool(_NUMERIC.search(cell) or _SHORT_YEAR.search(cell))
 
 
-def _but_for_one_cell(readings: dict[str, list[date | None]], chosen: str) -> str | None:
-    """An order that just one cell rules out, and in which the others lie far closer together."""
+def _order_hidden_by_typo(readings: dict[str, list[date | None]], chosen: str) -> str | None:
+    """An order that only one cell rules out, and that puts the other dates far closer together.
+
+    That cell may be mistyped, so the user should be asked.
+    """
     for order, dates in readings.items():
         if order != "ymd" and dates.count(None) == readings[chosen].count(None) + 1:
             others = [one for one, day in zip(readings[chosen], dates, strict=True) if day]
+            # The chosen order must spread the dates five times as widely, and four weeks more.
             if 5 * _span_days(dates) + 28 < _span_days(others):
                 return order
     return None
 
 
 def parse_moment(cell: Any, orders: list[str]) -> datetime:
+    """Parse a date with an optional time and zone. A `ValueError` says what is wrong with it.
+
+    The first of `orders` says how to read a date such as 03/04/2025.
+    """
     if isinstance(cell, datetime):
         return _to_second(cell)
     if isinstance(cell, date):
         return datetime.combine(cell, time())
     text = unicodedata.normalize("NFKC", str(cell)).removeprefix("'")
-    if re.fullmatch(r"[\d-]{10}([ T]\d\d:.*)?", text):  # the quick way; it would misread 08.45
+    # `fromisoformat` is quick, but would misread a time such as 08.45, so the colon is required.
+    if re.fullmatch(r"[\d-]{10}([ T]\d\d:.*)?", text):
         with contextlib.suppress(ValueError):
             return _to_second(datetime.fromisoformat(text))
     return _parse_freely(text, orders)
 
 
 def is_compact_date(cell: Any) -> bool:
+    """Whether a cell is a date written as digits alone, such as 20250314 or 202503140830."""
     return bool(_COMPACT.fullmatch(str(cell)))
 
 
@@ -100,7 +116,9 @@ def parse_time_of_week(cell: Any) -> float | None:
     """Hours from Monday 00:00 for text such as `Mon 08:00`, or None if it names no weekday."""
     text = unicodedata.normalize("NFKC", str(cell)).lower()
     text = re.sub("(?:周|週|星期)([一二三四五六日天])", lambda m: _CHINESE_DAYS[m[1]] + " ", text)
-    text = re.sub(r"(\d)[时時点h]$", r"\1", re.sub(r"^([\d:]+) ([a-z]{3,})$", r"\2 \1", text))
+    text = re.sub(r"^([\d:]+) ([a-z]{3,})$", r"\2 \1", text)  # 08:00 Mon
+    text = re.sub(r"(\d)[时時点h]$", r"\1", text)  # Mon 8h
+    # The groups are the weekday, the hour, the minute, the second, and the a or p of am or pm.
     match = re.fullmatch(
         r"([a-z]{2,9})[.,\s]*(?:(\d{1,2})(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(?:([ap])\.?m\.?)?)?", text
     )
@@ -108,9 +126,13 @@ def parse_time_of_week(cell: Any) -> float | None:
     if not match or not days:
         return None
     hour, minute, second = (int(part or 0) for part in match.group(2, 3, 4))
-    if hour + minute / 60 > (12.99 if match[5] else DAY_H) or max(minute, second) > 59:
+    half_of_day = match[5]
+    if hour + minute / 60 > (12.99 if half_of_day else DAY_H) or max(minute, second) > 59:
         raise ValueError("is not a time of day")
-    hour = hour % 12 + 12 * (match[5] == "p") if match[5] else hour
+    if half_of_day == "a":
+        hour %= 12
+    elif half_of_day == "p":
+        hour = hour % 12 + 12
     return days[0] * DAY_H + hour + minute / 60 + second / 3600
 
 
@@ -121,8 +143,9 @@ def _to_second(moment: datetime) -> datetime:
 
 def _as_date(match: re.Match[str], order: str) -> date | None:
     parts = dict(zip(order, map(int, match.group(1, 3, 4)), strict=True))
+    year = parts["y"] + 2000 if parts["y"] < 100 else parts["y"]
     try:
-        return date(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
+        return date(year, parts["m"], parts["d"])
     except ValueError:
         return None
 
@@ -133,6 +156,7 @@ def _span_days(dates: list[date | None]) -> int:
 
 
 def _parse_freely(text: str, orders: list[str]) -> datetime:
+    """Rewrite the text into a form that dateutil reads correctly, and parse it with dateutil."""
     from dateutil import parser
 
     if match := _NUMERIC.search(text):
@@ -142,11 +166,13 @@ def _parse_freely(text: str, orders: list[str]) -> datetime:
         text = text.replace(match[0], f"{day.isoformat()} ")
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
+    # 24:00 is 00:00 of the next day.
     text, midnights = re.subn(r"(?<![\d:])24:00(:00)?", "00:00", text)
-    zone = re.search(r"\[?\b([A-Z][a-z]+/[A-Za-z_/]+)\]?$", text)
+    zone = re.search(r"\[?\b([A-Z][a-z]+/[A-Za-z_/]+)\]?$", text)  # such as Europe/Madrid
     try:
         bare = text[: zone.start()] if zone else text
-        # A part that is missing takes its default, and so comes out differently.
+        # dateutil silently fills in a missing day, month or year. Parsing with two different
+        # defaults shows whether it did.
         defaults = datetime(2000, 1, 1), datetime(2004, 3, 3)
         one, other = (
             parser.parse(bare, default=day, tzinfos=_zone, yearfirst=orders[0] == "ymd")

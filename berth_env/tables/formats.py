@@ -1,4 +1,4 @@
-"""A CSV, TSV, JSON or xlsx file as lines of cells."""
+"""Splitting a CSV, TSV, JSON or xlsx file into lines of cells."""
 
 import csv
 import io
@@ -19,15 +19,19 @@ from berth_env.tables.headers import MAX_COLUMNS, Field, Wanted
 from berth_env.tables.json_records import as_lines, record_lists
 
 MAX_ROWS = 200_000
-_UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+_UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")  # an xlsx formula with no stored value
+# The beginning of an HTML or XML file.
 _MARKUP = re.compile(r"(?i)\s*<(\?xml|!doctype|!--|[a-z][\w:.-]*(\s[^<>]*)?>\s*<)")
-_BETWEEN_RECORDS = re.compile(r"(?<=\})(?=\s*\n\s*\{)")
+_BETWEEN_RECORDS = re.compile(r"(?<=\})(?=\s*\n\s*\{)")  # in JSON with a record on each line
 
 Line = tuple[int, list[Any]]  # its number, as a spreadsheet shows it, and its cells
 
 
 class Spaced(str):
-    """A cell that had a space before it, as text has after a comma of its own."""
+    """A cell that had a space after its delimiter.
+
+    That hints that the delimiter is really a comma inside a text, as in `Maersk, Ltd`.
+    """
 
 
 def read_lines(
@@ -36,10 +40,18 @@ def read_lines(
     wanted: Wanted | None = None,
     unused_keys: dict[str, str] | None = None,
 ) -> tuple[str, dict[str, Iterator[Line]]]:
-    """The kind of file, and its lines by sheet, by delimiter or by list of records.
+    """Read a file in each way that might give its table. The caller picks one by its header.
 
-    The columns `wanted` decide how nested JSON is laid out. A key of the dialect that has no use
-    for this file is added to `unused_keys`, with the reason.
+    Args:
+        path: The file. Its format is told from its contents.
+        dialect: The keys that say how to read it.
+        wanted: The columns to look for, which decide how nested JSON is flattened.
+        unused_keys: Each key of the dialect that has no use for this file is added to this, with
+            the reason.
+
+    Returns:
+        The kind of file ("workbook", "json" or "text"), and the lines that are not empty for each
+            sheet, each list of records or each possible delimiter.
     """
     wanted = wanted or Wanted(SPELLINGS, REQUIRED, dialect)
     unused_keys = {} if unused_keys is None else unused_keys
@@ -48,11 +60,12 @@ def read_lines(
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     if data.startswith(b"%PDF"):
         raise InputError(f"{path}: a PDF file; save its table as CSV or xlsx")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(b"PK\x03\x04"):  # an xlsx workbook is a zip file
         unused_keys["encoding"] = "a workbook states its own encoding"
         sheets = _sheets(path, data, dialect)
         return "workbook", {name: _filled(path, lines) for name, lines in sheets.items()}
     text = decode(data, path, dialect.encoding, "set `encoding`")
+    # Five letters tell utf-8, utf-16 and utf-32 apart, whatever suffix their names have.
     if (marked := marked_encoding(data)) and marked[:5] != (dialect.encoding or "")[:5]:
         unused_keys["encoding"] = f"the file's byte order mark says that it is {marked}"
     if _MARKUP.match(text):
@@ -71,7 +84,7 @@ def read_lines(
 
 
 def _as_json(path: Path, text: str) -> Any:
-    """One value, or one on each line. None if it is not meant as JSON."""
+    """Parse one JSON value, or one on each line. Return None if the text is not meant as JSON."""
     if not re.match(r'\s*(\[\s*[\[{\]]|\{\s*["}])', text) and path.suffix.lower() != ".json":
         return None
     try:
@@ -88,6 +101,7 @@ def _as_json(path: Path, text: str) -> Any:
 
 
 def _filled(path: Path, lines: Iterable[Sequence[Any]], first: int = 1) -> Iterator[Line]:
+    """Number the lines from `first`, trim their cells, and skip the lines that are empty."""
     count = 0
     for number, line in enumerate(lines, first):
         cells = [_trim(cell) for cell in line]
@@ -110,7 +124,8 @@ def _trim(cell: Any) -> Any:
 
 
 def _split(path: Path, text: str, delimiter: str) -> Iterator[list[str]]:
-    # The reader skips a space after a delimiter, so it is kept as a NUL, which no text holds.
+    # The csv module drops a space after a delimiter, but `shifts.py` needs to know of it. So it is
+    # replaced by a NUL, which no text file holds, and `_trim` then marks the cell as `Spaced`.
     text = re.sub(f'(?<={re.escape(delimiter)}) (?= *[^ "])', "\0", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:

@@ -1,4 +1,4 @@
-"""JSON records, however deeply their fields are nested, as a header and lines of cells."""
+"""Flattening JSON records, whose fields may be nested, into a header and lines of cells."""
 
 import json
 from collections import Counter
@@ -16,12 +16,14 @@ _Record = dict[str, Any]
 class _Layout(NamedTuple):
     """How the lists inside a record become cells."""
 
-    opened: frozenset[_Path] = frozenset()  # each entry's fields are columns; other lists are text
-    spread: _Path = ()  # each entry of this list, and of those around it, is a row
+    # The lists whose entries' fields become columns, as in stops.0.eta. Others become text.
+    opened: frozenset[_Path] = frozenset()
+    # The list of which each entry becomes a row of its own, as do those of the lists around it.
+    spread: _Path = ()
 
 
 def record_lists(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, list[_Record]]]:
-    """The outermost lists of records in a JSON value, by their dotted names."""
+    """Yield each outermost list of records in a JSON value, with its dotted name."""
     if _holds_records(value):
         yield name, [item if isinstance(item, dict) else {} for item in value]
     elif isinstance(value, dict) and depth < _DEEPEST:
@@ -30,10 +32,11 @@ def record_lists(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[s
 
 
 def as_lines(records: list[_Record], wanted: Wanted) -> Iterator[list[Any]]:
-    """The header, and then the rows, in the simplest layout that has the columns wanted.
+    """Yield the header and then the rows, in the simplest layout that has the columns wanted.
 
-    The lists inside a record are opened only if it lacks a column without them. If that is not
-    enough either, each entry of the list that holds the `eta` becomes a row.
+    A list inside a record is at first kept as text. If a required column is then missing, the
+    fields of the list's entries become columns. If that is not enough either, each entry of the
+    list that holds the `eta` becomes a row.
     """
     options = []
     for layout in _layouts(records):
@@ -46,12 +49,14 @@ def as_lines(records: list[_Record], wanted: Wanted) -> Iterator[list[Any]]:
         options.append((len(wanted.missing(header)), header, paths, rows))
         if not options[-1][0]:
             break
+    # The layout that lacks the fewest columns. Of equals, the last shows the most fields.
     _, header, paths, rows = min(reversed(options), key=lambda option: option[0])
     yield header
     yield from ([row.get(path) for path in paths] for row in rows)
 
 
 def _layouts(records: list[_Record]) -> Iterator[_Layout]:
+    """Yield the layouts to try, the simplest first."""
     yield _Layout()
     longest: Counter[_Path] = Counter()
     for record in records:
@@ -66,6 +71,7 @@ def _layouts(records: list[_Record]) -> Iterator[_Layout]:
 
 
 def _inner_lists(value: Any, path: _Path) -> Iterator[tuple[_Path, int]]:
+    """Yield the path and the length of each list of records inside a value."""
     if isinstance(value, dict) and len(path) < _DEEPEST:
         for key, part in value.items():
             yield from _inner_lists(part, (*path, key))
@@ -101,9 +107,14 @@ def _flattened(value: Any, path: _Path, layout: _Layout) -> list[dict[_Path, Any
 
 
 def _header(paths: list[_Path], spread: _Path) -> list[Field]:
-    # A nested field goes by its own name where no other has it, but "vessel.name" says more.
+    """Name each field by its last key if that is unique and telling, and else by its dotted name.
+
+    So `times.eta` becomes `eta`, but `vessel.name` stays as it is.
+    """
     ends = [_dotted(path).rpartition(".")[2] for path in paths]
-    counts, namesakes, header = Counter(ends), Counter(map(_keys, paths)), []
+    counts = Counter(ends)
+    namesakes = Counter(map(_keys, paths))  # paths that differ only in the numbers of list entries
+    header = []
     for path, end in zip(paths, ends, strict=True):
         name = _dotted(_keys(path) if namesakes[_keys(path)] == 1 else path)
         is_clear = counts[end] == 1 and end.lower() not in ("name", "id")
@@ -116,7 +127,7 @@ def _header(paths: list[_Path], spread: _Path) -> list[Field]:
 
 
 def _as_cell(value: Any) -> Any:
-    if isinstance(value, str):  # an escape can stand for what no file can hold
+    if isinstance(value, str):  # a JSON escape can give a NUL, or a character that UTF-8 lacks
         return value.replace("\0", "").encode(errors="replace").decode()
     return value if value is None or type(value) in (int, float) else json.dumps(value)
 
@@ -126,6 +137,7 @@ def _holds_records(value: Any) -> bool:
 
 
 def _keys(path: _Path) -> _Path:
+    """A path without its numbers of list entries."""
     return tuple(key for key in path if isinstance(key, str))
 
 

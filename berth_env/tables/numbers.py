@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""Parsing numbers with either decimal mark, with thousands separators, or with a unit."""
 
 import re
 import unicodedata
@@ -7,7 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.250 or 1,250: either mark could be decimal
+# What separates the thousands in 1 250 or 1'250.
 _SPACES = re.compile(r"(?<=\d)[ '’_](?=\d{3}(\D|$))")  # noqa: RUF001
+# For each decimal mark, a number in which the other mark may separate thousands.
 _NUMBER = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
     for mark, other in (".,", ",.")
@@ -15,7 +17,10 @@ _NUMBER = {
 
 
 def find_decimal_mark(cells: Iterable[Any]) -> str | None:
-    """The decimal mark that most of a file's numbers show, so that one odd cell cannot sway it."""
+    """The decimal mark that most of the numbers show, or None if there is no majority.
+
+    A vote is taken so that one odd cell cannot change how the others are read.
+    """
     texts = Counter(_bare(cell) for cell in cells if isinstance(cell, str))
     votes: Counter[str] = Counter()
     for text, count in texts.items():
@@ -25,20 +30,29 @@ def find_decimal_mark(cells: Iterable[Any]) -> str | None:
 
 
 def is_number(cell: Any) -> bool:
+    """Whether a cell is a number, or text that is a number with either decimal mark."""
     if isinstance(cell, str):
         return bool(_marks_that_fit(_bare(cell)))
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
 def may_have_mark(cell: Any, decimal: str) -> bool:
-    """Is it a number with this decimal mark, or one such as 1.250 whose value depends on it?"""
+    """Whether a cell is a number with this decimal mark, or one like 1.250 that depends on it."""
     if not isinstance(cell, str) or not is_number(cell):
         return False
     return decimal in cell or bool(_GROUPED.fullmatch(_bare(cell)))
 
 
 def parse_number(cell: Any, decimal: str | None, size: str = "any") -> float:
-    """`size` is "small" for what is under 1000, and "whole" for counts: that helps settle 1.250."""
+    """Parse a number, and raise a `ValueError` if the cell is not one or is ambiguous.
+
+    Args:
+        cell: Text, or a spreadsheet's number.
+        decimal: The file's decimal mark, or None if it is not known.
+        size: What the column holds, which settles a number such as 1.250. With "small" (values
+            under 1000) it is 1.25. With "whole" (counts) it is 1250, unless its mark is `decimal`.
+            With "any", `decimal` must be known.
+    """
     if not is_number(cell):
         raise ValueError("should be a number")
     if not isinstance(cell, str):
@@ -55,6 +69,7 @@ def parse_number(cell: Any, decimal: str | None, size: str = "any") -> float:
 
 
 def _bare(text: str) -> str:
+    """The text of a number without its unit, and without spaces between its thousands."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").removeprefix("'")
     return _SPACES.sub("", re.sub(r"(?i)(?<=\d)\s*(m|teu|h)$", "", text))
 

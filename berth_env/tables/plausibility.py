@@ -1,4 +1,4 @@
-"""Warnings of rows that are kept, but may not say what was meant."""
+"""Warnings about rows that are valid, but may not say what the user meant."""
 
 import itertools
 import re
@@ -12,27 +12,35 @@ from berth_env.tables.hours import YEAR_H
 from berth_env.tables.reading import Table
 
 _SHORTEST_SHIP_M = 5
-_FEW_TEU = 20
-_LONG_H = 2 * WEEK_H  # for a stay, or between a plan and its record
+_FEW_TEU = 20  # a fraction below this is probably thousands, as 1.200 is for 1200
+_LONG_H = 2 * WEEK_H  # a longer stay or delay earns a warning
+_MOST_LISTED = 20
 _FEET = re.compile(r"(?i)(?<![a-z])(ft|feet|foot)(?![a-z])")
 
 
 def warn_of_implausible(table: Table, calls: Sequence[Any], weekly: bool) -> None:
-    kept = {0} | {row.number for row in table.rows if row.number not in table.faults}
-    doubts = [
-        doubt
-        for (number, column), doubt in table.doubts.items()
+    """Warn of unlikely values in the calls, and of what was assumed while reading their rows.
+
+    `calls` holds `CallRow`s. Unless the file is a `weekly` template, a second warning names each
+    vessel that has two stays at once.
+    """
+    kept = {0} | {
+        row.number for row in table.rows if row.number not in table.faults
+    }  # 0: whole file
+    notes = [
+        note
+        for (number, column), note in table.doubts.items()
         if number in kept and column in table.headers
     ]
     for column in ("length_m", "draught_m", "position_m"):
         if _FEET.search(header := table.headers.get(column, "")):
-            doubts.append(f"column {header} is read as metres")
-    doubts += _of_each(calls)
+            notes.append(f"column {header} is read as metres")
+    notes += _notes_on_calls(calls)
     for earlier, later in itertools.pairwise(sorted(calls, key=lambda call: call.eta)):
         if later.eta - earlier.eta > YEAR_H / 2:
-            doubts.append(f"months pass between rows {earlier.row.number} and {later.row.number}")
-    if doubts:
-        warn(f"{table.path}: kept, but worth a look: {listing(doubts, len(doubts))}")
+            notes.append(f"months pass between rows {earlier.row.number} and {later.row.number}")
+    if notes:
+        warn(f"{table.path}: kept, but worth a look: {listing(notes, len(notes))}")
     if not weekly and (twice := list(_at_two_places(calls))):
         warn(
             f"{table.path}: {listing(twice, len(twice))}. If such rows are revisions of one call, "
@@ -41,25 +49,28 @@ def warn_of_implausible(table: Table, calls: Sequence[Any], weekly: bool) -> Non
 
 
 def warn_of_partial_actuals(table: Table, calls: Sequence[Any]) -> None:
-    whole = sum(call.ata is not None and call.atd is not None for call in calls)
-    arrivals = sum(call.ata is not None for call in calls) - whole
-    ends = sum(call.ata is None and call.atd is not None for call in calls)
-    if whole < len(calls) and {"ata", "atd"} & table.headers.keys():
-        warn(
-            f"{table.path}: of {len(calls)} calls, {whole} are replayed from ata and atd; "
-            f"{arrivals} with ata alone have their handling drawn; "
-            f"{len(calls) - whole - arrivals} without ata have their arrival drawn too"
-            + f", and so the atd of {ends} is not used"
-            * bool(ends)
+    """If only some calls have `ata` and `atd`, say how many are replayed and how many drawn."""
+    complete = sum(call.ata is not None and call.atd is not None for call in calls)
+    ata_only = sum(call.ata is not None and call.atd is None for call in calls)
+    atd_only = sum(call.ata is None and call.atd is not None for call in calls)
+    if complete < len(calls) and {"ata", "atd"} & table.headers.keys():
+        message = (
+            f"{table.path}: of {len(calls)} calls, {complete} are replayed from ata and atd; "
+            f"{ata_only} with ata alone have their handling drawn; "
+            f"{len(calls) - complete - ata_only} without ata have their arrival drawn too"
         )
+        if atd_only:
+            message += f", and so the atd of {atd_only} is not used"
+        warn(message)
 
 
 def listing(items: list[str], count: int) -> str:
-    shown = items[:20]
+    """Join the first 20 items for a message, and say how many more of `count` there are."""
+    shown = items[:_MOST_LISTED]
     return "; ".join(shown) + (f"; and {count - len(shown)} more" if count > len(shown) else "")
 
 
-def _of_each(calls: Sequence[Any]) -> Iterator[str]:
+def _notes_on_calls(calls: Sequence[Any]) -> Iterator[str]:
     seen: dict[tuple[str, float], int] = {}
     for call in calls:
         first = seen.setdefault((call.vessel, call.eta), call.row.number)
@@ -72,15 +83,15 @@ def _of_each(calls: Sequence[Any]) -> Iterator[str]:
             days, side = abs(delay) / DAY_H, "late" if delay > 0 else "early"
             yield f"row {call.row.number}, {call.vessel}, comes {days:.0f} days {side}"
         for teu in (call.import_teu, call.export_teu):
-            if teu and teu % 1 and teu < _FEW_TEU:  # as 1.200 for 1200
+            if teu and teu % 1 and teu < _FEW_TEU:
                 yield f"row {call.row.number}, {call.vessel}, has {teu:g} TEU; check `decimal`"
         if call.length_m and not _SHORTEST_SHIP_M <= call.length_m <= LONGEST_SHIP_M:
             yield f"row {call.row.number}, {call.vessel}, is {call.length_m:g} m long"
 
 
 def _at_two_places(calls: Sequence[Any]) -> Iterator[str]:
-    in_turn = sorted(calls, key=lambda call: (call.vessel, call.etb))
-    for one, other in itertools.pairwise(in_turn):
+    by_vessel = sorted(calls, key=lambda call: (call.vessel, call.etb))
+    for one, other in itertools.pairwise(by_vessel):
         if one.vessel == other.vessel and other.etb < one.etd:
             rows = f"rows {one.row.number} and {other.row.number}"
             yield f"{one.vessel} lies at two places at once, in {rows}"

@@ -1,18 +1,28 @@
-"""The rows of one call, each announced at its own time, as that call."""
+"""Grouping a file's rows into calls, where several rows may be revisions of one call.
+
+A port's system often adds a row each time that a vessel announces a new arrival. Such rows share an
+id in the `call` column, and `announced` says when each was made.
+"""
 
 import itertools
 import math
 from collections import defaultdict
 
 from berth_env.tables.cells import Values
+from berth_env.tables.columns import STAYS
 from berth_env.tables.reading import Row, Table
 from berth_env.tables.visits import by_visit, warn_of_reuse
 
-_KEPT = ("vessel", "length_m", "draught_m", "weight", "import_teu", "export_teu", "eta")
+# The columns that describe the vessel and its cargo, and so hold for all the rows of a call.
+_OF_THE_CALL = ("vessel", "length_m", "draught_m", "weight", "import_teu", "export_teu")
+_CARRIED_FORWARD = (*_OF_THE_CALL, "eta")
 
 
 def by_call(table: Table, parsed: list[Values]) -> list[list[tuple[Row, Values]]]:
-    """Each call's sound rows in order of time. A blank cell takes what another row says."""
+    """Group the valid rows by call, each group in the order in which its rows were announced.
+
+    A row without an id is a call of its own. Blank cells are filled in from the call's other rows.
+    """
     by_id = defaultdict(list)
     for row, values in zip(table.rows, parsed, strict=True):
         if row.number not in table.faults:
@@ -31,18 +41,21 @@ def by_call(table: Table, parsed: list[Values]) -> list[list[tuple[Row, Values]]
 
 
 def _order(pair: tuple[Row, Values]) -> tuple[float, float, str]:
+    """Sort by `announced`, and break ties by content so that the file's row order is irrelevant."""
     return pair[1]["announced"], pair[1].get("eta", 0), repr(sorted(pair[1].items()))
 
 
 def _fill_in(table: Table, group: list[tuple[Row, Values]]) -> None:
+    """Complete each of a call's rows from the row before it, and note the rows that look odd."""
     earlier_times: set[tuple[str, float]] = set()
     for (earlier, before), (row, values) in itertools.pairwise(group):
         earlier_times |= {(c, before[c]) for c in ("etb", "etd") if c in before}
-        values.update({c: before[c] for c in _KEPT if c in before and c not in values})
-        if {"eta", "etd"} <= before.keys() and not values.keys() & {"etd", "handling_h", "moves"}:
-            values["etd"] = before["etd"] + values["eta"] - before["eta"]
-        elif not values.keys() & {"etd", "handling_h", "moves"}:
-            values.update({c: before[c] for c in ("handling_h", "moves") if c in before})
+        values.update({c: before[c] for c in _CARRIED_FORWARD if c in before and c not in values})
+        if not values.keys() & {"etd", *STAYS}:  # the call keeps its previous handling time
+            if {"eta", "etd"} <= before.keys():
+                values["etd"] = before["etd"] + values["eta"] - before["eta"]
+            else:
+                values.update({c: before[c] for c in STAYS if c in before})
         for column in _move_stale_times(before, values, earlier_times):
             table.doubts[row.number, column] = (
                 f"row {row.number} revises the eta of call {values['call']} but not its "
@@ -53,18 +66,20 @@ def _fill_in(table: Table, group: list[tuple[Row, Values]]) -> None:
             table.doubts[row.number, "call"] = f"{rows} name different vessels"
         elif values["announced"] == before["announced"] and values.get("eta") != before.get("eta"):
             table.doubts[row.number, "call"] = f"{rows} are announced at once; the later eta stands"
-    for _, values in group:  # what only a later row gives is taken to have been known
+    for _, values in group:  # a value that only a later row gives also holds for the earlier ones
         values.update(
-            {c: v for c, v in group[-1][1].items() if c in _KEPT[:-1] and c not in values}
+            {c: v for c, v in group[-1][1].items() if c in _OF_THE_CALL and c not in values}
         )
 
 
 def _move_stale_times(
     before: Values, values: Values, earlier_times: set[tuple[str, float]]
 ) -> list[str]:
-    """Mend an `etb` or `etd` that a revised `eta` has left behind, and name those mended.
+    """Move an `etb` or `etd` that a revised `eta` has left behind, and return the columns moved.
 
-    The call keeps the wait and the stay of its previous revision, as far as its new times allow.
+    `values` is the revision, and `before` is the previous one. `earlier_times` holds each (column,
+    time) that any earlier revision gave, by which a stale time is recognised. The call keeps the
+    wait and the handling time of its previous revision, as far as its new times allow.
     """
     if "eta" not in before or "eta" not in values:
         return []
@@ -79,6 +94,6 @@ def _move_stale_times(
     if has_old_etd and "etd" in before and (is_crossed or (moved and eta != before["eta"])):
         values["etd"] = values.get("etb", eta) + before["etd"] - start
         moved.append("etd")
-    if "etb" in moved and values.get("etd", math.inf) <= values["etb"]:
+    if "etb" in moved and values.get("etd", math.inf) <= values["etb"]:  # no time is left to wait
         values["etb"] = eta
     return moved

@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves the earlier ones whole."""
+"""Writing CSV and JSON files, in such a way that a failure leaves the earlier files whole."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ from typing import Any
 
 from berth_env.errors import InputError
 
-FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # spreadsheets may run text that begins so
 
 
 def prepare_folder(folder: Path) -> None:
@@ -24,7 +24,10 @@ def prepare_folder(folder: Path) -> None:
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Write every file beside its place, and only then move them all in."""
+    """Write the files named in `contents` into a folder, replacing any that are there.
+
+    All are first written under temporary names, and are renamed only once every one is complete.
+    """
     prepare_folder(folder)
     drafts = {folder / name: folder / f".{name[:100]}.{os.getpid()}.part" for name in contents}
     try:
@@ -45,6 +48,10 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
 
 
 def csv_bytes(rows: Iterable[Sequence[Any]], mark: bool = True) -> bytes:
+    """Encode rows as a CSV file in UTF-8 that a spreadsheet opens safely.
+
+    With `mark`, a file that is not plain ASCII begins with a byte order mark.
+    """
     text = io.StringIO()
     csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
     # Excel takes UTF-8 for a legacy code page unless it is marked.
@@ -53,6 +60,7 @@ def csv_bytes(rows: Iterable[Sequence[Any]], mark: bool = True) -> bytes:
 
 
 def json_bytes(value: Any) -> bytes:
+    """Encode a value as indented JSON. What JSON has no type for, such as a path, becomes text."""
     return (json.dumps(value, indent=2, default=str) + "\n").encode()
 
 

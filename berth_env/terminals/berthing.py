@@ -1,4 +1,4 @@
-"""A file's berths and positions, on the config's waterfront."""
+"""Matching the berths and positions in a file to the config's waterfront."""
 
 import itertools
 import re
@@ -16,14 +16,23 @@ _USUAL_LENGTH_M = 300  # of a one-vessel berth that is known by its name alone
 
 
 class Place(NamedTuple):
-    """A call's template place on the grid. Either may be NOWHERE, for the template to settle."""
+    """Where a file puts a call. Either field may be NOWHERE, and is then chosen for the template.
+
+    Attributes:
+        part: The index of the call's berth among the config's `berths`.
+        position: The call's position, in segments from the start of the waterfront.
+    """
 
     part: int
     position: int
 
 
 def with_lengths(read: CallRows, config: Config) -> tuple[CallRows, Config]:
-    """Make do without lengths. Unless the config has berths, each name is a one-vessel berth."""
+    """Give lengths to the calls of a file that has none, and return the calls and the config.
+
+    Unless the config has berths, each berth that the file names becomes a one-vessel berth of the
+    returned config. Each call gets `default_length_m`, or else the length of the shortest berth.
+    """
     if read.has_lengths:
         return read, config
     length_m = config.default_length_m
@@ -51,107 +60,129 @@ def with_lengths(read: CallRows, config: Config) -> tuple[CallRows, Config]:
 
 
 def _natural_order(name: str) -> list[tuple[str, int]]:
-    """B2 comes before B10."""
+    """A sort key by which B2 comes before B10."""
     words = re.findall(r"(\D*)(\d{0,9})", name.casefold())
     return [*((text, int(digits or 0)) for text, digits in words), (name, 0)]
 
 
 def find_places(read: CallRows, config: Config) -> dict[int, Place]:
-    """Each call's place, by its row's number. A call that fits nowhere makes its row faulty."""
+    """Find each call's berth and position on the grid, by the number of its row.
+
+    A row is marked as faulty if its vessel fits nowhere, its berth is unknown, or its position is
+    off its berth. A call that does not fit its own berth is left to be placed elsewhere.
+    """
     table, waterfront = read.table, _Waterfront(config)
-    named = {}
+    named: list[tuple[CallRow, int]] = []  # each call, with the berth that its row names
     for call in read.calls:
         if misfit := config.misfit(call.length_m, call.draught_m):
             column = "draught_m" if misfit.startswith("draws") else "length_m"
             table.add_fault(call.row, column, f"means that {call.vessel} fits nowhere: it {misfit}")
-        elif (part := waterfront.find(call.berth)) is None:
-            names = (berth.name for berth in config.berths)
+        elif (berth := waterfront.find(call.berth)) is None:
+            names = (known.name for known in config.berths)
             table.add_fault(call.row, "berth", f"is an {unknown('berth', str(call.berth), names)}")
         else:
-            named[call.row.number] = call, part
-    both = [
-        pair for pair in named.values() if pair[0].position_m is not None and pair[1] != NOWHERE
-    ]
-    by_berth = not all(waterfront.holds(*pair, False) for pair in both)
-    by_berth = by_berth and all(waterfront.holds(*pair, True) for pair in both)
+            named.append((call, berth))
+    by_berth = _positions_count_by_berth(named, waterfront)
     if by_berth:
         warn(f"{table.path}: position_m is taken to count from the start of each call's berth")
 
     places, unfit = {}, []
-    for number, (call, part) in named.items():
-        is_by_berth = by_berth and part != NOWHERE
-        part = waterfront.part_at(call) if part == NOWHERE else part
-        if part != NOWHERE and not config.fits(
-            waterfront.berths[part], call.length_m, call.draught_m
+    for call, named_berth in named:
+        is_by_berth = by_berth and named_berth != NOWHERE
+        berth = waterfront.berth_at(call) if named_berth == NOWHERE else named_berth
+        if berth != NOWHERE and not config.fits(
+            waterfront.berths[berth], call.length_m, call.draught_m
         ):
-            unfit.append(f"{name_and_row(call)} at {waterfront.berths[part].name}")
-            places[number] = Place(NOWHERE, NOWHERE)
-        elif call.position_m is None or waterfront.holds(call, part, is_by_berth):
-            places[number] = waterfront.place(call, part, is_by_berth)
+            unfit.append(f"{name_and_row(call)} at {waterfront.berths[berth].name}")
+            places[call.row.number] = Place(NOWHERE, NOWHERE)
+        elif call.position_m is None or waterfront.holds(call, berth, is_by_berth):
+            places[call.row.number] = waterfront.place(call, berth, is_by_berth)
         else:
-            table.add_fault(call.row, "position_m", waterfront.overreach(call, part))
+            table.add_fault(call.row, "position_m", waterfront.describe_overhang(call, berth))
     if unfit and not table.faults:
         warn(
-            f"{table.path}: too long or too deep for their berths, these get another in the "
-            f"template: {listing(unfit, len(unfit))}"
+            f"{table.path}: these calls are too long or too deep for their berths, and get "
+            f"another in the template: {listing(unfit, len(unfit))}"
         )
     return places
 
 
+def _positions_count_by_berth(named: list[tuple[CallRow, int]], waterfront: "_Waterfront") -> bool:
+    """Whether the positions make sense only if each counts from the start of its own berth."""
+    placed = [
+        (call, berth) for call, berth in named if call.position_m is not None and berth != NOWHERE
+    ]
+    if all(waterfront.holds(call, berth, by_berth=False) for call, berth in placed):
+        return False
+    return all(waterfront.holds(call, berth, by_berth=True) for call, berth in placed)
+
+
 class _Waterfront:
-    """The berths end to end, in metres as the user counts them and in segments."""
+    """The berths end to end, both in metres as the user counts them and in segments.
+
+    A berth is given by its index. `by_berth` says that a call's `position_m` counts from the start
+    of its berth, and not from the start of the waterfront.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config, self.berths = config, config.waterfront
         lengths = [berth.length_m for berth in self.berths]
         self.starts_m = [0.0, *itertools.accumulate(lengths)]
         self.lows = [0, *itertools.accumulate(map(config.grid.segments_down, lengths))]
-        self._parts: list[dict[str, list[int]]] = [{}, {}, {}]
-        for part, berth in enumerate(config.berths):
-            for parts, key in zip(self._parts, _keys(berth.name), strict=True):
-                parts.setdefault(key, []).append(part)
+        # For each of the three forms of a name, the berths that have it.
+        self._by_form: list[dict[str, list[int]]] = [{}, {}, {}]
+        for index, berth in enumerate(config.berths):
+            for berths, form in zip(self._by_form, _forms(berth.name), strict=True):
+                berths.setdefault(form, []).append(index)
 
     def find(self, name: str | None) -> int | None:
-        """The part of a name, spelled as loosely as still picks one; NOWHERE for no name."""
+        """The berth that a name means: NOWHERE if there is no name, and None if it is unknown."""
         if name is None:
             return NOWHERE
-        found = (parts.get(key, []) for parts, key in zip(self._parts, _keys(name), strict=True))
-        return next((parts[0] for parts in found if len(parts) == 1), None)
+        for berths, form in zip(self._by_form, _forms(name), strict=True):
+            if len(berths.get(form, [])) == 1:
+                return berths[form][0]
+        return None
 
-    def part_at(self, call: CallRow) -> int:
+    def berth_at(self, call: CallRow) -> int:
+        """The berth in which the middle of the vessel lies, or NOWHERE if it has no position."""
         if call.position_m is None:
             return NOWHERE
         middle = call.position_m + call.length_m / 2
         return sum(start <= middle for start in self.starts_m[1:-1])
 
-    def holds(self, call: CallRow, part: int, by_berth: bool) -> bool:
-        offset = self._offset_m(call, part, by_berth)
+    def holds(self, call: CallRow, berth: int, by_berth: bool) -> bool:
+        """Whether the vessel lies wholly within the berth at its `position_m`."""
+        offset = self._offset_m(call, berth, by_berth)
         # A position may come from our own output, in which the berths before it are rounded down.
-        rounding = self.starts_m[part] - self.config.grid.metres(self.lows[part])
-        return -rounding - 1e-6 <= offset <= self.berths[part].length_m - call.length_m + 1e-6
+        rounding = self.starts_m[berth] - self.config.grid.metres(self.lows[berth])
+        return -rounding - 1e-6 <= offset <= self.berths[berth].length_m - call.length_m + 1e-6
 
-    def place(self, call: CallRow, part: int, by_berth: bool) -> Place:
-        grid, kept = self.config.grid, part if self.config.berths else NOWHERE
-        if part != NOWHERE and self.berths[part].one_vessel:
-            return Place(kept, self.lows[part])
+    def place(self, call: CallRow, berth: int, by_berth: bool) -> Place:
+        """Round the call's position to the nearest segment at which it lies within the berth."""
+        grid = self.config.grid
+        kept = berth if self.config.berths else NOWHERE  # kernels give a plain quay no berths
+        if berth != NOWHERE and self.berths[berth].one_vessel:
+            return Place(kept, self.lows[berth])
         if call.position_m is None:
             return Place(kept, NOWHERE)
-        offset = grid.segments_down(self._offset_m(call, part, by_berth) + grid.segment_m / 2)
-        last = self.lows[part + 1] - grid.length(call.length_m)
-        return Place(kept, min(self.lows[part] + max(offset, 0), last))
+        offset = grid.segments_down(self._offset_m(call, berth, by_berth) + grid.segment_m / 2)
+        last = self.lows[berth + 1] - grid.length(call.length_m)
+        return Place(kept, min(self.lows[berth] + max(offset, 0), last))
 
-    def overreach(self, call: CallRow, part: int) -> str:
+    def describe_overhang(self, call: CallRow, berth: int) -> str:
         problem = f"means that {call.vessel}, {call.length_m:g} m long, reaches past "
         if not self.config.berths:
             return problem + f"the quay (quay_m = {self.config.quay_m:g})"
-        span = f"from {self.starts_m[part]:g} to {self.starts_m[part + 1]:g} m"
-        return problem + f"{self.berths[part].name}, which lies {span} along the berths"
+        span = f"from {self.starts_m[berth]:g} to {self.starts_m[berth + 1]:g} m"
+        return problem + f"{self.berths[berth].name}, which lies {span} along the berths"
 
-    def _offset_m(self, call: CallRow, part: int, by_berth: bool) -> float:
-        return (call.position_m or 0) - (0 if by_berth else self.starts_m[part])
+    def _offset_m(self, call: CallRow, berth: int, by_berth: bool) -> float:
+        return (call.position_m or 0) - (0 if by_berth else self.starts_m[berth])
 
 
-def _keys(name: str) -> Iterator[str]:
+def _forms(name: str) -> Iterator[str]:
+    """Yield ever looser forms of a berth's name: `berth 03-a`, `berth03a` and `3a`."""
     yield name.casefold()
     yield spelling(name)
     yield re.sub(r"quay|berth|(?<!\d)0+(?=\d)", "", spelling(name))

@@ -28,6 +28,11 @@ from berth_env.terminals.unused import warn_of_unused_with
 
 
 class CallsFile:
+    """The `TerminalSource` of a calls file. It has one terminal for each episode of the file.
+
+    The file is read and checked at once, and a fault raises an `InputError`.
+    """
+
     def __init__(self, path: Path, config: Config) -> None:
         read, config = read_for(path, config)
         self.config, rules = config, make_rules(config)
@@ -38,17 +43,15 @@ class CallsFile:
 
         self.replay = any(row.ata is not None for row in rows)
         calls["source"] = np.arange(len(calls))
-        names, revisions = (
-            [r.vessel for r in rows],
-            [revisions_on_grid(r, config.grid) for r in rows],
-        )
+        names = [row.vessel for row in rows]
+        revisions = [revisions_on_grid(row, config.grid) for row in rows]
         self._terminals = []
         for origin, stop, after in _episodes(calls, read, config, rules):
             terminal = open_warm(calls[:stop], names, rules, origin, calls[stop:after])
             date = read.origin and later(read.origin, config.grid.hours(origin))
             revised = _revision_rows(terminal.calls, revisions, origin)
             self._terminals.append(replace(terminal, revisions=revised, origin=date))
-        # Sized on the whole list, so that an agent trained on one part fits the other.
+        # The spaces are sized for the whole list, so that the train and test parts share them.
         weeks = int(calls["template_start"].max()) // rules.week + 1
         self.extent = extent_of(calls, rules, len(calls), weeks)._replace(
             next_week=max(len(terminal.next_week) for terminal in self._terminals),
@@ -69,13 +72,17 @@ class CallsFile:
 
 
 def _with_positions(listed: GridCalls, path: Path, config: Config, rules: Rules) -> GridCalls:
-    """Build what the template lacks, first for the calls whose berth is named."""
+    """Give a template position to each call that lacks one, first to those that name a berth.
+
+    A call that finds no room starts later in the template, and a warning names it.
+    """
     moved = []
     for only_named in (True, False):
         calls, rows, named = listed
-        if (
-            (calls["template_position"] == NOWHERE) & ((named != NOWHERE) | (not only_named))
-        ).any():
+        to_place = calls["template_position"] == NOWHERE
+        if only_named:
+            to_place &= named != NOWHERE
+        if to_place.any():
             planned = calls["template_start"].copy()
             quay = new_quay(rules.segments, len(calls), make_berths(config))
             give_positions(calls, quay, named, only_named)
@@ -88,6 +95,7 @@ def _with_positions(listed: GridCalls, path: Path, config: Config, rules: Rules)
 
 
 def _revision_rows(calls: Records, revisions: list[list[tuple[int, int]]], origin: int) -> Records:
+    """List the revisions of these calls as records, in time steps from the episode's `origin`."""
     found = [
         (index, at - origin, shift)
         for index, source in enumerate(calls["source"].tolist())
@@ -102,7 +110,11 @@ def _revision_rows(calls: Records, revisions: list[list[tuple[int, int]]], origi
 def _episodes(
     calls: Records, read: CallRows, config: Config, rules: Rules
 ) -> list[tuple[int, int, int]]:
-    """Each episode's first step, and the indices after its last call and after its next week."""
+    """Apply `split` and `cut` to the calls, which are in order of template start.
+
+    For each episode that has calls, return its first time step, the index after its last call, and
+    the index after the last call of the week that follows it.
+    """
     starts = calls["template_start"]
     first, last = 0, int(starts[-1]) + 1
     if config.split != "all":
@@ -113,7 +125,8 @@ def _episodes(
     for origin in range(first, last, length):
         end = min(origin + length, last)
         begin, stop, after = np.searchsorted(starts, [origin, end, end + rules.week]).tolist()
-        episodes += [(origin, stop, after)] if stop > begin else []
+        if stop > begin:
+            episodes.append((origin, stop, after))
     if not episodes:
         raise InputError(
             f"{read.table.path}: split_date = {config.split_date} "
@@ -123,6 +136,7 @@ def _episodes(
 
 
 def split_hour(read: CallRows, config: Config) -> float:
+    """The config's `split_date`, in hours from the file's origin."""
     split = config.split_date
     if split is None or isinstance(split, float) != (read.origin is None):
         kind = "hours" if read.origin is None else "a date"

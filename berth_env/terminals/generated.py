@@ -1,4 +1,10 @@
-"""Generated terminals: a random fleet and its weekly template."""
+"""Generating terminals: a random fleet, and a weekly template for it.
+
+Each service draws its length, work, import share and expected arrival uniformly, from a seed made
+of `terminal_seed` and the terminal's number. The simulated annealing in
+`core/resources/weekly_template.py` then looks for the template with the least waiting that keeps
+within the quay and the yard. If it finds none, the fleet is drawn again (rejection sampling).
+"""
 
 import math
 from functools import lru_cache
@@ -17,8 +23,8 @@ from berth_env.core.resources.weekly_template import search_template
 from berth_env.errors import InputError, warn
 from berth_env.terminals.terminal import Extent, Terminal, repeat_weekly, warm_weeks
 
-_FLEET_DRAWS = 60  # before a config is refused
-_MOVES_A_CALL = 150
+_FLEET_DRAWS = 60  # if none of so many fleets has a template, the config is refused
+_MOVES_A_CALL = 150  # moves of the template search, for each service
 _SEARCH_WORK = 3e7  # caps the moves for very large fleets, whose every move is slow
 
 # The keys that shape a terminal. Pools that agree in them share their templates.
@@ -38,7 +44,7 @@ _DESIGN_KEYS = (
 
 
 class TerminalPool:
-    """The `terminals` terminals of a `terminal_seed`. Each is built once in a process."""
+    """The `TerminalSource` of generated terminals. Each is built when it is first asked for."""
 
     replay = False
 
@@ -50,6 +56,7 @@ class TerminalPool:
             warn("the `draught_m` of the vessel types is not used, since there are no `berths`")
         self._rules = rules = make_rules(config)
         self._built: dict[int, Terminal] = {}
+        # Only the keys that shape a terminal, since this is the key of `build_template`'s cache.
         self._design = Config().model_copy(update={k: getattr(config, k) for k in _DESIGN_KEYS})
 
         grid, kinds = config.grid, config.vessel_types
@@ -80,7 +87,11 @@ class TerminalPool:
 
 @lru_cache(maxsize=4096)
 def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
-    """Draw fleets until one has a template within the quay and the yard."""
+    """Draw fleets for terminal number `index` until one has a template.
+
+    Return its services as `CALL` records in order of expected arrival, and their vessels' names.
+    The result is cached, so do not change it. If no fleet fits, raise an `InputError`.
+    """
     rules, count = make_rules(config), config.calls_per_week
     uses = []
     for attempt in range(_FLEET_DRAWS):
@@ -99,15 +110,25 @@ def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
 
 
 def name_of_quay(config: Config) -> str:
+    """What an error message calls the waterfront."""
     return "the berths' length" if config.berths else f"the quay (quay_m = {config.quay_m:g})"
 
 
 def plan_template(
     services: Records, rules: Rules, parts: Records = NO_BERTHS, named: Ints | None = None
 ) -> bool:
-    """Write a template into services in order of arrival, if one is found."""
+    """Search for a weekly template, write it into `services`, and return whether one was found.
+
+    Args:
+        services: One week's `CALL` records, in order of expected arrival.
+        rules: The config on its grid.
+        parts: The berths, as `make_berths` gives them.
+        named: The index of the berth that each service must keep to, or NOWHERE.
+    """
     count, words = len(services), math.ceil(rules.segments / WORD)
+    # One move takes time in proportion to the services squared, times the words of a quay's mask.
     moves = max(min(_MOVES_A_CALL * count, int(_SEARCH_WORK / (count**2 * words))), 1)
+    # The search also places each service a week earlier and a week later, since the week repeats.
     quay = new_quay(rules.segments, 3 * count, parts)
     named = np.full(count, NOWHERE) if named is None else named
     has_room = max(least_use(services, rules)) <= 1
@@ -131,17 +152,18 @@ def _draw_fleet(
         service["imports"] = round(teu * rng.uniform(*config.import_share))
         service["exports"] = teu - service["imports"]
         names.append(f"{kind.name}-{number // len(kinds) + 1}")
-    for number, service in enumerate(services if config.berths else ()):
-        if draught_m := kinds[number % len(kinds)].draught_m:  # last, so that the fleet stays
-            service["draught"] = in_thousandths(
-                min(round(rng.uniform(*draught_m), 1), draught_m[1])
-            )
+    if config.berths:
+        # Draughts are drawn last, so that the rest of the fleet is the same with and without them.
+        for number, service in enumerate(services):
+            if draught_m := kinds[number % len(kinds)].draught_m:
+                drawn_m = min(round(rng.uniform(*draught_m), 1), draught_m[1])
+                service["draught"] = in_thousandths(drawn_m)
     order = np.argsort(services["eta"], kind="stable")
     return services[order], [names[number] for number in order]
 
 
 def least_use(services: Records, rules: Rules) -> tuple[float, float]:
-    """The shares of quay and yard that the fleet uses if no call waits."""
+    """The mean shares of the quay and of the yard that the fleet uses, if no call waits."""
     handling, teu = services["handling"].astype(float), services["imports"] + services["exports"]
     quay = (services["length"] * handling).sum() / rules.segments
     yard = (teu * (handling + rules.dwell)).sum() / max(rules.capacity, 1)

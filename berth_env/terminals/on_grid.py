@@ -1,4 +1,8 @@
-"""A file's calls on the config's grid, with a template that may overlap a little."""
+"""Rounding a file's calls to time steps and segments, as the records that kernels use.
+
+Calls and template files both pass through here. Real plans overlap a little, and more so once they
+are rounded, so an overlap earns a warning and not an error.
+"""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,14 +31,24 @@ from berth_env.terminals.berthing import Place, find_places, with_lengths
 from berth_env.terminals.terminal import Extent
 
 MAX_CALLS_A_WEEK = 2000
+_OVERLAPS_A_CALL = 5  # the most that a warning counts, so that a crowded file stays quick to read
 
 
 class GridCalls(NamedTuple):
+    """A file's calls on the grid, as three sequences in the same order.
+
+    Attributes:
+        calls: The `CALL` records. A `template_position` that is still to be chosen is NOWHERE.
+        rows: The row that each record was made from.
+        named: The index of the berth that each call must keep to in the template, or NOWHERE.
+    """
+
     calls: Records
     rows: list[CallRow]
-    named: Ints  # the part that each call's row names, or NOWHERE
+    named: Ints
 
     def sorted(self, field: str) -> "GridCalls":
+        """Return a copy in the order of one field of the records. Ties keep their order."""
         order = np.argsort(self.calls[field], kind="stable")
         return GridCalls(
             self.calls[order], [self.rows[index] for index in order], self.named[order]
@@ -42,7 +56,11 @@ class GridCalls(NamedTuple):
 
 
 def read_for(path: Path, config: Config, weekly: bool = False) -> tuple[CallRows, Config]:
-    """The rows with the columns that the config has a use for, and the config with their berths."""
+    """Read a file with the optional columns that the config has a use for.
+
+    Return its calls and the config, which gains berths if the file names some and has no lengths.
+    `weekly` is true for a template file.
+    """
     weighted = config.weighted
     if weighted is None and (config.berths or config.objective != "deviation"):
         weighted = True
@@ -51,7 +69,11 @@ def read_for(path: Path, config: Config, weekly: bool = False) -> tuple[CallRows
 
 
 def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:
-    """Refuse the file if any row is faulty. The result does not depend on the order of its rows."""
+    """Round the calls to the grid, in order of template start.
+
+    An `InputError` lists all the faulty rows, if there are any. The result does not depend on the
+    order of the file's rows.
+    """
     table, places = read.table, find_places(read, config)
     for call in read.calls:
         teu = (call.import_teu or 0) + (call.export_teu or 0)
@@ -70,22 +92,32 @@ def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:
 
 
 def revisions_on_grid(call: CallRow, grid: Grid) -> list[tuple[int, int]]:
-    """When the announced arrival changes, and its shift from then on."""
+    """List the changes of a call's announced arrival, in time steps.
+
+    Each is a pair: when it was announced, and how much later than its `eta` the call is then
+    expected.
+    """
     shifts = {
         grid.steps_up(at): grid.steps_up(eta) - grid.steps_up(call.eta)
         for at, eta in call.revisions
     }
-    steps = zip(shifts.items(), [0, *shifts.values()], strict=False)
-    return [revision for revision, before in steps if revision[1] != before]
+    changes, previous = [], 0
+    for at, shift in shifts.items():
+        if shift != previous:
+            changes.append((at, shift))
+        previous = shift
+    return changes
 
 
 def _order(call: CallRow, place: Place) -> tuple[Any, ...]:
+    """Sort by template start, and break ties by content so that the row order is irrelevant."""
     sizes = call.length_m, call.position_m, call.ata, call.atd, call.import_teu, call.export_teu
     rest = place, call.draught_m or 0, call.weight or 0, call.revisions
     return call.etb, call.eta, call.etd, *(size or 0 for size in sizes), call.vessel, *rest
 
 
 def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
+    """Measure a file's calls, for episodes of at most `count` calls and `weeks` weeks."""
     planned = int((calls["template_end"] - calls["template_start"]).max())
     return Extent(
         calls=count,
@@ -100,13 +132,14 @@ def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
 
 
 def warn_of_overlaps(read: CallRows, calls: Records, rows: list[CallRow]) -> None:
-    """The calls are in order of template start."""
+    """Warn of calls that overlap in the template. `calls` must be in order of template start."""
     low, high = calls["template_position"], calls["template_position"] + calls["length"]
     stops = np.searchsorted(calls["template_start"], calls["template_end"])
     pairs: dict[str, None] = {}
     for index, stop in enumerate(stops.tolist()):
         others = slice(index + 1, stop)
-        for other in np.flatnonzero((low[others] < high[index]) & (low[index] < high[others]))[:5]:
+        shares_quay = (low[others] < high[index]) & (low[index] < high[others])
+        for other in np.flatnonzero(shares_quay)[:_OVERLAPS_A_CALL]:
             pair = rows[index], rows[index + 1 + other]
             pairs[" and ".join(map(name_and_row, pair))] = None
     if pairs:
@@ -117,11 +150,13 @@ def warn_of_overlaps(read: CallRows, calls: Records, rows: list[CallRow]) -> Non
 
 
 def _busiest_week(calls: Records, rules: Rules) -> int:
+    """The most calls that are expected within any seven days."""
     etas = np.sort(calls["eta"])
     return int((np.searchsorted(etas, etas + rules.week) - np.arange(len(etas))).max())
 
 
 def _on_grid(row: CallRow, place: Place, config: Config) -> tuple[int, ...]:
+    """The values of one call's `CALL` record, in the order of its fields."""
     grid = config.grid
     length, start = grid.length(row.length_m), grid.steps_up(row.etb)
     arrival, handling = grid.steps_up(row.eta), grid.handling(row.etd - row.etb)
@@ -142,7 +177,9 @@ def _on_grid(row: CallRow, place: Place, config: Config) -> tuple[int, ...]:
     if row.ata is not None and row.atd is not None:
         handling = grid.handling(row.atd - row.ata)
         call["recorded"] |= HANDLING_RECORDED
-    if row.announced is not None:  # as a slippage, of which no forecast tells
+    if row.announced is not None:
+        # With revisions, the whole delay is slippage, so that only they tell a planner of it and
+        # no forecast does. Drawing the episode adds the slippage to the arrival again.
         arrival, call["slippage"] = call["eta"], arrival - call["eta"]
     call |= dict.fromkeys(("arrival_min", "arrival_max"), call["eta"])
     call["arrival"], call["handling"] = arrival, handling

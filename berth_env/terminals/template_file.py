@@ -17,6 +17,11 @@ from berth_env.terminals.unused import warn_of_unused_with
 
 
 class TemplateFile:
+    """The `TerminalSource` of a template file, which has a single terminal.
+
+    The file is read and checked at once, and a fault raises an `InputError`.
+    """
+
     replay = False
 
     def __init__(self, path: Path, config: Config) -> None:
@@ -27,12 +32,16 @@ class TemplateFile:
             if call.etd - call.etb > WEEK_H:
                 read.table.add_fault(call.row, "etd", "makes a stay that cannot fit a week")
             if placed and call.position_m is None:
-                read.table.add_fault(call.row, "position_m", "is missing: give all or none")
+                read.table.add_fault(
+                    call.row, "position_m", "is missing: give all or none of the positions"
+                )
         services, rows, named = listed = put_on_grid(read, config, rules)
         if (services["template_position"] == NOWHERE).any():
-            _build(path, services, named, config, rules)
+            _build_positions(path, services, named, config, rules)
         self._terminal = repeat_weekly(services, [row.vessel for row in rows], rules, config.weeks)
 
+        # Look for overlaps in two weeks in a row, since a stay may run on past Sunday night.
+        # The end is moved first, because the shift is worked out from the start.
         for field in ("template_end", "template_start"):
             services[field] -= services["template_start"] // rules.week * rules.week
         week, rows, _ = listed.sorted("template_start")
@@ -48,11 +57,13 @@ class TemplateFile:
         return 1
 
     def __getitem__(self, index: int) -> Terminal:
-        return [self._terminal][index]
+        return [self._terminal][index]  # an `IndexError` for any other index ends an iteration
 
 
-def _build(path: Path, services: Records, named: Ints, config: Config, rules: Rules) -> None:
-    """Search for the least waiting, counted from each service's `etb`."""
+def _build_positions(
+    path: Path, services: Records, named: Ints, config: Config, rules: Rules
+) -> None:
+    """Give the services the template with the least waiting. None starts before its `etb`."""
     trial = services.copy()
     trial["eta"] = services["template_start"]
     if not plan_template(trial, rules, make_berths(config), named):

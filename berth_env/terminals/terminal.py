@@ -1,5 +1,6 @@
-"""A terminal, and the sources that episodes draw terminals from."""
+"""A terminal's calls, the interface of the sources of terminals, and an episode's warm start."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -15,13 +16,23 @@ from berth_env.core.records import CALL, NEVER, NEXT_WEEK, Records, Rules
 
 @dataclass(frozen=True)
 class Terminal:
-    """An episode's calls before any draw, in order of template start, and their vessels."""
+    """The calls of an episode, before any disruption is drawn.
+
+    The arrays hold `CALL` records, whose times are time steps from the episode's start.
+
+    Attributes:
+        calls: The calls in order of template start, beginning with those of the warm start.
+        vessels: The name of each call's vessel.
+        next_week: The calls of the week after the episode, whose exports already enter the yard.
+        revisions: The announcements of a calls file, ordered by call and then by time.
+        origin: The date and time of time step 0, if the calls come from a file with dates.
+    """
 
     calls: Records
     vessels: tuple[str, ...]
     next_week: Records = field(default_factory=lambda: np.zeros(0, CALL))
-    revisions: Records = field(default_factory=lambda: np.zeros(0, CALL))  # by call, then time
-    origin: datetime | None = None  # step 0, for a file with dates
+    revisions: Records = field(default_factory=lambda: np.zeros(0, CALL))
+    origin: datetime | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -30,35 +41,51 @@ class Terminal:
 
     @cached_property
     def rows(self) -> Records:
-        """What an episode is drawn from."""
+        """All the records in one array, as the kernel that draws an episode takes them."""
         return np.concatenate([self.calls, self.next_week, self.revisions]).astype(CALL)
 
 
 class Extent(NamedTuple):
-    """Bounds on a source's terminals, which size the state and the observation."""
+    """Bounds on all of a source's terminals, from which the state and the spaces are sized.
+
+    Attributes:
+        calls: The most calls in an episode, including those of the warm start.
+        weeks: The most weeks in an episode.
+        calls_a_week: The most calls in a week.
+        shortest_vessel: The least length of a vessel, in segments.
+        longest_template_stay: The longest handling time in a template, in time steps.
+        longest_stay: The longest true handling time, in time steps. Where a file records actual
+            stays, this must stay hidden from planners.
+        most_teu: The most imports, or exports, of one call. 0 leaves the yard out.
+        next_week: The most calls in the week after an episode.
+        heaviest: The largest weight of a call's cost, in thousandths. 0 if calls have no weights.
+        revised: Whether the announcements come from a file's revisions.
+        revisions: The most such revisions of one call.
+    """
 
     calls: int
     weeks: int
     calls_a_week: int
     shortest_vessel: int
     longest_template_stay: int
-    longest_stay: int  # hidden from planners where it comes from a record
-    most_teu: int  # imports or exports of one call; 0 leaves the yard out
-    next_week: int = 0  # the most calls in the week after an episode
-    heaviest: int = 0  # the largest weight, in thousandths; 0 where calls have none
-    revised: bool = False  # do announcements come from a file's revisions?
-    revisions: int = 0  # the most of one call
+    longest_stay: int
+    most_teu: int
+    next_week: int = 0
+    heaviest: int = 0
+    revised: bool = False
+    revisions: int = 0
 
 
 class TerminalSource(Protocol):
-    """Generated terminals and users' files look the same to an environment."""
+    """A sequence of terminals. An environment sees generated ones and users' files through it."""
 
     @property
     def config(self) -> Config:
-        """The one given, with the berths that a file without lengths names."""
+        """The config that was given, plus any berths that a file without lengths names."""
 
     @property
-    def extent(self) -> Extent: ...
+    def extent(self) -> Extent:
+        """The bounds that hold for all of the source's terminals."""
 
     @property
     def replay(self) -> bool:
@@ -71,11 +98,11 @@ class TerminalSource(Protocol):
 
 def warm_weeks(rules: Rules, longest_stay: int) -> int:
     """How many earlier weeks can still hold quay or yard when an episode opens."""
-    return -(-(longest_stay + rules.dwell) // rules.week)
+    return math.ceil((longest_stay + rules.dwell) / rules.week)
 
 
 def repeat_weekly(services: Records, names: list[str], rules: Rules, weeks: int) -> Terminal:
-    """Repeat a weekly template, after the earlier calls that make the warm start."""
+    """Make a terminal that repeats one week's `services` for so many `weeks`, with a warm start."""
     before = warm_weeks(rules, int(services["handling"].max()))
     calls = np.tile(services, before + weeks + 1)
     service = np.tile(np.arange(len(services)), before + weeks + 1)
@@ -87,39 +114,58 @@ def repeat_weekly(services: Records, names: list[str], rules: Rules, weeks: int)
     for time in ("arrival", "arrival_min", "arrival_max"):
         calls[time] = calls["eta"]
     order = np.argsort(calls["template_start"], kind="stable")
-    calls, own = calls[order], len(calls) - len(services)
+    calls = calls[order]
+    own = len(calls) - len(services)  # the rest are the week after the episode
     return open_warm(calls[:own], [names[i] for i in service[order]], rules, 0, calls[own:])
 
 
 def open_warm(
     calls: Records, names: Sequence[str], rules: Rules, origin: int, next_week: Records = None
 ) -> Terminal:
-    """Begin an episode at a step. Earlier calls follow the template, and stay if they still count.
+    """Make the terminal of an episode that begins at time step `origin`, with a warm start.
 
-    The calls are in order of template start. Those of `next_week` bring their exports and no more.
+    A warm start means that the terminal is not empty: a call that began before `origin` follows the
+    template, and is kept if it is still at the quay or its imports are still in the yard.
+
+    Args:
+        calls: The records of all calls up to the episode's end, in order of template start.
+        names: The name of each call's vessel.
+        rules: The config on its grid.
+        origin: The episode's first time step, from which the terminal's times will count.
+        next_week: The calls of the week after the episode, which bring only their exports.
     """
-    held_until = calls["template_end"] + np.where(calls["imports"] > 0, rules.dwell, 0)
-    kept = np.flatnonzero(held_until > origin)
+    gone_at = calls["template_end"] + np.where(calls["imports"] > 0, rules.dwell, 0)
+    kept = np.flatnonzero(gone_at > origin)
     calls = calls[kept]
     following = calls[:0] if next_week is None else next_week[next_week["exports"] > 0]
     for time in ("eta", "template_start", "template_end", "arrival", "arrival_min", "arrival_max"):
         calls[time] -= origin
         following[time] -= origin
-    following["kind"], following["announced"], following["imports"] = NEXT_WEEK, -NEVER, 0
-    following["start"], following["arrival"] = following["template_start"], following["eta"]
-    following["handling"] = following["template_end"] - following["start"]
-    past = calls[: np.searchsorted(calls["template_start"], 0)]
     calls["start"], calls["position"] = NEVER, 0
+    _carry_over(calls[: np.searchsorted(calls["template_start"], 0)])
+    _keep_exports_only(following)
+    stayed = calls["handling"] > 0
+    return Terminal(calls[stayed], tuple(names[index] for index in kept[stayed]), following)
+
+
+def _carry_over(past: Records) -> None:
+    """Commit the calls that began before the episode, as the template has them."""
     past["start"], past["position"] = past["template_start"], past["template_position"]
     past["arrival"] = past["arrival_min"] = past["arrival_max"] = past["eta"]
-    past["handling"], past["carried_over"] = past["template_end"] - past["start"], 1
-    past["slippage"] = following["slippage"] = 0
+    past["handling"] = past["template_end"] - past["start"]
+    past["carried_over"], past["slippage"] = 1, 0
     # Where a user's template overlaps, the earlier vessel is taken to have left in time.
     low, high = past["position"], past["position"] + past["length"]
     for index, call in enumerate(past):
-        clashes = past["start"][index + 1 :][
-            ((low < high[index]) & (low[index] < high))[index + 1 :]
-        ]
-        call["handling"] = (clashes - call["start"]).min(initial=call["handling"])
-    stayed = calls["handling"] > 0
-    return Terminal(calls[stayed], tuple(names[index] for index in kept[stayed]), following)
+        later = slice(index + 1, None)
+        shares_quay = (low[later] < high[index]) & (low[index] < high[later])
+        next_starts = past["start"][later][shares_quay]
+        call["handling"] = (next_starts - call["start"]).min(initial=call["handling"])
+
+
+def _keep_exports_only(following: Records) -> None:
+    """Let the calls after the episode follow the template, and count only for their exports."""
+    following["kind"], following["announced"] = NEXT_WEEK, -NEVER
+    following["imports"] = following["slippage"] = 0
+    following["start"], following["arrival"] = following["template_start"], following["eta"]
+    following["handling"] = following["template_end"] - following["start"]

@@ -1,4 +1,4 @@
-"""Warnings of keys that the user gave, and that a calls or template file leaves without effect."""
+"""Warnings about keys that the user set, but that have no effect on a particular file."""
 
 from berth_env.config import Config
 from berth_env.config.unused import unused_keys, warn_of_unused, without_containers

@@ -174,7 +174,7 @@ def test_five_minutes_can_be_typed(typed):
 
 def test_a_step_that_does_not_divide_a_day_is_still_refused():
     assert load_config(step_h=0.1667).step_h == 1 / 6
-    with pytest.raises(InputError, match="whole number of steps"):
+    with pytest.raises(InputError, match="whole number of time steps"):
         load_config(step_h=0.35)
 
 
@@ -210,6 +210,6 @@ def test_the_advice_in_an_error_works(write, text, keys, advice):
 def test_a_call_on_record_survives_a_crossed_plan(write, importing):
     path = write("vessel,length_m,eta,etd,ata,atd\na,99,16,6,17,22\nb,99,0,8,0,8")
     status, said, kept = importing(path)
-    assert "row 2, a, is planned to leave before it berths" in said
+    assert "row 2, a, is planned to leave before it starts" in said
     assert (status, [row["etd"] for row in kept]) == (0, ["21", "8"])
     assert len(importing(path, "--skip-faulty")[2]) == 1
