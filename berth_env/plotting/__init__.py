@@ -1,1 +1,1 @@
-"""Charts. Nothing else in the package imports matplotlib."""
+"""Charts and the HTML report. Nothing else in the package imports matplotlib."""

@@ -1,6 +1,10 @@
-"""The berth–time chart: the plan against the template."""
+"""The quay's part of the chart: a schedule against its template.
 
-from collections.abc import Iterable
+Time runs to the right and the quay upwards, so each call is a box as wide as its stay and as tall
+as its vessel is long. A filled box shows what happened, and a dashed one shows the template.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,55 +16,75 @@ from matplotlib.patches import Patch
 from berth_env.config.grid import DAY_H
 from berth_env.episodes.schedule import Schedule, ServedCall, TemplateCall
 from berth_env.plotting.fonts import families_for, width_in_letters
-from berth_env.plotting.palette import FILLS, INK, MOVE, WAIT, is_moved, kind_of
+from berth_env.plotting.palette import FILLS, GREY, INK, MOVE, WAIT, is_moved, kind_of
 
-NAME_LETTERS = 28  # of a berth's, on the axis
+NAME_LETTERS = 28  # a berth's name on the axis is cut to this width
 
 _FONT_PT = 7
-_LETTER_PT = 0.66 * _FONT_PT  # a capital's width, about
+_LETTER_PT = 0.66 * _FONT_PT  # about the width of a capital letter
+_LINE_PT = 1.1 * _FONT_PT
+_MIN_LETTERS, _MAX_LINES = 4, 3  # of a vessel's name in its box
+# Lines run near the edges of a box, clear of the name. These are shares of its height and width.
+_WAIT_LEVEL, _MOVE_LEVEL, _MOVE_INSET = 0.12, 0.88, 0.15
+_DASHED: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 0.7, "facecolor": "none"}
+
+_Points = list[tuple[float, float]]  # each in days and metres
 
 
 def plot_quay(ax: Axes, schedule: Schedule) -> None:
-    """Draw on axes whose time limits, in days, are set: labels are cut to the room they have."""
+    """Draw the calls, their template, any closures and a legend.
+
+    Set the time limits of `ax` first, in days, because each name is cut to the size of its box.
+    """
     ax.set_ylim(0, schedule.quay_m)
     calls = schedule.started
-    families = families_for(
-        [*(c.vessel for c in calls), *(berth.name for berth in schedule.berths)]
-    )
+    names = [call.vessel for call in calls] + [berth.name for berth in schedule.berths]
+    families = families_for(names)
     if schedule.berths:
         _name_berths(ax, schedule, families)
     else:
         ax.set_ylabel("Quay (m)")
-    berths = [_box(call.start_h, call.end_h, call.position_m, call.length_m) for call in calls]
+
+    boxes = [_box(call.start_h, call.end_h, call.position_m, call.length_m) for call in calls]
     fills = [FILLS[kind_of(call)] for call in calls]
-    ax.add_collection(PolyCollection(berths, facecolors=fills, edgecolors="white", linewidths=1))
+    ax.add_collection(PolyCollection(boxes, facecolors=fills, edgecolors="white", linewidths=1))
     outlines = [_template_box(call) for call in (*calls, *schedule.pending)]
-    dashed: dict[str, Any] = {"linestyle": (0, (3, 2)), "linewidth": 0.7, "facecolor": "none"}
-    ax.add_collection(PolyCollection(outlines, edgecolors=INK, alpha=0.6, **dashed))
-    ax.add_collection(LineCollection(list(_waits(calls)), colors=WAIT, linewidths=1.4))
-    moves = [_move(call) for call in calls if is_moved(call)]
-    ax.add_collection(LineCollection(moves, colors=MOVE, linewidths=0.8, alpha=0.7, gid="moves"))
-    ax.plot(*np.reshape([move[0] for move in moves], (-1, 2)).T, "o", color=MOVE, markersize=2.5)
+    ax.add_collection(PolyCollection(outlines, edgecolors=INK, alpha=0.6, **_DASHED))
+    _draw_waits_and_moves(ax, calls)
     for call in calls:
         _label(ax, call, families)
 
     handles = [Patch(facecolor=fill, label=kind) for kind, fill in FILLS.items() if fill in fills]
-    for name, hatch, boxes in (
-        (
-            "Closed",
-            "xx",
-            [_box(c.start_h, c.end_h, c.position_m, c.length_m) for c in schedule.closures],
-        ),
-        ("Cancelled", "..", [_template_box(call) for call in schedule.cancelled]),
-    ):
-        if boxes:
-            style: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": hatch}
-            ax.add_collection(PolyCollection(boxes, zorder=0.9, **style))
-            handles.append(Patch(label=name, **style))
+    if schedule.closures:
+        closed = [_box(c.start_h, c.end_h, c.position_m, c.length_m) for c in schedule.closures]
+        handles.append(_draw_hatched(ax, closed, "xx", "Closed"))
+    if schedule.cancelled:
+        cancelled = [_template_box(call) for call in schedule.cancelled]
+        handles.append(_draw_hatched(ax, cancelled, "..", "Cancelled"))
+    _draw_legend(ax, handles)
+
+
+def _draw_waits_and_moves(ax: Axes, calls: Sequence[ServedCall]) -> None:
+    waits = [_wait_line(call) for call in calls if call.start_h > call.arrival_h]
+    ax.add_collection(LineCollection(waits, colors=WAIT, linewidths=1.4))
+    moves = [_move_line(call) for call in calls if is_moved(call)]
+    ax.add_collection(LineCollection(moves, colors=MOVE, linewidths=0.8, alpha=0.7, gid="moves"))
+    days, metres = np.reshape([template_point for template_point, _ in moves], (-1, 2)).T
+    ax.plot(days, metres, "o", color=MOVE, markersize=2.5)
+
+
+def _draw_hatched(ax: Axes, boxes: list[_Points], hatch: str, label: str) -> Patch:
+    """Draw hatched boxes behind the calls, and return their entry for the legend."""
+    style: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "hatch": hatch}
+    ax.add_collection(PolyCollection(boxes, zorder=0.9, **style))
+    return Patch(label=label, **style)
+
+
+def _draw_legend(ax: Axes, handles: list[Patch]) -> None:
     ax.legend(
         handles=[
             *handles,
-            Patch(edgecolor=INK, label="Template", **dashed),
+            Patch(edgecolor=INK, label="Template", **_DASHED),
             Line2D([], [], color=WAIT, label="Waiting"),
             Line2D([], [], color=MOVE, linewidth=0.8, marker="o", markersize=2.5, label="Moved"),
         ],
@@ -81,17 +105,27 @@ def _name_berths(ax: Axes, schedule: Schedule, families: list[str]) -> None:
     ax.set_yticks(middles, names, family=families, parse_math=False)
     ax.tick_params(axis="y", length=0)
     for berth in berths[1:]:
-        ax.axhline(berth.position_m, color="#777777", linewidth=0.8)
+        ax.axhline(berth.position_m, color=GREY, linewidth=0.8)
 
 
-def _move(call: ServedCall) -> list[tuple[float, float]]:
-    """Between the upper left corners of its template place and its place, a little inside."""
-    inset_h = 0.15 * min(call.handling_h, call.template_end_h - call.template_start_h, DAY_H)
-    places = (call.template_start_h, call.template_position_m), (call.start_h, call.position_m)
-    return [((start + inset_h) / DAY_H, low + 0.88 * call.length_m) for start, low in places]
+def _wait_line(call: ServedCall) -> _Points:
+    """From the call's arrival to its start."""
+    level = call.position_m + _WAIT_LEVEL * call.length_m
+    return [(call.arrival_h / DAY_H, level), (call.start_h / DAY_H, level)]
+
+
+def _move_line(call: ServedCall) -> _Points:
+    """From near the upper left corner of the template's box to that of the call's own."""
+    inset_h = _MOVE_INSET * min(call.handling_h, call.template_end_h - call.template_start_h, DAY_H)
+    rise_m = _MOVE_LEVEL * call.length_m
+    return [
+        ((call.template_start_h + inset_h) / DAY_H, call.template_position_m + rise_m),
+        ((call.start_h + inset_h) / DAY_H, call.position_m + rise_m),
+    ]
 
 
 def _cut(text: str, letters: int) -> str:
+    """Shorten a text to a width in letters, with an ellipsis."""
     if width_in_letters(text) <= letters:
         return text
     kept = text[: letters - 1]
@@ -100,35 +134,32 @@ def _cut(text: str, letters: int) -> str:
     return kept + "…"
 
 
-def _box(start_h: float, end_h: float, low: float, length: float) -> list[tuple[float, float]]:
+def _box(start_h: float, end_h: float, low: float, length: float) -> _Points:
     start, end = start_h / DAY_H, end_h / DAY_H
     return [(start, low), (end, low), (end, low + length), (start, low + length)]
 
 
-def _template_box(call: TemplateCall) -> list[tuple[float, float]]:
+def _template_box(call: TemplateCall) -> _Points:
     return _box(call.template_start_h, call.template_end_h, call.template_position_m, call.length_m)
 
 
-def _waits(calls: Iterable[ServedCall]) -> Iterable[list[tuple[float, float]]]:
-    for call in calls:
-        if call.start_h > call.arrival_h:
-            level = call.position_m + 0.12 * call.length_m  # below the labels that it crosses
-            yield [(call.arrival_h / DAY_H, level), (call.start_h / DAY_H, level)]
-
-
 def _label(ax: Axes, call: ServedCall, families: list[str]) -> None:
+    """Write as much of the vessel's name as fits in its box, turned if the box is narrow."""
     first_day, last_day = ax.get_xlim()
     start, end = max(call.start_h / DAY_H, first_day), min(call.end_h / DAY_H, last_day)
-    points = 72 / ax.figure.dpi
-    width = (end - start) / (last_day - first_day) * ax.bbox.width * points
-    height = call.length_m / ax.get_ylim()[1] * ax.bbox.height * points
-    upright = width >= min(height, width_in_letters(call.vessel) * _LETTER_PT + 4)
+    points_per_pixel = 72 / ax.figure.dpi
+    width = (end - start) / (last_day - first_day) * ax.bbox.width * points_per_pixel
+    height = call.length_m / ax.get_ylim()[1] * ax.bbox.height * points_per_pixel
+    name_letters = width_in_letters(call.vessel)
+    upright = width >= min(height, name_letters * _LETTER_PT + 4)  # with 2 points on each side
     along, across = (width, height) if upright else (height, width)
-    letters, lines = int((along - 2) / _LETTER_PT), int(across / (1.1 * _FONT_PT))
-    if letters < 4 or lines < 1:
+    letters, lines = int((along - 2) / _LETTER_PT), int(across / _LINE_PT)
+    if letters < _MIN_LETTERS or lines < 1:
         return
-    words = call.vessel.split(maxsplit=min(lines, 3) - 1)
-    words = [call.vessel] if width_in_letters(call.vessel) <= letters else words
+    if name_letters <= letters:
+        words = [call.vessel]
+    else:
+        words = call.vessel.split(maxsplit=min(lines, _MAX_LINES) - 1)
     ax.text(
         (start + end) / 2,
         call.position_m + call.length_m / 2,

@@ -10,7 +10,10 @@ from berth_env.plotting.palette import INK, OVERFLOW, YARD
 
 
 def plot_yard(ax: Axes, schedule: Schedule) -> None:
-    """Draw the load over days; in mid-episode, only up to the present."""
+    """Draw the load in TEU against time in days, with any overflow in another colour.
+
+    In mid-episode the load is drawn only up to the present.
+    """
     ax.set_ylabel("Yard (TEU)")
     capacity = schedule.yard_teu
     if capacity is None:
@@ -19,7 +22,7 @@ def plot_yard(ax: Axes, schedule: Schedule) -> None:
         return
     levels = yard_load(schedule)
     if not schedule.finished:
-        levels = [level for level in levels if level[0] < schedule.now_h]
+        levels = [(hour, teu) for hour, teu in levels if hour < schedule.now_h]
         levels.append((schedule.now_h, 0))
     hours, teu = np.array(levels).T
     ax.fill_between(hours / DAY_H, teu.clip(0, capacity), step="post", color=YARD, alpha=0.5, lw=0)

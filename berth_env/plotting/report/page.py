@@ -1,4 +1,8 @@
-"""One HTML file that needs no network: the page, its style, its script and the schedule."""
+"""The report as one HTML file that needs no network.
+
+This module turns schedules into JSON, and writes that into `page.html` together with the style
+and the scripts. The scripts then draw everything in the browser.
+"""
 
 import html
 import json
@@ -18,19 +22,43 @@ from berth_env.plotting.palette import FILLS, kind_of
 from berth_env.tables.hours import later
 
 _FOLDER = Path(__file__).parent
+# They are joined into one script, and each uses only those before it.
+_SCRIPTS = ("knowledge.js", "text.js", "svg.js", "view.js", "chart.js", "page.js")
+_MARGIN_H = 12  # of empty time after the last call
 
 
 def report_html(schedule: Schedule, title: str, *others: tuple[Schedule, str]) -> bytes:
-    """`others` are more schedules of the same episode with their titles, shown below the first."""
+    """Return the report of a finished episode, in UTF-8.
+
+    `others` are more (schedule, title) of the same episode, which are shown below the first.
+    """
     panels = [(schedule, title), *others]
-    last_h = max(24, *(call.end_h for one, _ in panels for call in one.calls)) + 12
-    data = {
-        "runs": [_run(*panel) for panel in panels],
+    # With no "<" in the data, a vessel's name cannot close the script element.
+    data = json.dumps(_report_data(panels)).replace("<", "\\u003c")
+    page = Template(_read("page.html")).substitute(
+        title=html.escape(" | ".join(title for _, title in panels)),
+        style=_read("page.css"),
+        script="\n".join(_read(name) for name in _SCRIPTS),
+        data=data,
+    )
+    return page.encode(errors="replace")
+
+
+def _read(name: str) -> str:
+    return (_FOLDER / name).read_text(encoding="utf-8")
+
+
+def _report_data(panels: list[tuple[Schedule, str]]) -> dict[str, Any]:
+    """What the scripts know as `data`: a run for each schedule, and what all runs share."""
+    schedule = panels[0][0]
+    last_h = max(DAY_H, *(call.end_h for one, _ in panels for call in one.calls)) + _MARGIN_H
+    return {
+        "runs": [_run_data(*panel) for panel in panels],
         "cancelled": [asdict(call) for call in schedule.cancelled],
         "closures": [asdict(closure) for closure in schedule.closures],
         "berths": [asdict(berth) for berth in schedule.berths],
         "days": midnights(schedule, last_h),
-        "clock": schedule.origin and _clock(schedule.origin, last_h),
+        "clock": _clock_shifts(schedule.origin, last_h) if schedule.origin else None,
         "last_h": last_h,
         "is_executed": schedule.is_executed,
         "foresight_h": schedule.period_h if schedule.foresight_h is None else schedule.foresight_h,
@@ -39,43 +67,43 @@ def report_html(schedule: Schedule, title: str, *others: tuple[Schedule, str]) -
         "objective": schedule.config.objective,
         "fills": FILLS,
         "lookahead_h": DAY_H * len(schedule.config.forecast_error_h),
+        "quay_m": schedule.quay_m,
+        "yard_teu": schedule.yard_teu,
+        "period_h": schedule.period_h,
     }
-    data |= {key: getattr(schedule, key) for key in ("quay_m", "yard_teu", "period_h")}
-    title = " | ".join(title for _, title in panels)
-    page, style, *scripts = (
-        (_FOLDER / name).read_text(encoding="utf-8")
-        for name in ("page.html", "page.css", "knowledge.js", "page.js")
-    )
-    script = "\n".join(scripts)
-    # With no "<" in the data, a vessel's name cannot close the script element.
-    text = json.dumps(data).replace("<", "\\u003c")
-    filled = Template(page).substitute(
-        title=html.escape(title), style=style, script=script, data=text
-    )
-    return filled.encode(errors="replace")
 
 
-def _run(schedule: Schedule, title: str) -> dict[str, Any]:
-    heard, plans = defaultdict(list), defaultdict(list)
+def _run_data(schedule: Schedule, title: str) -> dict[str, Any]:
+    """One policy's play: its calls, each with its announcements and plans, its yard and totals."""
+    announcements, plans = defaultdict(list), defaultdict(list)
     for one in schedule.announcements:
-        heard[one.number].append((one.at_h, one.arrival_h))
+        announcements[one.number].append((one.at_h, one.arrival_h))
     for entry in schedule.plans:
         plans[entry.number].append((entry.decided_h, entry.start_h, entry.position_m))
     calls = [
-        asdict(call)
-        | {"kind": kind_of(call), "announcements": heard[call.number], "plans": plans[call.number]}
+        {
+            **asdict(call),
+            "kind": kind_of(call),
+            "announcements": announcements[call.number],
+            "plans": plans[call.number],
+        }
         for call in schedule.calls
     ]
-    totals = ("now_h", "time_deviation", "position_deviation", "yard_overflow_teu_h")
     run = {"title": title, "calls": calls, "yard": yard_load(schedule)}
+    totals = ("now_h", "time_deviation", "position_deviation", "yard_overflow_teu_h")
     return run | {key: getattr(schedule, key) for key in totals}
 
 
-def _clock(origin: datetime, last_h: float) -> list[tuple[int, float]]:
-    """From each of these hours on, what to add to an hour to get the port's clock since 1970."""
+def _clock_shifts(origin: datetime, last_h: float) -> list[tuple[int, float]]:
+    """Rows of (first hour, shift), with a new row each time that the port's clock changes.
+
+    An hour of the episode plus its shift is the time on the port's clock, in hours since 1970. So
+    the page shows the port's time whatever the reader's own time zone is.
+    """
     shifts: list[tuple[int, float]] = []
     for hour in range(math.ceil(last_h)):
         offset = later(origin, hour).utcoffset() or timedelta()
         shift = (origin.timestamp() + offset.total_seconds()) / 3600
-        shifts += [] if shifts and shifts[-1][1] == shift else [(hour, shift)]
+        if not shifts or shifts[-1][1] != shift:
+            shifts.append((hour, shift))
     return shifts

@@ -66,7 +66,7 @@ def test_hovering_shows_details_and_a_name_stays_text(browser, write, tmp_path):
 
     calls = write(f"vessel,length_m,eta,etd,ata,atd\n{NAME},300,0,20,8,28")
     open_report(browser, tmp_path, "--calls", str(calls))
-    ActionChains(browser).move_to_element(find(browser, "#chart .berth")[0]).perform()
+    ActionChains(browser).move_to_element(find(browser, "#chart .stay")[0]).perform()
     details = find(browser, "#details")[0].text
     assert details.startswith(f"{NAME}, 300 m\nLate")
     assert details.endswith("Cost 2")
@@ -86,7 +86,7 @@ def test_a_decision_shows_what_was_believed_what_was_planned_and_what_happened(b
 
     def starts(view, selector):
         find(browser, f"#views [value={view}]")[0].click()
-        boxes = find(browser, f"#chart {selector} .berth")
+        boxes = find(browser, f"#chart {selector} .stay")
         return sorted(hour for box in boxes if (hour := float(box.get_attribute("x")) / 7) >= 0)
 
     find(browser, "#next")[0].click()
@@ -125,4 +125,72 @@ def test_two_policies_are_shown_with_dates_berths_and_moves(browser, write, tmp_
     assert "Waited 6 h" in details and "At 北泊位; template 北泊位" in details
     assert re.search(r"Ends Mon,? 31 Mar 2025,? (at )?00:00", details)
     assert rows(tmp_path / "versus-schedule.csv")[1]["berth"] == "北泊位"
+    assert browser.get_log("browser") == []
+
+
+@pytest.fixture
+def queue(browser, write, tmp_path):
+    """An open report in which call a is late, and calls b and c each wait behind it."""
+    calls = write("""
+        vessel,length_m,eta,etd,position_m,ata,atd
+        a,300,0,20,0,8,28
+        b,300,20,40,0,20,40
+        c,300,40,60,0,40,60
+    """)
+    open_report(browser, tmp_path, "--calls", str(calls), "--set", "quay_m=300")
+    point_at(browser, find(browser, "h1")[0])
+    return find(browser, "#chart .call")
+
+
+def point_at(browser, element):
+    from selenium.webdriver import ActionChains
+
+    ActionChains(browser).move_to_element(element).perform()
+
+
+def visible_lines(browser):
+    """The hours at which the waiting lines and the moving lines that are drawn begin."""
+    script = """
+        return [...document.querySelectorAll(arguments[0])]
+            .filter((line) => line.getBoundingClientRect().width > 0)
+            .map((line) => Math.floor(line.getAttribute("x1") / 7));
+    """
+    return [browser.execute_script(script, f"#chart {kind}") for kind in (".wait", ".move line")]
+
+
+def test_the_report_opens_with_the_template_and_no_lines(browser, queue):
+    assert visible_lines(browser) == [[], []]
+    assert [one.is_displayed() for one in find(browser, "#chart .template")] == [True] * 3
+
+
+def test_only_the_call_under_the_pointer_has_its_lines(browser, queue):
+    point_at(browser, queue[0])
+    assert visible_lines(browser) == [[], [0]]
+    point_at(browser, queue[1])
+    assert visible_lines(browser) == [[20], [20]]
+    point_at(browser, find(browser, "h1")[0])
+    assert visible_lines(browser) == [[], []]
+
+
+def test_a_call_has_its_lines_for_as_long_as_it_has_the_focus(browser, queue):
+    from selenium.webdriver import ActionChains, Keys
+
+    browser.execute_script("arguments[0].focus()", queue[1])
+    ActionChains(browser).send_keys(Keys.TAB).perform()
+    assert visible_lines(browser) == [[40], [40]]
+    point_at(browser, queue[2])
+    point_at(browser, find(browser, "h1")[0])
+    assert visible_lines(browser) == [[40], [40]]
+    find(browser, "h1")[0].click()
+    assert visible_lines(browser) == [[], []]
+
+
+def test_all_lines_are_shown_on_request_at_every_decision_point(browser, queue):
+    every_line = [[20, 40], [0, 20, 40]]
+    find(browser, "#all-lines")[0].click()
+    assert visible_lines(browser) == every_line
+    find(browser, "#next")[0].click()
+    assert visible_lines(browser) == every_line
+    find(browser, "#all-lines")[0].click()
+    assert visible_lines(browser) == [[], []]
     assert browser.get_log("browser") == []
