@@ -61,7 +61,8 @@ function drawCall(layers, call, view, now) {
   const place = placeIn(view, call, now);
   if (!place) return;
   const [start, end, position] = place, area = box(start, end, position, call.length_m);
-  const group = add(layers.boxes, "g", { class: "call", tabindex: 0 });
+  const group = add(layers.boxes, "g", { class: "call" });
+  if (end > 0) group.setAttribute("tabindex", 0); // one that left before hour 0 is out of sight
 
   // At a decision point the colour shows the class, and otherwise how the call arrived.
   let fill = data.fills[call.kind], name = call.vessel;

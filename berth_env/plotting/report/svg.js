@@ -48,13 +48,15 @@ function addLabel(parent, area, text, className = "") {
 
 // Show the text that `describe(event)` returns while an element is pointed at or has the focus.
 function addTooltip(element, describe) {
-  const details = byId("details"), gap = 14, margin = 8;
+  const details = byId("details"), gap = 8;
   const show = (event) => {
-    const at = event.type === "focus" ? element.getBoundingClientRect() : { x: event.clientX, y: event.clientY };
+    // Below the element, so that it covers neither a call's box nor its waiting line.
+    const { left, bottom } = element.getBoundingClientRect();
+    const beside = event.type === "focus" ? left : event.clientX;
     details.textContent = describe(event);
     details.hidden = false;
-    details.style.left = `${Math.min(at.x + gap, innerWidth - details.offsetWidth - margin)}px`;
-    details.style.top = `${Math.min(at.y + gap, innerHeight - details.offsetHeight - margin)}px`;
+    details.style.left = `${Math.min(beside + gap, innerWidth - details.offsetWidth - gap)}px`;
+    details.style.top = `${Math.min(bottom + gap, innerHeight - details.offsetHeight - gap)}px`;
   };
   const hide = () => {
     details.hidden = true;

@@ -194,3 +194,9 @@ def test_all_lines_are_shown_on_request_at_every_decision_point(browser, queue):
     find(browser, "#all-lines")[0].click()
     assert visible_lines(browser) == [[], []]
     assert browser.get_log("browser") == []
+
+
+def test_the_tab_key_skips_calls_that_left_before_the_chart_begins(browser, tmp_path):
+    open_report(browser, tmp_path, "--config", "small", "--set", "weeks=1", "--set", "terminals=1")
+    in_sight = [call for call in rows(tmp_path / "schedule.csv") if float(call["end_h"]) > 0]
+    assert len(find(browser, ".call[tabindex]")) == len(in_sight) < len(find(browser, ".call"))
