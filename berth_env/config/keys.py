@@ -83,8 +83,8 @@ class VesselType(Settings):
     """The range of the vessels' lengths, in metres."""
 
     work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered, Unit("crane-hours")]
-    """The range of the work in one call: the hours that a single crane would need to unload and
-    load the vessel."""
+    """The range of the work in one call, which is the hours that a single crane would need to
+    unload and load the vessel."""
 
     cranes: Annotated[_Positive, Unit("cranes")]
     """The mean number of cranes that work on one vessel. A call's handling time in the template is
@@ -167,7 +167,7 @@ class Config(Dialect):
     # Episodes, and where their calls come from.
 
     weeks: Annotated[int, Unit("weeks")] = Field(default=4, ge=1, le=1000)
-    """The length of an episode: it holds the calls whose template start lies in this many weeks.
+    """The length of an episode. It holds the calls whose template start lies in this many weeks.
     With a calls file, it applies only if `cut` is true."""
 
     terminals: Annotated[int, Unit("terminals")] = Field(default=50, ge=1, le=1_000_000)
@@ -194,7 +194,7 @@ class Config(Dialect):
     number of hours if the file has hours."""
 
     split: Literal["all", "train", "test"] = "all"
-    """Which part of a calls file is played: `train` keeps the calls whose template start is before
+    """Which part of a calls file is played. `train` keeps the calls whose template start is before
     `split_date`, and `test` keeps the others."""
 
     # The quay, the yard and the grid.
@@ -275,8 +275,8 @@ class Config(Dialect):
     """The range of how long before its expected arrival an early call comes."""
 
     tail_share: _Share = 0
-    """The probability that a late call gets an extra delay on top of `delay_h`. The extra delay has
-    a heavy tail: it follows a Lomax distribution of shape 2."""
+    """The probability that a late call gets an extra delay on top of `delay_h`. The extra delay
+    follows a Lomax distribution of shape 2, which has a heavy tail."""
 
     tail_mean_h: _Hours = 24
     """The mean of the extra delay of `tail_share`, before `tail_max_h` caps it."""
@@ -332,8 +332,8 @@ class Config(Dialect):
 
     handling_spread: Annotated[float, Unit("none")] = Field(default=0, ge=0, le=0.75)
     """The spread of a lognormal factor on each call's handling time, given as the standard
-    deviation of the factor's logarithm: 0.2 means about 20% either way. The draw is capped at three
-    standard deviations."""
+    deviation of the factor's logarithm. A value of 0.2 means about 20% either way. The draw is
+    capped at three standard deviations."""
 
     # The cost.
 

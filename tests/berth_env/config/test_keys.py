@@ -79,6 +79,7 @@ def test_every_key_is_described_in_the_manual(model):
     page = (Path(__file__).parents[3] / "docs" / "config.md").read_text(encoding="utf-8")
     for key, field in model.model_fields.items():
         assert field.description, f"{key} needs a docstring"
+        assert ": " not in field.description, f"Sphinx reads what precedes a colon as {key}'s type"
         row = f"| `{key}` | {' '.join(field.description.split())} |"
         assert page.count(row) == 1, f"name {key} in one table of config.md, and run `make tables`"
     for row in config_keys.table(model.__name__):
