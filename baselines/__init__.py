@@ -1,4 +1,14 @@
-"""Policies that search or follow a rule, one to a module."""
+"""The baselines: policies that follow a rule or search, and were not trained.
+
+docs/policies.md describes them for users. Each policy has a module of its own:
+
+- Rules: `random_policy`, `fcfs`, `right_shift`, `constant_rule`, `least_harm` and `rollout`.
+- Searches: `lookahead`, and the package `tabu`.
+- Exact methods: `two_stage_exact`, `rolling_exact` and `hindsight`.
+
+They share `scenarios`, which samples arrivals, and the methods in the packages `annealing`,
+`hedging`, `branching` and `exact`. `reproduce`, `suite_references` and `bench` measure them.
+"""
 
 from berth_env.moved import keep_names, keep_paths
 

@@ -1,4 +1,4 @@
-"""The same action at every step of `BerthRule-v0`."""
+"""The policy `rule`, which takes the same action at every step of `BerthRule-v0`."""
 
 from typing import Annotated, Any
 
@@ -14,13 +14,33 @@ _COUNT = len(RULE_WEIGHTS)
 
 
 class RuleSettings(Settings):
+    """The settings of `rule`."""
+
     action: tuple[Annotated[float, Field(ge=-1, le=1)], ...] = Field(
-        default=(0,) * _COUNT, min_length=_COUNT, max_length=_COUNT
+        default=(0,) * _COUNT,
+        min_length=_COUNT,
+        max_length=_COUNT,
+        description="An action of `BerthRule-v0`: one number from −1 to 1, with no unit, for "
+        f"each of the features {', '.join(f'`{name}`' for name in RULE_WEIGHTS)}.",
     )
 
 
 class ConstantRule(RuleFollower):
-    """By default all zeros: each call takes its cheapest place."""
+    """The dispatching rule of `BerthRule-v0`, with weights that never change.
+
+    The calls take turns, and each takes the place with the lowest sum of its own cost and its
+    weighted features. By default all the weights are zero, so each call takes its cheapest place.
+
+    Args:
+        env: `BerthRule-v0`, `BerthWeekly-v0` or `BerthDaily-v0`, single or batched.
+        settings: Any fields of `RuleSettings`.
+
+    Attributes:
+        settings: The checked settings. Assigning new ones changes the action.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or the environment is of another kind.
+    """
 
     def __init__(self, env: Any, **settings: Any) -> None:
         self.settings = RuleSettings(**settings)
@@ -33,6 +53,12 @@ class ConstantRule(RuleFollower):
 
 
 class ConstantAction:
+    """A policy for batches of `BerthRule-v0` that ignores what it observes.
+
+    Args:
+        action: The weights that it always returns.
+    """
+
     def __init__(self, action: tuple[float, ...]) -> None:
         self.action = action
 
@@ -43,4 +69,5 @@ class ConstantAction:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Floats32, None]:
+        """Return the action once for each row of a batch of observations, and no state."""
         return np.tile(np.array(self.action, np.float32), (len(observation), 1)), None

@@ -1,9 +1,13 @@
-"""The best hand-set rule on the features that the learned agent sees."""
+"""The policy `least-harm`: the best hand-set rule that we found on `BerthPlacement-v0`.
+
+It scores the same features as the trained agent `ppo`, so it shows what learning adds to them.
+"""
 
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from berth_env.config.validation import Settings
 from berth_env.core.decisions.features import CANDIDATE_FEATURES
@@ -12,26 +16,65 @@ from berth_env.policies.candidate_scoring import Chooser
 
 
 class LeastHarmSettings(Settings):
-    """The weight of each candidate feature, beside a weight of 1 on the candidate's own cost."""
+    """The weight of each feature of a candidate, beside a weight of 1 on its own cost in days."""
 
     # Round values, chosen one at a time on terminal_seed 1 until none improved the cost.
-    harm: float = 0.9
-    worst_harm: float = -0.2
-    wait: float = 0.25
-    excess_demand: float = 1
-    near_excess_demand: float = 2
-    new_clashes: float = 0.25
-    side_contact: float = -0.025
+    harm: float = Field(
+        default=0.9,
+        description="The weight on the cost that the candidate adds to its rivals, each taken "
+        "alone, in days.",
+    )
+    worst_harm: float = Field(
+        default=-0.2, description="The weight on the largest such cost to one rival, in days."
+    )
+    wait: float = Field(
+        default=0.25, description="The weight on the call's wait after its ideal start, in days."
+    )
+    excess_demand: float = Field(
+        default=1,
+        description="The weight on the call's part of the demand for quay above the quay's "
+        "length, during its stay, in km × days.",
+    )
+    near_excess_demand: float = Field(
+        default=2,
+        description="The weight on its part of the demand above 80% of the quay's length, in "
+        "km × days.",
+    )
+    new_clashes: float = Field(
+        default=0.25,
+        description="The weight on the added overlap between the rivals that it displaces and "
+        "the other rivals, in km × days.",
+    )
+    side_contact: float = Field(
+        default=-0.025,
+        description="The weight on the time for which the vessel touches a neighbour or an end "
+        "of the quay, as a share of its stay, summed over its two sides.",
+    )
 
 
 class LeastHarm(Chooser):
-    """Take the candidate with the least own cost, harm to its rivals, and waste of quay."""
+    """Give each call in turn the place with the least own cost, harm to others and waste of quay.
+
+    The places on offer are the candidates of `BerthPlacement-v0`, and the other calls considered
+    are its rivals. A candidate's penalty is a weighted sum of its features.
+
+    Args:
+        env: Any environment except `BerthRule-v0`, single or batched.
+        settings: Any fields of `LeastHarmSettings`.
+
+    Attributes:
+        settings: The checked settings.
+
+    Raises:
+        InputError: If a setting is unknown or not a number, or the environment is `BerthRule-v0`.
+    """
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = LeastHarmSettings(**settings)
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
+        """Return minus each candidate's penalty, since the highest score is taken."""
         return -candidates @ _weights(self.settings)
 
 

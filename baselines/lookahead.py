@@ -1,4 +1,16 @@
-"""The strongest planner here that uses only what a real planner knows."""
+"""The policy `lookahead`: the strongest one here that uses only what a real planner knows.
+
+At each decision point it plans the calls of the period (class B) together with those of the days
+after it (class C), and returns the part of the plan that starts within the period.
+
+1. It runs simulated annealing on the starts and positions, over sampled scenarios of class C's
+   arrivals (`annealing`). The warm start is what the last decision planned for these calls.
+2. If calls queue for the quay, it anneals again from the plan of a beam search, and keeps the
+   better result (`branching.queueing`).
+3. Where this period's arrivals are uncertain too, so that plans are executed, the first two stages
+   trust the announcements and have no warm start from the last decision. It then improves the plan
+   by playing it against sampled futures (`hedging`).
+"""
 
 from typing import Any
 
@@ -15,41 +27,72 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.policies.planner import Planner
 
-_FUTURES = 1024
-_REMEMBERED = 4096  # hand-overs of a row, for one policy that plays several environments in turn
+_FUTURES = 1024  # the default of `scenarios` where plans are executed
+# The most warm starts kept for a row of a batch. One policy may play several environments in turn.
+_MOST_WARM_STARTS = 4096
 
 
 class LookaheadSettings(ScenarioSettings):
-    budget: float = Field(default=1, ge=0, le=10**6)
-    scenarios: int = Field(default=8, ge=1, le=10_000)  # _FUTURES where plans are executed
+    """The settings of `lookahead`."""
+
+    budget: float = Field(
+        default=1,
+        ge=0,
+        le=10**6,
+        description="A factor on the number of moves, and so roughly on the time, of each search.",
+    )
+    scenarios: int = Field(
+        default=8,
+        ge=1,
+        le=10_000,
+        description="The number of scenarios that each decision draws. With 1, the search trusts "
+        "the announcements. Where plans are executed, it is the number of sampled futures, and "
+        f"the default is {_FUTURES:,}.",
+    )
 
 
 class Lookahead(Planner):
-    """Anneal the starts and positions of classes B and C, from the last decision's plan.
+    """Simulated annealing over the starts and positions of this period's calls and the next days'.
 
-    Where plans are executed, it then judges changes by playing them against sampled futures.
+    Args:
+        env: `BerthWeekly-v0` or `BerthDaily-v0`, single or batched.
+        settings: Any fields of `LookaheadSettings`.
+
+    Attributes:
+        settings: The checked settings.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or the environment is of another kind.
     """
 
     brings_starts_forward = False  # the earliest starts are part of its search
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
+        # Futures do not come from the pool, which then only has to pass the check on its size.
         defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
         self.settings = LookaheadSettings(**defaults | settings)
-        self._hand_overs: dict[int, dict[Any, dict[Any, tuple[int, int]]]] = {}  # by row
+        # The warm starts: a start and a position by row, by `_situation` and by call.
+        self._hand_overs: dict[int, dict[Any, dict[Any, tuple[int, int]]]] = {}
 
     def reset(self, seed: int) -> None:
+        """Drop the warm starts of every row, before a new episode. The seed is not used."""
         self._hand_overs.clear()
 
     def forget(self) -> None:
+        """Drop the warm starts of the present row of a batch, whose episode has ended."""
         self._hand_overs.pop(self.row, None)
 
     def plan(self, board: Board) -> Ints:
+        """Return the rows of (slot, start, position) for the calls of this period."""
         self.start_afresh(board)
         settings, layout = self.settings, self.layout
         drop_slack_yard(board)
-        trusts = settings.scenarios == 1 or layout.executes
-        scenarios = announced(board) if trusts else draw_scenarios(board, settings, layout)
+        trusts_announcements = settings.scenarios == 1 or layout.executes
+        if trusts_announcements:
+            scenarios = announced(board)
+        else:
+            scenarios = draw_scenarios(board, settings, layout)
         moves = moves_for(board, settings.budget)
         plans = anneal(board, scenarios, moves, settings.seed, self._recall(board))
         if (start := queued_start(board, plans, settings.budget)) is not None:
@@ -62,6 +105,7 @@ class Lookahead(Planner):
         return plan
 
     def _recall(self, board: Board) -> Ints:
+        """Return the rows that the last decision planned for this board's calls, if it led here."""
         status = board.status
         alongside = board.calls[status["b_end"] : status["a_end"]]
         alongside = alongside[alongside["start"] < 0][["start", "position"]].tolist()
@@ -72,7 +116,7 @@ class Lookahead(Planner):
         return np.array(rows, np.int64).reshape(-1, 3)
 
     def _remember(self, board: Board, plans: Plans, plan: Ints) -> None:
-        """File the second stage under the situation that it expects."""
+        """Keep the places planned after the period, under the situation that this plan leads to."""
         period, quay = board.rules.period, board.quay
         taken = np.stack([quay.owner, quay.start, quay.low], axis=1)[: quay.size[0]]
         stays = board.calls["handling"]
@@ -87,19 +131,25 @@ class Lookahead(Planner):
             plans.position[0, slots].tolist(),
             strict=True,
         )
-        hand_overs = self._hand_overs.setdefault(self.row, {})
-        if len(hand_overs) >= _REMEMBERED:
-            del hand_overs[next(iter(hand_overs))]
+        warm_starts = self._hand_overs.setdefault(self.row, {})
+        if len(warm_starts) >= _MOST_WARM_STARTS:
+            del warm_starts[next(iter(warm_starts))]
         planned = dict(zip(_identities(board, slots, period), places, strict=True))
-        hand_overs[_situation(board, period, alongside)] = planned
+        warm_starts[_situation(board, period, alongside)] = planned
 
 
 def _situation(board: Board, elapsed: int, alongside: list[tuple[int, int]]) -> Any:
+    """Return a key for the board as it will be `elapsed` time steps from now.
+
+    An observation does not say which episode it is from, so a decision point is recognised by its
+    time and by the starts and positions of the calls then at the quay.
+    """
     week, status = board.rules.week, board.status
     time_left = min(int(status["time_left"]) - elapsed, 3 * week)  # the observation clips it
     return int(status["time_of_week"] + elapsed) % week, time_left, frozenset(alongside)
 
 
 def _identities(board: Board, slots: Ints, elapsed: int) -> list[tuple[int, int, int]]:
+    """Return a key for each call that stays the same when its slot changes between decisions."""
     fields = board.calls[slots][["template_start", "template_position", "length"]].tolist()
     return [(start - elapsed, position, length) for start, position, length in fields]

@@ -1,4 +1,4 @@
-"""Uniformly random actions: the floor for any agent."""
+"""The policy `random`, which any trained agent should beat."""
 
 from typing import Any
 
@@ -10,17 +10,34 @@ from berth_env.core.decisions.rule import RULE_WEIGHTS
 from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.policies.planner import is_batch, layout_of, takes_weights
 
+_RULE_SHAPE = (len(RULE_WEIGHTS),)  # of an action of `BerthRule-v0`
+
 
 class RandomSettings(Settings):
-    seed: int = Field(default=0, ge=0)
+    """The settings of `random`."""
+
+    seed: int = Field(
+        default=0, ge=0, description="The seed of the actions, together with the episode's seed."
+    )
 
 
 class RandomPolicy:
+    """Uniformly random actions. In the placement environments it draws among the valid candidates.
+
+    Args:
+        env: Any of the environments, single or batched.
+        settings: Any fields of `RandomSettings`.
+
+    Attributes:
+        settings: The checked settings.
+
+    Raises:
+        InputError: If a setting is unknown or out of range.
+    """
+
     def __init__(self, env: Any, **settings: Any) -> None:
         self.settings = RandomSettings(**settings)
-        self._shape = (
-            (len(RULE_WEIGHTS),) if takes_weights(env) else layout_of(env).action_space().shape
-        )
+        self._shape = _RULE_SHAPE if takes_weights(env) else layout_of(env).action_space().shape
         self.reset(0)
 
     def reset(self, seed: int) -> None:
@@ -35,12 +52,25 @@ class RandomPolicy:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, None]:
-        """`action_masks` is accepted as sb3-contrib passes it; the observation holds the same."""
-        if self._shape == (len(RULE_WEIGHTS),):
+        """Draw an action, with the signature of stable-baselines3's `predict`.
+
+        Args:
+            observation: One observation, or a batch of them.
+            state: Ignored.
+            episode_start: Ignored.
+            deterministic: Ignored; the action is always random.
+            action_masks: Ignored, since the observation says which candidates are valid. It is
+                accepted because sb3-contrib passes it.
+
+        Returns:
+            An action, or one for each row of the batch, and None for the state.
+        """
+        if self._shape == _RULE_SHAPE:
             batch = np.shape(observation)[:-1]
         else:
             batch = (len(observation["status"]),) if is_batch(observation) else ()
             if "candidates" in observation:
                 rows = np.reshape(observation["candidates"], (*batch, CANDIDATES, -1))
-                return self._rng.integers(np.count_nonzero(rows[..., 0], axis=-1)), None
+                valid = np.count_nonzero(rows[..., 0], axis=-1)  # the valid rows come first
+                return self._rng.integers(valid), None
         return self._rng.uniform(-1, 1, batch + self._shape).astype(np.float32), None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field
 from tabulate import tabulate
 
 from berth_env.cli.evaluate import add_sweep_options, exit_status, sweep
@@ -18,26 +19,39 @@ from berth_env.experiments.sweep import Evaluation
 from berth_env.plotting.palette import FUTURE_NOTE
 from berth_env.tables.writing import write_files
 
-_PARTS = {"cost": "cost", "time_deviation": "time", "position_deviation": "position"}
+_PARTS = {"cost": "cost", "time_deviation": "time", "position_deviation": "position"}  # titles
 
 
 class Published(Settings):
-    """A comparison from the paper: (policy − reference) / reference in percent, by problem."""
+    """One comparison of two policies in the paper, as a `[[published]]` table of an experiment.
 
-    experiment: int
-    policy: str
-    reference: str
-    cost: dict[str, float] = {}  # noqa: RUF012 (pydantic copies it)
-    time_deviation: dict[str, float] = {}  # noqa: RUF012
-    position_deviation: dict[str, float] = {}  # noqa: RUF012
+    Each figure is (policy − reference) / reference in percent, by the label of a problem or the
+    name of its config.
+    """
+
+    experiment: int = Field(description="The number of the experiment in the paper.")
+    policy: str = Field(description="The name of the policy that is judged.")
+    reference: str = Field(description="The name of the policy that it is compared with.")
+    cost: dict[str, float] = Field(default={}, description="The difference in cost, in percent.")
+    time_deviation: dict[str, float] = Field(
+        default={}, description="The difference in the cost of time, in percent."
+    )
+    position_deviation: dict[str, float] = Field(
+        default={}, description="The difference in the cost of position, in percent."
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `berth reproduce` to its parser."""
     parser.add_argument("--experiment", default="paper", metavar="FILE", help="(default: paper)")
     add_sweep_options(parser)
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Play the experiment, print the comparisons, and return the command's exit status.
+
+    With `--out`, the comparisons are also written to `paper.md` in that folder.
+    """
     path = locate(options.experiment, EXPERIMENTS, "experiment")
     experiment = load_experiment(path)
     published = [
@@ -58,6 +72,7 @@ def execute(options: argparse.Namespace) -> int:
 
 
 def _compare(evaluation: Evaluation, published: Published) -> Iterator[dict[str, Any]]:
+    """Yield a table row for each problem, with our figures on paired episodes and the paper's."""
     for problem in evaluation.experiment.problems:
         played = [episode for episode in evaluation.episodes if episode.problem == problem.label]
         others = {e.seed: e for e in played if e.policy == published.reference}
@@ -66,9 +81,10 @@ def _compare(evaluation: Evaluation, published: Published) -> Iterator[dict[str,
         ]
         if not pairs:
             continue
-        names = " vs ".join(episode.policy + " *" * episode.sees_future for episode in pairs[0])
+        names = " vs ".join(f"{e.policy} *" if e.sees_future else e.policy for e in pairs[0])
         row = {"#": published.experiment, "comparison": names, "problem": problem.label}
         for part, title in _PARTS.items():
+            # Each term of the ratio is an episode, its numerator and its denominator.
             terms = [(e, getattr(e, part) - getattr(o, part), getattr(o, part)) for e, o in pairs]
             figures = getattr(published, part)
             paper = figures.get(problem.label, figures.get(Path(problem.config).stem))

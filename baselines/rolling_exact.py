@@ -1,4 +1,4 @@
-"""The paper's first experiment. It sees the future."""
+"""The policy `rolling-exact`, which is the paper's first experiment. It sees the future."""
 
 from typing import Any
 
@@ -12,7 +12,13 @@ from berth_env.episodes.future import FutureAccess
 
 
 class RollingExact(TwoStageExact):
-    """The two-stage model with one scenario: the true arrivals of class C."""
+    """The model of `TwoStageExact` with one scenario, in which every arrival is the true one.
+
+    It sees as far as class C reaches, which is three days past the period by default, and so shows
+    what perfect forecasts would be worth. The arguments and attributes are those of
+    `TwoStageExact`, but the settings `scenarios` and `pool` have no effect. It can play only the
+    environment that it was made for, whose hidden state it reads.
+    """
 
     sees_future = True
 
@@ -21,19 +27,20 @@ class RollingExact(TwoStageExact):
         self._future_access = FutureAccess(env)
 
     def warm_up(self) -> None:
-        TwoStageExact(self.layout).warm_up()  # the door does not open on a made-up observation
+        """Load the kernels through `TwoStageExact`, since a made-up observation has no future."""
+        TwoStageExact(self.layout).warm_up()
 
     def plan(self, board: Board) -> Ints:
+        """Return the rows of (slot, start, position) of the calls that start within the period."""
         self.start_afresh(board)
         if self.layout.executes:  # class B's arrivals and all handling times are hidden too
-            rules = board.rules
-            board = self._future_access.open(board, self.row).board(rules.period + rules.lookahead)[
-                0
-            ]
+            future = self._future_access.open(board, self.row)
+            board, _ = future.board(board.rules.period + board.rules.lookahead)
         return super().plan(board)
 
     def scenarios(self, board: Board) -> Scenarios:
-        if self.layout.executes:
+        """Return the true arrivals as the only scenario."""
+        if self.layout.executes:  # `plan` has put the truth on the board already
             return announced(board)
         future, status = self._future_access.open(board, self.row), board.status
         release = np.zeros((1, status["c_end"]), np.int64)

@@ -1,7 +1,9 @@
 """Print a suite's references as CSV: `python -m baselines.suite_references [SCALE ...]`.
 
-The scales of suite-v1 are the default; those of suite-v2 are the uncertain presets. A stored cost
-or bound that is tighter than the one found is kept.
+A suite is a fixed set of test episodes. An episode's reference is the cost of the best plan that
+`hindsight` has found for it, and a lower bound. The default scales are those of suite-v1. For
+suite-v2, name the uncertain presets. Where the stored cost is lower or the stored bound is higher
+than the one found now, the stored one is kept.
 """
 
 import math
@@ -24,6 +26,12 @@ from berth_env.experiments.suite import (
 
 
 def solve(scale: str) -> Iterator[Reference]:
+    """Yield the reference of each episode of a scale of suite-v1, which holds for both periods.
+
+    Raises:
+        RuntimeError: If the weekly plan costs something else under daily decisions, or a result
+            contradicts the stored reference.
+    """
     weekly, daily = BerthWeeklyEnv(suite_config(scale)), BerthDailyEnv(suite_config(scale))
     # Without the yard rule, which differs between the periods, one bound holds for both.
     hindsight = Hindsight(weekly, yard_in_model=False)
@@ -40,7 +48,11 @@ def solve(scale: str) -> Iterator[Reference]:
 
 
 def solve_each_period(scale: str) -> Iterator[Reference]:
-    """A call that comes early may have a weekly plan but no daily one, so the periods differ."""
+    """Yield the references of a scale of suite-v2, first for daily and then for weekly decisions.
+
+    The two differ, because a call can start only once it has a plan, and a call that comes early
+    may have a weekly plan but no daily one yet.
+    """
     for env in (BerthDailyEnv(suite_config(scale)), BerthWeeklyEnv(suite_config(scale))):
         hindsight = Hindsight(env, work=0.5, restarts=6)
         for seed in UNCERTAIN_SEEDS:

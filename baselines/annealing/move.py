@@ -1,4 +1,18 @@
-"""One move: take some neighbouring calls off the quay, and put them back in another way."""
+"""The move of the simulated annealing: ruin and recreate (Schrimpf et al., 2000).
+
+A plan gives each call (a vessel's visit) a start in time steps and a position on the quay in
+segments. A call costs more the further it is from its place in the template, which is the weekly
+timetable. `try_move` takes the plan of one scenario of arrivals and changes it in four stages:
+
+1. It removes a few calls that lie close together in time and on the quay.
+2. It puts them back one by one in a shuffled order, each at the feasible place nearest a target.
+   Some targets are moved off the template at random, so that a call can make room for later ones.
+3. It slides each of those calls as near its template position as the others allow.
+4. It writes the result into the plan if the cost has risen by no more than the caller allows.
+
+A call is named by its slot, which is its index in `board.calls`. Its release is the earliest time
+step at which it can start, and its ideal start is the cheapest start from its release on.
+"""
 
 from typing import NamedTuple
 
@@ -15,24 +29,29 @@ from berth_env.core.resources.yard import update_projection
 from berth_env.core.rng import integer, uniform
 from berth_env.core.sorting import make_room
 
-# Tuned on terminal_seed 1 and two congested published instances. All but the first are chances.
-_MOST_REMOVED = 12
-_UNBOUNDED = 0.1  # a move may put a call back any time later
-_BY_TIME = 0.5  # calls go back roughly by ideal end, not at random
-_PERTURB_CHANCE = 0.7  # a call aims away from its template position, on average
-_EARLY = 0.2  # a call aims at an early start
+# Tuned on terminal_seed 1 and two congested published instances.
+_MOST_REMOVED = 12  # calls in one move
+_UNBOUNDED_PROBABILITY = 0.1  # that a move may put calls back at any later time
+_BY_TIME_PROBABILITY = 0.5  # that calls go back roughly by their ideal end, and not at random
+_PERTURB_PROBABILITY = 0.7  # that a target is off the template position; each move draws around it
+_EARLY_PROBABILITY = 0.2  # that a target is before the call's ideal start
+
+_NO_SLOT = -1  # the owner of a placement that the move never looks up
 
 
 class Move(NamedTuple):
-    quay: Quay  # only the berths near the calls removed, which keeps each search short
-    removed: Ints  # their slots, in the order in which they go back
-    is_removed: Ints  # [slot]
-    keys: Floats
-    stream: Ints
-    weight: float = 1.0  # of a typical call
+    """The working memory of a move, which is made once because kernels cannot allocate."""
+
+    quay: Quay  # only the placements near the removed calls, so that finding room is quick
+    removed: Ints  # the slots of the removed calls, in the order in which they go back
+    is_removed: Ints  # [slot]: all 0, except within `_gather_nearby`
+    keys: Floats  # the values by which `removed` is sorted
+    stream: Ints  # the state of the random numbers
+    weight: float = 1.0  # a typical call's factor on its cost, which scales the temperature
 
 
 def new_move(board: Board) -> Move:
+    """Allocate a move's working memory for a board. The caller must seed its `stream`."""
     slots = len(board.calls)
     return Move(
         empty_like(board.quay),
@@ -46,17 +65,29 @@ def new_move(board: Board) -> Move:
 
 @kernel
 def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: float) -> int:
-    """Ruin and recreate one scenario's plan, and keep that if it costs at most `allowed` more.
+    """Ruin and recreate one scenario's plan, and keep the result if it is cheap enough.
 
-    Returns how many calls were put back, or 0 if the plan stays as it was.
+    Args:
+        board: The rules, the calls, and the placements that cannot move. It is not changed.
+        plans: A feasible plan for each scenario. An accepted move updates the starts, the
+            positions, the yard's load and the cost of one of them.
+        scenario: The row of `plans` to work on.
+        move: Working memory. After an accepted move, `removed` begins with the calls put back.
+        allowed: The largest increase in cost that is accepted, in time steps.
+
+    Returns:
+        The number of calls that were put back, or 0 if the plan stays as it was.
     """
     rules, quay = board.rules, move.quay
     start, position = plans.start[scenario], plans.position[scenario]
     release = plans.release[scenario]
+    # This board shares the scenario's yard, so a rejected move must restore that yard.
     near = Board(rules, board.status, board.calls, quay, plans.yard[scenario])
-    count = _choose(board, plans, scenario, move)
+    count = _choose_calls(board, plans, scenario, move)
     removed = move.removed[:count]
 
+    # Ruin. The removed calls cost `before` now, and could never cost less than `floor`. They
+    # must go back between the time steps `first` and `last`.
     before, floor, first, last = 0.0, 0.0, NEVER, 0
     for slot in removed:
         call = board.calls[slot]
@@ -66,10 +97,11 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
         first = min(first, release[slot])
         last = max(last, max(start[slot], ideal) + 2 * call.handling)
         update_projection(near, call, start[slot], -1)
-    if uniform(move.stream) < _UNBOUNDED:
+    if uniform(move.stream) < _UNBOUNDED_PROBABILITY:
         last = NEVER
-    _gather(board, plans, scenario, move, count, first, last)
+    _gather_nearby(board, plans, scenario, move, count, first, last)
 
+    # Recreate. The quay is a stack, so the calls put back are its rows from `base` on.
     base = quay.size[0]
     after = _recreate(near, release, move, count, floor, before + allowed, last)
     if after <= before + allowed:
@@ -84,6 +116,8 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
             start[slot], position[slot] = quay.start[placed], quay.low[placed]
         plans.cost[scenario] += after - before
         return count
+
+    # The move is rejected: take the new places out of the yard's load, and put the old ones in.
     for placed in range(base, quay.size[0]):
         update_projection(near, board.calls[quay.owner[placed]], quay.start[placed], -1)
     for slot in removed:
@@ -92,8 +126,13 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
 
 
 @inline_kernel
-def _choose(board: Board, plans: Plans, scenario: int, move: Move) -> int:
-    """Choose a call and those nearest to where it is or could be, and shuffle them."""
+def _choose_calls(board: Board, plans: Plans, scenario: int, move: Move) -> int:
+    """Fill `move.removed` with the calls to remove, in their new order, and return their number.
+
+    The calls are a random one, the pivot, and those nearest a random point on the quay. That
+    point's time lies between the pivot's ideal and planned stays, so its neighbours may be in the
+    pivot's way.
+    """
     rules, stream, removed, keys = board.rules, move.stream, move.removed, move.keys
     start, position = plans.start[scenario], plans.position[scenario]
     pivot = plans.slots[integer(stream, 0, len(plans.slots) - 1)]
@@ -104,20 +143,23 @@ def _choose(board: Board, plans: Plans, scenario: int, move: Move) -> int:
     ideal = ideal_start(rules, call, plans.release[scenario, pivot])
     moment = integer(stream, min(ideal, start[pivot]), max(ideal, start[pivot]) + call.handling)
     spot = integer(stream, 0, rules.segments)
-    per_segment = uniform(stream) * 2 * rules.day / rules.segments
+    # In the distance from that point, the quay's whole length counts as up to two days.
+    time_per_segment = uniform(stream) * 2 * rules.day / rules.segments
     wanted, count = integer(stream, 2, _MOST_REMOVED), 0
     for slot in plans.slots:
         call = board.calls[slot]
         key = float(max(start[slot] - moment, moment - start[slot] - call.handling, 0))
         if count == wanted and key >= keys[count - 1] and slot != pivot:
             continue
-        key += per_segment * max(position[slot] - spot, spot - position[slot] - call.length, 0)
+        key += time_per_segment * max(position[slot] - spot, spot - position[slot] - call.length, 0)
+        # The pivot always comes first. Up to a third of a day of noise varies the other calls.
         key = -1.0 if slot == pivot else key + uniform(stream) * rules.day / 3
         if count < wanted or key < keys[count - 1]:
             count = min(count + 1, wanted)
             _insert(move, count - 1, slot, key)
 
-    by_time = uniform(stream) < _BY_TIME
+    # Sort the chosen calls again: by noise alone, or by their ideal end plus up to a day of noise.
+    by_time = uniform(stream) < _BY_TIME_PROBABILITY
     for rank in range(count):
         slot = removed[rank]
         key = uniform(stream) * rules.day
@@ -130,21 +172,22 @@ def _choose(board: Board, plans: Plans, scenario: int, move: Move) -> int:
 
 @inline_kernel
 def _insert(move: Move, count: int, slot: int, key: float) -> None:
+    """Insert a slot among the first `count` of `move.removed`, which are sorted by key."""
     rank = make_room(move.removed, move.keys, count, key)
     move.removed[rank], move.keys[rank] = slot, key
 
 
 @inline_kernel
-def _gather(
+def _gather_nearby(
     board: Board, plans: Plans, scenario: int, move: Move, count: int, first: int, last: int
 ) -> None:
-    """Fill the move's quay with the berths that stay and that touch [first, last)."""
+    """Fill the move's quay with the placements that stay and that may overlap [first, last)."""
     fixed, quay = board.quay, move.quay
     quay.size[0] = 0
     for placed in range(fixed.size[0]):
         if fixed.end[placed] > first:
             low, high = fixed.low[placed], fixed.high[placed]
-            occupy(quay, -1, fixed.start[placed], fixed.end[placed], low, high - low)
+            occupy(quay, _NO_SLOT, fixed.start[placed], fixed.end[placed], low, high - low)
     for slot in move.removed[:count]:
         move.is_removed[slot] = 1
     for slot in plans.slots:
@@ -159,22 +202,23 @@ def _gather(
 def _recreate(
     near: Board, release: Ints, move: Move, count: int, floor: float, limit: float, last: int
 ) -> float:
-    """Put the calls back, some off their template on purpose, and return their time deviation.
+    """Place the removed calls on `near`, and return the part of their cost that is due to time.
 
-    Gives up, with infinity, once that must pass the limit or a call would end after `last`.
+    That cost begins at `floor`, its value if every call gets its ideal start. The result is
+    infinite as soon as it passes `limit`, or a call would end after `last`, beyond which `near`
+    lacks placements.
     """
     rules, stream = near.rules, move.stream
     cost = floor
-    perturb_chance = uniform(stream) * 2 * _PERTURB_CHANCE
+    perturb_probability = uniform(stream) * 2 * _PERTURB_PROBABILITY
     for slot in move.removed[:count]:
         call = near.calls[slot]
         ideal = start = ideal_start(rules, call, release[slot])
         position, top = call.template_position, rules.segments - call.length
-        if (
-            uniform(stream) < perturb_chance
-        ):  # most of these targets are flush with an end of the quay
+        if uniform(stream) < perturb_probability:
+            # Two thirds of these draws are clipped, and so lie flush with an end of the quay.
             position = min(max(integer(stream, -top, 2 * top), 0), top)
-        if uniform(stream) < _EARLY:
+        if uniform(stream) < _EARLY_PROBABILITY:  # by up to half a day
             start = max(start - integer(stream, 1, max(rules.day // 2, 1)), release[slot])
         start, position = closest_fit(near, call, release[slot], start, position)
         cost += time_deviation(rules, call, start) - time_deviation(rules, call, ideal)

@@ -1,4 +1,15 @@
-"""One plan for each scenario. They agree on the calls that start within the period."""
+"""The state of the simulated annealing: one plan for each scenario of arrivals.
+
+A plan gives each open call a start, in time steps from the decision point, and a position on the
+quay, in segments. The open calls are class B, which arrive before the period ends, and class C,
+which arrive in the days after it and whose arrivals differ between the scenarios. A call is named
+by its slot, which is its index in `board.calls`.
+
+As in two-stage stochastic programming, the calls that start within the period are the first stage.
+They are decided now, so they must have the same places in every scenario. The later calls are the
+second stage, and may have different places in each. `repair` turns wanted places into a feasible
+plan by greedy insertion, and `first_stage` reads off the plan that a policy returns.
+"""
 
 from typing import NamedTuple
 
@@ -14,22 +25,31 @@ from berth_env.core.sorting import insert_index
 
 
 class Plans(NamedTuple):
-    slots: Ints  # the calls to plan: classes B and C
-    release: Ints  # [scenario, slot]
-    start: Ints  # [scenario, slot]
+    """A plan for each scenario, with its cost and the load that it puts on the yard."""
+
+    slots: Ints  # the calls to plan, which by default are classes B and C
+    release: Ints  # [scenario, slot]: the earliest time step at which the call can start
+    start: Ints  # [scenario, slot]: NEVER until the call has been planned
     position: Ints  # [scenario, slot]
-    yard: Ints  # [scenario, step]
-    cost: Floats  # [scenario]
+    yard: Ints  # [scenario, time step]: the containers in the yard under this plan, in TEU
+    cost: Floats  # [scenario]: of the calls in `slots`, in time steps
 
 
 def open_slots(board: Board) -> Ints:
-    """The slots of classes B and C."""
+    """Return the slots of classes B and C. Class A, which has started already, lies between."""
     status = board.status
     return np.array([*board.class_b, *range(status["a_end"], status["c_end"])], np.int64)
 
 
 def new_plans(board: Board, release: Ints, slots: Ints | None = None) -> Plans:
-    """Empty plans. Class B may start from its arrival, whatever `release` says of it."""
+    """Make plans in which no call has a place yet.
+
+    Args:
+        board: What is known at the decision point.
+        release: [scenario, slot]: each call's earliest start. Class B's entries are replaced by
+            its arrivals, since it may start within the period.
+        slots: The calls to plan. The default is all of classes B and C.
+    """
     status = board.status
     release = release.copy()
     release[:, : status["b_end"]] = board.calls["arrival"][: status["b_end"]].clip(0)
@@ -44,7 +64,10 @@ def new_plans(board: Board, release: Ints, slots: Ints | None = None) -> Plans:
 
 
 def first_stage(board: Board, plans: Plans, scenario: int = 0) -> Ints:
-    """The rows of (slot, start, position) that start within the period."""
+    """Return the rows of (slot, start, position) that start within the period.
+
+    The yard is checked as each call is committed, so the rows come in an order that it accepts.
+    """
     slots = np.arange(board.status["b_end"])
     rows = np.stack([slots, plans.start[scenario, slots], plans.position[scenario, slots]], axis=1)
     return committable(board, rows)
@@ -52,6 +75,7 @@ def first_stage(board: Board, plans: Plans, scenario: int = 0) -> Ints:
 
 @kernel
 def copy_plan(source: Plans, scenario: int, target: Plans, into: int) -> None:
+    """Copy row `scenario` of `source` over row `into` of `target`."""
     for slot in source.slots:
         target.start[into, slot] = source.start[scenario, slot]
         target.position[into, slot] = source.position[scenario, slot]
@@ -62,12 +86,21 @@ def copy_plan(source: Plans, scenario: int, target: Plans, into: int) -> None:
 
 @kernel
 def repair(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool) -> None:
-    """Make a scenario's plan feasible, keeping each call as near its place there as it can be.
+    """Make one scenario's plan feasible, and work out its cost and its load on the yard.
 
-    A call with no start yet aims at its template. With `shared`, the calls within the period are
-    the first stage: they stay, and no other call joins them. This is not `place_next`, because an
-    annealed plan counts every call's containers at once, whatever its decision point.
+    In order of start, each call takes the feasible place nearest the one that the plan has for it.
+    A call with no place yet has its ideal start and its template position as its target.
+
+    Args:
+        board: The placements that cannot move. It is left as it was found.
+        plans: The plans, of which one row is changed.
+        scenario: That row.
+        order: Working memory, with an entry for each call to plan.
+        shared: Whether the first stage is fixed. If so, the calls that start within the period keep
+            their places unchecked, and no other call may start within the period.
     """
+    # This cannot use the environments' `place_next`, because an annealed plan counts every call's
+    # containers at once, whatever the decision point at which the call would be committed.
     rules, base = board.rules, board.quay.size[0]
     start, position = plans.start[scenario], plans.position[scenario]
     for rank, slot in enumerate(plans.slots):

@@ -9,13 +9,15 @@ from berth_env.experiments.one_episode import make_env, play, ready_policy
 from berth_env.experiments.suite import suite_config
 from berth_env.tables.writing import write_files
 
-_Variants = dict[str, list[dict[str, Any]]]
+_Curves = dict[str, list[dict[str, Any]]]  # by a curve's label, the settings of each point
 
-_AT_ONE_SPEED: _Variants = {
+# These policies have no setting that trades time for cost, so each is a single point.
+_AT_ONE_SPEED: _Curves = {
     name: [{}] for name in ("least-harm", "ppo-weekly", "ppo", "rollout", "ranker")
 }
-# A suite's scale, its episodes, and the searches' settings. A label's first word is its policy.
-_SUITES: dict[str, tuple[str, int, _Variants]] = {
+# By suite: the scale played, the number of episodes, and the searches' curves. The first word of a
+# curve's label is the name of its policy.
+_SUITES: dict[str, tuple[str, int, _Curves]] = {
     "suite-v1": (
         "medium",
         100,
@@ -40,7 +42,7 @@ _SUITES: dict[str, tuple[str, int, _Variants]] = {
 
 
 def budgets() -> Iterator[tuple[str, str]]:
-    """the medium scale of both suites; draws out/budgets.png"""
+    """cost against time on the medium scale of both suites; draws out/budgets.png"""
     from berth_env.plotting.comparison import trade_offs_png
 
     panels: dict[str, dict[str, list[tuple[float, float]]]] = {}
@@ -48,8 +50,8 @@ def budgets() -> Iterator[tuple[str, str]]:
         for period in ("daily", "weekly"):
             env, title = make_env(suite_config(scale), period), f"{suite}, {period}"
             curves = panels[f"{title}: {episodes} episodes of {scale}"] = {}
-            for label, variants in (_AT_ONE_SPEED | searches).items():
-                for settings in variants:
+            for label, points in (_AT_ONE_SPEED | searches).items():
+                for settings in points:
                     name = label.split()[0]
                     policy = ready_policy(name, env, settings)
                     outcomes = [play(env, policy, seed) for seed in range(episodes)]

@@ -51,11 +51,12 @@ def tabu_limits() -> Iterator[tuple[str, str]]:
             )
 
 
-Placement = tuple[int, int, int, int]  # start, end, low, high
+Placement = tuple[int, int, int, int]  # start and end in time steps, low and high in segments
 Call = tuple[int, int, int]  # release, handling, length
 
 
 def plain_board(board: Board) -> tuple[int, list[Placement], list[Call]]:
+    """Turn a board into the arguments of `plain_first_fit`, with the calls of classes B and C."""
     quay, status = board.quay, board.status
     columns = (
         column[: quay.size[0]].tolist() for column in (quay.start, quay.end, quay.low, quay.high)
@@ -66,22 +67,31 @@ def plain_board(board: Board) -> tuple[int, list[Placement], list[Call]]:
 
 
 def plain_first_fit(segments: int, taken: list[Placement], calls: list[Call]) -> list[Placement]:
-    """The yardstick: first-fit as one would write it in Python, without the yard."""
+    """Place calls by first-fit in plain Python, to compare the compiled decoder's speed with.
+
+    Args:
+        segments: The length of the quay.
+        taken: The placements that are there already.
+        calls: The calls to place, in order. The yard is left out.
+
+    Returns:
+        Each call's placement, at its earliest start and then its lowest position.
+    """
     placements = list(taken)
     for arrival, handling, length in calls:
         start = max(arrival, 0)
         while True:
-            met = [
+            overlapping = [
                 placement
                 for placement in placements
                 if placement[0] < start + handling and start < placement[1]
             ]
             position = 0
-            for _, _, low, high in sorted(met, key=lambda placement: placement[2]):
+            for _, _, low, high in sorted(overlapping, key=lambda placement: placement[2]):
                 if low < position + length:
                     position = max(position, high)
             if position + length <= segments:
                 break
-            start = min(placement[1] for placement in met)
+            start = min(placement[1] for placement in overlapping)
         placements.append((start, start + handling, position, position + length))
     return placements[len(taken) :]

@@ -1,7 +1,25 @@
-"""A partial plan at one step, and the two ways on: start a job, or move to the next event.
+"""The nodes and branches of the search tree, in which jobs are started in order of time.
 
-Positions are left open. A node keeps only the order of the jobs alongside, and the least gap that
-those already gone have forced between each pair, so one node stands for many layouts.
+A job is a call that needs a stretch of quay for some time (see `problem`). A node is a partial plan
+at one time step: it says which jobs have started, and which of them are still alongside (at the
+quay). A node has two kinds of children. `next_move` lists the ways to start one more job now, and
+`start_job` writes such a child. `move_on` writes the child that starts nothing more, and advances
+to the next time step at which a job could start. `places_of` turns the moves on a path through the
+tree into starts and positions. The branching scheme is our own.
+
+A node does not fix positions, so that it stands for many layouts of the quay. It keeps the
+left-to-right order of the jobs alongside, and a table of the least distance between each two of
+them. A new job is inserted into a gap in that order. When a job leaves, its row and column are
+dropped, but the distances that it forced between the other jobs remain. The table is a system of
+difference constraints, and each entry is kept equal to the longest path between its two jobs.
+
+In the table, index 0 is the quay's left end, index `r + 1` is the job alongside at rank `r`, and
+the last index is the quay's right end. `gaps[left, right]` is the least number of segments from the
+right edge of `left` to the left edge of `right`. Gap `g` lies between the indices `g` and `g + 1`.
+
+A relaxed node has no order and no table. It requires only that the lengths of the jobs alongside
+add up to no more than the quay's. Nodes are rows of preallocated arrays, and the arguments `at` and
+`to` are the rows to read and to write.
 """
 
 from typing import NamedTuple
@@ -14,30 +32,34 @@ from berth_env.core.records import NEVER, Ints, Record, Records
 from berth_env.core.resources.waterfront import NOWHERE, WORD
 from berth_env.core.rng import mix
 
-# Job `job` starts at `time`, with option `option`, in gap `gap`, between jobs `left` and `right`.
+# Job `job` starts at `time`, in the range of positions `option` and in gap `gap`. Its neighbours
+# there are the jobs `left` and `right`, or NOWHERE at an end of the quay.
 MOVE = long_record("time", "job", "option", "gap", "left", "right")
 _HEAD = long_record(
     "time",
     "cost",  # of the jobs started
     "relaxed",  # only the quay's total length counts, and positions cost nothing
-    "freed",  # a job ended at this step
+    "freed",  # a job ended at this time step while another was waiting
     "first",  # the first job not started
     "rest",  # no job from this one on has started
-    "turn",  # jobs start in order at one step, so those before this one must wait
-    "alongside",
-    "used",
+    "turn",  # within a time step jobs start in order of index, so those before this one must wait
+    "alongside",  # the number of jobs at the quay
+    "used",  # the sum of their lengths
 )
 _STAY = long_record("job", "end", "length")
 
 
 class Nodes(NamedTuple):
-    heads: Records
-    stays: Records  # [node, rank], from left to right
-    gaps: Ints  # [node, left, right], in which the quay's ends are the first and the last
-    started: Ints  # [node, word]
+    """Storage for a fixed number of nodes."""
+
+    heads: Records  # [node]: its time, its cost and its counters
+    stays: Records  # [node, rank]: the jobs alongside, from left to right
+    gaps: Ints  # [node, left, right]: the table of least distances, for left < right
+    started: Ints  # [node, word]: a bit for each job that has started, WORD bits to a word
 
 
 def new_nodes(problem: Problem, count: int) -> Nodes:
+    """Allocate `count` nodes, each with room for the most jobs that fit on the quay at once."""
     lengths = np.sort(problem.jobs["length"])
     most = int((lengths.cumsum() <= problem.segments).sum())
     return Nodes(
@@ -49,46 +71,66 @@ def new_nodes(problem: Problem, count: int) -> Nodes:
 
 
 def write_root(problem: Problem, nodes: Nodes, first: int, relaxed: bool) -> None:
-    """Node 0: an empty quay, before the jobs from `first` on."""
-    nodes.heads[0] = problem.jobs["soonest"][first], 0, relaxed, 0, first, first, 0, 0, 0
-    nodes.gaps[0] = nodes.started[0] = 0
+    """Make node 0 an empty quay, on which the jobs from index `first` on are still to start."""
+    nodes.heads[0] = nodes.gaps[0] = nodes.started[0] = 0
+    head = nodes.heads[0]
+    head["time"], head["relaxed"] = problem.jobs["soonest"][first], relaxed
+    head["first"] = head["rest"] = first
 
 
 @inline_kernel
 def has_started(nodes: Nodes, at: int, job: int) -> bool:
+    """Say whether the job with this index has started in node `at`."""
     return (nodes.started[at, np.uint64(job) // np.uint64(WORD)] >> (job % WORD)) & 1 == 1
 
 
 @inline_kernel
 def _may_start(problem: Problem, nodes: Nodes, at: int, index: int) -> bool:
-    """A job that could start a step sooner at no more cost has no need to start now."""
+    """Say whether a job can start at the node's time, and whether that is worth trying.
+
+    A job that could have started a time step sooner at no more cost need not be tried now. That
+    leaves three cases: room has just been freed, the job has just been released, or an earlier
+    start would have cost more.
+    """
     head, job = nodes.heads[at], problem.jobs[index]
     if job.release > head.time or head.used + job.length > problem.segments:
         return False
-    is_due = head.freed or head.time == job.release or (job.early > 0 and head.time <= job.ideal)
-    return bool(is_due) and not has_started(nodes, at, index)
+    sooner_costs_more = job.early > 0 and head.time <= job.ideal
+    is_worth_trying = head.freed or head.time == job.release or sooner_costs_more
+    return bool(is_worth_trying) and not has_started(nodes, at, index)
 
 
 @inline_kernel
-def _before(nodes: Nodes, at: int, gap: int, other: int) -> int:
+def _distance_from(nodes: Nodes, at: int, gap: int, other: int) -> int:
+    """Return the least distance from index `other`, on the left, to a new job in a gap."""
     return 0 if other == gap else nodes.gaps[at, other, gap] + nodes.stays[at, gap - 1].length
 
 
 @inline_kernel
-def _after(nodes: Nodes, at: int, gap: int, other: int) -> int:
+def _distance_to(nodes: Nodes, at: int, gap: int, other: int) -> int:
+    """Return the least distance from a new job in a gap to index `other`, on the right."""
     return 0 if other == gap + 1 else nodes.gaps[at, gap + 1, other] + nodes.stays[at, gap].length
 
 
 @inline_kernel
 def _fits(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
+    """Say whether the move's gap leaves the job a position within the move's option."""
     option, count = problem.options[move.option], nodes.heads[at].alongside
-    top = problem.segments - problem.jobs[move.job].length - _after(nodes, at, move.gap, count + 1)
-    return max(_before(nodes, at, move.gap, 0), option.low) <= min(top, option.top)
+    top = (
+        problem.segments
+        - problem.jobs[move.job].length
+        - _distance_to(nodes, at, move.gap, count + 1)
+    )
+    return max(_distance_from(nodes, at, move.gap, 0), option.low) <= min(top, option.top)
 
 
 @inline_kernel
 def next_move(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
-    """Step to the next start that fits, if any. With `option` below 0, begin at `job`."""
+    """Advance `move` to the node's next feasible job, option and gap, and say if there is one.
+
+    `move` is the cursor of this enumeration. To begin at a job, set `move.job` to it and
+    `move.option` to -1. A relaxed node has only one move for each job.
+    """
     head = nodes.heads[at]
     while move.job < len(problem.jobs) and problem.jobs[move.job].soonest <= head.time:
         job = problem.jobs[move.job]
@@ -108,16 +150,15 @@ def next_move(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
 
 @kernel
 def start_job(problem: Problem, nodes: Nodes, at: int, move: Record, to: int) -> None:
-    """Write node `to`, and the move's time and neighbours."""
+    """Write node `to`, which is node `at` with the move's job started.
+
+    This also fills in the move's time and neighbours, which `places_of` needs.
+    """
     copy_head(nodes, at, to)
-    head, job, gap, count = (
-        nodes.heads[to],
-        problem.jobs[move.job],
-        move.gap,
-        nodes.heads[at].alongside,
-    )
+    head, job = nodes.heads[to], problem.jobs[move.job]
+    gap, count = move.gap, nodes.heads[at].alongside
     for rank in range(count):
-        nodes.stays[to, rank + (rank >= gap)] = nodes.stays[at, rank]
+        nodes.stays[to, rank + 1 if rank >= gap else rank] = nodes.stays[at, rank]
     stay = nodes.stays[to, gap]
     stay.job, stay.end, stay.length = move.job, head.time + job.handling, job.length
     move.time, move.left = head.time, nodes.stays[at, gap - 1].job if gap else NOWHERE
@@ -132,25 +173,39 @@ def start_job(problem: Problem, nodes: Nodes, at: int, move: Record, to: int) ->
         return
     option, gaps = problem.options[move.option], nodes.gaps[to]
     head.cost += option.cost
+    # The new job has index `gap + 1` in the new table. First come its own distances, in which the
+    # option's range of positions is a least distance from each end of the quay.
     for other in range(count + 2):
         if other <= gap:
-            gaps[other, gap + 1] = _before(nodes, at, gap, other)
+            gaps[other, gap + 1] = _distance_from(nodes, at, gap, other)
         else:
-            gaps[gap + 1, other + 1] = _after(nodes, at, gap, other)
+            gaps[gap + 1, other + 1] = _distance_to(nodes, at, gap, other)
     gaps[0, gap + 1] = max(gaps[0, gap + 1], option.low)
     room = problem.segments - option.top - job.length
     gaps[gap + 1, count + 2] = max(gaps[gap + 1, count + 2], room)
+    # Then copy the old distances. A pair with the new job between them may be pushed apart.
     for left in range(count + 1):
+        new_left = left + 1 if left > gap else left
         for right in range(left + 1, count + 2):
+            new_right = right + 1 if right > gap else right
             least = nodes.gaps[at, left, right]
             if left <= gap < right:
                 least = max(least, gaps[left, gap + 1] + job.length + gaps[gap + 1, right + 1])
-            gaps[left + (left > gap), right + (right > gap)] = least
+            gaps[new_left, new_right] = least
 
 
 @kernel
 def move_on(problem: Problem, nodes: Nodes, at: int, to: int) -> bool:
-    """Write node `to`, which may be `at`, for the next step at which a job may start, if any."""
+    """Write node `to`, which is node `at` at the next time step at which a job may start.
+
+    That is the next release, the next time step if a released job is still before its ideal start
+    and pays for being early, or the next end of a stay if a job is waiting. `to` may be the same as
+    `at`.
+
+    Returns:
+        False, with nothing written, if there is no such time step or a job would miss its latest
+        start.
+    """
     now, count, time, waits = nodes.heads[at].time, nodes.heads[at].alongside, NEVER, False
     for index in range(nodes.heads[at].first, len(problem.jobs)):
         job = problem.jobs[index]
@@ -162,21 +217,15 @@ def move_on(problem: Problem, nodes: Nodes, at: int, to: int) -> bool:
             waits |= job.release <= now
             if job.release > now or (job.early > 0 and job.ideal > now):
                 time = min(time, max(job.release, now + 1))
-    for rank in range(count * waits):
-        time = min(time, nodes.stays[at, rank].end)
+    if waits:
+        for rank in range(count):
+            time = min(time, nodes.stays[at, rank].end)
     if time == NEVER:
         return False
     copy_head(nodes, at, to)
     head = nodes.heads[to]
-    row = 0
-    for left in range(0 if head.relaxed else count + 1):
-        if left == 0 or nodes.stays[at, left - 1].end > time:
-            column = row + 1
-            for right in range(left + 1, count + 2):
-                if right > count or nodes.stays[at, right - 1].end > time:
-                    nodes.gaps[to, row, column] = nodes.gaps[at, left, right]
-                    column += 1
-            row += 1
+    if not head.relaxed:
+        _copy_remaining_gaps(nodes, at, to, time)
     head.time, head.turn, head.alongside, head.used = time, 0, 0, 0
     for rank in range(count):
         if nodes.stays[at, rank].end > time:
@@ -187,7 +236,22 @@ def move_on(problem: Problem, nodes: Nodes, at: int, to: int) -> bool:
 
 
 @inline_kernel
+def _copy_remaining_gaps(nodes: Nodes, at: int, to: int, time: int) -> None:
+    """Copy the table of distances, without the jobs that have ended by `time`."""
+    count, row = nodes.heads[at].alongside, 0
+    for left in range(count + 1):
+        if left == 0 or nodes.stays[at, left - 1].end > time:
+            column = row + 1
+            for right in range(left + 1, count + 2):
+                if right > count or nodes.stays[at, right - 1].end > time:
+                    nodes.gaps[to, row, column] = nodes.gaps[at, left, right]
+                    column += 1
+            row += 1
+
+
+@inline_kernel
 def copy_head(nodes: Nodes, at: int, to: int) -> None:
+    """Copy a node's head and its set of started jobs, but not its stays or its distances."""
     nodes.heads[to] = nodes.heads[at]
     for word in range(nodes.started.shape[1]):
         nodes.started[to, word] = nodes.started[at, word]
@@ -195,6 +259,7 @@ def copy_head(nodes: Nodes, at: int, to: int) -> None:
 
 @inline_kernel
 def copy_node(nodes: Nodes, at: int, to: int) -> None:
+    """Make node `to` a full copy of node `at`."""
     copy_head(nodes, at, to)
     count = nodes.heads[at].alongside
     for rank in range(count):
@@ -206,32 +271,46 @@ def copy_node(nodes: Nodes, at: int, to: int) -> None:
 
 @kernel
 def key_of(problem: Problem, nodes: Nodes, at: int, relaxed: bool) -> int:
-    """A hash of all that the rest of the plan depends on."""
+    """Hash all that the rest of the plan depends on, so that equal nodes can be recognised.
+
+    The cost so far is not part of the hash. With `relaxed`, the order of the jobs alongside and
+    their distances are left out too, so nodes that differ only in their layout get the same hash.
+    """
     head, gaps, load = nodes.heads[at], nodes.gaps[at], 0
     key = mix(mix(mix(1, head.time), head.first), 2 * head.freed + relaxed)
     for index in range(head.first, head.rest):
-        key = mix(key, index) if has_started(nodes, at, index) else key
-    for stay in nodes.stays[at, : head.alongside]:
+        if has_started(nodes, at, index):
+            key = mix(key, index)
+    for stay in nodes.stays[at, : head.alongside]:  # a sum, so that their order does not matter
         load += mix(2, stay.end) * stay.length
     key, last = mix(key, load), head.alongside + 1
-    for left in range(1, 0 if relaxed else last):
+    if relaxed:
+        return key
+    for left in range(1, last):
         stay = nodes.stays[at, left - 1]
         key = mix(mix(mix(mix(key, stay.end), stay.length), gaps[0, left]), gaps[left, last])
         for right in range(left + 1, last):
-            forced = gaps[0, right] + gaps[left, last] - problem.segments  # by the quay's ends
+            # The quay's ends force this distance anyway, so any smaller entry means the same.
+            forced = gaps[0, right] + gaps[left, last] - problem.segments
             key = mix(key, max(gaps[left, right], forced))
     return key
 
 
 def places_of(problem: Problem, moves: Records) -> Places:
-    """Carry out one move for each job. Each lies as near home as its neighbours let it."""
+    """Turn a complete path, with one move for each job in any order, into starts and positions.
+
+    Each job lies as near its template position as its option and its neighbours let it. The result
+    has only the calls, and not the jobs that stand for fixed placements.
+    """
     jobs, moves = problem.jobs, moves[np.argsort(moves["job"])]
     options, length = problem.options[moves["option"]], jobs["length"]
     pairs = np.r_[np.c_[moves["left"], moves["job"]], np.c_[moves["job"], moves["right"]]]
     left, right = pairs[(pairs != NOWHERE).all(axis=1)].T
+    # Pack the jobs to the left. One pass for each job is enough for the longest chain.
     position = options["low"].copy()
     for _ in jobs:
         np.maximum.at(position, right, position[left] + length[left])
+    # Then, beginning at the right, slide each job rightwards towards its template position.
     for index in np.argsort(-position, kind="stable"):
         top = position[right[left == index]].min(initial=NEVER) - length[index]
         position[index] = max(position[index], min(top, options["top"][index], jobs["home"][index]))

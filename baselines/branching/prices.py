@@ -1,7 +1,18 @@
-"""The Lagrangian relaxation of the time-indexed model: a price for each step's metres of quay.
+"""Lower bounds for the tree searches, by Lagrangian relaxation of the time-indexed model.
 
-At any prices, what the jobs would pay if each chose its own start, less the worth of the whole
-quay, is a bound. The volume algorithm (Barahona and Anbil, 2000) raises it towards the LP's.
+A job is a call that needs a length of quay for some time steps (see `problem`). The time-indexed
+model ignores positions, and requires only that the jobs at the quay in each time step are together
+no longer than the quay. The relaxation replaces that constraint by a price, its Lagrange
+multiplier, on each segment of quay in each time step. Each job then chooses its start alone, and
+pays its own cost plus the price of the quay that it uses. For any prices from 0 up, the sum of
+those payments, less the price of the whole quay, is a lower bound on the cost of every feasible
+plan.
+
+`raise_prices` takes a problem and searches for the prices with the highest bound, by the volume
+algorithm (Barahona and Anbil, 2000). That is a subgradient method whose direction is a running mean
+of the subgradients, and its bound approaches that of the linear relaxation. It also fills tables
+from which `priced_bound` quickly bounds the remaining cost of any node of the search tree. All
+costs are in the problem's whole-number units.
 """
 
 import math
@@ -14,22 +25,30 @@ from baselines.branching.problem import INFINITE, Problem, time_cost
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Record
 
-_MEMORY = 0.97  # of the direction, from one round to the next
-_LONGER, _SHORTER = 1.1, 0.98  # the stride, after a gain and otherwise
+_MEMORY = 0.97  # the share of the direction that is kept from one round to the next
+# The stride is the factor on the size of a change of prices.
+_FIRST_STRIDE, _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.3, 1e-3, 2.0
+_LONGER, _SHORTER = 1.1, 0.98  # factors on the stride, after a round that gains and one that fails
+_TARGET_GAIN = 0.1  # a round is sized to raise the bound by this share, plus one time step of cost
 
 
 class Prices(NamedTuple):
-    best: Floats  # [step]
-    trial: Floats
-    direction: Floats
-    excess: Floats
-    until: Floats  # [step]: the sum of the earlier prices
-    least: Floats  # [job, step]: what it pays if it starts no sooner
-    later: Floats  # [job]: what it and all later jobs pay
+    """The prices of the quay, the working memory of their search, and tables made from them."""
+
+    best: Floats  # [time step]: the prices of one segment that have given the highest bound
+    trial: Floats  # [time step]: the prices being tried
+    direction: Floats  # [time step]: the running mean of `excess`
+    excess: Floats  # [time step]: the segments wanted less those of the quay; the subgradient
+    until: Floats  # [time step]: the sum of the prices before it
+    least: Floats  # [job, time step]: the least that the job pays if it starts then or later
+    later: Floats  # [job]: the least that this job and all later ones pay together
 
 
 def new_prices(problem: Problem) -> Prices:
-    """Steps after the quay could have cleared its queue are free."""
+    """Allocate prices of 0, up to a little after a perfectly packed quay would clear its queue.
+
+    Later time steps stay free of charge, which keeps the bound valid.
+    """
     jobs, cleared = problem.jobs, 0.0
     for job in jobs:
         cleared = max(cleared, job["ideal"]) + job["handling"] * job["length"] / problem.segments
@@ -41,25 +60,39 @@ def new_prices(problem: Problem) -> Prices:
 
 @kernel
 def raise_prices(problem: Problem, prices: Prices, first: int, rounds: int) -> int:
-    """Improve the prices for the jobs from `first` on, fill the tables, and return the bound."""
+    """Improve the prices, beginning from `prices.best`, and fill the tables for `priced_bound`.
+
+    Args:
+        problem: The jobs and the quay.
+        prices: The prices, which are updated.
+        first: The index of the first job that counts. The jobs before it are left out.
+        rounds: The number of iterations of the volume algorithm.
+
+    Returns:
+        A lower bound on the cost of the jobs from `first` on.
+    """
     best, trial, direction = prices.best, prices.trial, prices.direction
-    bound, stride = _relax(problem, prices, first, best), 0.3
+    bound, stride = _relax(problem, prices, first, best), _FIRST_STRIDE
     for step in range(len(best)):
         direction[step] = prices.excess[step]
     for _ in range(rounds):
-        norm = 1e-9
+        norm = 1e-9  # not 0, since it is a divisor
         for step in range(len(best)):
-            norm += direction[step] ** 2 if best[step] > 0 or direction[step] > 0 else 0.0
-        length = stride * (0.1 * abs(bound) + problem.scale) / norm
+            if best[step] > 0 or direction[step] > 0:  # a price of 0 cannot fall
+                norm += direction[step] ** 2
+        length = stride * (_TARGET_GAIN * abs(bound) + problem.scale) / norm
         for step in range(len(best)):
             trial[step] = max(best[step] + length * direction[step], 0.0)
         value = _relax(problem, prices, first, trial)
         for step in range(len(best)):
             direction[step] += (1 - _MEMORY) * (prices.excess[step] - direction[step])
             best[step] = trial[step] if value > bound else best[step]
-        stride = min(stride * _LONGER, 2.0) if value > bound else max(stride * _SHORTER, 1e-3)
-        bound = max(bound, value)
-    _relax(problem, prices, first, best)
+        if value > bound:
+            bound, stride = value, min(stride * _LONGER, _LONGEST_STRIDE)
+        else:
+            stride = max(stride * _SHORTER, _SHORTEST_STRIDE)
+
+    _relax(problem, prices, first, best)  # so that `until` sums the best prices, not the last tried
     for index in range(len(problem.jobs) - 1, first - 1, -1):
         job, least = problem.jobs[index], math.inf
         for step in range(len(best), -1, -1):
@@ -72,13 +105,19 @@ def raise_prices(problem: Problem, prices: Prices, first: int, rounds: int) -> i
 
 @inline_kernel
 def rounded_up(problem: Problem, bound: float) -> int:
-    """Costs are whole numbers. The margin is far above the error in a sum of prices."""
+    """Round a bound up to a whole number, which is valid because every cost is one.
+
+    A margin is taken off first, which is far above the floating-point error in a sum of prices.
+    """
     return math.ceil(min(bound * (1 - 1e-9) - 1e-6 * problem.scale, INFINITE))
 
 
 @kernel
 def _relax(problem: Problem, prices: Prices, first: int, each: Floats) -> float:
-    """The bound at some prices. Also writes their sums, and each step's excess demand."""
+    """Let each job choose its cheapest start at the prices `each`, and return the bound.
+
+    This also writes `prices.until` and `prices.excess` for those prices.
+    """
     steps, excess = len(each), prices.excess
     for step in range(steps):
         prices.until[step + 1], excess[step] = prices.until[step] + each[step], -problem.segments
@@ -87,7 +126,7 @@ def _relax(problem: Problem, prices: Prices, first: int, each: Floats) -> float:
         least, start = math.inf, 0
         for step in range(job.release, steps + 1):
             if step > job.ideal and time_cost(job, step) >= least:
-                break
+                break  # from here on, lateness alone costs more than the best start found
             if _pays(job, prices, step) < least:
                 least, start = _pays(job, prices, step), step
         total += least
@@ -98,23 +137,31 @@ def _relax(problem: Problem, prices: Prices, first: int, each: Floats) -> float:
 
 @inline_kernel
 def _pays(job: Record, prices: Prices, start: int) -> float:
+    """Return a job's own cost at a start, plus the price of the quay that it then uses."""
     end = min(start + job.handling, len(prices.best))
     return time_cost(job, start) + job.length * (prices.until[end] - prices.until[start])
 
 
 @inline_kernel
 def priced_bound(problem: Problem, prices: Prices, nodes: Nodes, at: int) -> float:
-    """What a node's remaining jobs must cost."""
+    """Return a lower bound on the cost of the jobs that have not started in node `at`.
+
+    The bound is the least that those jobs pay from the node's time on, less the price of the quay
+    that is still free from then on.
+    """
     head, steps, index = nodes.heads[at], len(prices.best), nodes.heads[at].first
     past = prices.until[min(head.time, steps)]
     total = problem.segments * (past - prices.until[steps])
     for stay in nodes.stays[at, : head.alongside]:
         total += stay.length * (prices.until[min(stay.end, steps)] - past)
+    # Go through the jobs that the node may affect. No later job has started or been released, so
+    # `prices.later` has their sum.
     while index < head.rest or (
         index < len(problem.jobs) and problem.jobs[index].soonest <= head.time
     ):
         if not has_started(nodes, at, index):
-            start = head.time + (index < head.turn)
+            # A job before `turn` has been passed over in this time step.
+            start = head.time + 1 if index < head.turn else head.time
             if start <= steps:
                 total += prices.least[index, start]
             else:

@@ -1,4 +1,15 @@
-"""Calls to start and berths to keep clear of, as the searches take them."""
+"""The input of the tree searches: berth allocation as a scheduling problem in whole numbers.
+
+`new_problem` takes calls with known arrivals, and the placements that they must keep clear of, and
+returns a `Problem`. Each call becomes a job, which needs a stretch of quay of its length for its
+handling time. A job cannot start before its release, and costs more the further it starts from its
+ideal start. It also chooses one of its options, each of which is a range of positions with a cost.
+A placement that cannot move becomes a job too, with one possible start and one position, so the
+searches need no special case for it. The container yard is left out.
+
+Times are in time steps, and positions and lengths in segments. Costs are scaled to whole numbers,
+and count only what a call costs above the least that it would cost on an empty quay.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,43 +20,52 @@ from baselines.exact.calls import Call, Placement, Rates
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, Rules
 
-INFINITE = 1 << 60
-TAKEN = -1
+INFINITE = 1 << 60  # the cost of what is impossible; a few of these add up without overflow
+TAKEN = -1  # the `number` of a job that stands for a fixed placement
 
 
 def long_record(*fields: str) -> np.dtype:
+    """Return a NumPy record type whose fields are all 64-bit integers."""
     return np.dtype([(field, np.int64) for field in fields])
 
 
 JOB = long_record(
-    "number",  # among the calls given, or TAKEN for a berth
-    "release",
-    "ideal",
-    "latest",
+    "number",  # its index among the calls given, or TAKEN
+    "release",  # its earliest start
+    "ideal",  # its cheapest start
+    "latest",  # its latest start, which is NEVER for a call
     "handling",
     "length",
     "home",  # its template position
-    "late",  # the cost of each step after the ideal start
-    "early",
-    "first_option",
+    "late",  # the cost of each time step after the ideal start
+    "early",  # the cost of each time step before the ideal start
+    "first_option",  # its options are `options[first_option:stop_option]`
     "stop_option",
-    "soonest",  # the first release of this job and all later ones
+    "soonest",  # the earliest release among this job and all later ones
 )
-OPTION = long_record("low", "top", "cost")  # a range of positions
+OPTION = long_record("low", "top", "cost")  # the positions from `low` to `top`, both included
 
 
 class Problem(NamedTuple):
-    """Times count from `origin`, and costs in 1 / `scale` steps above the unavoidable."""
+    """Jobs to be placed on a quay.
 
-    jobs: Records  # by ideal start
-    options: Records  # each job's, the cheapest first
+    Attributes:
+        jobs: `JOB` records, in order of ideal start.
+        options: `OPTION` records. Each job's are together, with the cheapest first.
+        segments: The length of the quay.
+        scale: The number of cost units in one time step of cost.
+        origin: The caller's time step from which the jobs' times count.
+    """
+
+    jobs: Records
+    options: Records
     segments: int
     scale: int
     origin: int
 
 
 class Places(NamedTuple):
-    """For each of the calls given."""
+    """A start and a position for each of the calls given, in the caller's order and time."""
 
     start: Ints
     position: Ints
@@ -58,9 +78,19 @@ def new_problem(
     placements: Iterable[Placement],
     with_positions: bool = True,
 ) -> Problem:
-    """Where positions cost nothing a call's options are whole stretches, else single places."""
+    """State calls as the jobs of a tree search.
+
+    Args:
+        rules: The config in time steps and segments.
+        calls: The calls to place.
+        releases: The earliest time step at which each call can start.
+        placements: The stays that are fixed, such as calls at the quay and closures of it.
+        with_positions: Whether the distance from the template position is charged. If it is, each
+            position is an option of its own. Otherwise an option is a whole stretch of quay, which
+            makes the tree much smaller.
+    """
     rates, origin = Rates.of(rules, calls), min(releases)
-    rows = []
+    rows = []  # in the order of JOB's fields; `soonest` is filled in after sorting
     options: list[tuple[int, int, int]] = []
     for number, (call, release) in enumerate(zip(calls, releases, strict=True)):
         weight, home = call.weight // rates.weight_unit, call.template_position
@@ -69,11 +99,13 @@ def new_problem(
             spots = [spot for low, top, _ in own for spot in range(low, top + 1)]
             own = [(spot, spot, abs(spot - home) * rates.per_segment * weight) for spot in spots]
         times = release - origin, max(release, call.on_time) - origin, NEVER
-        costs = rates.per_step * weight, max(rates.per_early_step, 0) * weight
+        late, early = rates.per_step * weight, max(rates.per_early_step, 0) * weight
         span = len(options), len(options) + len(own)
-        rows.append((number, *times, call.handling, call.length, home, *costs, *span, 0))
+        rows.append((number, *times, call.handling, call.length, home, late, early, *span, 0))
         options += sorted(own, key=lambda option: option[2])
-    for start, handling, position, length in _apart(placements):
+    for start, handling, position, length in _without_overlaps(placements):
+        # Only the part of the stay from `origin` on matters. Its one start is also its release,
+        # its ideal start and its latest start.
         stay = start + handling - max(start, origin)
         times, span = (max(start - origin, 0),) * 3, (len(options), len(options) + 1)
         if stay > 0:
@@ -81,20 +113,27 @@ def new_problem(
             options.append((position, position, 0))
     jobs = np.array(rows, JOB)
     jobs = jobs[np.lexsort((jobs["handling"], jobs["latest"], jobs["ideal"]))]
-    return Problem(_ready(jobs), np.array(options, OPTION), rules.segments, rates.scale, origin)
+    return Problem(
+        _with_soonest(jobs), np.array(options, OPTION), rules.segments, rates.scale, origin
+    )
 
 
 def first_jobs(problem: Problem, count: int) -> Problem:
-    return problem._replace(jobs=_ready(problem.jobs[:count].copy()))
+    """Return the smaller problem that has only the first `count` jobs."""
+    return problem._replace(jobs=_with_soonest(problem.jobs[:count].copy()))
 
 
-def _ready(jobs: Records) -> Records:
+def _with_soonest(jobs: Records) -> Records:
     jobs["soonest"] = np.minimum.accumulate(jobs["release"][::-1])[::-1]
     return jobs
 
 
-def _apart(placements: Iterable[Placement]) -> list[Placement]:
-    """Closures may overlap each other. Leaving one out only relaxes the problem."""
+def _without_overlaps(placements: Iterable[Placement]) -> list[Placement]:
+    """Drop each placement that overlaps an earlier one, as two closures of the quay may.
+
+    Jobs may not overlap, so keeping both would leave no feasible plan. Dropping one only relaxes
+    the problem, so a lower bound stays valid.
+    """
     kept: list[Placement] = []
     for placement in placements:
         if not any(_overlap(placement, other) for other in kept):
@@ -109,6 +148,7 @@ def _overlap(one: Placement, other: Placement) -> bool:
 
 @inline_kernel
 def time_cost(job: Record, start: int) -> int:
+    """Return what a job costs at a start, in cost units, or INFINITE after its latest start."""
     if start > job.latest:
         return INFINITE
     return max((start - job.ideal) * job.late, (job.ideal - start) * job.early)

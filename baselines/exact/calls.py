@@ -1,4 +1,9 @@
-"""Calls and costs in whole numbers, as the exact methods take them."""
+"""Calls and costs in whole numbers, as CP-SAT and the tree searches need them.
+
+A call is one visit of a vessel. `Call.of` reads one from the environment's record, and works out
+the positions at which it may lie. `Rates.of` scales the cost's fractional weights to whole numbers.
+Times are in time steps, and lengths and positions are in segments of quay.
+"""
 
 import math
 from collections.abc import Iterable
@@ -9,33 +14,49 @@ from berth_env.core.records import MILLI, Records, Rules
 from berth_env.core.resources.cost import early_rate, on_time
 from berth_env.core.resources.waterfront import last_position
 
-_FINEST_COST = 10**6
+_FINEST_COST = 10**6  # the most parts into which a time step of cost is divided for its weights
 
 
 class Call(NamedTuple):
+    """A call that is still to be placed.
+
+    Attributes:
+        length: The vessel's length.
+        handling: The time that it spends at the quay.
+        on_time: The start that costs nothing, which may be before the call arrives.
+        template_position: The position that costs nothing.
+        weight: The factor on its cost, in thousandths.
+        stretches: For each berth (a named part of the quay) that can take it, the lowest position,
+            the highest position, and the berth's index. An undivided quay is one stretch.
+    """
+
     length: int
     handling: int
-    on_time: int  # the start that costs nothing
+    on_time: int
     template_position: int
-    weight: int  # in thousandths
-    stretches: tuple[tuple[int, int, int], ...]  # where it may lie: first, last, and the part
+    weight: int
+    stretches: tuple[tuple[int, int, int], ...]
 
     @classmethod
     def of(cls, record: Any, rules: Rules, berths: Records) -> "Call":
-        length, handling, position, extra = (
+        """Read a call from a board's or an episode's record. A plain quay has no `berths`."""
+        length, handling, position, extra_weight = (
             int(record[field])
             for field in ("length", "handling", "template_position", "extra_weight")
         )
-        ends = [
-            (int(berth["low"]), last_position(berth, record), n) for n, berth in enumerate(berths)
+        ranges = [
+            (int(berth["low"]), last_position(berth, record), index)
+            for index, berth in enumerate(berths)
         ]
-        stretches = tuple(one for one in ends if one[0] <= one[1])
+        stretches = tuple((low, top, index) for low, top, index in ranges if low <= top)
         whole = ((0, rules.segments - length, 0),)
-        due = on_time(rules, record)
-        return cls(length, handling, due, position, MILLI + extra, stretches or whole)
+        weight = MILLI + extra_weight
+        return cls(length, handling, on_time(rules, record), position, weight, stretches or whole)
 
 
 class Placement(NamedTuple):
+    """A stay that cannot move, such as a call that has started or a closure of the quay."""
+
     start: int
     handling: int
     position: int
@@ -43,16 +64,28 @@ class Placement(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """Costs are whole numbers of 1 / `scale` steps; rounding down keeps bounds valid."""
+    """The cost's weights as whole numbers. They are rounded down, so that lower bounds stay valid.
+
+    A call's own rates are these times `call.weight // weight_unit`.
+
+    Attributes:
+        per_step: The cost of ending one time step late.
+        per_segment: The cost of lying one segment from the template position.
+        per_early_step: The cost of ending one time step early. It is negative if the objective is
+            waiting time, for which earlier is always better.
+        weight_unit: The weight, in thousandths, of a call that pays exactly these rates.
+        scale: The number of cost units in one time step of the environment's cost.
+    """
 
     per_step: int
     per_segment: int
     per_early_step: int
-    weight_unit: int  # each rate is for a call of this weight
+    weight_unit: int
     scale: int
 
     @classmethod
     def of(cls, rules: Rules, calls: Iterable[Call]) -> "Rates":
+        """Find the smallest whole numbers that express the config's and these calls' weights."""
         rates = rules.position_weight, early_rate(rules)
         denominators = (Fraction(r).limit_denominator(_FINEST_COST).denominator for r in rates)
         per_step = min(math.lcm(*denominators), _FINEST_COST)

@@ -1,7 +1,17 @@
-"""The quay, the yard rule and the cost as constraints.
+"""Berth allocation as a constraint model for CP-SAT, the solver of OR-Tools.
 
-Each start is also written as literals "has started by step t". In them the yard rule and the
-quay's total length are linear, which gives the solver a far better bound than rectangles alone.
+A caller makes a `Formulation`, and a `Visit` for each call (a vessel's visit). A visit has the
+variables for the call's start, in time steps, and its position on the quay, in segments, and an
+expression for its cost. `keep_apart` then forbids calls to overlap, `limit_yard` keeps the
+container yard within capacity, and `solve` minimises a sum of the visits' costs. The result is a
+plan, and a lower bound on the cost of any plan.
+
+A call is a rectangle in time and space, and a no-overlap constraint on those rectangles would be
+enough to describe the quay. But it gives the solver weak bounds. So each start is also
+time-indexed: it is written as Boolean literals that say "has started by time step t". The cost, the
+yard rule and the redundant constraint that the calls at the quay fit within its total length are
+all linear in those literals, which gives far better bounds. To keep the model small, the cost and
+the total length use literals only until two days after a call's ideal start.
 """
 
 import math
@@ -16,20 +26,31 @@ from baselines.exact.yard_rule import Cargo, least_load, needs_room, turning_poi
 from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.waterfront import NO_BERTHS
 
-_INDEXED_DAYS = 2  # past a call's ideal start; later starts are a plain integer
+_INDEXED_DAYS = 2  # after a call's ideal start; any further delay is one integer variable
 
 
 class Solution(NamedTuple):
-    solver: cp_model.CpSolver
-    value: float  # infinite if none was found
-    bound: float
+    """The result of a run of the solver."""
+
+    solver: cp_model.CpSolver  # holds the variables' values; see `Visit.place`
+    value: float  # the cost of the best plan, in time steps; infinite if none was found
+    bound: float  # a lower bound on the cost of any plan, in time steps
 
     @property
     def optimal(self) -> bool:
+        """Whether the plan's cost meets the bound."""
         return self.value <= self.bound + 1e-9
 
 
 class Formulation:
+    """A CP-SAT model, with the methods that add the terminal's constraints to it.
+
+    Args:
+        rules: The config in time steps and segments.
+        berths: The named parts into which the quay is divided, if there are any.
+        calls: All the calls that will get a `Visit`. Their weights set the unit of cost.
+    """
+
     def __init__(
         self, rules: Rules, berths: Records = NO_BERTHS, calls: Iterable[Call] = ()
     ) -> None:
@@ -39,7 +60,7 @@ class Formulation:
         self.per_step, self.per_segment, self.per_early_step, self.weight_unit, self.scale = rates
 
     def keep_apart(self, visits: Sequence["Visit"], placements: Iterable[Placement]) -> None:
-        """No two visits, nor a visit and a berth already taken, share quay at the same time."""
+        """Forbid any two visits, or a visit and a fixed placement, to share quay at any time."""
         model, placements = self.model, list(placements)
         fixed = model.new_fixed_size_interval_var
         stays = [fixed(v.start, v.call.handling, "") for v in visits]
@@ -48,20 +69,25 @@ class Formulation:
         spans += [fixed(placement.position, placement.length, "") for placement in placements]
         model.add_no_overlap_2d(stays, spans)
 
-        self._limit_load(
-            {visit: visit.call.length for visit in visits}, self.rules.segments, placements
-        )
-        for group in sorted({visit.berths for visit in visits}) if len(self.berths) else ():
-            self._limit_group(group, [v for v in visits if set(v.berths) <= set(group)])
+        # The remaining constraints are redundant, and are there to strengthen the bound.
+        lengths = {visit: visit.call.length for visit in visits}
+        self._limit_load(lengths, self.rules.segments, placements)
+        if len(self.berths):
+            for group in sorted({visit.berths for visit in visits}):
+                self._limit_group(group, [v for v in visits if set(v.berths) <= set(group)])
 
     def _limit_group(self, group: tuple[int, ...], visits: list["Visit"]) -> None:
-        """The calls that can lie only in a group of parts share its room."""
-        sizes, is_whole = self.berths["high"] - self.berths["low"], self.berths["one_vessel"] > 0
-        if is_whole[list(group)].all():
+        """Make the visits that can lie only in a group of berths fit within that group's room.
+
+        A call takes the whole of a one-vessel berth, however short the vessel is.
+        """
+        sizes = self.berths["high"] - self.berths["low"]
+        is_one_vessel = self.berths["one_vessel"] > 0
+        if is_one_vessel[list(group)].all():
             self._limit_load(dict.fromkeys(visits, 1), len(group), [])
         else:
             needs = {
-                v: int(np.where(is_whole, sizes, v.call.length)[list(v.berths)].min())
+                v: int(np.where(is_one_vessel, sizes, v.call.length)[list(v.berths)].min())
                 for v in visits
             }
             self._limit_load(needs, int(sizes[list(group)].sum()), [])
@@ -69,6 +95,10 @@ class Formulation:
     def _limit_load(
         self, needs: dict["Visit", int], room: int, placements: list[Placement]
     ) -> None:
+        """Keep the needs of the visits at the quay, with the fixed placements, within `room`.
+
+        A time step gets a constraint only if all that could be there at once would not fit.
+        """
         taken: dict[int, list[Any]] = {}
         most: dict[int, int] = {}
         for visit, need in needs.items():
@@ -86,38 +116,50 @@ class Formulation:
     def limit_yard(
         self, visits: Sequence["Visit"], cargo: Cargo, load: Ints, period: range
     ) -> None:
-        """The yard rule for the starts of one period.
+        """Apply the yard's capacity to the starts of one period, as `yard_rule` explains.
 
-        `cargo` has the visits' figures, and `load` the other calls' containers from the period's
-        first step on.
+        Args:
+            visits: The calls whose starts are variables.
+            cargo: Their containers, as arrays in the same order.
+            load: The TEU that all other calls have in the yard, from the period's start on.
+            period: The period's time steps.
         """
         rules, steps = self.rules, np.arange(period.start, period.start + len(load))
         cargoes = [Cargo(*row) for row in np.stack(cargo, axis=1).tolist()]
-        most = load.copy()
+        most = load.copy()  # the highest possible load; only where it is too high is a rule needed
         for visit, one in zip(visits, cargoes, strict=True):
             last = max(min(visit.latest, period.start + len(load)), visit.earliest)
             starts = np.arange(visit.earliest, last + 1)[:, None]
             most += least_load(rules, one, starts, period, steps).max(axis=0)
         for step in steps[most > rules.capacity].tolist():
-            terms, holders = [int(load[step - period.start])], []
+            terms, needing_room = [int(load[step - period.start])], []
             for visit, one in zip(visits, cargoes, strict=True):
                 points = turning_points(rules, one, period, step)
                 firsts = [visit.earliest, *sorted(filter(visit.can_follow, points))]
                 teu = least_load(rules, one, np.array(firsts), period, step).tolist()
                 needs = needs_room(rules, one, np.array(firsts), period, step).tolist()
                 terms.append(visit.by_start(firsts, teu))
-                holders += [visit.by_start(firsts, needs)] if any(needs) else []
-            if holders:
+                if any(needs):
+                    needing_room.append(visit.by_start(firsts, needs))
+            if needing_room:  # the capacity applies only if some call needs room at this time step
                 applies = self.model.new_bool_var("")
-                for holder in holders:
-                    self.model.add(holder <= applies)
+                for needs_it in needing_room:
+                    self.model.add(needs_it <= applies)
                 self.model.add(sum(terms) <= rules.capacity).only_enforce_if(applies)
 
     def solve(self, cost: Any, work: float, seed: int) -> Solution:
-        """Minimise within a limit of CP-SAT's deterministic time, so that results repeat.
+        """Minimise a cost, and return the best plan and the best bound found.
 
-        Core-guided search closes most cases. Where it does not, the linear relaxation, which is
-        the stronger on congested quays, gets the last third of the work.
+        Core-guided search closes most cases. Where it does not, a search with the linear
+        relaxation, which is the stronger on congested quays, gets the last third of the work.
+
+        Args:
+            cost: A sum of the visits' `cost`.
+            work: A limit in CP-SAT's deterministic time, which counts the work done.
+            seed: The solver's seed.
+
+        Raises:
+            RuntimeError: If CP-SAT rejects the model as invalid.
         """
         self.model.minimize(cost)
         best = self._search(2 * work / 3, seed, by_cores=True)
@@ -140,15 +182,30 @@ class Formulation:
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"CP-SAT finds the model invalid: {self.model.validate()}")
         if status == cp_model.INFEASIBLE:
-            # Starts are limited by an annealed plan, whose second stage can be too hopeful of
-            # the yard. That plan then stands, with no bound.
+            # The latest starts come from an annealed plan, whose later calls may break the yard
+            # rule as it is stated here. The caller then keeps that plan, and has no bound.
             return Solution(solver, math.inf, 0.0)
         value = math.inf if status == cp_model.UNKNOWN else solver.objective_value
         return Solution(solver, value / self.scale, solver.best_objective_bound / self.scale)
 
 
 class Visit:
-    """One call's start, from `earliest` to `latest`, and its position."""
+    """The variables of one call, which are added to a formulation's model.
+
+    Args:
+        formulation: The model.
+        call: The call.
+        earliest: Its earliest possible start.
+        latest: Its latest possible start, which is included.
+        hint: A start and a position for the solver to begin from.
+
+    Attributes:
+        start: The variable for its start.
+        position: The variable for its position.
+        cost: A linear expression for its cost, in the formulation's whole-number units.
+        berths: The indices of the berths in which it may lie.
+        indexed_until: The starts before this time step are told apart by literals.
+    """
 
     def __init__(
         self,
@@ -168,9 +225,11 @@ class Visit:
         self.berths = tuple(berth for *_, berth in call.stretches)
         self._literals: dict[int, Any] = {}
 
-        due = earliest if rules.counts_waiting else max(call.on_time, earliest)
-        stop = min(due + _INDEXED_DAYS * rules.day, latest)
-        self.indexed_until = stop + (stop == latest)
+        ideal = earliest if rules.counts_waiting else max(call.on_time, earliest)
+        stop = min(ideal + _INDEXED_DAYS * rules.day, latest)
+        self.indexed_until = stop + 1 if stop == latest else stop
+        # The start is `earliest`, plus 1 for each time step before `stop` in which the call still
+        # waits, plus any delay beyond `stop`.
         waits = {step: 1 - self.started_by(step) for step in range(earliest, stop)}
         beyond = self._hinted(0, latest - stop, max(start - stop, 0))
         model.add(self.start == earliest + sum(waits.values()) + beyond)
@@ -180,14 +239,17 @@ class Visit:
         shift = self._hinted(0, rules.segments, offset)
         model.add(shift >= self.position - call.template_position)
         model.add(shift >= call.template_position - self.position)
+        # The cost at the earliest start, the change with each time step of waiting (a saving
+        # until the ideal start), and the cost of the distance from the template position.
         self.cost = (call.weight // formulation.weight_unit) * (
             max((earliest - call.on_time) * late, (call.on_time - earliest) * early)
-            + sum(wait * (late if step >= due else -early) for step, wait in waits.items())
+            + sum(wait * (late if step >= ideal else -early) for step, wait in waits.items())
             + beyond * late
             + shift * formulation.per_segment
         )
 
     def started_by(self, step: int) -> Any:
+        """Return a literal for "starts at or before this time step", or 0 or 1 if that is known."""
         if step < self.earliest or step >= self.latest:
             return int(step >= self.earliest)
         if step not in self._literals:
@@ -199,15 +261,18 @@ class Visit:
         return self._literals[step]
 
     def starts_in(self, first: int, last: int) -> Any:
-        """1 if it starts from `first` to `last`, both included, and else 0."""
+        """Return an expression that is 1 if the start is from `first` to `last`, and else 0."""
         return self.started_by(last) - self.started_by(first - 1) if first <= last else 0
 
     def can_follow(self, start: int) -> bool:
-        """Are both this start and the one before it possible?"""
+        """Say whether both this start and the one before it are possible."""
         return self.earliest < start <= self.latest
 
     def by_start(self, firsts: Sequence[int], values: Sequence[int]) -> Any:
-        """A step function of the start, which has each value from the start given on."""
+        """Return a linear expression for a piecewise constant function of the start.
+
+        The function is `values[i]` from the start `firsts[i]` on. `firsts` ascends from `earliest`.
+        """
         rises = zip(firsts[1:], values, values[1:], strict=False)
         return int(values[0]) + sum(
             (after - before) * (1 - self.started_by(first - 1))
@@ -216,6 +281,7 @@ class Visit:
         )
 
     def place(self, solution: Solution) -> tuple[int, int]:
+        """Return the call's start and position in a solution."""
         return solution.solver.value(self.start), solution.solver.value(self.position)
 
     def _hinted(self, low: int, high: int, hint: int) -> Any:

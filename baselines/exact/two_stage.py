@@ -1,4 +1,19 @@
-"""One decision as the paper's scenario model, its equations 1 to 33."""
+"""One decision as a two-stage stochastic program (Han, Qian and Lu, 2018, equations 1 to 33).
+
+`solve_decision` takes a board (what a planner knows at a decision point) and a plan for each of
+several scenarios of arrivals. It returns the starts and positions of the calls that are to start
+within the period, chosen to minimise the mean cost over the scenarios.
+
+The model is the deterministic equivalent, solved by CP-SAT. Each scenario has its own variables for
+every open call, and its own constraints on the quay and the yard (see `formulation`). The open
+calls are class B, which arrive within the period, and class C, which arrive after it. The class B
+calls that start within the period are called B0, and are the first stage. Non-anticipativity
+constraints give them the same places in every scenario. The deferred class B calls, B1, and class C
+are the second stage, and are free in each scenario.
+
+The given plans, called the incumbent, are the solver's hint and limit how late each call may start.
+If the solver finds nothing better within its limit, the incumbent is returned.
+"""
 
 from typing import NamedTuple
 
@@ -14,15 +29,25 @@ from berth_env.core.resources.cost import ideal_start, time_deviation, weight_of
 
 
 class Decision(NamedTuple):
-    plan: Ints
-    value: float  # B0's cost plus the mean cost of B1 and C
-    optimal: bool
+    """The plan for one period, and what the solver knows about it."""
+
+    plan: Ints  # rows of (slot, start, position) for B0, in an order that the yard accepts
+    value: float  # B0's cost plus the mean cost of B1 and C, in time steps
+    optimal: bool  # whether the solver proved that no plan has a lower value
 
 
 def solve_decision(
     board: Board, incumbent: Plans, counts: Ints, work: float, seed: int
 ) -> Decision:
-    """Improve on a feasible plan for each scenario. `counts` is how often each was drawn."""
+    """Solve the scenario model, beginning from a feasible plan for each scenario.
+
+    Args:
+        board: What is known at the decision point.
+        incumbent: The plans to improve on, which also hold each scenario's earliest starts.
+        counts: The scenarios' weights as whole numbers, such as how often each was drawn.
+        work: The limit in CP-SAT's deterministic time.
+        seed: The solver's seed.
+    """
     rules, status, slots = board.rules, board.status, incumbent.slots.tolist()
     calls = [Call.of(board.calls[slot], rules, board.quay.berths) for slot in slots]
     formulation, weight = Formulation(rules, board.quay.berths, calls), counts / counts.sum()
@@ -30,6 +55,7 @@ def solve_decision(
     alongside = board.calls[b_end : status["a_end"]]
     placements = [Placement(*row) for row in alongside[list(Placement._fields)].tolist()]
     cargo = Cargo(*(board.calls[field][slots].astype(np.int64) for field in Cargo._fields))
+    # The model counts the open calls' containers itself, so they are taken out of the projection.
     load = board.yard - projected(rules, cargo, np.arange(len(board.yard))[:, None]).sum(axis=1)
 
     scenarios = [
@@ -43,6 +69,7 @@ def solve_decision(
         formulation.keep_apart(visits, placements)
         formulation.limit_yard(visits, cargo, load[rules.period :], range(rules.period, NEVER))
     first, *others = scenarios
+    # B0 is the same in every scenario, so one of them is enough for this period's yard rule.
     formulation.limit_yard(first, cargo, load, range(rules.period))
     for visits in others:  # a call that starts within the period does so alike in all scenarios
         for visit, shared in zip(visits[:b_end], first, strict=False):
@@ -69,7 +96,11 @@ def _places(plans: Plans, scenario: int) -> list[tuple[int, int]]:
 
 
 def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[tuple[int, int]]]:
-    """Each call's earliest start, and the latest that could be part of a better plan."""
+    """Return, by scenario, each call's earliest start and the latest that a better plan can have.
+
+    `spare` is the incumbent's mean cost above that of starting every call at its ideal start. A
+    call whose delay alone would cost more than that cannot be part of a better plan.
+    """
     release = incumbent.release[:, incumbent.slots]
     calls = board.calls[incumbent.slots]
     ideal = np.array(

@@ -1,4 +1,20 @@
-"""A whole episode in windows of calls, each solved for a better plan and for a bound."""
+"""A whole episode with the future known, split into windows that are solved one at a time.
+
+An episode has too many calls for one exact model. So `hindsight` splits them, in order of ideal
+start (a call's cheapest start on an empty quay), into groups called windows. A window is an array
+of indices of the episode's calls. The methods of `WindowModel` take a timetable, which gives every
+call a start and a position, and return a copy in which one window has been planned again. They do
+so by CP-SAT (`solve`), by branch and bound (`branch`), or for all windows by beam search (`sweep`).
+
+A window can be solved in two ways:
+
+- Alone, with the other windows' calls left out. This is a relaxation, so the sum of the windows'
+  bounds is a lower bound for the episode. The plan may collide with the calls left out.
+- With the other calls fixed where the timetable has them. This is a large neighbourhood search: the
+  plan fits with the other calls, but the bound says nothing about the episode.
+
+Times are time steps from the start of the episode, and costs are in time steps too.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,11 +34,23 @@ from berth_env.episodes.future import Future
 
 
 class WindowModel:
-    """Frees the calls of one window, in an episode seen from its present decision point."""
+    """Builds and solves the models of an episode's windows.
+
+    Args:
+        future: A copy of the episode with nothing hidden, at the decision point to plan from.
+        with_yard: Whether the CP-SAT models include the container yard's capacity.
+
+    Attributes:
+        is_open: [call]: whether it has no start yet.
+        release: [call]: its earliest possible start.
+        ideal: [call]: its cheapest start from its release on.
+        floor: [call]: its cost at that start and its template position, or 0 if it is not open.
+    """
 
     def __init__(self, future: Future, with_yard: bool) -> None:
         self.rules, self.now, self.calls = future.layout.rules, future.now, future.calls
-        # Where plans are executed, the yard goes by estimates; leaving it out keeps the bound true.
+        # Where arrivals are uncertain and plans are executed, the yard rule works on estimates. The
+        # model cannot know those, so it leaves the yard out, which keeps the bound valid.
         self.with_yard = with_yard and future.layout.has_yard and not future.layout.executes
         self.future = future
         calls = self.calls
@@ -32,26 +60,33 @@ class WindowModel:
         releases = zip(calls, self.release.tolist(), strict=True)
         self.ideal = np.array([ideal_start(rules, *pair) for pair in releases])
         least = [time_deviation(rules, *pair) for pair in zip(calls, self.ideal, strict=True)]
-        self.floor = np.array(least) * self.is_open
+        self.floor = np.where(self.is_open, least, 0.0)
         self._held_until = future.held_until
+        # [decision point, call]: until when the yard's projection counts an open call's exports.
         self._ends = np.zeros((0, len(calls)), np.int64)
 
     def costs(self, timetable: Timetable, window: Ints) -> Floats:
+        """Return the cost of each of a window's calls under a timetable."""
         places = zip(
             self.calls[window], timetable.start[window], timetable.position[window], strict=True
         )
         return np.array([call_cost(self.rules, *place) for place in places])
 
     def windows(self, timetable: Timetable, size: int) -> Iterator[Ints]:
-        """Split the open calls by ideal start, cutting where the fewest calls hinder each other."""
+        """Split the open calls, in order of ideal start, into windows of at most `size` calls.
+
+        A bound ignores how windows hinder each other, so each cut goes where that is least: where
+        the calls before it stay least far past the next call's ideal start. Calls that already cost
+        more than their floor count for more. Of equally good cuts, the latest is taken.
+        """
         order = np.flatnonzero(self.is_open)
         order = order[np.argsort(self.ideal[order], kind="stable")]
         ideal, ends = self.ideal[order], (timetable.start + self.calls["handling"])[order]
         extra = self.costs(timetable, order) - self.floor[order]
         while len(order) > size:
             cuts = np.arange(size // 2, min(size, len(order) - size // 4) + 1)
-            harm = [(1 + extra[:cut]) @ (ends[:cut] - ideal[cut]).clip(0) for cut in cuts]
-            cut = int(cuts[::-1][np.argmin(harm[::-1])])
+            overlap = [(1 + extra[:cut]) @ (ends[:cut] - ideal[cut]).clip(0) for cut in cuts]
+            cut = int(cuts[::-1][np.argmin(overlap[::-1])])
             yield order[:cut]
             order, ideal, ends, extra = order[cut:], ideal[cut:], ends[cut:], extra[cut:]
         if len(order):
@@ -60,9 +95,17 @@ class WindowModel:
     def solve(
         self, timetable: Timetable, window: Ints, alone: bool, work: float, seed: int
     ) -> tuple[Timetable, Solution]:
-        """Minimise the window's cost, with the other open calls where the timetable has them.
+        """Minimise a window's cost with CP-SAT.
 
-        With `alone` they are left out instead, so that the bound holds whatever they do.
+        Args:
+            timetable: The present places, which are the solver's hint.
+            window: The calls to plan again.
+            alone: Whether to leave the other open calls out. Otherwise they stay in their places.
+            work: The limit in CP-SAT's deterministic time.
+            seed: The solver's seed.
+
+        Returns:
+            The timetable with the window's new places, if any were found, and the solution.
         """
         modelled, latest = self._modelled(window), self._latest(timetable, window)
         formulation = Formulation(self.rules, self.berths, modelled)
@@ -82,28 +125,42 @@ class WindowModel:
         places = None
         if solution.value < np.inf:
             places = Places(*np.array([visit.place(solution) for visit in visits]).T)
-        return _with(timetable, window, places), solution
+        return _with_places(timetable, window, places), solution
 
     def branch(
         self, timetable: Timetable, window: Ints, alone: bool, effort: int
     ) -> tuple[Timetable, float]:
-        """The same by tree search, without the yard. Returns a timetable and the window's bound."""
+        """Minimise a window's cost by branch and bound, which leaves the yard out.
+
+        `effort` is a limit on the nodes searched. The other arguments are those of `solve`.
+
+        Returns:
+            The timetable with the window's new places, if cheaper ones were found, and a lower
+            bound on the window's cost.
+        """
         stays, floor = self._staying(window, alone), self.floor[window].sum()
         placements = self._placements(timetable, window, stays, self._latest(timetable, window))
         ceiling = self.costs(timetable, window).sum() - floor
         bound, places = bounding.solve(self._problem(window, placements, True), ceiling, effort)
-        return _with(timetable, window, places), floor + bound
+        return _with_places(timetable, window, places), floor + bound
 
     def sweep(
         self, timetable: Timetable, windows: Sequence[Ints], width: int, layouts: int
     ) -> Timetable:
-        """Plan anew by beam search, each window with the next in view and the earlier in place."""
+        """Plan all the windows again by beam search, in order of time, and return the timetable.
+
+        Each search covers a window and the next one, with the earlier windows fixed, so that a
+        window's plan allows for the calls that follow. `width` and `layouts` are those of
+        `beam_search`.
+        """
         stays = ~self.is_open
         for index in range(max(len(windows) - 1, 1)):
             both = np.concatenate(windows[index : index + 2])
             latest = self.release[both].max() + self.calls["handling"][both].sum()
             problem = self._problem(both, self._placements(timetable, both, stays, latest), False)
-            timetable = _with(timetable, both, beam_search(problem, self.rules, width, layouts))
+            timetable = _with_places(
+                timetable, both, beam_search(problem, self.rules, width, layouts)
+            )
             stays[windows[index]] = True
         return timetable
 
@@ -115,18 +172,19 @@ class WindowModel:
         return new_problem(self.rules, self._modelled(window), releases, placements, with_positions)
 
     def _latest(self, timetable: Timetable, window: Ints) -> Ints:
-        """A later start would cost more than the timetable's whole window does."""
+        """Return each call's latest start that need not make the window cost more than now."""
         spare = self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6
         weights = MILLI + self.calls["extra_weight"][window]
         return self.ideal[window] + (spare * MILLI / weights).astype(np.int64)
 
     def _staying(self, window: Ints, alone: bool) -> Any:
+        """Return a mask of the calls that are fixed obstacles for a window."""
         return ~self.is_open if alone else ~np.isin(np.arange(len(self.calls)), window)
 
     def _placements(
         self, timetable: Timetable, window: Ints, stays: Any, latest: Any
     ) -> list[Placement]:
-        """Those of the calls that stay put which the window's calls can meet."""
+        """Return the placements, among the mask `stays`, that the window's calls can meet."""
         calls, starts = self.calls, timetable.start
         near = stays & (calls["kind"] != CANCELLED)
         near &= starts < (latest + calls["handling"][window]).max()
@@ -142,9 +200,10 @@ class WindowModel:
         starts: Ints,
         timetable: Timetable,
     ) -> None:
-        """Apply the rule in each period up to a little past the timetable's last start.
+        """Apply the yard rule in each period, until two days after the window's last planned start.
 
-        Leaving out later periods only relaxes the model. `starts` has the calls that stay put.
+        Leaving out later periods only relaxes the model. `starts` has the start of each fixed call,
+        and NEVER for the others.
         """
         rules, calls = self.rules, self.calls
         first = (int(self.release[window].min()) - self.now) // rules.period
@@ -153,7 +212,8 @@ class WindowModel:
             self._ends = self.future.projections(2 * stop)
         reach = rules.period + int(calls["handling"][window].max()) + rules.dwell
         for decision in range(first, stop):
-            period = range(now := self.now + decision * rules.period, now + rules.period)
+            now = self.now + decision * rules.period
+            period = range(now, now + rules.period)
             ends = self._ends[decision]
             load = self._load(period, reach, window, starts, ends)
             formulation.limit_yard(visits, self._cargo(window, ends), load, period)
@@ -162,11 +222,14 @@ class WindowModel:
         calls = self.calls[indices]
         figures = (calls[field].astype(np.int64) for field in Cargo._fields[:4])
         eta, handling, imports, exports = figures
-        imports *= calls["kind"] != CANCELLED
+        imports[calls["kind"] == CANCELLED] = 0
         return Cargo(eta, handling, imports, exports, ends[indices], self._held_until[indices])
 
     def _load(self, period: range, steps: int, window: Ints, starts: Ints, ends: Ints) -> Ints:
-        """The least that the calls outside the window add to the projection."""
+        """Return the fewest TEU that the calls outside the window add to the yard's projection.
+
+        The result covers `steps` time steps from the start of the period.
+        """
         rules, calls, now = self.rules, self.calls, period.start
         # A call left out has its exports in the yard at least until it could have ended.
         ends = np.where(starts == NEVER, np.minimum(ends, self.release + calls["handling"]), ends)
@@ -177,12 +240,13 @@ class WindowModel:
         near[window] = False
         others, step = np.flatnonzero(near), np.arange(now, now + steps)[:, None]
         load = least_load(rules, self._cargo(others, ends), starts[others], period, step).sum(1)
-        later = self.future.next_week
+        later = self.future.next_week  # the week after the episode, whose exports come in early
         waiting = (later["eta"] - rules.dwell <= step) & (step < later["template_end"])
         return load + waiting @ later["exports"]
 
 
-def _with(timetable: Timetable, window: Ints, places: Places | None) -> Timetable:
+def _with_places(timetable: Timetable, window: Ints, places: Places | None) -> Timetable:
+    """Return a copy of the timetable, with the window's calls at `places` unless that is None."""
     changed = timetable.copy()
     if places:
         changed.start[window], changed.position[window] = places

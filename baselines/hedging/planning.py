@@ -1,4 +1,19 @@
-"""From a plan for the announcements to one that is fit to be executed."""
+"""Turn a plan that trusts the announced arrivals into one that does well when they are wrong.
+
+Where the true arrivals are not known in advance, a plan is executed: each call keeps its planned
+position, and starts once it has arrived, its planned start has come and its stretch of quay is
+free. `hedged` takes the plan that the annealing found for the announcements, and returns a plan for
+the calls of this period (class B) with a lower expected cost. The method is sample average
+approximation:
+
+1. Each planned start is brought forward as far as costs nothing if all goes as announced, so that
+   a call does not wait for another that has left early or has not come.
+2. Futures are sampled, each with an arrival and a handling time for every call.
+3. `search.improve` anneals the plan on its mean cost over those futures. It does so in three
+   rounds with ever more of the futures, so that the early, rough moves are quick to judge.
+
+A playout is one simulated execution of a plan in one future, and is the unit of effort.
+"""
 
 import numpy as np
 
@@ -15,9 +30,11 @@ from berth_env.episodes.plans import class_b_rows
 from berth_env.episodes.sampled_futures import announced_future, draw_futures
 from berth_env.episodes.spaces import Layout
 
-_ROOMY = 0.8  # a yard that the first plan fills no further than this is left out of playouts
-_PLAYOUTS = 20_000  # at a budget of 1, for each class B call and a few more
-_ROUNDS = (16, 4, 1)  # the futures of each are this many times fewer than in the last
+_ROOMY = 0.8  # playouts leave the yard out if the first plan fills at most this share of it
+_PLAYOUTS_PER_CALL = 20_000  # at a budget of 1
+_EXTRA_CALLS = 7  # added to class B's number, so that a small decision gets enough playouts too
+_ROUND_DIVISORS = (16, 4, 1)  # the rounds use a sixteenth, a quarter and all of the futures
+_FEWEST_FUTURES = 32  # in a round, unless fewer were sampled
 
 
 def loosened(board: Board, layout: Layout, rows: Ints) -> Ints:
@@ -28,7 +45,20 @@ def loosened(board: Board, layout: Layout, rows: Ints) -> Ints:
 def hedged(
     board: Board, layout: Layout, annealed: Plans, futures: int, budget: float, seed: int
 ) -> Ints:
-    """The annealed plan with its starts brought forward, then improved on sampled futures."""
+    """Improve a plan for the announced arrivals by playing it against sampled futures.
+
+    Args:
+        board: What is known at the decision point. If the yard has ample room, the calls'
+            containers are set to zero on it.
+        layout: The environment's layout, which has the distributions to sample from.
+        annealed: The plans of `annealing.search.anneal`, whose only scenario is the announcements.
+        futures: The number of futures to sample. With 1, the starts are only brought forward.
+        budget: A factor on the number of playouts.
+        seed: The seed of the futures and of the search.
+
+    Returns:
+        Rows of (slot, earliest start, position) for class B, in order of priority.
+    """
     slots, b_end = annealed.slots, int(board.status["b_end"])
     if not b_end:
         return np.zeros((0, 3), np.int64)
@@ -40,7 +70,9 @@ def hedged(
     playout = new_playout(board, has_yard)
     bring_starts_forward(board, plan, playout, announced_future(board)[0])
     if futures > 1:
-        sample, seed = draw_futures(board, layout, futures, seed), seed // 2
-        rounds = [sample[: max(futures // fewer, min(futures, 32))] for fewer in _ROUNDS]
-        plan = improve(board, plan, playout, rounds, int(budget * _PLAYOUTS * (b_end + 7)), seed)
+        sample = draw_futures(board, layout, futures, seed)
+        rounds = [sample[: max(futures // divisor, _FEWEST_FUTURES)] for divisor in _ROUND_DIVISORS]
+        playouts = int(budget * _PLAYOUTS_PER_CALL * (b_end + _EXTRA_CALLS))
+        # Each round adds its number to the seed, which is halved so that it still fits in 64 bits.
+        plan = improve(board, plan, playout, rounds, playouts, seed // 2)
     return class_b_rows(board, plan)

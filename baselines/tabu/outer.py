@@ -1,4 +1,21 @@
-"""The policy and its first stage: a tabu search over class B."""
+"""The policy `tabu`, and the first stage of its two-stage tabu search (Han, Qian and Lu, 2018).
+
+The input is a board, which is what a planner knows at a decision point. The output is a start and a
+position on the quay for each call that is to start within the period.
+
+The search orders class B, the calls that arrive within the period, in a priority list. It begins
+with the order of arrival. A decoder places the calls in that order (see `priority_list`). Those
+that then start within the period are B0, and the others, B1, are deferred. The value of a list is
+the cost of B0 plus the expected cost of B1 and of class C, the calls of the following days. An
+inner tabu search estimates that expectation over sampled scenarios of arrivals (see `inner`). Each
+iteration tries swaps of two calls, makes the best one even if it raises the value, and forbids
+swapping that pair again for a few iterations. The plan is the B0 of the best list seen.
+
+The paper gives no iteration limits or tenures, so the defaults are ours. So are the shortcuts. A
+call's floor is a cost that it cannot go below, and calls count at their floors until they are
+placed, so a swap is dropped as soon as it cannot be the iteration's best. And while the container
+yard has ample room, the search leaves the yard out, and only the plan found is checked against it.
+"""
 
 import math
 from typing import Any, Self
@@ -31,12 +48,44 @@ from berth_env.policies.planner import Planner
 
 
 class TabuSettings(ScenarioSettings):
-    iterations: int = Field(default=300, ge=0, le=10**9)
-    neighbours: int = Field(default=200, ge=1, le=10**9)
-    inner_iterations: int = Field(default=20, ge=0, le=10**9)
-    inner_neighbours: int = Field(default=30, ge=1, le=10**9)
-    tenure_min: int = Field(default=3, ge=0, le=10**9)
-    tenure_max: int = Field(default=8, ge=0, le=10**9)
+    """The settings of `tabu`, `tabu-nearest` and `tabu-no-template`."""
+
+    iterations: int = Field(
+        default=300, ge=0, le=10**9, description="The number of iterations of the outer search."
+    )
+    neighbours: int = Field(
+        default=200,
+        ge=1,
+        le=10**9,
+        description="The number of swaps that an outer iteration tries. If there are more, it "
+        "tries a random sample of this size on average.",
+    )
+    inner_iterations: int = Field(
+        default=20,
+        ge=0,
+        le=10**9,
+        description="The largest number of iterations of the inner search, in each scenario.",
+    )
+    inner_neighbours: int = Field(
+        default=30,
+        ge=1,
+        le=10**9,
+        description="The number of swaps that an inner iteration tries, sampled in the same way.",
+    )
+    tenure_min: int = Field(
+        default=3,
+        ge=0,
+        le=10**9,
+        description="The least number of iterations for which a swapped pair of calls may not "
+        "be swapped again.",
+    )
+    tenure_max: int = Field(
+        default=8,
+        ge=0,
+        le=10**9,
+        description="The largest such number of iterations. Each swap draws a number between "
+        "the two.",
+    )
 
     @model_validator(mode="after")
     def _check_tenures(self) -> Self:
@@ -48,26 +97,43 @@ class TabuSettings(ScenarioSettings):
 
 
 class Tabu(Planner):
-    """Order class B by tabu search; value each order by an inner search in every scenario."""
+    """The paper's two-stage tabu search over the order in which calls are placed.
+
+    Args:
+        env: `BerthWeekly-v0` or `BerthDaily-v0`, single or batched.
+        settings: Any fields of `TabuSettings`.
+
+    Attributes:
+        settings: The checked settings.
+        value: The last decision's B0 cost plus its expected second-stage cost, in time steps.
+        placements: The number of times that the decoder has placed a call, over all decisions.
+        decodes_nearest: Whether the decoder gives each call its cheapest place, and not the first
+            that fits.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or the environment is of another kind.
+    """
 
     decodes_nearest = False
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = TabuSettings(**settings)
-        self.placements = 0  # first-fit searches so far
-        self.value = 0.0  # the last decision's B0 cost plus its mean second-stage cost
+        self.placements = 0
+        self.value = 0.0
 
     def plan(self, board: Board) -> Ints:
+        """Return the rows of (slot, start, position) of the calls that start within the period."""
         self.start_afresh(board)
         drop_slack_yard(board)
         scenarios = draw_scenarios(board, self.settings, self.layout)
         if has_roomy_yard(board, open_slots(board)):
-            bare = board._replace(calls=board.calls.copy())
-            bare.calls["imports"] = bare.calls["exports"] = 0
-            base, plan = board.quay.size[0], self._best_plan(bare, scenarios)
-            undo_to(bare, base)
-            if _takes(board, plan):
+            # The search is much faster without containers. This copy shares the board's quay.
+            without_yard = board._replace(calls=board.calls.copy())
+            without_yard.calls["imports"] = without_yard.calls["exports"] = 0
+            base, plan = board.quay.size[0], self._best_plan(without_yard, scenarios)
+            undo_to(without_yard, base)
+            if _place_if_yard_allows(board, plan):
                 return plan
             undo_to(board, base)
         return self._best_plan(board, scenarios)
@@ -85,8 +151,8 @@ class Tabu(Planner):
 
 
 @kernel
-def _takes(board: Board, plan: Ints) -> bool:
-    """Place a plan's rows for as long as the yard allows them."""
+def _place_if_yard_allows(board: Board, plan: Ints) -> bool:
+    """Place a plan's rows until the yard refuses one, and say whether all of them were placed."""
     for row in plan:
         if first_allowed_start(board, board.calls[row[0]], row[1]) != row[1]:
             return False
@@ -96,7 +162,10 @@ def _takes(board: Board, plan: Ints) -> bool:
 
 @kernel
 def _search(board: Board, tabu: TabuList, stage: SecondStage, best_order: Ints) -> float:
-    """Leave the best list's B0 plan on the board, and return its value."""
+    """Run the outer search, leave the best list's B0 plan on the board, and return its value.
+
+    `best_order` is working memory for the best list so far.
+    """
     count, period, base = board.status.b_end, board.rules.period, board.quay.size[0]
     seed_stream(tabu.stream, stage.seed)
     floor = c_floor = _class_c_floor(board, stage.scenarios)
@@ -108,6 +177,8 @@ def _search(board: Board, tabu: TabuList, stage: SecondStage, best_order: Ints) 
 
     for iteration in range(tabu.limits.iterations):
         chosen_value, chosen_first, chosen_second = math.inf, -1, -1
+        # A swap does not affect the ranks before `first`, so those calls stay on the board, and
+        # `head` is the list's value with only them placed. The noise breaks ties at random.
         chosen_noise, head = 0.0, floor
         for first in range(count - 1):
             size = board.quay.size[0]
@@ -146,11 +217,17 @@ def _value(
     c_floor: float,
     limit: float,
 ) -> float:
-    """B0 cost plus expected second stage, or some value from `limit` up if it is no lower."""
+    """Place the list from rank `first` on, and return its B0 cost plus its expected later cost.
+
+    `head` is the value with the earlier ranks placed, and includes `c_floor`, the floor of class C.
+    If the value is not below `limit`, the result may be only a lower bound that is at least
+    `limit`.
+    """
     count, period = board.status.b_end, board.rules.period
     value = decode(board, tabu, first, count, period, head, limit)
     if value >= limit:
         return value
+    # B1 and C have counted at their floors so far. The inner search's cost takes their place.
     for slot in range(count):
         if tabu.start[slot] >= period:
             value -= tabu.floor[slot]
@@ -160,6 +237,7 @@ def _value(
 
 @kernel
 def _class_c_floor(board: Board, scenarios: Scenarios) -> float:
+    """Return the expected cost of class C on an empty quay, in time steps."""
     floor = 0.0
     for scenario in range(len(scenarios.weight)):
         for slot in range(board.status.a_end, board.status.c_end):
