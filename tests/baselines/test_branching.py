@@ -5,7 +5,7 @@ from helpers import make, play
 from baselines.branching.beam import beam_search
 from baselines.branching.bounding import solve
 from baselines.branching.problem import new_problem
-from baselines.exact.calls import Berth, Call
+from baselines.exact.calls import Call, Placement
 from baselines.exact.formulation import Formulation, Visit
 from berth_env import make_policy
 from berth_env.experiments import one_episode
@@ -15,7 +15,7 @@ WEIGHTS = [(0, 1), (0, 0), (0.25, 1), (0.25, 0.5), (0.1, 0)]  # of position, and
 
 
 def instance(seed, position_weight, earliness_weight, count=7):
-    """Weights, early arrivals, two parts of quay and berths already taken, each now and then."""
+    """Weights, early arrivals, two berths and fixed placements, each now and then."""
     rng = np.random.default_rng(seed)
     keys = {"position_weight": position_weight, "earliness_weight": earliness_weight}
     rules = make().layout.rules._replace(segments=SEGMENTS, **keys)
@@ -28,10 +28,10 @@ def instance(seed, position_weight, earliness_weight, count=7):
         calls.append(
             Call(length, handling, release + slack, int(rng.integers(top + 1)), weight, stretches)
         )
-    return rules, calls, releases, [Berth(0, 6, 3, 2), Berth(9, 3, 1, 3)][: seed % 5]
+    return rules, calls, releases, [Placement(0, 6, 3, 2), Placement(9, 3, 1, 3)][: seed % 5]
 
 
-def excess(rules, calls, releases, berths, places):
+def excess(rules, calls, releases, placements, places):
     """Check a plan, and return its cost above the unavoidable."""
     cells, cost = [], 0.0
 
@@ -41,23 +41,23 @@ def excess(rules, calls, releases, berths, places):
     for call, release, start, position in zip(calls, releases, *places, strict=True):
         assert start >= release
         assert any(low <= position <= top for low, top, _ in call.stretches)
-        berths = [*berths, Berth(start, call.handling, position, call.length)]
+        placements = [*placements, Placement(start, call.handling, position, call.length)]
         own = deviation(call, start) - deviation(call, max(release, call.on_time))
         cost += (own + abs(position - call.template_position) * rules.position_weight) * call.weight
-    for start, stay, low, length in berths:
+    for start, stay, low, length in placements:
         cells += [(t, x) for t in range(start, start + stay) for x in range(low, low + length)]
     assert len(cells) == len(set(cells))
     return cost / 1000
 
 
-def by_cp_sat(rules, calls, releases, berths):
+def by_cp_sat(rules, calls, releases, placements):
     formulation = Formulation(rules, calls=calls)
     visits = [Visit(formulation, c, r, 40, (r, 0)) for c, r in zip(calls, releases, strict=True)]
-    formulation.keep_apart(visits, berths)
+    formulation.keep_apart(visits, placements)
     solution = formulation.solve(sum(visit.cost for visit in visits), 30, 0)
     assert solution.optimal
     places = zip(*(visit.place(solution) for visit in visits), strict=True)
-    return excess(rules, calls, releases, berths, places)
+    return excess(rules, calls, releases, placements, places)
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)
@@ -90,8 +90,8 @@ def test_more_jobs_than_a_word_has_bits():
 
 def test_closures_that_overlap_prove_nothing_false():
     rules, calls, releases, _ = instance(1, 0, 1)
-    one = solve(new_problem(rules, calls, releases, [Berth(4, 5, 0, 6)]), 10**4, 10**6)
-    both = new_problem(rules, calls, releases, [Berth(4, 5, 0, 6), Berth(5, 2, 1, 5)])
+    one = solve(new_problem(rules, calls, releases, [Placement(4, 5, 0, 6)]), 10**4, 10**6)
+    both = new_problem(rules, calls, releases, [Placement(4, 5, 0, 6), Placement(5, 2, 1, 5)])
     assert solve(both, 10**4, 10**6).bound == one.bound
 
 

@@ -137,7 +137,7 @@ def test_it_repeats_and_has_a_plan_without_any_work():
 
 
 @pytest.mark.parametrize("name", ["hindsight", "rolling-exact"])
-def test_the_door_opens_on_its_own_environment_only(name):
+def test_it_sees_the_future_of_its_own_environment_only(name):
     env = make()
     policy = make_policy(name, env)
     assert policy.sees_future

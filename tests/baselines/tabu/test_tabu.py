@@ -123,7 +123,7 @@ def test_with_the_nearest_decoder_it_is_within_8_percent_of_lookahead():
 
 
 def test_deferring_the_first_call_is_not_taken_for_serving_it():
-    """Without a yard, the two hand the same berths and containers to the next period."""
+    """Without a yard, the two leave the same placements and containers to the next period."""
     assert play(make(config="small", weeks=1, terminals=50, yard_teu=None), "tabu", 13).cost < 54
 
 
