@@ -1,7 +1,15 @@
-"""An action is a priority, a wait and a quay shift for each class B slot, each from -1 to 1."""
+"""The action of `BerthWeekly-v0` and `BerthDaily-v0`, and how it becomes a plan.
+
+An action has a priority, a wait and a shift for each class B slot, each from -1 to 1. The wait and
+the shift give the call a target start and a target position. `apply_action` decodes the action
+greedily: in order of priority, each call takes the feasible place nearest its target. Every action
+is therefore feasible, and all zeros follows the template as closely as it can. `write_action` does
+the reverse, and turns a plan into an action.
+"""
 
 import math
 
+from berth_env.core.decisions.columns import Columns
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Ints, Record, Rules
@@ -10,12 +18,72 @@ from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.placement import closest_fit, place
 from berth_env.core.resources.waterfront import nearest_allowed
 
-PRIORITY, WAIT, SHIFT = range(3)
-ENTRIES = 3
+ACTION_COLUMNS = Columns()  # the entries of one slot
+
+PRIORITY = ACTION_COLUMNS.declare(
+    "priority",
+    "How far the call moves forward in the order in which calls are placed. At 0 for all calls, "
+    "that is the order of arrival. A call that is placed earlier has the first choice of the quay.",
+    "share of the class B slots",
+    -1,
+    1,
+)
+
+
+@inline_kernel
+def _sort_key(action: Floats32, slot: int) -> float:
+    # Relative to the order of arrival, so that an action near zero is a plan near the template.
+    return slot - _entry(action, slot, PRIORITY) * (len(action) // ENTRIES)
+
+
+WAIT = ACTION_COLUMNS.declare(
+    "wait",
+    "How long after its ideal start the call should start. A negative value asks for an earlier "
+    "start, and 1 always defers the call to the next decision point.",
+    "periods",
+    -1,
+    1,
+)
+
+
+@inline_kernel
+def _wait(rules: Rules, action: Floats32, slot: int) -> int:
+    return math.floor(_entry(action, slot, WAIT) * rules.period + 0.5)
+
+
+@inline_kernel
+def _neutral_start(rules: Rules, call: Record) -> int:
+    """The target start at a wait of 0."""
+    # Capped at the period's end, so that a wait of -1 reaches every start in the period.
+    return min(ideal_start(rules, call, max(call.arrival_min, 0)), rules.period)
+
+
+SHIFT = ACTION_COLUMNS.declare(
+    "shift",
+    "How far from its template position the vessel should lie. A negative value is towards the "
+    "beginning of the quay.",
+    "share of the quay's length",
+    -1,
+    1,
+)
+
+
+@inline_kernel
+def _shift(rules: Rules, action: Floats32, slot: int) -> int:
+    return math.floor(_entry(action, slot, SHIFT) * rules.segments + 0.5)
+
+
+ENTRIES = len(ACTION_COLUMNS)
+
+
+@inline_kernel
+def _entry(action: Floats32, slot: int, entry: int) -> float:
+    return min(max(float(action[ENTRIES * slot + entry]), -1.0), 1.0)
 
 
 @inline_kernel
 def all_finite(action: Floats32) -> bool:
+    """Whether an action is free of NaN and infinity."""
     finite = True
     for index in range(len(action)):
         finite &= math.isfinite(action[index])
@@ -24,7 +92,10 @@ def all_finite(action: Floats32) -> bool:
 
 @kernel
 def apply_action(board: Board, action: Floats32, order: Ints) -> None:
-    """Place class B in order of priority, each call as near its target as it can be."""
+    """Place class B in order of priority, each call as near its target as it can be.
+
+    A call that is not placed is deferred. `order` is room for sorting the slots.
+    """
     rules = board.rules
     count = 0
     for slot in range(board.status.b_end):
@@ -32,21 +103,22 @@ def apply_action(board: Board, action: Floats32, order: Ints) -> None:
             continue
         # Not `insert_index`, since these keys are computed and there is no array to keep them in.
         rank, count = count, count + 1
-        turn = _turn(action, slot)
-        while rank > 0 and _turn(action, order[rank - 1]) > turn:
+        key = _sort_key(action, slot)
+        while rank > 0 and _sort_key(action, order[rank - 1]) > key:
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = slot
     for slot in order[:count]:
-        shift = math.floor(_entry(action, slot, SHIFT) * rules.segments + 0.5)
-        place_near(board, slot, _wait(rules, action, slot), shift)
+        place_near(board, slot, _wait(rules, action, slot), _shift(rules, action, slot))
 
 
 @inline_kernel
 def place_near(board: Board, slot: int, wait: int, shift: int) -> None:
-    """Place a call near its shifted template, unless that falls after the period.
+    """Place a call at the feasible place nearest its target, unless that is after the period.
 
-    In a plan that is executed it goes just there, whatever else does.
+    The target is `wait` time steps after the call's ideal start, and `shift` segments from its
+    template position. Where plans are executed, the call is placed at the target itself, even if
+    another call is planned there.
     """
     rules, call = board.rules, board.calls[slot]
     release = 0 if executes(rules) else max(call.arrival, 0)
@@ -63,7 +135,10 @@ def place_near(board: Board, slot: int, wait: int, shift: int) -> None:
 
 @kernel
 def write_action(board: Board, plan: Ints, action: Floats32) -> None:
-    """Write rows of (slot, start, position), in order, as the action that defers the rest."""
+    """Write the action that carries out a plan and defers every other class B call.
+
+    The plan has a row of (slot, start, position) for each call, in the order of placement.
+    """
     rules = board.rules
     for slot in range(board.status.b_end):
         action[ENTRIES * slot + WAIT] = 1.0
@@ -73,25 +148,3 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
         action[ENTRIES * slot + PRIORITY] = (slot - rank) / (len(action) // ENTRIES)
         action[ENTRIES * slot + WAIT] = (start - _neutral_start(rules, call)) / rules.period
         action[ENTRIES * slot + SHIFT] = (position - call.template_position) / rules.segments
-
-
-@inline_kernel
-def _neutral_start(rules: Rules, call: Record) -> int:
-    # Capped at the period's end, so that a wait of -1 reaches every start in the period.
-    return min(ideal_start(rules, call, max(call.arrival_min, 0)), rules.period)
-
-
-@inline_kernel
-def _turn(action: Floats32, slot: int) -> float:
-    # Relative to the order of arrival, so that an action near zero is a plan near the template.
-    return slot - _entry(action, slot, PRIORITY) * (len(action) // ENTRIES)
-
-
-@inline_kernel
-def _wait(rules: Rules, action: Floats32, slot: int) -> int:
-    return math.floor(_entry(action, slot, WAIT) * rules.period + 0.5)
-
-
-@inline_kernel
-def _entry(action: Floats32, slot: int, entry: int) -> float:
-    return min(max(float(action[ENTRIES * slot + entry]), -1.0), 1.0)

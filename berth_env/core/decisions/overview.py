@@ -1,53 +1,63 @@
-"""A board in a few numbers, which mean the same for every config."""
+"""The observation of `BerthRule-v0`: a board in a few numbers that mean the same for every config.
 
-from berth_env.core.decisions.features import write_row
+It has five entries for each of the classes A, B and C, then four for the quay and the yard, and
+then four for the setting. `columns` explains how entries are defined.
+"""
+
+from typing import NamedTuple
+
+from berth_env.core.decisions.columns import FLAG, LIMIT, QUAY_SHARE, YARD_SHARE, Columns, write_row
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import Floats32, Ints
+from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.yard import accumulate, mark_stay, peak
 
-CLASS_ENTRIES = ("calls", "load", "length", "delayed", "delay")  # of classes A, B and C
-RESOURCE_ENTRIES = ("quay_peak", "quay_excess", "yard_now", "yard_peak")
-SETTING_ENTRIES = ("time_left", "period", "executes", "earliness_weight")
-OVERVIEW_ENTRIES = (
-    *(f"{name}_{entry}" for name in "abc" for entry in CLASS_ENTRIES),
-    *RESOURCE_ENTRIES,
-    *SETTING_ENTRIES,
-)
+_CALLS_A_DAY = 10  # show as 1
+_EXCESS_SCALE = 10  # the mean excess is a small share, so it is magnified
+_WEEKS_LEFT = 2  # any more time than this shows as 1
 
-_CALLS_A_DAY = 10  # that show as 1
-_WEEKS_LEFT = 2  # more look alike
+# One class of calls. These words fill the gaps in the meanings below.
+
+_CLASS_WORDS = {
+    "a": {
+        "calls": "calls that are at the quay (class A)",
+        "span": "one day",
+        "per": "They count as the calls of one day.",
+        "end": "Each call's end follows from its actual start.",
+    },
+    "b": {
+        "calls": "calls that are waiting or arrive within the period (class B)",
+        "span": "the period",
+        "per": "The number is divided by the days of the period.",
+        "end": "Each call is assumed to take its ideal start.",
+    },
+    "c": {
+        "calls": "calls that arrive in the days just after the period (class C)",
+        "span": "those days",
+        "per": "The number is divided by those days, of which there are three by default.",
+        "end": "Each call is assumed to take its ideal start.",
+    },
+}
+_CLASS = Columns()
 
 
-@kernel
-def write_overview(
-    board: Board, scratch: Ints, classes: Floats32, resources: Floats32, setting: Floats32
-) -> None:
-    rules, status = board.rules, board.status
-    demand = scratch[: rules.period]
-    demand[:] = 0
-    _write_class(board, status.b_end, status.a_end, rules.day, demand, classes[0])
-    _write_class(board, 0, status.b_end, rules.period, demand, classes[1])
-    _write_class(board, status.a_end, status.c_end, max(rules.lookahead, 1), demand, classes[2])
-    accumulate(demand)
-    excess, quays, yards = 0, 1 / rules.segments, 1 / max(rules.capacity, 1)
-    for segments in demand:
-        excess += max(segments - rules.segments, 0)
-    loads = peak(demand) * quays, 10 * excess * quays / rules.period
-    fills = board.yard[0] * yards, peak(board.yard[: rules.period + rules.dwell]) * yards
-    write_row(resources, 0, loads + fills)
-    time_left = min(max(status.time_left / (_WEEKS_LEFT * rules.week), 0.0), 1.0)
-    plays = rules.period / rules.week, 1.0 if executes(rules) else 0.0
-    write_row(setting, 0, (time_left, *plays, rules.earliness_weight))
+class _Class(NamedTuple):
+    """Sums over the calls of one class, in time steps and segments."""
+
+    rules: Rules
+    span: int  # the time over which the class is spread
+    calls: int
+    area: int
+    length: int
+    delayed: int
+    delay: int
 
 
 @inline_kernel
-def _write_class(
-    board: Board, first: int, stop: int, span: int, demand: Ints, row: Floats32
-) -> None:
-    """Add the class to the demand for quay too. `span` is the time that it is spread over."""
+def _sum_class(board: Board, first: int, stop: int, span: int, demand: Ints) -> _Class:
+    """Sum the slots from `first` up to `stop`, and mark their stays in `demand` as changes."""
     rules, status = board.rules, board.status
     area = length = delayed = delay = 0
     for slot in range(first, stop):
@@ -56,17 +66,170 @@ def _write_class(
         start = call.start if is_alongside else ideal_start(rules, call, max(call.arrival, 0))
         end = start + call.handling
         mark_stay(demand, start, end, call.length)
-        area, length = area + (end - max(start, 0)) * call.length, length + call.length
-        delayed, delay = (
-            delayed + (end > call.template_end),
-            delay + max(end - call.template_end, 0),
-        )
-    count = max(stop - first, 1)
-    values = (
-        (stop - first) * rules.day / span / _CALLS_A_DAY,
-        area / (span * rules.segments),
-        length / (count * rules.segments),
-        delayed / count,
-        delay / (count * rules.day),
-    )
-    write_row(row, 0, values)
+        area += (end - max(start, 0)) * call.length
+        length += call.length
+        if end > call.template_end:
+            delayed += 1
+            delay += end - call.template_end
+    return _Class(rules, span, stop - first, area, length, delayed, delay)
+
+
+@_CLASS.feature(f"calls a day ÷ {_CALLS_A_DAY}", 0, LIMIT)
+def _calls(sums: _Class) -> float:
+    """The number of {calls}. {per}"""
+    return sums.calls * sums.rules.day / sums.span / _CALLS_A_DAY
+
+
+@_CLASS.feature("ratio", 0, LIMIT)
+def _load(sums: _Class) -> float:
+    """How much quay the {calls} still need, relative to what the whole quay offers in {span}. A
+    call needs its vessel's length times its remaining handling time.
+    """
+    return sums.area / (sums.span * sums.rules.segments)
+
+
+@_CLASS.feature(QUAY_SHARE, 0, 1)
+def _length(sums: _Class) -> float:
+    """The mean vessel length of the {calls}."""
+    return sums.length / (max(sums.calls, 1) * sums.rules.segments)
+
+
+@_CLASS.feature("share of the class", 0, 1)
+def _delayed(sums: _Class) -> float:
+    """The share of the {calls} that end after their template end. {end}"""
+    return sums.delayed / max(sums.calls, 1)
+
+
+@_CLASS.feature("days", 0, LIMIT)
+def _delay(sums: _Class) -> float:
+    """The mean time by which the {calls} end after their template end, where a call that is not
+    late counts as 0. {end}
+    """
+    return sums.delay / (max(sums.calls, 1) * sums.rules.day)
+
+
+# The quay and the yard.
+
+_RESOURCES = Columns()
+
+
+class _Loads(NamedTuple):
+    rules: Rules
+    demand: Ints  # [time step of the period]: the segments that the three classes want
+    yard: Ints  # [time step]: the projection, in TEU
+    quays: float  # the share of the quay that one segment takes
+    yards: float  # the share of the yard that one TEU takes
+
+
+@_RESOURCES.feature(QUAY_SHARE, 0, LIMIT)
+def _quay_peak(loads: _Loads) -> float:
+    """The highest demand for quay within the period, if every call that has not started takes its
+    ideal start. Above 1, the calls cannot all do so.
+    """
+    return peak(loads.demand) * loads.quays
+
+
+@_RESOURCES.feature("tenths of the quay's length", 0, LIMIT)
+def _quay_excess(loads: _Loads) -> float:
+    """How far the demand for quay exceeds the quay's length, averaged over the period, if every
+    call that has not started takes its ideal start.
+    """
+    excess = 0
+    for segments in loads.demand:
+        excess += max(segments - loads.rules.segments, 0)
+    return _EXCESS_SCALE * excess * loads.quays / loads.rules.period
+
+
+@_RESOURCES.feature(YARD_SHARE, 0, LIMIT)
+def _yard_now(loads: _Loads) -> float:
+    """The yard's load at the decision point."""
+    return loads.yard[0] * loads.yards
+
+
+@_RESOURCES.feature(YARD_SHARE, 0, LIMIT)
+def _yard_peak(loads: _Loads) -> float:
+    """The yard's highest projected load within the period and the dwell time after it. The imports
+    of calls that have not started are not counted.
+    """
+    return peak(loads.yard[: loads.rules.period + loads.rules.dwell]) * loads.yards
+
+
+# The setting.
+
+_SETTING = Columns()
+
+
+class _Setting(NamedTuple):
+    rules: Rules
+    status: Record
+
+
+@_SETTING.feature("share of two weeks", 0, 1)
+def _time_left(setting: _Setting) -> float:
+    """The time until the end of the episode's last week. It is 1 while two weeks or more are left,
+    and 0 after that end.
+    """
+    return min(max(setting.status.time_left / (_WEEKS_LEFT * setting.rules.week), 0.0), 1.0)
+
+
+@_SETTING.feature("weeks", 0, 1)
+def _period(setting: _Setting) -> float:
+    """The time between two decision points: 1 for a week, and 1/7 for a day."""
+    return setting.rules.period / setting.rules.week
+
+
+@_SETTING.feature(FLAG, 0, 1)
+def _executes(setting: _Setting) -> float:
+    """Whether plans are executed against the true arrivals. Otherwise a placement is final."""
+    return 1.0 if executes(setting.rules) else 0.0
+
+
+@_SETTING.feature("ratio", 0, LIMIT)
+def _earliness_weight(setting: _Setting) -> float:
+    """What ending an hour early costs, relative to ending an hour late."""
+    return setting.rules.earliness_weight
+
+
+OVERVIEW_COLUMNS = Columns(
+    *(
+        entry._replace(name=f"{letter}_{entry.name}", meaning=entry.meaning.format(**words))
+        for letter, words in _CLASS_WORDS.items()
+        for entry in _CLASS
+    ),
+    *_RESOURCES,
+    *_SETTING,
+)
+OVERVIEW_ENTRIES = OVERVIEW_COLUMNS.names
+CLASS_ENTRIES, RESOURCE_ENTRIES, SETTING_ENTRIES = _CLASS.names, _RESOURCES.names, _SETTING.names
+
+_class_entries = _CLASS.tuple_kernel()
+_resource_entries = _RESOURCES.tuple_kernel()
+_setting_entries = _SETTING.tuple_kernel()
+
+
+@kernel
+def write_overview(
+    board: Board, scratch: Ints, classes: Floats32, resources: Floats32, setting: Floats32
+) -> None:
+    """Write the three parts of the observation, which the environment then joins.
+
+    Args:
+        board: What is known at the decision point.
+        scratch: Room for a value at each time step of the period.
+        classes: Receives a row for each of the classes A, B and C.
+        resources: Receives the entries of the quay and the yard.
+        setting: Receives the entries of the setting.
+    """
+    rules, status = board.rules, board.status
+    demand = scratch[: rules.period]
+    demand[:] = 0
+    class_a = _sum_class(board, status.b_end, status.a_end, rules.day, demand)
+    class_b = _sum_class(board, 0, status.b_end, rules.period, demand)
+    class_c = _sum_class(board, status.a_end, status.c_end, max(rules.lookahead, 1), demand)
+    write_row(classes[0], 0, _class_entries(class_a))
+    write_row(classes[1], 0, _class_entries(class_b))
+    write_row(classes[2], 0, _class_entries(class_c))
+    accumulate(demand)
+    loads = _Loads(rules, demand, board.yard, 1 / rules.segments, 1 / max(rules.capacity, 1))
+    write_row(resources, 0, _resource_entries(loads))
+    write_row(setting, 0, _setting_entries(_Setting(rules, status)))

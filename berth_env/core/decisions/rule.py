@@ -1,8 +1,18 @@
-"""A dispatching rule with a few weights: in turn, each call takes its lowest-scoring candidate."""
+"""The action of `BerthRule-v0`: the weights of a linear dispatching rule.
+
+The rule plans one period. The class B calls take turns, and each takes the candidate with the
+lowest score, which is the candidate's cost in days plus a weighted sum of a few of its features.
+The input is a board and the weights, and the output is the placements that are left on the board.
+"""
 
 import numpy as np
 
-from berth_env.core.decisions.features import CANDIDATE_FEATURES, describe_candidates
+from berth_env.core.decisions.columns import Columns, Feature
+from berth_env.core.decisions.features import (
+    CANDIDATE_COLUMNS,
+    CANDIDATE_FEATURES,
+    describe_candidates,
+)
 from berth_env.core.decisions.turn import CHEAPEST, Turn, first_turn, take_turn
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32
@@ -10,7 +20,7 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost
 from berth_env.core.resources.quay import NOWHERE
 
-# The feature that each entry of an action weighs, and its weight at an entry of 1.
+# The feature that each entry of an action weighs, and the weight that an entry of 1 stands for.
 RULE_WEIGHTS = {
     "harm": 1.0,
     "wait": 0.5,
@@ -22,14 +32,30 @@ RULE_WEIGHTS = {
     "narrow_side": 0.3,
 }
 
-_COLUMNS = np.array([CANDIDATE_FEATURES.index(name) for name in RULE_WEIGHTS], np.int64)
-_UNITS = np.array(list(RULE_WEIGHTS.values()))
-_TIE = 1e-9
+
+def _describe_entry(feature: Feature, scale: float) -> Feature:
+    meaning = (
+        f"The weight on a candidate's `{feature.name}` ({feature.unit}), which is "
+        f"{feature.as_clause} The score gains this entry × {scale:g} × `{feature.name}`."
+    )
+    return Feature(feature.name, meaning, f"a weight of {scale:g}", -1, 1)
+
+
+ACTION_COLUMNS = Columns(
+    *(_describe_entry(CANDIDATE_COLUMNS[name], scale) for name, scale in RULE_WEIGHTS.items())
+)
+
+_WEIGHED = np.array([CANDIDATE_FEATURES.index(name) for name in RULE_WEIGHTS], np.int64)
+_SCALES = np.array(list(RULE_WEIGHTS.values()))
+_TIE = 1e-9  # scores this close are equal, and the cheapest place then wins
 
 
 @kernel
 def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Floats32) -> None:
-    """Place or defer each class B call. `rows` is room for one turn's candidates."""
+    """Place or defer each class B call on the board, by the rule that `action` gives.
+
+    `km` is the length of a segment, and `rows` is room for the features of one turn's candidates.
+    """
     first_turn(board, turn)
     while turn.cursor.slot != NOWHERE:
         describe_candidates(board, turn, km, rows)
@@ -45,6 +71,7 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
 def _score(board: Board, turn: Turn, rows: Floats32, action: Floats32, choice: int) -> float:
     call, candidate = board.calls[turn.cursor.slot], turn.candidates[choice]
     score = call_cost(board.rules, call, candidate.start, candidate.position) / board.rules.day
-    for entry in range(len(_COLUMNS)):
-        score += min(max(action[entry], -1.0), 1.0) * _UNITS[entry] * rows[choice, _COLUMNS[entry]]
+    for entry in range(len(_WEIGHED)):
+        weight = min(max(action[entry], -1.0), 1.0) * _SCALES[entry]
+        score += weight * rows[choice, _WEIGHED[entry]]
     return score

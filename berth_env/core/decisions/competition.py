@@ -1,0 +1,84 @@
+"""How much quay is wanted in a turn, and how far the calls that want it are in each other's way.
+
+The features of candidates, of rivals and of the turn's status share these quantities.
+"""
+
+from berth_env.core.decisions.turn import CHEAPEST, Turn
+from berth_env.core.jit import inline_kernel
+from berth_env.core.records import NEVER, Ints, Record
+from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.yard import accumulate, mark_stay
+
+
+@inline_kernel
+def find_demand(board: Board, turn: Turn, demand: Ints) -> None:
+    """Write the segments wanted at each time step into `demand`.
+
+    They are those of the placements so far, and those of each rival from its ideal start on.
+    """
+    quay = board.quay
+    demand[:] = 0
+    for placed in range(quay.size[0]):
+        mark_stay(
+            demand, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed]
+        )
+    for rival in turn.rivals[: turn.cursor.rivals]:
+        call = board.calls[rival.slot]
+        mark_stay(demand, rival.ideal, rival.ideal + call.handling, call.length)
+    accumulate(demand)
+
+
+@inline_kernel
+def mean_demand(demand: Ints, start: int, steps: int) -> float:
+    """The mean number of segments wanted over `steps` time steps from `start` on."""
+    total = 0
+    for segments in demand[start : start + steps]:
+        total += segments
+    return total / steps
+
+
+@inline_kernel
+def overlap(start: int, length: int, other_start: int, other_length: int) -> int:
+    """The length that two intervals have in common, in time or along the quay."""
+    return max(min(start + length, other_start + other_length) - max(start, other_start), 0)
+
+
+@inline_kernel
+def shared_area(call: Record, at: Record, other: Record, start: int, position: int) -> int:
+    """The segments × time steps that two calls would both take up.
+
+    The first call has the start and position of `at`, and the other has those that are given.
+    """
+    steps = overlap(at.start, call.handling, start, other.handling)
+    return steps * overlap(at.position, call.length, position, other.length)
+
+
+@inline_kernel
+def clash_area(board: Board, turn: Turn, rank: int, start: int, position: int) -> int:
+    """The area that a rival at this place would share with the other rivals' cheapest places."""
+    call, area = board.calls[turn.rivals[rank].slot], 0
+    for index in range(turn.cursor.rivals):
+        other = turn.rivals[index]
+        if index != rank:
+            area += shared_area(board.calls[other.slot], other, call, start, position)
+    return area
+
+
+@inline_kernel
+def least_cost(board: Board, turn: Turn) -> float:
+    """The cost, in time steps, of the present call's cheapest candidate, which may be to defer."""
+    call, least = board.calls[turn.cursor.slot], float(NEVER)
+    for candidate in turn.candidates[: CHEAPEST + 1]:
+        least = min(least, call_cost(board.rules, call, candidate.start, candidate.position))
+    return least
+
+
+@inline_kernel
+def rival_extra_cost(board: Board, turn: Turn, rank: int) -> float:
+    """What a rival's cheapest place costs, in time steps, above its cost on an empty quay."""
+    rules, rival = board.rules, turn.rivals[rank]
+    call = board.calls[rival.slot]
+    # A deferred rival is released only after the period, but it could have started on arrival.
+    best_start = ideal_start(rules, call, min(rival.release, call.arrival_max))
+    return turn.rival_costs[rank] - time_deviation(rules, call, best_start)
