@@ -41,6 +41,7 @@ __all__ = [
     "run_experiment",
 ]
 
+# Each id, with its module in `envs` and the name that its single and batched classes begin with.
 for _id, _module, _name in (
     ("BerthWeekly-v0", "period", "BerthWeekly"),
     ("BerthDaily-v0", "period", "BerthDaily"),

@@ -1,4 +1,4 @@
-"""What the library raises and warns of when its input is at fault."""
+"""The errors and the warning that the library gives when its input is at fault."""
 
 import difflib
 import importlib.util
@@ -7,11 +7,17 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A config, file, name or action is wrong. The message names the cause."""
+    """A config, file, name or action is wrong. The message names the cause.
+
+    It is a `ValueError`. The `berth` command prints its message and exits with status 2.
+    """
 
 
 class UnexpectedKeywordError(InputError, TypeError):
-    """Also a `TypeError`, by which libraries such as TorchRL tell that a keyword is not taken."""
+    """An environment was given a keyword that it does not take.
+
+    It is also a `TypeError`, because libraries such as TorchRL try a keyword and catch that error.
+    """
 
 
 class FixedAttributeError(InputError, AttributeError):
@@ -23,15 +29,19 @@ class MissingExtraError(InputError):
 
 
 class InputWarning(UserWarning):
-    """The input is usable, but not quite what it seems."""
+    """The input is usable, but the result may not be what was meant.
+
+    For example, a file's calls overlap, or a key was set that has no effect.
+    """
 
 
 def warn(message: str) -> None:
+    """Give the user an `InputWarning`."""
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def require(module: str, extra: str) -> None:
-    """Say how to install an optional package, if it is missing."""
+    """Raise `MissingExtraError`, which names the extra to install, if a module is missing."""
     if importlib.util.find_spec(module) is None:
         raise MissingExtraError(
             f"this needs {module}, from the extra {extra!r}. "
@@ -40,7 +50,13 @@ def require(module: str, extra: str) -> None:
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that a name is unknown, and suggest the nearest one."""
+    """Write the message for an unknown name, with the nearest known name and all the choices.
+
+    Args:
+        kind: What sort of thing was named, such as "policy".
+        name: The name that was given.
+        known: The names that would have been accepted.
+    """
     names = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     nearest = nearest or [other for other in names if other.startswith(name.lower())][:1]

@@ -1,4 +1,4 @@
-"""Steps a second, beside CartPole's."""
+"""Steps per second, measured beside Gymnasium's CartPole so that machines can be compared."""
 
 import time
 from collections.abc import Iterator
@@ -7,12 +7,14 @@ from typing import Any
 
 import gymnasium
 
-_ROUNDS, _STEPS = 7, 20_000
+_ROUNDS = 7  # each figure is the median of this many measurements
+_STEPS = 20_000  # in one measurement of a single environment
+_BATCH_SECONDS = 0.3  # the length of one measurement of a batch
 _UNCERTAIN = "BerthDaily-v0, uncertain-medium"
 
 
 def step_rate() -> Iterator[tuple[str, str]]:
-    """random actions drawn beforehand, through gym.make, resets included"""
+    """Steps per second through gym.make, with resets and with random actions drawn beforehand."""
     envs = {"CartPole-v1": gymnasium.make("CartPole-v1")}
     envs |= {
         name: gymnasium.make(name, config="medium") for name in ("BerthDaily-v0", "BerthWeekly-v0")
@@ -26,7 +28,7 @@ def step_rate() -> Iterator[tuple[str, str]]:
 
 
 def vector_rate() -> Iterator[tuple[str, str]]:
-    """256 native environments, random actions drawn beforehand, resets included"""
+    """Steps per second in native batches of 256, with resets and actions drawn beforehand."""
     keys: dict[str, dict[str, Any]] = {
         "CartPole-v1": {"id": "CartPole-v1"},
         "BerthDaily-v0, one thread": {"id": "BerthDaily-v0", "threads": 1},
@@ -40,7 +42,7 @@ def vector_rate() -> Iterator[tuple[str, str]]:
     }
     rounds = [{name: _vector_rate(env) for name, env in envs.items()} for _ in range(_ROUNDS)]
     yield from _beside_cartpole(rounds)
-    _, one, two, *_ = envs
+    one, two = "BerthDaily-v0, one thread", "BerthDaily-v0, two threads"
     yield "two threads against one", f"{median(rates[two] / rates[one] for rates in rounds):.2f}×"
 
 
@@ -55,7 +57,7 @@ def _vector_rate(env: gymnasium.vector.VectorEnv) -> float:
     actions = [env.action_space.sample() for _ in range(10)]
     env.reset(seed=0)
     began, steps = time.perf_counter(), 0
-    while time.perf_counter() - began < 0.3:
+    while time.perf_counter() - began < _BATCH_SECONDS:
         for action in actions:
             env.step(action)
         steps += len(actions) * env.num_envs

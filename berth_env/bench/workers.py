@@ -1,4 +1,4 @@
-"""What a second worker gains."""
+"""How much faster a sweep is with two worker processes than with one."""
 
 import time
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from berth_env.experiments.sweep import evaluate
 
 
 def two_workers() -> Iterator[tuple[str, str]]:
-    """a sweep of daily tabu over 40 one-week episodes of large, the workers' start included"""
+    """The time of 40 one-week episodes of `large` with daily `tabu`, workers' start included."""
     keys: dict[str, Any] = {"weeks": 1, "terminal_seed": TUNING_POOL}
     seconds, costs = [], []
     for jobs in (1, 2):

@@ -14,14 +14,21 @@ from berth_env.errors import FixedAttributeError
 
 
 class CheckedAttributes:
-    """Refuses an assignment that would have no effect, and keeps `spec` fit for JSON."""
+    """A mixin that checks assignments to an environment or a batch.
+
+    The kernels read the config only when the environment is made, so a later `env.weeks = 2` would
+    do nothing in silence. Assigning a new value to any of `fixed_attributes` therefore raises
+    `FixedAttributeError`. The keywords in Gymnasium's `spec` are converted to plain values, because
+    libraries such as Minari store the spec as JSON.
+    """
 
     fixed_attributes: ClassVar[frozenset[str]] = frozenset(
         [*Config.model_fields, "config", "layout", "period"]
     )
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.fixed_attributes and "_format" in vars(self):  # set last when it is made
+        # `__init__` sets `_format` last, so the object is complete once it has that attribute.
+        if name in self.fixed_attributes and "_format" in vars(self):
             self._refuse_change(name, value)
         if name == "spec" and isinstance(value, EnvSpec):
             value = copy.copy(value)
@@ -39,7 +46,7 @@ class CheckedAttributes:
 
 
 def _storable(key: str, value: Any) -> Any:
-    """A keyword in a form that JSON can hold and that the environment takes again."""
+    """Convert a keyword's value to a form that JSON can hold and `gym.make` takes again."""
     if isinstance(value, Config):
         return value.model_dump(mode="json", exclude_defaults=True)
     if isinstance(value, Enum | np.generic) or key in (*Config.model_fields, "config"):

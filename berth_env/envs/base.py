@@ -1,4 +1,9 @@
-"""What the environments share: the config, seeding, the schedule and rendering."""
+"""What the environments share: the config, seeding, the schedule and rendering.
+
+An environment is a thin shell around compiled kernels in `core/stepping`. It checks its input,
+hands the kernel three empty arrays to write the observation into, and gives their parts names.
+A step takes only microseconds, so `step` and `reset` avoid every Python call that they can.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -23,14 +28,41 @@ from berth_env.episodes.schedule_reader import read_schedule
 from berth_env.episodes.simulation import Simulation
 from berth_env.errors import InputError, UnexpectedKeywordError, unknown
 
-Arrays: TypeAlias = tuple[Floats32, Floats32, Floats32]
+Arrays: TypeAlias = tuple[Floats32, Floats32, Floats32]  # an observation, as a kernel writes it
+
+_NOTHING_TO_REPORT = (0.0, 0.0, 0.0, 0.0)
 
 
 class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
-    """Repair a terminal's template as disruptions become known.
+    """The base class of the environments, in which a terminal's plan is repaired as delays occur.
 
-    `config` is a preset's name, a path or a `Config`; any config key may also be a keyword.
-    Without `prebuild`, each terminal is built when a seed first picks it, not now.
+    Make an environment with `gymnasium.make`, and reach the members below through `env.unwrapped`.
+    One config and one seed give the same episode in every environment.
+
+    `reset` and `step` both return an `info` dict with these keys. After `reset`, the costs are 0.
+
+    - `cost`: what the step cost, in time steps. The reward is minus this. It counts the calls that
+      the step committed or, where plans are executed, the calls that ended during the step.
+    - `time_deviation` and `position_deviation`: the two parts of `cost`, which add up to it.
+    - `unavoidable_cost`: what the same calls would have cost on an empty quay with an endless yard.
+    - `yard_overflow_teu_h`: the yard's load above its capacity during the step, in TEU times hours.
+      It is not part of the cost.
+    - `seed` and `terminal`: the episode's seed, and the number of its terminal in the pool.
+
+    Args:
+        config: The name of a preset, the path of a TOML file, a `Config`, or a dict of config keys.
+        render_mode: With "rgb_array", `render` draws the schedule. With None, it does nothing.
+        prebuild: Whether to generate the pool's terminals now, which keeps `reset` fast. Otherwise
+            each is generated when a seed first picks it, as are the later ones of a large pool.
+        **keys: Config keys to change, such as `weeks=2`.
+
+    Attributes:
+        config: The `Config` in use. It cannot be changed once the environment is made.
+        layout: The `Layout`, which reads observations and writes actions for a planner.
+        period: "weekly" or "daily", which is how often the plan is made again.
+
+    Raises:
+        InputError: If a keyword is unknown, or the config or a file that it names is wrong.
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
@@ -42,8 +74,8 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
     }
     period: str
     array_shapes: tuple[tuple[int, ...], ...]  # of the three arrays that kernels write
-    kernel_state: Any
-    _begin: Callable[..., int]
+    kernel_state: Any  # all that the kernels keep between steps; it is or holds `_state`
+    _begin: Callable[..., int]  # the kernel that begins an episode and returns the next seed
 
     def __init__(
         self,
@@ -57,11 +89,11 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         if render_mode not in (None, *modes):
             raise InputError(unknown("render_mode", str(render_mode), modes))
         known = Config.model_fields
-        if strange := [key for key in keys if key not in known]:
+        if unexpected := [key for key in keys if key not in known]:
             raise UnexpectedKeywordError(
                 "\n".join(
                     f"unexpected keyword argument {key!r}: {unknown('key', key, known)}"
-                    for key in strange
+                    for key in unexpected
                 )
             )
         self.render_mode = render_mode
@@ -80,6 +112,7 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         self._format = PICKLE_FORMAT
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle or finish a copy. An early release's episode is moved into new arrays."""
         has_same_shapes = check_format(state) >= SAME_SHAPES_SINCE
         vars(self).update(state)
         if has_same_shapes:
@@ -95,7 +128,10 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
                 carry_over(state["kernel_state"], self.kernel_state, terminal)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """As Gymnasium's, but a config key is refused here and not left on a wrapper unused."""
+        """Set an attribute as Gymnasium does, but refuse a change to a config key.
+
+        Gymnasium would otherwise leave the key on the outermost wrapper, where it has no effect.
+        """
         return super().set_wrapper_attr(name, value, force=force or name in self.fixed_attributes)
 
     def _take_state(self, kernel_state: Any) -> None:
@@ -108,16 +144,26 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
 
     @abstractmethod
     def as_observation(self, first: Floats32, second: Floats32, third: Floats32) -> Any:
-        """Name the parts of the arrays that kernels write, for one episode or a batch."""
+        """Turn the three arrays that a kernel wrote into the observation of an episode or batch."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Begin the episode of a seed. Without one, the last episode's seed gives the next.
+        """Begin an episode.
 
-        `options={"terminal": n}` plays it on that terminal of the pool.
+        Args:
+            seed: A whole number from 0 up, which determines the whole episode. It picks terminal
+                `seed % terminals` of the pool and draws the disruptions. Without a seed, one is
+                derived from the previous episode's, or drawn at random for the first episode.
+            options: `{"terminal": n}` plays the seed on terminal `n` of the pool instead.
+
+        Returns:
+            The first observation, and the `info` dict.
+
+        Raises:
+            InputError: If the seed or an option is not valid.
         """
-        wanted = check_options(options, ["terminal"]).get("terminal") if options else None
+        asked_for = check_options(options, ["terminal"]).get("terminal") if options else None
         if seed is not None:
             own_seed = episode_seed(seed)
         elif self._next_seed is not None:
@@ -125,31 +171,63 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         else:
             own_seed = int(self.np_random.integers(SEEDS))
         source = self.simulation.source
-        index = pick_terminal(wanted, own_seed, len(source))
+        index = pick_terminal(asked_for, own_seed, len(source))
         terminal = source[index]
         if seed is not None:
             super().reset(seed=int(seed))
 
         arrays = self._new_arrays()
-        own = vars(self)  # quicker than `__setattr__`, and one update cannot be interrupted
-        own.update(_seed=None, _running=False)
+        # Updating the dict is quicker than `__setattr__`, and Ctrl-C cannot split one update.
+        attributes = vars(self)
+        attributes.update(_seed=None, _running=False)
         next_seed = self._begin(self.kernel_state, terminal.rows, own_seed, *arrays)
-        own.update(_seed=own_seed, _terminal=index, _next_seed=next_seed, _running=True)
-        observation, _, _, _, info = self._transition(arrays, RUNNING, (0.0, 0.0, 0.0, 0.0))
+        attributes.update(_seed=own_seed, _terminal=index, _next_seed=next_seed, _running=True)
+        observation, _, _, _, info = self._transition(arrays, RUNNING, _NOTHING_TO_REPORT)
         return observation, info
 
     def schedule(self) -> Schedule:
-        """The calls committed so far, and the template of the rest."""
+        """Describe the episode so far, in hours and metres. Nothing that is still hidden is shown.
+
+        Returns:
+            The calls that have been served, and the template of those that have not.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If no episode has been begun.
+        """
         self._episode_seed()
         terminal = self.simulation.source[self._terminal]
         return read_schedule(self._state.episode, terminal.vessels, self.layout, terminal.origin)
 
     def reveal_future(self) -> Future:
-        """The one door to the hidden truth. A policy that uses it must set `sees_future`."""
+        """Give access to the true arrivals and handling times, which observations hide.
+
+        This is meant for reference policies such as `hindsight`. A policy that calls it must set
+        `sees_future = True`, so that result tables mark it.
+
+        Returns:
+            A private copy of the episode as it stands.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If no episode has been begun.
+        """
         return Future(self._state, self.layout, self._episode_seed(), self._terminal)
 
     def resampled(self, seed: int | None = None) -> Self:
-        """A copy to simulate on, whose hidden future is drawn afresh from present knowledge."""
+        """Copy the environment for simulating ahead, without giving the true future away.
+
+        The copy agrees with everything that a planner knows now. All that is still hidden is drawn
+        again from the config's disruptions. A `deepcopy` would hold the true future instead.
+
+        Args:
+            seed: The seed of the new draws. By default they differ each time.
+
+        Returns:
+            An independent environment at the same point of the episode.
+
+        Raises:
+            InputError: If the seed is not a whole number from 0 up.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         rng = np.random.default_rng(None if seed is None else check_seed(seed))
         self._check_running()
         twin = copy.deepcopy(self)
@@ -160,6 +238,11 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         return twin
 
     def render(self) -> Any:
+        """Draw the schedule so far as a chart.
+
+        Returns:
+            An RGB image of shape (height, width, 3), or None if there is no `render_mode`.
+        """
         if self.render_mode is None:
             return None
         from berth_env.plotting.chart import chart_pixels
@@ -186,13 +269,17 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
     def _transition(
         self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
     ) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Turn a kernel's results into the five values that `step` returns."""
         if outcome != RUNNING:
             self._running = False
         info = step_info(report, self._step_h, self._seed, self._terminal)
-        return self.as_observation(*arrays), 0.0 - info["cost"], not self._running, False, info
+        reward = 0.0 - info["cost"]  # a plain minus would turn a cost of 0 into -0.0
+        return self.as_observation(*arrays), reward, not self._running, False, info
 
 
 class AnyPeriodEnv(BerthEnv):
+    """An environment whose period is an argument, and not part of its id."""
+
     def __init__(
         self,
         config: ConfigLike = "medium",
@@ -205,7 +292,17 @@ class AnyPeriodEnv(BerthEnv):
 
 
 def step_info(report: Any, step_h: float, seed: Any = 0, terminal: Any = 0) -> dict[str, Any]:
-    """`reset` gives the same keys as `step`, since recorders stack them."""
+    """Make the `info` dict of a step, for one episode or for a batch.
+
+    `reset` gives the same keys as `step`, because recorders such as Minari's stack them.
+
+    Args:
+        report: The time deviation, position deviation and unavoidable cost in time steps, and the
+            yard's overflow in TEU times time steps, as `by_period.report` gives them.
+        step_h: The length of a time step in hours.
+        seed: The episode's seed.
+        terminal: The number of the episode's terminal.
+    """
     time, position, unavoidable, overflow = report
     return {
         "seed": seed,

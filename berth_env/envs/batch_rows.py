@@ -1,4 +1,8 @@
-"""Rows of a batch's observations and infos, in the form that Gymnasium's vector API has them."""
+"""Helpers for a batch's observations and infos, in which each episode has one row.
+
+An observation is an array or a dict of arrays. In Gymnasium's vector API, each key of an info also
+has a mask under "_key", which says in which rows the value is present.
+"""
 
 from typing import Any
 
@@ -9,12 +13,14 @@ from berth_env.core.records import Ints
 
 
 def copy_row(observations: Any, index: int) -> Any:
+    """Return one episode's observation, sharing no memory with the batch's."""
     if isinstance(observations, dict):
         return {key: rows[index].copy() for key, rows in observations.items()}
     return observations[index].copy()
 
 
 def take_rows(target: Any, source: Any, rows: Ints) -> None:
+    """Overwrite some rows of `target` with the same rows of `source`."""
     if isinstance(target, dict):
         for key, values in target.items():
             values[rows] = source[key][rows]
@@ -23,10 +29,13 @@ def take_rows(target: Any, source: Any, rows: Ints) -> None:
 
 
 def with_masks(info: dict[str, Any], present: Any) -> dict[str, Any]:
+    """Add a mask for each key of an info. `present` is one boolean, or one for each row."""
     masks = np.empty((len(info), len(next(iter(info.values())))), bool)
     masks[:] = present
     return info | {"_" + key: masks[row] for row, key in enumerate(info)}
 
 
 def only_rows(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
+    """Keep an info's values in the rows that are present, zero the others, and add the masks."""
+    # Transposed, so that the mask also lines up with values that have a second axis.
     return with_masks({key: (rows.T * present).T for key, rows in info.items()}, present)

@@ -18,6 +18,8 @@ _step = without_dispatch(by_period.checked_step)
 
 
 class PeriodEnv(BerthEnv):
+    """The weekly and daily environments, in which one action is the plan for a whole period."""
+
     _begin = staticmethod(without_dispatch(by_period.reset))
 
     def _set_up(self) -> None:
@@ -32,18 +34,35 @@ class PeriodEnv(BerthEnv):
         )
         self._action_shape = layout.action_space().shape
         self._keys = (*layout.call_keys, *LOAD_KEYS, "status")
-        self._rows = itemgetter(*range(len(layout.call_keys)))  # three times as fast as iterating
+        # Splits the array of calls into its rows, three times as fast as iterating over it.
+        self._rows = itemgetter(*range(len(layout.call_keys)))
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Carry out the plan for one period, and move on to the next decision point.
+
+        Args:
+            action: A priority, a wait and a quay shift for each class B slot, one slot after
+                another. Each is from -1 to 1, and is clipped to that range. All zeros follows the
+                template as closely as possible. `Layout.write_action` makes an action from a plan.
+
+        Returns:
+            The observation, the reward (minus the step's cost, in time steps), whether the episode
+            has ended, False for truncation, and the `info` dict that `BerthEnv` describes.
+
+        Raises:
+            InputError: If the action has the wrong shape or is not finite. Nothing is changed.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         self._check_running()
         action = as_action(action, self._action_shape)
         arrays = self._new_arrays()
         outcome, report = _step(self._state, action, *arrays)
         if outcome == by_period.BAD_ACTION:
-            check_finite(action)
+            check_finite(action)  # raises, and names the entry
         return self._transition(arrays, outcome, report)
 
     def as_observation(self, calls: Floats32, loads: Floats32, status: Floats32) -> Observation:
+        """Give each row of the kernel's arrays its key. In a batch, episodes are the first axis."""
         if status.ndim > 1:
             calls, loads = calls.swapaxes(0, 1), loads.swapaxes(0, 1)
         rows = (*self._rows(calls), loads[0], loads[1], loads[2], status)
@@ -51,15 +70,30 @@ class PeriodEnv(BerthEnv):
 
 
 class BerthWeeklyEnv(PeriodEnv):
+    """`BerthWeekly-v0`: one step plans the calls of a whole week.
+
+    The observation is a dict of arrays that describe the known calls and the load on the quay and
+    the yard. The arguments and the other methods are those of `BerthEnv`.
+    """
+
     period = "weekly"
 
 
 class BerthDailyEnv(PeriodEnv):
+    """`BerthDaily-v0`: one step plans the calls of one day, as in the source paper.
+
+    Apart from the period, it is the same as `BerthWeeklyEnv`.
+    """
+
     period = "daily"
 
 
 def as_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats32:
-    """Return the action as kernels take it. One that already is so may still hold NaN."""
+    """Convert an action to the contiguous float32 array that kernels take, or raise `InputError`.
+
+    An action that already has that form is returned unchecked, for speed. It may hold NaN, so the
+    caller or its kernel must look for that.
+    """
     if (
         type(action) is np.ndarray
         and action.dtype == np.float32
@@ -78,6 +112,7 @@ def as_action(action: ArrayLike, shape: tuple[int, ...]) -> Floats32:
 
 
 def check_finite(action: np.ndarray) -> None:
+    """Raise an `InputError` that names the first entry that is NaN or infinite, if any is."""
     finite = np.isfinite(action)
     if not finite.all():
         index = np.argwhere(~finite)[0]

@@ -1,4 +1,9 @@
-"""The environment whose step is one call's placement or deferral."""
+"""The environments whose step is one call's placement or deferral.
+
+The calls of a period take turns. In its turn, a call is offered a list of candidates, each of which
+is a start and a position. The observation describes those candidates and the call's rivals, which
+are the other calls that compete for the quay. `core/decisions/turn.py` makes both lists.
+"""
 
 import math
 from typing import Any, TypeAlias
@@ -22,7 +27,8 @@ from berth_env.errors import InputError
 
 Shapes: TypeAlias = dict[str, tuple[int, ...]]
 
-# By the version of the features: 1 in BerthPlacement-v0, and 2 in BerthPlacement-v1.
+# The shapes of an observation's arrays before they are flattened, for each version of the features.
+# BerthPlacement-v0 has version 1, and BerthPlacement-v1 has version 2.
 VERSIONS: dict[int, Shapes] = {
     source.FEATURES_VERSION: {
         "candidates": (CANDIDATES, len(source.CANDIDATE_FEATURES)),
@@ -33,30 +39,43 @@ VERSIONS: dict[int, Shapes] = {
 }
 SHAPES = VERSIONS[1]
 
-# The versions' states have different types, so each needs its own way into the kernels.
+# `without_dispatch` serves one set of argument types, and the versions' states differ in type.
 _RESETS = {version: without_dispatch(by_turn.reset) for version in VERSIONS}
 _STEPS = {version: without_dispatch(by_turn.reported_step) for version in VERSIONS}
 
 
 def placement_space(version: int = 1) -> spaces.Dict:
+    """Make the observation space for a version of the features. Each array in it is flat."""
     shapes = VERSIONS[version].items()
     return spaces.Dict({key: spaces.Box(-LIMIT, LIMIT, (np.prod(shape),)) for key, shape in shapes})
 
 
 def version_of(candidates: Any) -> int | None:
-    """The version of the features, from an observation's candidates or their space."""
+    """Tell the version of the features from the size of `candidates` or its space, else None."""
     sizes = {(math.prod(shapes["candidates"]),): version for version, shapes in VERSIONS.items()}
     return sizes.get(np.shape(candidates)[-1:])
 
 
 def assessment_for(board: Board, layout: Layout, version: int) -> Assessment | None:
+    """Make the working arrays for costing completions, which only version 2 of the features has."""
     if version == 1:
         return None
     return new_assessment(board, layout.prior, most_revisions(layout.config))
 
 
 class BerthPlacementEnv(AnyPeriodEnv):
-    """The same episodes, one call at a time. Its spaces are the same for every config."""
+    """`BerthPlacement-v0`: one step places or defers one call.
+
+    The calls of a period take turns, and the action picks one of up to 32 candidates, each a start
+    and a position. The observation holds the features of the candidates, of the call's rivals and
+    of the turn as a whole. The spaces are the same for every config.
+
+    Args:
+        config: The name of a preset, the path of a TOML file or a `Config`.
+        render_mode: "rgb_array" or None, as in `BerthEnv`.
+        period: "weekly" or "daily", which is how often the plan is made again.
+        **keys: Config keys to change, and `prebuild`, as in `BerthEnv`.
+    """
 
     features_version = 1
 
@@ -65,15 +84,30 @@ class BerthPlacementEnv(AnyPeriodEnv):
         self.observation_space = placement_space(version)
         self.action_space = spaces.Discrete(CANDIDATES)
         self.array_shapes = tuple(VERSIONS[version].values())
-        turn, km = new_turn(board, version > 1), self.layout.segment_km
-        more = assessment_for(board, self.layout, version)
-        self.kernel_state = by_turn.TurnState(self._state, turn, km, more)
+        turn = new_turn(board, exempt_last=version > 1)
+        assessment = assessment_for(board, self.layout, version)
+        self.kernel_state = by_turn.TurnState(self._state, turn, self.layout.segment_km, assessment)
 
     def _begin(self, *arguments: Any) -> int:
         return _RESETS[self.features_version](*arguments)
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """A masked action counts as action 1, the cheapest placement."""
+        """Place or defer the call whose turn it is. After the period's last turn, time moves on.
+
+        Args:
+            action: The number of a candidate, from 0 to 31. Action 0 defers the call to the next
+                decision point, and action 1 is its cheapest place. An action that `action_masks`
+                rules out counts as action 1.
+
+        Returns:
+            The observation, the reward (minus the step's cost, in time steps), whether the episode
+            has ended, False for truncation, and the `info` dict that `BerthEnv` describes. Here
+            `info` also has `action_mask`, in the form that `action_space.sample` takes.
+
+        Raises:
+            InputError: If the action is not a whole number in that range. Nothing is changed.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         self._check_running()
         choice = as_choice(action)
         arrays = self._new_arrays()
@@ -81,19 +115,25 @@ class BerthPlacementEnv(AnyPeriodEnv):
         return self._transition(arrays, outcome, report)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Which actions are candidates. Action 0, which defers the call, always is."""
+        """Say which actions stand for a candidate in this turn, as sb3-contrib's masking expects.
+
+        Returns:
+            A boolean for each of the 32 actions. Action 0, which defers the call, is always True.
+        """
         return np.arange(CANDIDATES) < max(self.kernel_state.turn.cursor["candidates"], 1)
 
     def _transition(
         self, arrays: Arrays, outcome: int, report: tuple[float, float, float, float]
     ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         transition = super()._transition(arrays, outcome, report)
-        transition[-1]["action_mask"] = arrays[0][:, 0].astype(np.int8)  # as `sample` takes it
+        # A candidate's first feature is `valid`, and `Discrete.sample` takes a mask of int8.
+        transition[-1]["action_mask"] = arrays[0][:, 0].astype(np.int8)
         return transition
 
     def as_observation(
         self, candidates: Floats32, rivals: Floats32, status: Floats32
     ) -> Observation:
+        """Flatten the tables of candidates and rivals, keeping a batch's first axis."""
         flat = (*status.shape[:-1], -1)
         return {
             "candidates": candidates.reshape(flat),
@@ -103,18 +143,26 @@ class BerthPlacementEnv(AnyPeriodEnv):
 
 
 class BerthPlacementV1Env(BerthPlacementEnv):
-    """The same turns and candidates, whose features also say what greedy completions cost."""
+    """`BerthPlacement-v1`: the same turns and candidates as in `v0`, with more features.
+
+    The added features say what the rivals would cost if they were placed greedily after each
+    candidate. A call that the yard can no longer hold back is also committed last in its period,
+    so that its containers do not delay the period's other calls. The arguments and methods are
+    those of `BerthPlacementEnv`.
+    """
 
     features_version = completion_features.FEATURES_VERSION
 
 
 def as_choice(action: ArrayLike) -> int:
+    """Convert one action to the number of a candidate, or raise `InputError`."""
     if type(action) is int and 0 <= action < CANDIDATES:
         return action
     return int(as_choices(action, ()))
 
 
 def as_choices(action: ArrayLike, shape: tuple[int, ...]) -> Ints:
+    """Convert actions of the given shape to the numbers of candidates, or raise `InputError`."""
     choices = np.asarray(action)
     if choices.shape != shape:
         raise InputError(f"the action has shape {choices.shape}, but should have shape {shape}")

@@ -1,4 +1,8 @@
-"""The environment whose action is the weights of a dispatching rule."""
+"""The environment whose action is the weights of a dispatching rule.
+
+The rule is in `core/decisions/rule.py`. The observation is the overview, a short summary of the
+board that `core/decisions/overview.py` writes.
+"""
 
 from typing import Any
 
@@ -23,41 +27,74 @@ from berth_env.envs.base import AnyPeriodEnv
 from berth_env.envs.period import as_action, check_finite
 from berth_env.envs.placement import SHAPES
 
+# The overview's three arrays: a row for each of classes A, B and C, the resources and the setting.
 OVERVIEW_SHAPES = (3, len(CLASS_ENTRIES)), (len(RESOURCE_ENTRIES),), (len(SETTING_ENTRIES),)
 
 _step = without_dispatch(by_rule.checked_step)
 
 
 def overview_space() -> spaces.Box:
+    """Make the observation space of `BerthRule-v0`."""
     return spaces.Box(0, LIMIT, (len(OVERVIEW_ENTRIES),))
 
 
 def rule_space() -> spaces.Box:
+    """Make the action space of `BerthRule-v0`, with an entry for each of the rule's weights."""
     return spaces.Box(-1, 1, (len(RULE_WEIGHTS),))
 
 
 def join_overview(classes: Floats32, resources: Floats32, setting: Floats32) -> Floats32:
+    """Join the overview's three arrays into one flat observation, keeping a batch's first axis."""
     return np.concatenate([classes.reshape(*setting.shape[:-1], -1), resources, setting], axis=-1)
 
 
 class BerthRuleEnv(AnyPeriodEnv):
-    """One step for each decision point, with small flat spaces that every config shares."""
+    """`BerthRule-v0`: one step sets the weights of a dispatching rule, which plans one period.
+
+    The observation and the action are small flat boxes that are the same for every config, so
+    ordinary algorithms such as PPO and SAC need no special network.
+
+    Args:
+        config: The name of a preset, the path of a TOML file or a `Config`.
+        render_mode: "rgb_array" or None, as in `BerthEnv`.
+        period: "weekly" or "daily", which is how often the plan is made again.
+        **keys: Config keys to change, and `prebuild`, as in `BerthEnv`.
+    """
 
     array_shapes = OVERVIEW_SHAPES
     _begin = staticmethod(without_dispatch(by_rule.reset))
 
     def _set_up(self) -> None:
         self.observation_space, self.action_space = overview_space(), rule_space()
-        turn, rows = new_turn(self._state.board), np.zeros(SHAPES["candidates"], np.float32)
-        self.kernel_state = by_rule.RuleState(self._state, turn, self.layout.segment_km, rows)
+        turn = new_turn(self._state.board)
+        features = np.zeros(SHAPES["candidates"], np.float32)  # room for one turn's candidates
+        self.kernel_state = by_rule.RuleState(self._state, turn, self.layout.segment_km, features)
 
     def step(self, action: ArrayLike) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Plan one period with the rule, and move on to the next decision point.
+
+        The calls take turns. Each takes the candidate with the lowest score, which is its cost in
+        days plus a weighted sum of some of its features.
+
+        Args:
+            action: The rule's 8 weights. Each is from -1 to 1, and is clipped to that range. With
+                all zeros, each call takes its cheapest place.
+
+        Returns:
+            The observation, the reward (minus the step's cost, in time steps), whether the episode
+            has ended, False for truncation, and the `info` dict that `BerthEnv` describes.
+
+        Raises:
+            InputError: If the action has the wrong shape or is not finite. Nothing is changed.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         self._check_running()
         action, arrays = as_action(action, (len(RULE_WEIGHTS),)), self._new_arrays()
         outcome, report = _step(self.kernel_state, action, *arrays)
         if outcome == BAD_ACTION:
-            check_finite(action)
+            check_finite(action)  # raises, and names the entry
         return self._transition(arrays, outcome, report)
 
     def as_observation(self, classes: Floats32, resources: Floats32, setting: Floats32) -> Floats32:
+        """Join the kernel's three arrays into the one flat array that the space describes."""
         return join_overview(classes, resources, setting)

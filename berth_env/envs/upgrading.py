@@ -1,4 +1,9 @@
-"""An episode that an earlier release pickled, moved into this release's records."""
+"""Opening environments that an earlier release pickled.
+
+A pickle holds the kernels' arrays of records as they were then. In format 1, from release 0.1.0,
+those records had other fields. The environment is then built afresh, and the running episode is
+copied into it field by field.
+"""
 
 from typing import Any
 
@@ -17,7 +22,7 @@ SAME_SHAPES_SINCE = 2  # later formats differ from this one only in the names of
 
 
 def check_format(state: dict[str, Any]) -> int:
-    """Return the format of a pickled environment or batch, unless this release cannot read it."""
+    """Return the format of a pickled environment or batch. A later one raises `InputError`."""
     version = state.get("_format", 1)
     if version not in range(1, PICKLE_FORMAT + 1):
         raise InputError(
@@ -28,8 +33,16 @@ def check_format(state: dict[str, Any]) -> int:
 
 
 def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
-    """Fill a kernel state from an old one. What planners see is worked out again."""
-    if hasattr(new, "turn"):
+    """Copy a running episode from a kernel state of format 1 into a fresh one.
+
+    The episode's truth is copied. The board is then worked out from the truth again.
+
+    Args:
+        old: The kernel state from the pickle.
+        new: A kernel state of the same kind of environment, which is filled in place.
+        terminal: The terminal on which the episode is played.
+    """
+    if hasattr(new, "turn"):  # a placement environment, which may be in the middle of a period
         for source, target in zip(old.turn, new.turn, strict=False):
             _copy(source, target)
         old, new = old.state, new.state
@@ -40,24 +53,32 @@ def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
     add_next_week(episode, terminal.next_week)
     calls = episode.calls[:count]
     rules = new.board.rules
-    if "heard" not in old.episode.calls.dtype.names:  # the ranges of class C are narrowed already
+    # "heard" is the former name of `forecasts_given`. In a pickle without it, the calls up to
+    # class C have had a forecast, and their ranges of arrival are narrowed already.
+    if "heard" not in old.episode.calls.dtype.names:
         calls["forecasts_given"] = (
             calls["arrival"] < progress["now"] + rules.period + rules.lookahead
         )
         calls["arrival_min"] = np.where(calls["forecasts_given"], calls["arrival_min"], -NEVER)
     is_served = np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["start"] != NEVER)
-    own = calls[is_served & (calls["carried_over"] == 0)]
-    progress["unavoidable_cost"] = sum(unavoidable_cost(rules, call) for call in own)
+    charged = calls[is_served & (calls["carried_over"] == 0)]
+    progress["unavoidable_cost"] = sum(unavoidable_cost(rules, call) for call in charged)
 
-    # The calls placed since the decision point keep their slots.
+    # The calls placed since the decision point must keep their slots. So fill the board as it was
+    # before they were placed, and then place them again.
     starts = calls["start"].copy()
     calls["start"][is_served & (starts >= progress["now"])] = NEVER
     fill_board(episode, new.class_lists, new.board)
-    calls["start"], quay = starts, old.board.quay
+    calls["start"] = starts
+    quay = old.board.quay
     for placed in range(new.board.quay.size[0], quay.size[0]):
         place(new.board, quay.owner[placed], quay.start[placed], quay.low[placed])
 
 
 def _copy(source: Any, target: Any) -> None:
-    for field in source.dtype.names or (...,):
-        target[field] = source[field]
+    """Copy an array. Records go by field name, since the target may have more fields."""
+    if source.dtype.names:
+        for field in source.dtype.names:
+            target[field] = source[field]
+    else:
+        target[...] = source

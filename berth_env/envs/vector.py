@@ -1,6 +1,11 @@
-"""Native vector environments: one compiled step for the whole batch."""
+"""The native vector environments, which step a whole batch of episodes in one compiled call.
 
-from collections.abc import Callable, Sequence
+The batch stacks each array of a single environment's state, so that every episode has a row. A
+`reset` or `step` gives each row a command (step, reset, observe or skip), and the threads work
+through the rows in `core/stepping/batch.py`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
 
@@ -31,26 +36,37 @@ from berth_env.episodes.schedule import Schedule
 from berth_env.episodes.schedule_reader import read_schedule
 from berth_env.errors import InputError
 
-_EPISODES_A_THREAD = 16  # with fewer, waking a thread costs more than it saves
+_EPISODES_PER_THREAD = 16  # with fewer, waking a thread costs more than it saves
 
 
 class BerthVectorEnv(CheckedAttributes, VectorEnv):
-    """A batch whose results equal those of single environments, seed for seed.
+    """A batch of episodes whose results equal those of single environments, seed for seed.
 
-    If a `step` or `reset` is interrupted, as by Ctrl-C, the batch asks for a full reset.
+    Make one with `gymnasium.make_vec(id, num_envs, vectorization_mode="vector_entry_point")`. Each
+    episode has a row in the observations, actions, rewards and infos. If a `step` or `reset` is
+    interrupted, as by Ctrl-C, the whole batch must be reset before it is used again.
 
     Args:
         num_envs: The number of episodes that are played side by side.
-        threads: How many threads share a step. By default, the cores that are available.
+        threads: How many threads share a step. By default there is one for every 16 episodes, up
+            to the number of cores that are available.
         autoreset_mode: When a finished episode is replaced by the next, as in Gymnasium.
         max_episode_steps: The number of steps after which an episode is truncated, if any.
-        keys: The keywords of the single environment.
+        **keys: The arguments of the single environment, such as `config` and config keys.
+
+    Attributes:
+        config: The `Config` that all the episodes share.
+        layout: The `Layout` of one episode.
+        threads: The number of threads, which may be changed between steps.
+
+    Raises:
+        InputError: If a count is not a whole number from 1 up, or the config is wrong.
     """
 
-    single: ClassVar[type[BerthEnv]]
+    single: ClassVar[type[BerthEnv]]  # the environment that each row plays
     fixed_attributes = CheckedAttributes.fixed_attributes | {"num_envs", "max_episode_steps"}
     max_episode_steps: int | None = None
-    _is_whole = True  # False from the start of a step's work to its end
+    _is_whole = True  # False while a step or reset is under way, and after an interrupted one
 
     def __init__(
         self,
@@ -67,7 +83,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         self._env = env = self.single(**keys)
         self.num_envs, self.config, self.layout = num_envs, env.config, env.layout
         if threads is None:
-            threads = min(available_cores(), max(num_envs // _EPISODES_A_THREAD, 1))
+            threads = min(available_cores(), max(num_envs // _EPISODES_PER_THREAD, 1))
         self.threads = threads
         self.metadata = {**env.metadata, "autoreset_mode": self._mode}
         self.render_mode = env.render_mode
@@ -84,21 +100,28 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
+        """When a finished episode is replaced by the next, as was chosen for this batch."""
         return self._mode
 
     def _set_up(self) -> None:
         env, count = self._env, self.num_envs
         self._states = map_arrays(env.kernel_state, lambda array: np.stack([array] * count))
-        self._seeds, self._terminals = np.full(count, -1, np.int64), np.zeros(count, np.int64)
-        self._finished, self._elapsed = np.zeros(count, bool), np.zeros(count, np.int64)
-        self._last: dict[int, tuple[Any, int]] = {}  # by row: its last episode and terminal
+        self._seeds = np.full(count, -1, np.int64)  # -1 until a row's first reset
+        self._terminals = np.zeros(count, np.int64)
+        self._finished = np.zeros(count, bool)
+        self._elapsed = np.zeros(count, np.int64)  # steps, counted only for `max_episode_steps`
+        # For `finished_schedule`, by row: ((stacked episodes, its index among them), its terminal).
+        self._last: dict[int, tuple[Any, int]] = {}
         self._no_actions = self._as_actions(np.zeros(self.action_space.shape or (), np.int64))
+        # The calls of the terminals used so far lie end to end in the first `_rows` rows of
+        # `_templates`. `_spans` says where each terminal's calls begin and end, or is 0 until then.
         self._templates, self._rows = np.zeros(0, CALL), 0
         self._spans = np.zeros((len(env.simulation.source), 2), np.int64)
         self._terminals_missing = len(self._spans)
         self._is_whole = True
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle or finish a copy. An early release's episodes are moved into new arrays."""
         has_same_shapes = check_format(state) >= SAME_SHAPES_SINCE
         vars(self).update({"_elapsed": np.zeros(state["num_envs"], np.int64)} | state)
         if not has_same_shapes:
@@ -109,8 +132,8 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
                 old, new = (_row(states, index) for states in (state["_states"], self._states))
                 carry_over(old, new, self._env.simulation.source[self._terminals[index]])
         self._format = PICKLE_FORMAT
-        for row, ((episodes, place), terminal) in self._last.items():
-            self._last[row] = (after_unpickling(episodes), place), terminal
+        for row, ((episodes, rank), terminal) in self._last.items():
+            self._last[row] = (after_unpickling(episodes), rank), terminal
         for name, value in list(vars(self).items()):
             if name == "_states" or isinstance(value, np.ndarray):
                 setattr(self, name, after_unpickling(value))
@@ -121,44 +144,67 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """A single seed gives the episodes seed, seed + 1, and so on.
+        """Begin a new episode in every row, or in some of them.
 
-        The options are Gymnasium's `reset_mask`, and `terminal`: one for all, or one for each.
+        Args:
+            seed: One seed, which gives the rows the episodes `seed`, `seed + 1` and so on, or a
+                list with a seed or None for each row. A row without a seed derives one from its
+                previous episode's, or draws one at random for its first episode.
+            options: "reset_mask" is an array of booleans that says which rows to reset, as in
+                Gymnasium. "terminal" is the number of a terminal in the pool, or one for each row.
+
+        Returns:
+            The observations of all rows, and the infos of the rows that were reset.
+
+        Raises:
+            InputError: If a seed or an option is not valid.
+            gymnasium.error.ResetNeeded: If the mask leaves out a row that has no episode.
         """
-        count, given = self.num_envs, check_options(options, ["reset_mask", "terminal"])
-        chosen = np.array(given.get("reset_mask", np.ones(count, bool)))
-        if chosen.dtype != bool or chosen.shape != (count,):
-            raise InputError(f"reset_mask should be {count} booleans")
-        if not chosen.all():
-            self._check_whole()
-        if (self._seeds[~chosen] < 0).any():
-            raise gymnasium.error.ResetNeeded("the first reset() must reset every episode")
+        options = check_options(options, ["reset_mask", "terminal"])
+        chosen = self._rows_to_reset(options)
         if seed is not None and not np.iterable(seed):
-            seed = [check_seed(seed) + index for index in range(count)]
-        wanted = self._for_each("seed", seed)
-        own = [None if one is None else episode_seed(one) for one in wanted]
-        terminals = self._for_each("terminal", given.get("terminal"))
-        for terminal in terminals:
+            seed = [check_seed(seed) + index for index in range(self.num_envs)]
+        given_seeds = self._for_each("seed", seed)
+        episode_seeds = [None if one is None else episode_seed(one) for one in given_seeds]
+        terminals = self._for_each("terminal", options.get("terminal"))
+        for terminal in terminals:  # refuse a wrong one before anything has changed
             pick_terminal(terminal, 0, len(self._spans))
 
         if not self._is_whole:
             self._set_up()  # new arrays, since a helper thread may still be writing to the old
-        super().reset(seed=next((int(one) for one in wanted if one is not None), None))
+        super().reset(seed=next((int(one) for one in given_seeds if one is not None), None))
         seeds = self._next_seeds()
-        for index, one in enumerate(own):
-            if one is not None or self._seeds[index] < 0:
-                seeds[index] = self.np_random.integers(SEEDS) if one is None else one
+        for index, one in enumerate(episode_seeds):
+            if one is not None:
+                seeds[index] = one
+            elif self._seeds[index] < 0:
+                seeds[index] = self.np_random.integers(SEEDS)
         picks = zip(terminals, seeds.tolist(), strict=True)
         picked = np.array([pick_terminal(*pick, len(self._spans)) for pick in picks], np.int64)
         commands = np.where(chosen, RESET, OBSERVE)
         observation, job = self._work(commands, self._no_actions, seeds, picked)
         self._finished = self._finished & ~chosen
         self._elapsed[chosen] = 0
-        info, self._is_whole = only_rows(self._info(job), chosen), True
+        info = only_rows(self._info(job), chosen)
+        self._is_whole = True
         return observation, info
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        self._check_whole()
+        """Take one step in every row. `autoreset_mode` says when a finished row begins again.
+
+        Args:
+            actions: An action of the single environment for each row.
+
+        Returns:
+            The observations, the rewards (minus each row's cost, in time steps), which episodes
+            ended, which were truncated, and the infos. Each key of the single environment's `info`
+            has an array here, with a value for each row.
+
+        Raises:
+            InputError: If the actions have the wrong shape or a value that is not valid.
+            gymnasium.error.ResetNeeded: If a row has no episode to play.
+        """
+        self._check_not_interrupted()
         over = self._finished
         if self._seeds[0] < 0 or (self._mode == AutoresetMode.DISABLED and over.any()):
             raise gymnasium.error.ResetNeeded("an episode is not running: call reset() first")
@@ -174,28 +220,63 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         return observation, rewards, job.finished, truncated, info
 
     def schedule(self, index: int) -> Schedule:
-        """The schedule of one episode of the batch."""
+        """Describe one row's present episode so far, as `BerthEnv.schedule` does.
+
+        Args:
+            index: The row of the batch.
+
+        Returns:
+            The schedule, in hours and metres.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If the batch has not been reset.
+        """
         return self._read(self._state(index).episode, self._terminals[index])
 
     def finished_schedule(self, index: int) -> Schedule:
-        """The schedule of the last episode that a row finished, even if the next has begun.
+        """Describe the last episode that a row finished.
 
-        Only `AutoresetMode.SAME_STEP` keeps it beyond the row's reset.
+        With `AutoresetMode.SAME_STEP` that episode is kept after the next one has begun. In the
+        other modes it is lost when the row is reset.
+
+        Args:
+            index: The row of the batch.
+
+        Returns:
+            The schedule, in hours and metres.
+
+        Raises:
+            InputError: If the row holds no finished episode.
         """
-        self._check_whole()
+        self._check_not_interrupted()
         if self._finished[index]:
             return self.schedule(index)
         if index % self.num_envs not in self._last:
             raise InputError(f"row {index} of the batch holds no finished episode")
-        (episodes, place), terminal = self._last[index % self.num_envs]
-        return self._read(_row(episodes, place), terminal)
+        (episodes, rank), terminal = self._last[index % self.num_envs]
+        return self._read(_row(episodes, rank), terminal)
 
     def reveal_future(self, index: int) -> Future:
-        """One episode's hidden truth. A policy that uses it must set `sees_future`."""
+        """Give access to one row's hidden truth. A policy that does so must set `sees_future`.
+
+        Args:
+            index: The row of the batch.
+
+        Returns:
+            A private copy of that row's episode as it stands.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If the batch has not been reset.
+        """
         seed, terminal = int(self._seeds[index]), int(self._terminals[index])
         return Future(self._state(index), self.layout, seed, terminal)
 
     def render(self) -> Any:
+        """Draw each row's schedule so far as a chart.
+
+        Returns:
+            A tuple with an RGB image for each row, or None if there is no `render_mode`.
+        """
         if self.render_mode is None:
             return None
         from berth_env.plotting.chart import chart_pixels
@@ -203,26 +284,38 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         return tuple(chart_pixels(self.schedule(index)) for index in range(self.num_envs))
 
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
+        """`batch.run` takes period, turn and rule states, of which all but one are None."""
         return self._states, None, None, actions
 
     def _period_states(self) -> Any:
+        """The stacked `by_period.State`, which every kind of state is or holds."""
         return self._states
 
-    def _check_whole(self) -> None:
+    def _rows_to_reset(self, options: Mapping[str, Any]) -> NDArray[np.bool_]:
+        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
+            raise InputError(f"reset_mask should be {self.num_envs} booleans")
+        if not chosen.all():
+            self._check_not_interrupted()
+        if (self._seeds[~chosen] < 0).any():
+            raise gymnasium.error.ResetNeeded("the first reset() must reset every episode")
+        return chosen
+
+    def _check_not_interrupted(self) -> None:
         if not self._is_whole:
             raise gymnasium.error.ResetNeeded(
                 "the last step or reset was interrupted: call reset() for the whole batch"
             )
 
     def _count_step(self, begun: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Return the rows that have now reached `max_episode_steps`."""
+        """Count a step in each row that has not just `begun`, and return those to truncate."""
         if self.max_episode_steps is None:
             return np.zeros(self.num_envs, bool)
         self._elapsed = np.where(begun, 0, self._elapsed + 1)
         return self._elapsed >= self.max_episode_steps
 
     def _state(self, index: int) -> Any:
-        self._check_whole()
+        self._check_not_interrupted()
         if self._seeds[index] < 0:
             raise gymnasium.error.ResetNeeded("there is no episode yet: call reset() first")
         return _row(self._period_states(), index)
@@ -235,6 +328,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         return self._period_states().episode.progress["next_seed"].copy()
 
     def _for_each(self, name: str, value: Any) -> list[Any]:
+        """Return a value for each row, given either one for all of them or such a list."""
         values = list(value) if np.iterable(value) else [value] * self.num_envs
         if len(values) != self.num_envs:
             raise InputError(f"give one {name}, or one for each of the {self.num_envs} episodes")
@@ -253,16 +347,30 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         seeds: Ints | None = None,
         terminals: Ints | None = None,
     ) -> tuple[Any, Job]:
-        """Episodes that begin take the seeds and terminals given, or else the next in turn."""
+        """Carry out one command in each row, and return the observations and the finished job.
+
+        A row that is reset takes its entry of `seeds` and `terminals`. By default it takes the seed
+        that follows from its last episode, and that seed's terminal.
+        """
         begins, count = commands == RESET, self.num_envs
         seeds = self._next_seeds() if seeds is None else seeds
         terminals = seeds % len(self._spans) if terminals is None else terminals
         if self._terminals_missing:
             self._load_terminals(terminals[begins])
         first, second, third = (np.empty((count, *s), np.float32) for s in self._env.array_shapes)
-        results = np.zeros(count, bool), np.zeros((4, count)), np.zeros(1 + self.threads, np.int64)
-        orders = commands.astype(np.int64, copy=False), seeds, terminals
-        job = Job(*orders, self._templates, self._spans, first, second, third, *results)
+        job = Job(
+            commands.astype(np.int64, copy=False),
+            seeds,
+            terminals,
+            self._templates,
+            self._spans,
+            first,
+            second,
+            third,
+            np.zeros(count, bool),  # which episodes finish
+            np.zeros((4, count)),  # the four parts of each episode's report
+            np.zeros(1 + self.threads, np.int64),  # the counters by which threads share the rows
+        )
         self._is_whole = False
         run = _runner(type(self._states).__name__, getattr(self._env, "features_version", None))
         share_job(run, self._arguments(actions), job)
@@ -271,7 +379,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         return self._env.as_observation(first, second, third), job
 
     def _load_terminals(self, picked: Ints) -> None:
-        """Add these terminals to the kernel's table, if they are new."""
+        """Add the calls of these terminals to `_templates`, unless they are there already."""
         for index in set(picked[self._spans[picked, 1] == 0].tolist()):
             calls = self._env.simulation.source[index].rows
             first, self._rows = self._rows, self._rows + len(calls)
@@ -282,17 +390,17 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             self._terminals_missing -= 1
 
     def _info(self, job: Job) -> dict[str, Any]:
-        names = self._seeds.copy(), self._terminals.copy()
-        return step_info(job.reports, self.config.step_h, *names)
+        seeds, terminals = self._seeds.copy(), self._terminals.copy()
+        return step_info(job.reports, self.config.step_h, seeds, terminals)
 
     def _reset_finished(self, observation: Any, info: dict[str, Any]) -> dict[str, Any]:
         """Begin the finished rows' next episodes, and move their results under `final_*`."""
         finished, self._finished = self._finished, np.zeros(self.num_envs, bool)
         final_obs, ended = np.full(self.num_envs, None, object), np.flatnonzero(finished)
         kept = map_arrays(self._period_states().episode, lambda array: array[ended])
-        for place, index in enumerate(ended.tolist()):
+        for rank, index in enumerate(ended.tolist()):
             final_obs[index] = copy_row(observation, index)
-            self._last[index] = (kept, place), self._terminals[index]
+            self._last[index] = (kept, rank), self._terminals[index]
         final = {"final_obs": final_obs, "final_info": only_rows(info, finished)}
         begun, job = self._work(np.where(finished, RESET, batch.SKIP), self._no_actions)
         self._elapsed[ended] = 0
@@ -302,17 +410,28 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
 
 
 class BerthWeeklyVectorEnv(BerthVectorEnv):
+    """The batch of `BerthWeekly-v0`."""
+
     single = BerthWeeklyEnv
 
 
 class BerthDailyVectorEnv(BerthVectorEnv):
+    """The batch of `BerthDaily-v0`."""
+
     single = BerthDailyEnv
 
 
 class BerthPlacementVectorEnv(BerthVectorEnv):
+    """The batch of `BerthPlacement-v0`, which adds action masks to `BerthVectorEnv`."""
+
     single: ClassVar[type[BerthEnv]] = BerthPlacementEnv
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """Say which actions stand for a candidate in each row's turn.
+
+        Returns:
+            Booleans of shape (num_envs, 32). Action 0, which defers the call, is always True.
+        """
         return np.arange(CANDIDATES) < self._states.turn.cursor["candidates"].clip(1)[:, None]
 
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
@@ -329,10 +448,14 @@ class BerthPlacementVectorEnv(BerthVectorEnv):
 
 
 class BerthPlacementV1VectorEnv(BerthPlacementVectorEnv):
+    """The batch of `BerthPlacement-v1`."""
+
     single = BerthPlacementV1Env
 
 
 class BerthRuleVectorEnv(BerthVectorEnv):
+    """The batch of `BerthRule-v0`."""
+
     single = BerthRuleEnv
 
     def _arguments(self, actions: np.ndarray) -> tuple[Any, ...]:
@@ -344,7 +467,11 @@ class BerthRuleVectorEnv(BerthVectorEnv):
 
 @cache
 def _runner(state_type: str, features_version: int | None) -> Callable[..., None]:
-    """Each kind of environment has its own types of state, and so its own way into the kernel."""
+    """Return the batch's kernel for one kind of environment.
+
+    `without_dispatch` serves one set of argument types, so the arguments here are only the key
+    under which each kind's own copy is cached.
+    """
     return without_dispatch(batch.run)
 
 

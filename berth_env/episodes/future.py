@@ -32,11 +32,22 @@ from berth_env.core.stepping.by_period import State
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
 
+# The fields that count from the episode's start in the truth, but from now on a board.
 _TIMES = ("eta", "template_start", "template_end", "arrival", "start")
 
 
 class Future:
-    """A private copy of a running episode. Playing it leaves the environment alone."""
+    """A private copy of a running episode, with everything that is hidden from planners.
+
+    Get one from `env.unwrapped.reveal_future()`. Playing it does not change the environment. Times
+    are in time steps from the episode's start, except on a board, and positions are in segments.
+
+    Args:
+        state: The environment's internal state, which is copied.
+        layout: The environment's layout.
+        seed: The episode's seed.
+        terminal: The number of the episode's terminal in the pool.
+    """
 
     def __init__(self, state: State, layout: Layout, seed: int, terminal: int = 0) -> None:
         self._state, self.layout = copy.deepcopy(state), layout
@@ -46,82 +57,108 @@ class Future:
         vars(self).update(state, _state=after_unpickling(state["_state"]))
 
     def copy(self) -> "Future":
+        """Copy the episode as it stands, so that several plans can be tried from here.
+
+        Returns:
+            A future that can be played without changing this one.
+        """
         return Future(self._state, self.layout, self.seed, self.terminal)
 
     @property
     def now(self) -> int:
+        """The time step of the present decision point."""
         return int(self._state.episode.progress["now"])
 
     @property
     def cost(self) -> float:
-        """Of the calls that have started, paid or not."""
+        """The cost of all the calls that have started, in time steps.
+
+        Where plans are executed, this includes calls that have not ended, and so are in no reward.
+        """
         progress, calls, rules = self._state.episode.progress, self.calls, self.layout.rules
         cost = float(progress["time_deviation"] + progress["position_deviation"])
         if self.layout.executes:
-            unpaid = _is_own(calls) & (calls["start"] < self.now)
+            unpaid = _has_cost(calls) & (calls["start"] < self.now)
             unpaid &= calls["start"] + calls["handling"] > self.now
             cost += sum(call_cost(rules, c, c["start"], c["position"]) for c in calls[unpaid])
         return cost
 
     @property
     def unavoidable_cost(self) -> float:
-        """Of the whole episode, whatever the policy."""
-        own = self.calls[_is_own(self.calls)]
-        return float(sum(unavoidable_cost(self.layout.rules, call) for call in own))
+        """The whole episode's cost on an empty quay with an endless yard, in time steps."""
+        charged = self.calls[_has_cost(self.calls)]
+        return float(sum(unavoidable_cost(self.layout.rules, call) for call in charged))
 
     @property
     def is_open(self) -> bool:
+        """Whether the episode goes on, so that `play` can be called again."""
         return is_open(self._state.episode)
 
     @property
     def calls(self) -> Records:
-        """Every call as it really is, with times from the episode's start."""
+        """A NumPy record for every call and closure of the episode, in order of template start.
+
+        The fields `arrival` and `handling` are the true values. The template's fields are named as
+        on a `Board`. A call's `start` and `position` are set when it is committed, and until then
+        its `start` is later than any time.
+        """
         return self._state.episode.calls[: self._state.episode.progress["count"]]
 
     @property
     def next_week(self) -> Records:
-        """The calls of the week after the last, of which only the exports count."""
+        """The calls of the week after the last. Only their exports, which fill the yard, count."""
         episode = self._state.episode
         return episode.calls[episode.progress["count"] : episode.progress["listed"]]
 
     @property
     def seen(self) -> Board:
-        """What a planner knows now."""
+        """The board that an ordinary planner has at the present decision point."""
         return self._state.board
 
     @property
     def forecasts(self) -> Ints:
+        """The forecast of each call's arrival (rows) on each day that it gets one (columns)."""
         return self._state.episode.forecasts[: len(self.calls)]
 
     @property
     def revisions(self) -> Records:
+        """Each call's slips, with a row for each call.
+
+        From time step `at` on, the announced arrival is `shift` time steps later than at first.
+        """
         return self._state.episode.revisions[: len(self.calls)]
 
     @property
     def releases(self) -> Ints:
-        """Each open call's earliest start: once it has come, in a period with a plan for it."""
+        """For each call that has not started, the earliest time step at which it could.
+
+        That is its true arrival, or now if it has arrived. Where plans are executed, a call that
+        comes unannounced must also wait for the first decision point at which it can be planned.
+        """
         releases = np.maximum(self.calls["arrival"], self.now).astype(np.int64)
         if self.layout.executes:
-            _await_plans(copy.deepcopy(self._state.episode), self.layout.rules, releases)
+            _wait_for_plans(copy.deepcopy(self._state.episode), self.layout.rules, releases)
         return releases
 
     @property
     def class_b(self) -> Ints:
-        """The index in `calls` of each class B slot."""
+        """The index in `calls` of the call in each class B slot."""
         return self._state.class_lists.class_b[: self._state.board.status["b_end"]]
 
     @property
     def class_c(self) -> Ints:
+        """The index in `calls` of the call in each class C slot."""
         status = self._state.board.status
         return self._state.class_lists.class_c[: status["c_end"] - status["a_end"]]
 
     @property
     def held_until(self) -> Ints:
-        """The step from which the yard can no longer hold each call back."""
+        """For each call, the time step from which the yard can no longer hold it back."""
         calls = self.calls
         return np.maximum(calls["arrival"], calls["template_start"]) + self.layout.rules.yard_wait
 
     def shows(self, board: Board) -> bool:
+        """Tell whether a board lists the same calls as this episode's present decision point."""
         seen, fields = self._state.board, ["length", "template_position", "eta"]
         ends = ["b_end", "a_end", "c_end", "later_end", "time_of_week"]
         listed = slice(board.status["later_end"])
@@ -130,42 +167,59 @@ class Future:
         )
 
     def play(self, plan: ArrayLike) -> None:
-        """Carry out one period's plan as the environment would."""
+        """Carry out one period's plan as the environment would, and go to the next decision point.
+
+        Args:
+            plan: Rows of (slot, start, position) for the board `seen`, as `Layout.write_action`
+                takes them. Starts are in time steps from now.
+
+        Raises:
+            InputError: If the plan is not such rows, or names a slot twice or outside class B.
+        """
         state = self._state
-        size = state.board.quay.size[0]
+        first_placed = state.board.quay.size[0]
         apply_action(state.board, self.layout.write_action(state.board, plan), state.scratch)
-        by_period.commit(state, size)
+        by_period.commit(state, first_placed)
         by_period.close_period(state)
 
     def projections(self, decisions: int) -> Ints:
-        """[decision, call]: until when the yard's projection counts the exports of an open call."""
+        """Work out until when the yard's projection will count the exports of each call.
+
+        Args:
+            decisions: The number of decision points to cover, beginning with the present one.
+
+        Returns:
+            Time steps, with a row for each decision point and a column for each call. A call that
+            has no start yet is taken to be still waiting at each of those decision points.
+        """
         episode, rules = copy.deepcopy(self._state.episode), self.layout.rules
         ends = np.zeros((decisions, len(self.calls)), np.int64)
         for row in ends:
-            _project(episode, rules, row)
+            _project_ends(episode, rules, row)
             episode.progress["now"] += rules.period
         return ends
 
     def board(self, steps: int) -> tuple[Board, Ints]:
-        """The board with every call that arrives within `steps` known, and each slot's index."""
+        """Make a board on which the true arrivals and handling times are known.
+
+        Args:
+            steps: How far ahead to look, in time steps. The calls that can start within that time,
+                but after this period, make up the board's class C.
+
+        Returns:
+            The board, and the index in `calls` of the call in each of its slots.
+
+        Raises:
+            InputError: If `steps` is not a whole number from 0 up.
+        """
         if not isinstance(steps, int | np.integer) or steps < 0:
             raise InputError(f"steps = {steps!r}: should be a whole number from 0 up")
-        rules, calls, now, seen = self.layout.rules, self.calls, self.now, self._state.board
-        ends = self.projections(1)[0]
-        is_pending = calls["start"] == NEVER
-        holds_quay = ~is_pending & ((calls["start"] < now) | (calls["kind"] == CLOSURE))
-        holds_quay &= (calls["start"] + calls["handling"] > now) & (calls["kind"] != CANCELLED)
-        releases = self.releases
-        coming = is_pending & (releases >= now + rules.period)
-        coming[self.class_b] = False
-        groups = (
-            self.class_b,
-            np.flatnonzero(holds_quay),
-            np.flatnonzero(coming & (releases < now + steps)),
-        )
-        indices = np.concatenate(groups)
+        rules, calls, now = self.layout.rules, self.calls, self.now
+        ends, releases = self.projections(1)[0], self.releases
+        classes = self._true_classes(releases, steps)
+        indices = np.concatenate(classes)
 
-        board = new_board(rules, len(indices), len(seen.yard) + steps, self.layout.berths)
+        board = new_board(rules, len(indices), len(self.seen.yard) + steps, self.layout.berths)
         for field in set(KNOWN_CALL.names or ()) & set(calls.dtype.names):
             board.calls[field] = calls[field][indices] - (now if field in _TIMES else 0)
         # The yard rule goes by what a planner would know, so this keeps the projected end.
@@ -175,45 +229,63 @@ class Future:
             board.calls["arrival"] = releases[indices] - now
         board.calls["arrival_min"] = board.calls["arrival_max"] = board.calls["arrival"]
         status = board.status
-        status["b_end"], status["a_end"], status["c_end"] = np.cumsum([len(g) for g in groups])
+        status["b_end"], status["a_end"], status["c_end"] = np.cumsum([*map(len, classes)])
         status["later_end"] = status["c_end"]
         place_class_a(board)
         _project_yard(np.concatenate([calls, self.next_week]), rules, now, ends, board.yard)
         return board, indices
 
+    def _true_classes(self, releases: Ints, steps: int) -> tuple[Ints, Ints, Ints]:
+        """The indices of the calls of classes B, A and C, which is the order of a board's slots."""
+        calls, now = self.calls, self.now
+        is_pending = calls["start"] == NEVER
+        holds_quay = ~is_pending & ((calls["start"] < now) | (calls["kind"] == CLOSURE))
+        holds_quay &= (calls["start"] + calls["handling"] > now) & (calls["kind"] != CANCELLED)
+        is_coming = is_pending & (releases >= now + self.layout.rules.period)
+        is_coming &= releases < now + steps
+        is_coming[self.class_b] = False
+        return self.class_b, np.flatnonzero(holds_quay), np.flatnonzero(is_coming)
+
 
 class FutureAccess:
-    """How a policy with `sees_future` reaches the environment that it was made for."""
+    """How a policy with `sees_future` gets the future of the environment that it was made for.
+
+    `predict` is given only an observation, so such a policy keeps this link to the environment,
+    which may be single or any kind of batch.
+    """
 
     def __init__(self, env: Any) -> None:
         env = getattr(env, "unwrapped", env)
         if hasattr(env, "env_method"):  # stable-baselines3's batches
             self._reveal = lambda row: env.env_method("reveal_future", indices=[row])[0]
-        elif hasattr(env, "call"):  # Gymnasium's
+        elif hasattr(env, "call"):  # Gymnasium's batches
             self._reveal = lambda row: env.call("reveal_future")[row]
+        elif hasattr(env, "reveal_future") and hasattr(env, "num_envs"):  # the native batch
+            self._reveal = lambda row: env.reveal_future(row)
         elif hasattr(env, "reveal_future"):
-            self._reveal = lambda row: env.reveal_future(*[row] * hasattr(env, "num_envs"))
+            self._reveal = lambda row: env.reveal_future()
         else:
             raise InputError("a policy that sees the future needs a berth environment")
 
     def open(self, board: Board, row: int = 0) -> Future:
-        """Return the future, if the board is what that environment, or row of it, shows now."""
+        """Return the future of a row. Raise `InputError` unless `board` is what that row shows."""
         future = self._reveal(row)
         if not future.shows(board):
             raise InputError(
                 "the observation is not the latest one of the environment that this policy was "
-                "made for, and it can see that one's future only"
+                "made for; the policy can see the future of that environment only"
             )
         return future
 
 
-def _is_own(calls: Records) -> Any:
+def _has_cost(calls: Records) -> Any:
+    """Mark the calls that count in the cost: no closures, cancelled calls or warm start."""
     return np.isin(calls["kind"], (SERVICE, UNSCHEDULED)) & (calls["carried_over"] == 0)
 
 
 @kernel
-def _await_plans(episode: Episode, rules: Rules, releases: Ints) -> None:
-    """A call that comes without being in class B waits for the next decision point."""
+def _wait_for_plans(episode: Episode, rules: Rules, releases: Ints) -> None:
+    """Delay each release to the first decision point at which the call can be in a plan."""
     for index in range(len(releases)):
         call = episode.calls[index]
         now = max(first_decision(rules, call), episode.progress.now)
@@ -227,7 +299,8 @@ def _await_plans(episode: Episode, rules: Rules, releases: Ints) -> None:
 
 
 @kernel
-def _project(episode: Episode, rules: Rules, ends: Ints) -> None:
+def _project_ends(episode: Episode, rules: Rules, ends: Ints) -> None:
+    """Write the time step at which the projection takes each call's exports to leave the yard."""
     now = episode.progress.now
     for index in range(len(ends)):
         call = episode.calls[index]
@@ -240,6 +313,7 @@ def _project(episode: Episode, rules: Rules, ends: Ints) -> None:
 
 @kernel
 def _project_yard(calls: Records, rules: Rules, now: int, ends: Ints, yard: Ints) -> None:
+    """Write the yard's projected load from `now` on, given the `ends` of `_project_ends`."""
     for index in range(len(calls)):
         if is_settled(rules, calls[index], now):
             mark_containers(yard, rules, calls[index], calls[index].start, now)

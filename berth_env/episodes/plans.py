@@ -1,4 +1,8 @@
-"""Checking a plan that comes from outside, and the adjustments that are open to every planner."""
+"""Checking a plan that comes from outside, and converting it to and from the kernels' form.
+
+Users write a plan as rows of (slot, start, position). The kernels that play a plan out take a
+`Plan`, which holds an order of slots, and a start and a position for each slot.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +18,11 @@ from berth_env.errors import InputError
 
 
 def as_rows(board: Board, plan: ArrayLike) -> Ints:
-    """Return a plan as a new array of (slot, start, position) that names class B slots once."""
+    """Return a plan as a new array with rows of (slot, start, position).
+
+    Raises:
+        InputError: If the plan is not such rows, or names a slot twice or outside class B.
+    """
     try:
         rows = np.array(plan, np.int64, order="C").reshape(-1, 3)
     except (TypeError, ValueError, OverflowError):
@@ -31,7 +39,11 @@ def as_rows(board: Board, plan: ArrayLike) -> Ints:
 
 
 def as_possible_rows(board: Board, plan: ArrayLike) -> Ints:
-    """The same, with starts from now on and each vessel where it fits, as `step` would have it."""
+    """Do as `as_rows` does, and move each row to a place that exists.
+
+    A start in the past becomes now, and a position becomes the nearest at which the vessel fits on
+    the waterfront. Rows may still overlap each other.
+    """
     rows = as_rows(board, plan)
     rows[:, 1:] = rows[:, 1:].clip(0, FURTHEST)
     _move_to_where_they_fit(board, rows)
@@ -46,7 +58,7 @@ def _move_to_where_they_fit(board: Board, rows: Ints) -> None:
 
 
 def as_plan(board: Board, rows: Ints) -> Plan:
-    """Rows of (slot, start, position) in the form that playouts take."""
+    """Convert rows of (slot, start, position) to the `Plan` that playouts take."""
     start, position = np.zeros((2, len(board.calls)), np.int64)
     slots = rows[:, 0].copy()
     start[slots], position[slots] = rows[:, 1], rows[:, 2]
@@ -54,12 +66,16 @@ def as_plan(board: Board, rows: Ints) -> Plan:
 
 
 def class_b_rows(board: Board, plan: Plan) -> Ints:
+    """Convert a `Plan` to rows of (slot, start, position), leaving out class C."""
     order = plan.order[plan.order < board.status["b_end"]]
     return np.stack([order, plan.start[order], plan.position[order]], axis=1)
 
 
 def brought_forward(board: Board, rows: Ints, has_yard: bool) -> Ints:
-    """The rows with no start later than it need be. The board holds none of them."""
+    """Return the rows with each start as early as it can be without raising the announced cost.
+
+    The calls of the rows must not have been placed on the board.
+    """
     plan = as_plan(board, rows)
     bring_starts_forward(board, plan, new_playout(board, has_yard), announced_future(board)[0])
     return class_b_rows(board, plan)

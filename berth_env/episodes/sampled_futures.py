@@ -1,4 +1,9 @@
-"""Sampled futures: each call's arrival and handling time, drawn given what is known."""
+"""Monte Carlo sampling of futures, and what a plan costs in each of them.
+
+A future gives an arrival and a handling time to every call of classes B, A and C on a board. The
+calls are drawn independently, each from its distribution given what the board knows of it
+(`core/episode/posterior.py`). A plan's cost in a future comes from `core/decisions/playout.py`.
+"""
 
 from __future__ import annotations
 
@@ -30,18 +35,21 @@ if TYPE_CHECKING:
 
 
 class Futures(NamedTuple):
-    """Possible outcomes for the calls of classes B, A and C, with a row for each outcome.
+    """Possible outcomes for the calls of classes B, A and C, as `Layout.sample_futures` gives them.
+
+    Each array has a row for each future and a column for each slot.
 
     Attributes:
-        arrival: The time step at which the call in each slot arrives.
-        handling: The number of time steps that it stays.
+        arrival: When the call arrives, in time steps from the decision point.
+        handling: The call's handling time, in time steps.
     """
 
     arrival: Ints
     handling: Ints
 
 
-# What placing and costing need of a call. Small, so that many futures stay in the cache.
+# The fields of a call that placing and costing need. The record is kept small, so that many futures
+# fit in the processor's cache.
 SAMPLED_CALL = int_record(
     "arrival",
     "handling",
@@ -58,7 +66,7 @@ SAMPLED_CALL = int_record(
 
 
 def announced_future(board: Board) -> Records:
-    """[1, slot]: every call as the board has it."""
+    """Return the one future in which every call goes as announced, with the shape (1, slots)."""
     future = np.zeros((1, board.status["c_end"]), SAMPLED_CALL)
     for field in SAMPLED_CALL.names or ():
         future[field] = board.calls[field][: future.size]
@@ -66,7 +74,7 @@ def announced_future(board: Board) -> Records:
 
 
 def draw_futures(board: Board, layout: Layout, count: int, seed: int) -> Records:
-    """[future, slot], for classes B, A and C."""
+    """Draw `count` futures, as `SAMPLED_CALL` records with the shape (futures, slots)."""
     futures = announced_future(board).repeat(count, axis=0)
     revisions = np.zeros(most_revisions(layout.config), REVISION)
     _draw(board, layout.prior, futures, seed, np.zeros(2, np.int64), revisions)
@@ -88,23 +96,29 @@ def _draw(
 
 
 def costs_in(board: Board, plan: Plan, futures: Futures, has_yard: bool) -> Floats:
-    """What classes B and C cost in each future. Calls that the plan leaves out are deferred."""
+    """Return what classes B and C cost in each future, in time steps.
+
+    Calls that the plan leaves out are deferred, with their template position as their target.
+    """
     calls, status = _as_calls(board, futures), board.status
     waiting = [*board.class_b, *range(status["a_end"], status["c_end"])]
     deferred = np.setdiff1d(waiting, plan.order).astype(np.int64)
     plan.position[deferred] = board.calls["template_position"][deferred]
-    whole, costs = plan._replace(order=np.r_[plan.order, deferred]), np.zeros(len(calls))
-    _play_each(board, whole, len(plan.order), new_playout(board, has_yard), calls, costs)
+    full_plan = plan._replace(order=np.concatenate([plan.order, deferred]))
+    costs = np.zeros(len(calls))
+    _play_each(board, full_plan, len(plan.order), new_playout(board, has_yard), calls, costs)
     return costs
 
 
 def _as_calls(board: Board, futures: Futures) -> Records:
+    """Check futures that may be a user's own, and convert them to `SAMPLED_CALL` records."""
     arrival, handling = map(np.asarray, futures)
     slots = board.status["c_end"]
     is_shaped = arrival.shape == handling.shape and arrival.shape[1:] == (slots,)
     if not is_shaped or arrival.dtype.kind not in "iu" or handling.dtype.kind not in "iu":
         raise InputError(f"futures should be two tables of whole numbers with {slots} columns")
-    if (handling < 1).any() or (np.maximum(np.abs(arrival / 1), handling) > FURTHEST).any():
+    distance = np.abs(arrival.astype(np.float64))  # the lowest integer has no absolute value
+    if (handling < 1).any() or (np.maximum(distance, handling) > FURTHEST).any():
         raise InputError("futures should have times of ordinary size, and handling of at least 1")
     calls = announced_future(board).repeat(len(arrival), axis=0)
     calls["arrival"], calls["handling"] = arrival, handling
@@ -115,6 +129,7 @@ def _as_calls(board: Board, futures: Futures) -> Records:
 def _play_each(
     board: Board, plan: Plan, planned: int, playout: Playout, futures: Records, costs: Floats
 ) -> None:
+    """Write each future's cost. The calls after the first `planned` of the order are deferred."""
     rules = board.rules
     for slot in plan.order[planned:]:
         plan.start[slot] = ideal_start(rules, board.calls[slot], rules.period)

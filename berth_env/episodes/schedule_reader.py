@@ -1,4 +1,4 @@
-"""An episode's schedule so far, with nothing in it that is still hidden."""
+"""Reading a `Schedule` from the kernels' records, leaving out all that is still hidden."""
 
 import copy
 from datetime import datetime
@@ -27,10 +27,18 @@ from berth_env.episodes.spaces import Layout
 def read_schedule(
     episode: Episode, vessels: tuple[str, ...], layout: Layout, origin: datetime | None = None
 ) -> Schedule:
+    """Convert an episode so far from time steps and segments to hours and metres.
+
+    Args:
+        episode: The episode's truth and progress.
+        vessels: The vessel's name for each call of the terminal.
+        layout: The environment's layout.
+        origin: The date and time of hour 0, if the calls have dates.
+    """
     config, rules, progress = layout.config, layout.rules, episode.progress
     hours, metres, now = config.grid.hours, config.grid.metres, int(progress["now"])
     served, alongside, pending, cancelled, closures = [], [], [], [], []
-    shown: dict[int, TemplateCall] = {}
+    shown: dict[int, TemplateCall] = {}  # the calls that planners know of, by index
     for index, record in enumerate(episode.calls[: progress["count"]]):
         call = dict(zip(record.dtype.names, record.item(), strict=True))
         kind, is_announced = call["kind"], call["announced"] < now + rules.foresight
@@ -38,9 +46,9 @@ def read_schedule(
             continue
         end = call["start"] + call["handling"]
         if kind == CLOSURE:
-            place = metres(call["position"]), metres(call["length"])
+            stretch = metres(call["position"]), metres(call["length"])
             closures.append(
-                Closure(hours(call["start"]), hours(end), *place, hours(call["announced"]))
+                Closure(hours(call["start"]), hours(end), *stretch, hours(call["announced"]))
             )
             continue
         template = shown[index] = _template(call, vessels, len(shown), layout)
@@ -117,7 +125,9 @@ def _served(
     template: TemplateCall, call: dict[str, Any], cost: float, layout: Layout
 ) -> ServedCall:
     grid, berths = layout.config.grid, layout.config.berths
-    part = np.searchsorted(layout.berths["high"], call["position"], "right") if berths else None
+    berth = None
+    if berths:
+        berth = berths[np.searchsorted(layout.berths["high"], call["position"], "right")].name
     return ServedCall(
         **vars(template),
         arrival_h=grid.hours(call["arrival"]),
@@ -128,20 +138,29 @@ def _served(
         cost=cost,
         carried_over=bool(call["carried_over"]),
         unscheduled=call["kind"] == UNSCHEDULED,
-        berth=None if part is None else berths[part].name,
+        berth=berth,
     )
 
 
 def _planned(call: TemplateCall, planned: Record, layout: Layout) -> PlannedCall:
     grid, (_, decided, start, position) = layout.config.grid, planned.item()
-    place = grid.hours(decided), grid.hours(start), grid.metres(position)
-    return PlannedCall(call.vessel, call.eta_h, *place, call.number)
+    return PlannedCall(
+        vessel=call.vessel,
+        eta_h=call.eta_h,
+        decided_h=grid.hours(decided),
+        start_h=grid.hours(start),
+        position_m=grid.metres(position),
+        number=call.number,
+    )
 
 
 def _announcements(
     episode: Episode, shown: dict[int, TemplateCall], layout: Layout
 ) -> tuple[Announcement, ...]:
-    scratch, hours = episode._replace(calls=copy.copy(episode.calls)), layout.config.grid.hours
+    hours = layout.config.grid.hours
+    # Listing a call's announcements replays them, which changes its record, so work on a copy.
+    scratch = episode._replace(calls=copy.copy(episode.calls))
+    # A generous bound on one call's announcements, as each slip may bring a new run of forecasts.
     most = (episode.revisions.shape[1] + 1) * (len(episode.forecast_error) + 3)
     rows, calls, found = np.zeros((most, 2), np.int64), episode.calls, []
     is_disrupted = (calls["arrival"] != calls["eta"]) | (calls["slippage"] != 0)

@@ -18,8 +18,10 @@ from berth_env.terminals.generated import TerminalPool
 from berth_env.terminals.template_file import TemplateFile
 from berth_env.terminals.terminal import Terminal, TerminalSource
 
-_LOGGED_OVERTIME_WEEKS = 4
-_BUILT_AT_ONCE = 2000  # services; the rest of a larger pool is built when a seed first picks it
+_LOGGED_OVERTIME_WEEKS = 4  # the log of plans has room for this long after the episode's last week
+# Terminals are built in advance until they have this many services between them. Each further
+# terminal of the pool is built when a seed first picks it.
+_PREBUILT_SERVICES = 2000
 
 
 def _source(config: Config) -> TerminalSource:
@@ -29,7 +31,17 @@ def _source(config: Config) -> TerminalSource:
 
 
 class Simulation:
-    """The part of an environment that never changes, and that its copies share."""
+    """The part of an environment that never changes, and that its copies therefore share.
+
+    Args:
+        config: The terminal, its disruptions and its cost.
+        period: "weekly" or "daily".
+        prebuild: Whether to build many of the pool's terminals now, or only the first.
+
+    Attributes:
+        source: The terminals, which are generated or read from a file.
+        layout: The rules on the grid, and the sizes of observations and actions.
+    """
 
     def __init__(self, config: Config, period: str, prebuild: bool) -> None:
         self.source: TerminalSource = _source(config)
@@ -37,27 +49,30 @@ class Simulation:
         rules = make_rules(config, period, replay=self.source.replay, revised=extent.revised)
         self.layout = Layout.fit(config, rules, extent)
         # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
-        for seed in range(max(prebuild * _BUILT_AT_ONCE // extent.calls_a_week, 1)):
+        terminals = max(_PREBUILT_SERVICES // extent.calls_a_week, 1) if prebuild else 1
+        for seed in range(terminals):
             self.terminal(seed)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
     def terminal_index(self, seed: int) -> int:
+        """Return the number of the terminal that a seed picks. Seeds visit the pool in turn."""
         return seed % len(self.source)
 
     def terminal(self, seed: int) -> Terminal:
+        """Return the terminal that a seed picks, building it if it is new."""
         return self.source[self.terminal_index(seed)]
 
     def new_state(self) -> State:
+        """Allocate empty arrays for one episode, large enough for any seed and terminal."""
         layout, rules, extent = self.layout, self.layout.rules, self.source.extent
         config = layout.config
         errors = [config.grid.steps_down(hours) for hours in config.forecast_error_h]
-        added = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
-        calls = extent.calls + added * extent.weeks + extent.next_week + 1
+        events_a_week = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
+        calls = extent.calls + events_a_week * extent.weeks + extent.next_week + 1
         steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
         disruptions = make_disruptions(config, extent.longest_stay)
-        # Room for full plans until long after the last week.
         periods = (extent.weeks + _LOGGED_OVERTIME_WEEKS) * rules.week // rules.period
         plans = layout.b_slots * periods if layout.executes else 0
         revisions = most_revisions(config) + extent.revisions

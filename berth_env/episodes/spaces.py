@@ -1,6 +1,9 @@
-"""The shape of observations and actions, and how to read the one and write the other."""
+"""The layout of an environment: its spaces, and the tools with which a policy makes a plan.
 
-import math
+`Layout` is the one object that a planner needs. Its methods check their input, and leave the work
+to the modules beside this one.
+"""
+
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -16,29 +19,22 @@ from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.decisions.observation import (
     CALL_KEYS,
-    CERTAINTY_KEYS,
-    CLASS_KEYS,
-    DEEPEST,
-    DELAY_KEYS,
     DRAUGHT_KEY,
     EVENT_KEYS,
     FORECAST_KEYS,
     LIMIT,
     LOAD_KEYS,
-    QUAY_KEYS,
     STATUS_ENTRIES,
-    TEU_KEYS,
-    TIME_KEYS,
     WEIGHT_KEY,
     Units,
 )
-from berth_env.core.episode.handling import longest_handling
-from berth_env.core.episode.knowledge import complete_board, template_view
 from berth_env.core.episode.posterior import Prior, new_prior
 from berth_env.core.episode.truth import executes
-from berth_env.core.records import MILLI, Floats, Floats32, Ints, Records, Rules
-from berth_env.core.resources.board import Board, new_board
+from berth_env.core.records import Floats, Floats32, Ints, Records, Rules
+from berth_env.core.resources.board import Board
 from berth_env.core.resources.board_checks import check_board
+from berth_env.episodes import sizing
+from berth_env.episodes.observation_reader import read_board, time_keys
 from berth_env.episodes.plans import as_plan, as_possible_rows, as_rows, brought_forward
 from berth_env.episodes.sampled_futures import Futures, costs_in, draw_futures
 from berth_env.errors import InputError
@@ -46,64 +42,74 @@ from berth_env.terminals.terminal import Extent
 
 Observation: TypeAlias = dict[str, Floats32]
 
-_RESCALED = "the observation is not as the environment wrote it; is it rescaled?"
 # The rules that arrays are sized by. A planner may change the others, such as the cost's weights.
 _SIZING_RULES = ("day", "week", "period", "lookahead", "segments", "offset_min", "offset_max")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What is fixed for an environment. With an observation, it is all that a policy gets."""
+    """What is fixed for an environment, with the tools for planning in it.
+
+    A layout holds nothing of any episode, so a policy can keep it without seeing the future. It is
+    `env.unwrapped.layout`, and `self.layout` in a `Planner`. Its methods work on a board, which
+    `read` makes from an observation, and on a plan. A plan is a list or array of rows of (slot,
+    start, position), with starts in time steps from now and positions in segments.
+
+    Attributes:
+        config: The environment's config.
+        rules: The config in time steps and segments, as on a `Board`.
+        b_slots: The most class B calls that one action can place.
+        slots: The most calls, of all classes, that an observation can show.
+        steps: How far ahead an observation shows the load on the quay and the yard, in time steps.
+        units: The scales of an observation's containers, times and weights.
+        has_yard: Whether calls have containers. If they have none, the yard is left out.
+    """
 
     config: Config
     rules: Rules
-    b_slots: int  # class B calls that one action can place
-    slots: int  # calls in an observation
-    steps: int  # length of the load profiles
+    b_slots: int
+    slots: int
+    steps: int
     units: Units
     has_yard: bool
 
     @classmethod
     def fit(cls, config: Config, rules: Rules, extent: Extent) -> Self:
-        view = template_view(rules)
-        unscheduled = math.ceil(config.unscheduled_per_week)
-        calls, a_week = extent.calls + unscheduled * extent.weeks, extent.calls_a_week + unscheduled
-        # A period's arrivals, and a backlog of six days.
-        b_slots = math.ceil(a_week * (rules.period + 6 * rules.day) / rules.week)
-        b_slots = config.slots or min(b_slots, calls)
-        alongside = min(_most_alongside(config, extent.shortest_vessel), calls)
-        alongside += _most_closures(config, rules, extent.longest_stay)
-        in_view = math.ceil(a_week * (view + 4 * rules.day) / rules.week)
-        reach = max(view, rules.period + rules.lookahead + rules.dwell)
-        weeks = max(LIMIT, extent.longest_stay // rules.week + 3)
+        """Make the layout that is large enough for every terminal within the bounds of `extent`."""
+        b_slots = sizing.class_b_slots(config, rules, extent)
         return cls(
             config=config,
             rules=rules,
             b_slots=b_slots,
-            slots=max(b_slots + alongside, min(in_view, calls)),
-            steps=reach + longest_handling(rules, extent.longest_template_stay),
-            units=Units(max(extent.most_teu, 1), weeks, extent.heaviest),
+            slots=sizing.all_slots(config, rules, extent, b_slots),
+            steps=sizing.load_steps(rules, extent),
+            units=sizing.observation_units(rules, extent),
             has_yard=extent.most_teu > 0,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Work the rules out again, since a pickle may be older than some of them."""
         vars(self).update({field.name: state[field.name] for field in fields(self)})
-        record = {"replay": self.rules.replay, "revised": self.rules.revised}
-        vars(self)["rules"] = make_rules(self.config, self.period, **record)
+        vars(self)["rules"] = make_rules(
+            self.config, self.period, replay=self.rules.replay, revised=self.rules.revised
+        )
 
     @property
     def period(self) -> str:
+        """How often the plan is made again, which is "weekly" or "daily"."""
         return "daily" if self.rules.period == self.rules.day else "weekly"
 
     @cached_property
     def prior(self) -> Prior:
-        """The config's disruptions, for drawing futures."""
+        """The distribution of the config's disruptions, from which futures are drawn."""
         return new_prior(self.rules, make_disruptions(self.config, 0))
 
     @cached_property
     def berths(self) -> Records:
-        """The config's berths, in segments."""
+        """A NumPy record for each of the config's berths, or an empty array if it has none.
+
+        A berth runs from segment `low` up to `high`. Its `depth` is in millimetres.
+        """
         return make_berths(self.config)
 
     @property
@@ -113,78 +119,68 @@ class Layout:
 
     @cached_property
     def executes(self) -> bool:
-        """Is an action a plan that is then played against the truth?"""
+        """Whether plans are executed, which is so when the foresight is shorter than the period.
+
+        A plan is then played against the true arrivals. Otherwise its placements are final at once.
+        """
         return bool(executes(self.rules))
 
     @property
     def segment_km(self) -> float:
+        """The length of a segment in kilometres, which is the unit of the candidates' features."""
         return self.config.segment_m / 1000
 
     @property
     def call_keys(self) -> tuple[str, ...]:
-        return (
-            CALL_KEYS
-            + EVENT_KEYS * self.config.has_events
-            + (DRAUGHT_KEY,) * bool(self.config.berths)
-            + (WEIGHT_KEY,) * bool(self.units.weight)
-            + FORECAST_KEYS * self.rules.on_forecasts
-        )
-
-    @property
-    def _time_keys(self) -> tuple[str, ...]:
-        return TIME_KEYS + DELAY_KEYS * self.rules.on_forecasts
+        """The keys of the weekly and daily observation that have a value for each slot."""
+        keys: tuple[str, ...] = CALL_KEYS
+        if self.config.has_events:
+            keys += EVENT_KEYS
+        if self.config.berths:
+            keys += (DRAUGHT_KEY,)
+        if self.units.weight:
+            keys += (WEIGHT_KEY,)
+        if self.rules.on_forecasts:
+            keys += FORECAST_KEYS
+        return keys
 
     def observation_space(self) -> spaces.Dict:
+        """Make the observation space of the weekly or daily environment with this layout.
+
+        Returns:
+            A dict of one-dimensional boxes.
+        """
         weeks = self.units.weeks
         boxes: dict[str, spaces.Space] = {
             key: spaces.Box(0, 1, (self.slots,)) for key in self.call_keys
         }
-        boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in self._time_keys}
-        boxes |= {key: _box(0, self.steps) for key in LOAD_KEYS}
-        boxes["status"] = _box(-LIMIT, len(STATUS_ENTRIES))
+        boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in time_keys(self.rules)}
+        boxes |= {key: spaces.Box(0, LIMIT, (self.steps,)) for key in LOAD_KEYS}
+        boxes["status"] = spaces.Box(-LIMIT, LIMIT, (len(STATUS_ENTRIES),))
         return spaces.Dict(boxes)
 
     def action_space(self) -> spaces.Box:
+        """Make the action space of the weekly or daily environment with this layout.
+
+        Returns:
+            A flat box with a priority, a wait and a quay shift for each class B slot.
+        """
         return spaces.Box(-1, 1, (actions.ENTRIES * self.b_slots,))
 
     def read(self, observation: Mapping[str, ArrayLike]) -> Board:
-        """Rebuild the board, in whole steps, segments and TEU, from one observation."""
-        rules = self.rules
-        board = new_board(rules, self.slots, self.steps, self.berths)
-        for keys, unit in (
-            (self._time_keys, rules.week),
-            (QUAY_KEYS, rules.segments),
-            (TEU_KEYS, self.units.teu),
-            (CERTAINTY_KEYS * rules.on_forecasts, 1),
-            ((DRAUGHT_KEY,) * bool(self.config.berths), DEEPEST),
-        ):
-            for key, row in zip(
-                keys, np.rint(_rows(observation, keys, self.slots) * unit), strict=True
-            ):
-                board.calls[key] = row
-        board.yard[:] = np.rint(_rows(observation, ("yard_load",), self.steps)[0] * rules.capacity)
-        if self.config.has_events:
-            board.calls["kind"] = np.dot((1, 2, 3), _rows(observation, EVENT_KEYS, self.slots))
+        """Turn an observation into a board.
 
-        status = board.status
-        ends = np.count_nonzero(_rows(observation, CLASS_KEYS, self.slots), axis=1).cumsum()
-        if self.units.weight:
-            weights = np.rint(_rows(observation, (WEIGHT_KEY,), self.slots)[0] * self.units.weight)
-            board.calls["extra_weight"] = np.where(weights > 0, weights - MILLI, 0)
-        if ends[0] > self.b_slots or ends[-1] > self.slots:
-            raise InputError(_RESCALED)
-        status["b_end"], status["a_end"], status["c_end"], status["later_end"] = ends
-        units = (rules.week, rules.week, self.slots, 1)
-        entries = np.rint(_rows(observation, ("status",), len(units))[0] * units)
-        status["time_of_week"], status["time_left"], status["queued"] = entries[:3]
-        if not rules.on_forecasts:
-            _add_the_papers_certainties(board)
-        complete_board(board)
-        try:
-            check_board(board)
-        except InputError:
-            raise InputError(_RESCALED) from None
-        return board
+        Args:
+            observation: One observation of the weekly or daily environment, exactly as the
+                environment gave it. It must not be normalised or be a batch.
+
+        Returns:
+            A new board, in whole time steps, segments and TEU.
+
+        Raises:
+            InputError: If the observation is from another environment, or has been changed.
+        """
+        return read_board(self, observation)
 
     def check(self, board: Board) -> None:
         """Make sure that a board can be planned on in this environment.
@@ -193,7 +189,8 @@ class Layout:
             board: A board, as `read` gives it.
 
         Raises:
-            InputError: If the board is damaged, or has another grid, period, quay or disruptions.
+            InputError: If the board is damaged, or has another grid, period, quay or range of
+                delays.
         """
         if type(board) is not Board:
             raise InputError(f"expected a board, as `read` gives it, not a {type(board).__name__}")
@@ -213,11 +210,24 @@ class Layout:
             )
 
     def write_action(self, board: Board, plan: ArrayLike) -> Floats32:
-        """Write a plan as an action. If the plan is feasible, `step` carries it out exactly.
+        """Turn a plan into an action of the weekly or daily environment.
 
-        The plan has a row of (slot, start, position) for each class B call to place, in order of
-        placement. Calls left out, or that start after the period, are deferred. Where plans are
-        executed, a start is the earliest one, the order is the priority, and rows may overlap.
+        If the plan is feasible, `step` carries it out exactly. A row that is not feasible gets the
+        nearest place that is. Where plans are executed, rows may overlap: each start is only the
+        earliest one, and the order of the rows is their priority.
+
+        Args:
+            board: The board that the plan was made for. It is not changed.
+            plan: A row of (slot, start, position) for each class B call to place, in the order in
+                which to place them. A call that is left out, or that starts after the period, is
+                deferred to the next decision point.
+
+        Returns:
+            The action to pass to `step`.
+
+        Raises:
+            InputError: If the board fails `check`, or the plan is not such rows, or it names a slot
+                twice or outside class B.
         """
         self.check(board)
         rows = as_rows(board, plan)
@@ -237,6 +247,9 @@ class Layout:
 
         Returns:
             The same rows in the same order, some of them with earlier starts.
+
+        Raises:
+            InputError: If the board or the plan is not valid, as for `write_action`.
         """
         if not self.executes:
             return as_rows(board, plan)
@@ -256,6 +269,9 @@ class Layout:
         Returns:
             The rows that start within the period. A row that is feasible in no order found comes
             last, at the nearest place that is. Where plans are executed, rows are only sorted.
+
+        Raises:
+            InputError: If the board or the plan is not valid, as for `write_action`.
         """
         board = self._without_placements(board)
         rows = as_possible_rows(board, plan)
@@ -275,6 +291,10 @@ class Layout:
 
         Returns:
             The futures, in time steps.
+
+        Raises:
+            InputError: If the board fails `check`, or `count` or `seed` is not a whole number
+                from 0 up.
         """
         self.check(board)
         for name, value in (("count", count), ("seed", seed)):
@@ -287,7 +307,7 @@ class Layout:
         """Estimate what a plan costs in each of some futures, as `lookahead` does.
 
         The plan is executed as the environment would. A greedy rule then stands in for later
-        decisions, and places the calls of classes B and C that have not berthed.
+        decisions, and places the calls of classes B and C that have not started.
 
         Args:
             board: The board that the plan was made for. It is not changed.
@@ -296,6 +316,9 @@ class Layout:
 
         Returns:
             The cost of classes B and C in each future, in time steps.
+
+        Raises:
+            InputError: If the board, the plan or the futures are not valid.
         """
         board = self._without_placements(board)
         return costs_in(
@@ -309,46 +332,3 @@ class Layout:
         board = board.copy()
         board.clear()
         return board
-
-
-def _most_alongside(config: Config, shortest: int) -> int:
-    room = [(config.grid.segments_down(b.length_m), b.one_vessel) for b in config.waterfront]
-    return sum(1 if one_vessel else segments // shortest for segments, one_vessel in room)
-
-
-def _most_closures(config: Config, rules: Rules, longest_stay: int) -> int:
-    """How many closures can be known and not yet over. Each takes a slot of class A."""
-    if not config.closures_per_week:
-        return 0
-    a_week = math.ceil(config.closures_per_week)
-    notice = max(config.grid.steps_up(config.notice_h), longest_stay)
-    # They start in the weeks that the foresight and the notice reach into, counted from the
-    # week's last decision point. Closures never overlap, so only one can have started earlier.
-    weeks = math.ceil((rules.week - rules.period + rules.foresight + notice) / rules.week)
-    as_released = a_week * (notice // rules.week + 4)  # so that spaces that were enough stay
-    return max(a_week * weeks + 1, as_released)
-
-
-def _add_the_papers_certainties(board: Board) -> None:
-    calls, status = board.calls, board.status
-    calls["delay_min"] = calls["arrival_min"] - calls["eta"]
-    calls["delay_max"] = calls["arrival_max"] - calls["eta"]
-    calls["arrival_known"][: status["a_end"]] = 1
-    calls["has_forecast"][: status["c_end"]] = calls["handling_known"][: status["c_end"]] = 1
-
-
-def _box(low: float, size: int) -> spaces.Box:
-    return spaces.Box(low, LIMIT, (size,))
-
-
-def _rows(observation: Mapping[str, ArrayLike], keys: tuple[str, ...], size: int) -> np.ndarray:
-    try:
-        rows = np.array([observation[key] for key in keys], np.float64).reshape(len(keys), size)
-    except (KeyError, IndexError, TypeError, ValueError):
-        raise InputError(
-            f"the observation should hold {size} values for each of {', '.join(keys)}; "
-            "was the policy made for another environment?"
-        ) from None
-    if not np.isfinite(rows).all():
-        raise InputError(f"the observation holds NaN or infinity in one of {', '.join(keys)}")
-    return rows

@@ -17,7 +17,21 @@ _FILE_KEYS = ("calls", "template")
 
 
 class Attachments:
-    """Files by the name that a config or a policy gives them. With none, nothing is moved."""
+    """The contents of a user's files, which are sent to a worker and written out again there.
+
+    Each `unpack_` method takes something that may name an attached file, and points it at the
+    worker's temporary copy. Anything else is returned unchanged, so an empty `Attachments()` serves
+    workers that can read the original files.
+
+    Args:
+        configs: Their calls and template files are attached.
+        policies: Names of policies. The files of a trained agent or a saved model are attached, and
+            so is a module that is one file in the working directory.
+        settings: The values of the policies' settings. Those that name a file are attached.
+
+    Attributes:
+        digests: A hash of each attachment's contents, by the name that it was given under.
+    """
 
     def __init__(
         self,
@@ -25,19 +39,20 @@ class Attachments:
         policies: Iterable[str] = (),
         settings: Iterable[Any] = (),
     ) -> None:
-        """Of the values of policies' `settings`, those that name a file are attached too."""
         paths = [path for config in configs for key in _FILE_KEYS if (path := getattr(config, key))]
-        paths += [Path(v) for v in settings if isinstance(v, str | Path) and os.path.isfile(v)]  # noqa: PTH113 (never raises)
+        paths += [Path(value) for value in settings if _names_a_file(value)]
         self._items = {str(path): {path.name: read_bytes(path)} for path in paths}
         self._items |= {name: files for name in policies if (files := _policy_files(name))}
         self.digests = {name: _digest(files) for name, files in self._items.items()}
 
     def unpack_setting(self, value: Any) -> Any:
+        """Return the path of the local copy if a setting names an attached file, else the value."""
         if not isinstance(value, str | Path) or str(Path(value)) not in self._items:
             return value
         return str(self._unpack(str(Path(value))) / Path(value).name)
 
     def unpack_config(self, config: Config) -> Config:
+        """Return the config with its calls or template file replaced by the local copy."""
         paths = {
             key: path for key in _FILE_KEYS if str(path := getattr(config, key)) in self._items
         }
@@ -45,6 +60,7 @@ class Attachments:
         return config.model_copy(update=moved) if moved else config
 
     def unpack_policy(self, name: str) -> str:
+        """Return the name under which the policy loads here. A module is made importable."""
         if name not in self._items:
             return name
         folder, first = self._unpack(name), next(iter(self._items[name]))
@@ -66,6 +82,11 @@ class Attachments:
         return folder
 
 
+def _names_a_file(value: Any) -> bool:
+    # Unlike `Path.is_file`, this never raises, even for text that is too long to be a path.
+    return isinstance(value, str | Path) and os.path.isfile(value)  # noqa: PTH113
+
+
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="berth-env-")
@@ -78,7 +99,7 @@ def _digest(files: dict[str, bytes]) -> str:
 
 
 def _policy_files(name: str) -> dict[str, bytes]:
-    """A trained agent, a saved model, or a module that is one file in the working directory."""
+    """Read the files of a trained agent, a saved model or a module in the working directory."""
     path = Path(name)
     if name in policy_names():
         return {}

@@ -1,4 +1,4 @@
-"""Episodes as a Minari dataset."""
+"""Recording a policy's episodes as a Minari dataset, for offline reinforcement learning."""
 
 import json
 import os
@@ -27,7 +27,7 @@ from berth_env.tables.writing import prepare_folder
 
 DATASET_VERSION = 1
 
-_ROOT = "MINARI_DATASETS_PATH"
+_ROOT_VARIABLE = "MINARI_DATASETS_PATH"  # says where Minari keeps datasets
 
 
 def record(
@@ -40,24 +40,38 @@ def record(
     root: Path | None = None,
     env_id: str | None = None,
 ) -> tuple[str, Path]:
-    """Play the seeds and store them; return the dataset's id and the folder that it is under.
+    """Play one episode for each seed, and store them all as a new dataset.
 
-    The environment is the period's, unless `env_id` or `placement` names another.
+    Args:
+        name: The policy's name, as `make_policy` takes it.
+        settings: The policy's own settings.
+        problem: The config and the period.
+        seeds: The seeds of the episodes.
+        placement: Whether to record `BerthPlacement-v0`, unless `env_id` is given.
+        dataset: The dataset's id. By default it is made from the policy and the environment.
+        root: The folder of datasets. By default it is Minari's own.
+        env_id: The environment to record. By default it is the period's weekly or daily one.
+
+    Returns:
+        The dataset's id, and the folder of datasets that it is in.
+
+    Raises:
+        InputError: If the environment is unknown, or the id is malformed or taken already.
     """
-    own_id = f"Berth{problem.period.title()}-v0"
-    env_id, config = env_id or ("BerthPlacement-v0" if placement else own_id), problem.load()
-    known = [own_id, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
+    period_id = f"Berth{problem.period.title()}-v0"
+    env_id = env_id or ("BerthPlacement-v0" if placement else period_id)
+    config = problem.load()
+    known = [period_id, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
     if env_id not in known:
         raise InputError(unknown(f"{problem.period} environment", env_id, known))
-    kind = env_id.removeprefix("Berth").removesuffix("-v0").replace("-v", "").lower()
-    dataset = dataset or f"berth/{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}-{kind}-v0"
-    # Absolute, because Minari joins a relative path to itself.
-    root = (root or Path(os.environ.get(_ROOT, "~/.minari/datasets"))).expanduser().absolute()
+    dataset = dataset or _default_id(name, env_id)
+    root = root or Path(os.environ.get(_ROOT_VARIABLE, "~/.minari/datasets"))
+    root = root.expanduser().absolute()  # Minari would join a relative path to itself
     _check_id(dataset, root)
     # Plain keywords, so that Minari can store them and make the environment again.
-    keys: dict[str, Any] = config.model_dump(mode="json") | (
-        {} if env_id == own_id else {"period": problem.period}
-    )
+    keys: dict[str, Any] = config.model_dump(mode="json")
+    if env_id != period_id:
+        keys["period"] = problem.period
     keys |= {key: str(Path(keys[key]).resolve()) for key in ("calls", "template") if keys[key]}
     env = gymnasium.make(env_id, **keys)
     policy = ready_policy(name, env, settings)
@@ -82,8 +96,14 @@ def record(
     return dataset, root
 
 
+def _default_id(policy: str, env_id: str) -> str:
+    """For example, "berth/least-harm-placement1-v0" for `least-harm` in `BerthPlacement-v1`."""
+    kind = env_id.removeprefix("Berth").removesuffix("-v0").replace("-v", "").lower()
+    return f"berth/{re.sub(r'[^A-Za-z0-9]+', '-', policy).strip('-')}-{kind}-v0"
+
+
 def _check_id(dataset: str, root: Path) -> None:
-    """Minari takes some ids that it then cannot list, and with them it lists no dataset at all."""
+    """Refuse an id that is taken, or that Minari would store and then fail to list any dataset."""
     if not re.fullmatch(r"([-\w]+/)*[-\w]+-v(0|[1-9]\d*)", dataset):
         raise InputError(f"the dataset id {dataset!r} should look like berth/my-data-v0")
     *namespaces, _ = dataset.split("/")
@@ -125,10 +145,12 @@ def _stacked(observations: Sequence[Any]) -> Any:
 
 @contextmanager
 def _minari_root(folder: str) -> Iterator[None]:
-    before = os.environ.get(_ROOT)
-    os.environ[_ROOT] = folder
+    before = os.environ.get(_ROOT_VARIABLE)
+    os.environ[_ROOT_VARIABLE] = folder
     try:
         yield
     finally:
-        del os.environ[_ROOT]
-        os.environ.update({} if before is None else {_ROOT: before})
+        if before is None:
+            del os.environ[_ROOT_VARIABLE]
+        else:
+            os.environ[_ROOT_VARIABLE] = before

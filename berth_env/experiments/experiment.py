@@ -16,17 +16,42 @@ EXPERIMENTS = CONFIGS / "experiments"
 
 
 class Experiment(Settings):
-    """Every policy plays the seeds `seed`, `seed + 1`, … of every problem."""
+    """A comparison in which every policy plays the same seeds of every problem.
 
-    policies: tuple[str, ...] = Field(min_length=1)
-    options: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies it)
-    problems: tuple[Problem, ...] = Field(default=(Problem(),), min_length=1)
-    seed: int = Field(default=0, ge=0)
-    episodes: int = Field(default=10, ge=1, le=10**6)
-    reference: str | None = None  # of paired differences; the first policy by default
+    The keys are those of an experiment file. `run_experiment` plays it, and `replace(**changes)`
+    returns a copy with some keys changed.
+
+    Raises:
+        InputError: If a key is unknown or has a wrong value, or a name is listed twice.
+    """
+
+    policies: tuple[str, ...] = Field(
+        min_length=1, description="The names of the policies, as `make_policy` takes them."
+    )
+    options: dict[str, dict[str, Any]] = Field(
+        default={},
+        description='Settings for some of the policies, such as `{"lookahead": {"budget": 4}}`.',
+    )
+    problems: tuple[Problem, ...] = Field(
+        default=(Problem(),),
+        min_length=1,
+        description="The configs and periods to play. The default is `medium`, planned weekly.",
+    )
+    seed: int = Field(default=0, ge=0, description="The seed of the first episode.")
+    episodes: int = Field(
+        default=10,
+        ge=1,
+        le=10**6,
+        description="The number of episodes that each policy plays of each problem.",
+    )
+    reference: str | None = Field(
+        default=None,
+        description="The policy that the others are compared with. By default it is the first.",
+    )
 
     @property
     def seeds(self) -> range:
+        """The seeds of the episodes, which count up from `seed`."""
         return range(self.seed, self.seed + self.episodes)
 
     @model_validator(mode="after")
@@ -44,7 +69,19 @@ class Experiment(Settings):
 
 
 def load_experiment(experiment: str | os.PathLike[str], **keys: Any) -> Experiment:
-    """Load a shipped experiment by name, or a TOML file, with some keys changed."""
+    """Read an experiment from a TOML file. Paths in the file are relative to its folder.
+
+    Args:
+        experiment: The name of a shipped experiment, such as "suite-v1", or the path of a file.
+        **keys: Keys of `Experiment` to change, such as `episodes=5`. If `policies` is changed, the
+            file's options and reference are kept only for the policies that remain.
+
+    Returns:
+        The experiment, ready for `run_experiment`.
+
+    Raises:
+        InputError: If the file cannot be found or read, or a key is wrong.
+    """
     path = locate(experiment, EXPERIMENTS, "experiment")
     values = read_toml(path, EXPERIMENT_VERSION)
     values.pop("published", None)  # figures for `berth reproduce` to print

@@ -20,26 +20,40 @@ _ENVS = {env.period: env for env in (BerthWeeklyEnv, BerthDailyEnv)}
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of one episode.
+
+    Attributes:
+        schedule: What was carried out, with its cost.
+        seed: The episode's seed.
+        decisions: The number of steps, each of which was one call of `predict`.
+        seconds: The time spent in `predict`.
+        report: What a planner adds to the results, such as `lower_bound`.
+        terminal: The number of the episode's terminal in the pool.
+    """
+
     schedule: Schedule
     seed: int
     decisions: int
-    seconds: float  # spent in the policy
-    report: dict[str, Any]  # what the policy adds to a summary, such as `lower_bound`
+    seconds: float
+    report: dict[str, Any]
     terminal: int = 0
 
 
 def make_env(config: Config, period: str) -> BerthEnv:
+    """Make the weekly or daily environment, without wrappers. It builds terminals on demand."""
     if period not in _ENVS:
         raise InputError(unknown("period", period, _ENVS))
     return _ENVS[period](config, prebuild=False)
 
 
 def ready_policy(name: PolicyLike, env: Any, settings: dict[str, Any]) -> Policy:
-    """Build a policy and load its kernels, so that neither is timed."""
+    """Build a policy and call its `warm_up`, so that neither counts as time to decide."""
     try:
         policy = make_policy(name, env, **settings)
     except InputError as error:
-        raise InputError(f"{name}: {error}") if settings else error from None
+        if settings:  # a message about a setting does not say whose it is
+            raise InputError(f"{name}: {error}") from None
+        raise
     if hasattr(policy, "warm_up"):
         policy.warm_up()
     return policy
@@ -48,7 +62,11 @@ def ready_policy(name: PolicyLike, env: Any, settings: dict[str, Any]) -> Policy
 def play(
     env: BerthEnv, policy: Policy, seed: int, on_step: Callable[..., object] | None = None
 ) -> Outcome:
-    """`on_step` gets each step's observation, action, reward and next observation."""
+    """Play the episode of a seed to its end, and time the policy's decisions.
+
+    If `on_step` is given, it is called after each step with the observation, the action, the reward
+    and the next observation.
+    """
     observation, info = env.reset(seed=seed)
     if hasattr(policy, "reset"):
         policy.reset(seed)
@@ -59,9 +77,9 @@ def play(
             observation, state=state, episode_start=np.array([decisions == 0]), deterministic=True
         )
         seconds += time.perf_counter() - began
-        following, reward, finished, _, _ = env.step(action)
+        next_observation, reward, finished, _, _ = env.step(action)
         if on_step:
-            on_step(observation, action, reward, following)
-        observation, decisions = following, decisions + 1
+            on_step(observation, action, reward, next_observation)
+        observation, decisions = next_observation, decisions + 1
     report = policy.report() if isinstance(policy, Planner) else {}
     return Outcome(env.schedule(), seed, decisions, seconds, report, info["terminal"])

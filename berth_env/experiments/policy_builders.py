@@ -14,27 +14,35 @@ import cloudpickle
 from berth_env.errors import InputError
 from berth_env.policies.registry import PolicyLike, find_policy, is_ready
 
-_OURS = ("agents", "baselines", "berth_env")
+_OUR_PACKAGES = ("agents", "baselines", "berth_env")
 
 
 def labelled(
     policies: str | Iterable[PolicyLike] | Mapping[str, PolicyLike],
 ) -> list[tuple[str, PolicyLike]]:
+    """Pair each policy with its label, which is its key in a mapping and otherwise its name."""
     if isinstance(policies, Mapping):
         return [(str(label), policy) for label, policy in policies.items()]
-    if isinstance(policies, str) or not isinstance(policies, Iterable):
-        policies = policies.split(",") if isinstance(policies, str) else [policies]
+    if isinstance(policies, str):
+        policies = policies.split(",")
+    elif not isinstance(policies, Iterable):
+        policies = [policies]
     return [(name_of(policy), policy) for policy in policies]
 
 
 def name_of(policy: PolicyLike) -> str:
+    """Return a name or path as text, or else the name of the policy's class or function."""
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
     return getattr(policy, "__name__", type(policy).__name__)
 
 
 class PolicyBuilder:
-    """A class, function or ready policy, pickled only if it must travel, and then only once."""
+    """Builds a policy that was given as an object: a class, a function or a ready policy.
+
+    Calling it with an environment and settings returns the policy. It can be sent to another
+    process only after `pack`, which pickles the object once for all the tasks of a sweep.
+    """
 
     def __init__(self, policy: Any) -> None:
         self.name, self.is_ready = name_of(policy), is_ready(policy)
@@ -54,8 +62,9 @@ class PolicyBuilder:
         return vars(self) | {"_build": None}
 
     def pack(self) -> None:
+        """Pickle the object for workers, with its source if they could not import that."""
         with ExitStack() as stack:
-            if module := _loose_module(self._module):
+            if module := _uninstalled_module(self._module):
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
             try:
@@ -67,10 +76,10 @@ class PolicyBuilder:
                 ) from None
 
 
-def _loose_module(name: str) -> Any:
-    """The module, if a worker might not find it: it is not installed, or lies in this folder."""
+def _uninstalled_module(name: str) -> Any:
+    """Return the module if a worker might not find it, as with one in the working directory."""
     module, package = sys.modules.get(name), name.partition(".")[0]
-    if package in (*_OURS, "__main__") or package in sys.stdlib_module_names:
+    if package in (*_OUR_PACKAGES, "__main__") or package in sys.stdlib_module_names:
         return None
     spec = PathFinder.find_spec(package)
     is_here = Path(getattr(module, "__file__", None) or "").parent == Path.cwd()

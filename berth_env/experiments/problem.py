@@ -4,12 +4,15 @@ import os
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from pydantic import Field
+
 from berth_env.config import Config
 from berth_env.config.loading import ConfigLike, load_config, preset_names
 from berth_env.config.validation import Settings
 from berth_env.errors import InputError
 
-# Pools that the project keeps apart. The default, 0, is left to users.
+# The values of `terminal_seed` that are kept for tuning the baselines and for the test suites.
+# The default, 0, is left to users.
 TUNING_POOL = 1
 TEST_POOL = 1000
 UNCERTAIN_TEST_POOLS = {"uncertain-small": 2001, "uncertain-medium": 2002, "uncertain-large": 2003}
@@ -17,14 +20,33 @@ TEST_POOLS = (TEST_POOL, *UNCERTAIN_TEST_POOLS.values())
 
 
 class Problem(Settings):
-    config: str = "medium"
-    period: Literal["weekly", "daily"] = "weekly"
-    set: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
-    name: str | None = None
-    group: str | None = None  # problems of one group are also summarised together
+    """A config and a period, as an entry of the `problems` of an experiment or a recipe.
+
+    Raises:
+        InputError: If a key is unknown or has a wrong value.
+    """
+
+    config: str = Field(
+        default="medium", description="The name of a preset, or the path of a TOML file."
+    )
+    period: Literal["weekly", "daily"] = Field(
+        default="weekly", description='How often the plan is made again: "weekly" or "daily".'
+    )
+    set: dict[str, Any] = Field(
+        default={}, description='Config keys to change, such as `{"weeks": 2}`.'
+    )
+    name: str | None = Field(
+        default=None,
+        description="Its name in results. By default that is made from the three keys above.",
+    )
+    group: str | None = Field(
+        default=None,
+        description="Problems with the same group are also summarised together, under this name.",
+    )
 
     @classmethod
     def of(cls, config: ConfigLike, period: Any, keys: dict[str, Any]) -> Self:
+        """Make the problem that `evaluate` or a command was given, named after its source."""
         if isinstance(config, Config):
             return cls(period=period, set=dict(config) | keys, name=f"custom {period}")
         name = Path(str(keys.get("calls") or keys.get("template") or config)).stem
@@ -32,22 +54,40 @@ class Problem(Settings):
 
     @property
     def label(self) -> str:
+        """The problem's name in results, which is `name` if that is set."""
         changes = "".join(f" {key}={value}" for key, value in self.set.items())
         return self.name or f"{Path(self.config).stem} {self.period}{changes}"
 
     def load(self, **keys: Any) -> Config:
+        """Load the problem's config.
+
+        Args:
+            **keys: Config keys to change, on top of those in `set`.
+
+        Returns:
+            The config with all the changes made.
+
+        Raises:
+            InputError: If the config cannot be found, or a key is wrong.
+        """
         if "config" in self.set:
             raise InputError("config is not a key to set; give it as --config or `config`")
         return load_config(self.config, **self.set | keys)
 
 
 def anchor_paths(problems: Any, folder: Path) -> None:
-    """Make the paths in a file's list of problems relative to that file."""
-    for problem in problems if isinstance(problems, list) else ():
-        if isinstance(problem, dict):
-            config, keys = problem.get("config"), problem.get("set")
-            if isinstance(config, str) and config not in preset_names() and "." in config:
-                problem["config"] = str(folder / config)
-            for key in ("calls", "template"):
-                if isinstance(keys, dict) and isinstance(keys.get(key), str):
-                    keys[key] = str(folder / keys[key])
+    """Join the paths in a TOML file's problems to that file's folder, in place.
+
+    The problems have not been checked yet, so anything malformed is left for `Problem` to refuse.
+    """
+    if not isinstance(problems, list):
+        return
+    for problem in problems:
+        if not isinstance(problem, dict):
+            continue
+        config, keys = problem.get("config"), problem.get("set")
+        if isinstance(config, str) and config not in preset_names() and "." in config:
+            problem["config"] = str(folder / config)
+        for key in ("calls", "template"):
+            if isinstance(keys, dict) and isinstance(keys.get(key), str):
+                keys[key] = str(folder / keys[key])

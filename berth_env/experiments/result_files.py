@@ -37,16 +37,22 @@ SCHEDULE_COLUMNS = (
 
 
 def schedule_csv(schedule: Schedule) -> bytes:
-    more = ("berth", "draught_m") * bool(schedule.berths)
-    more += ("weight",) * any(call.weight != 1 for call in schedule.calls)
-    return _columns_csv(schedule.calls, SCHEDULE_COLUMNS + more)
+    """Make schedule.csv, with a row for each call served. Berths and weights add columns."""
+    columns = list(SCHEDULE_COLUMNS)
+    if schedule.berths:
+        columns += ["berth", "draught_m"]
+    if any(call.weight != 1 for call in schedule.calls):
+        columns.append("weight")
+    return _columns_csv(schedule.calls, columns)
 
 
 def announcements_csv(schedule: Schedule) -> bytes:
+    """Make announcements.csv, with a row for each change of a call's announced arrival."""
     return _columns_csv(schedule.announcements, ("vessel", "eta_h", "at_h", "arrival_h"))
 
 
 def plans_csv(schedule: Schedule) -> bytes:
+    """Make plans.csv, with the rows of every plan that was executed."""
     return _columns_csv(schedule.plans, ("vessel", "eta_h", "decided_h", "start_h", "position_m"))
 
 
@@ -55,6 +61,7 @@ def _columns_csv(items: Iterable[Any], columns: Sequence[str]) -> bytes:
 
 
 def summary(outcome: Outcome) -> dict[str, Any]:
+    """Gather one episode's figures for summary.json, with the limits needed to check them."""
     schedule = outcome.schedule
     return {
         "cost": schedule.cost,
@@ -80,7 +87,7 @@ def summary(outcome: Outcome) -> dict[str, Any]:
 
 
 def provenance(config: Config, period: str) -> dict[str, Any]:
-    """What it takes to repeat a result."""
+    """Gather what it takes to repeat a result: the period, the whole config and the versions."""
     return {
         "version": RESULTS_VERSION,
         "period": period,
@@ -90,7 +97,7 @@ def provenance(config: Config, period: str) -> dict[str, Any]:
 
 
 def package_versions(*more: str) -> dict[str, str]:
-    """Python's version, and those of the packages that results depend on, where installed."""
+    """Return the versions of Python, of the packages that affect results, and of any `more`."""
     versions = {"python": platform.python_version()}
     for name in ("berth-env", "gymnasium", "numba", "numpy", "ortools", *more):
         with contextlib.suppress(PackageNotFoundError):
@@ -99,7 +106,7 @@ def package_versions(*more: str) -> dict[str, str]:
 
 
 def refuse_other_settings(folder: Path, stored: Any, wanted: Any) -> None:
-    """Stop unless a folder's earlier work had the same settings, and say which differ."""
+    """Raise an `InputError` that lists the differences, unless the two sets of settings agree."""
     if differences := list(_differences("", stored, wanted)):
         raise InputError(
             f"{folder} holds a run with other settings; repeat them to resume it, or choose "

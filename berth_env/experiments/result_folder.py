@@ -1,4 +1,8 @@
-"""A result folder that survives a kill: each episode is on disk as soon as it is played."""
+"""A result folder from which a sweep can resume, even after its process was killed.
+
+evaluation.json records the settings, and each episode is added to episodes.csv as soon as it has
+been played. A later run with the same settings reads those episodes and plays only the others.
+"""
 
 import csv
 import io
@@ -23,12 +27,13 @@ from berth_env.tables.writing import csv_bytes, json_bytes, prepare_folder, ungu
 
 EPISODES, RECORD = "episodes.csv", "evaluation.json"
 
-_RETRAINED = {"ppo": "ppo-v0"}  # since version 1, and the name that the weights of then have now
+# The shipped agents that were retrained after results of version 1, and their old weights' names.
+_RETRAINED = {"ppo": "ppo-v0"}
 
 
 @contextmanager
 def claim(folder: Path) -> Iterator[None]:
-    """Keep a second run out of a folder. The lock goes with the process, however that ends."""
+    """Lock a folder against a second run. The lock is freed when the process ends in any way."""
     prepare_folder(folder)
     try:
         lock = FileLock(folder / ".lock").acquire(timeout=0)
@@ -39,7 +44,11 @@ def claim(folder: Path) -> Iterator[None]:
 
 
 def earlier_agents(folder: Path) -> dict[str, str]:
-    """The shipped agents that played a folder's episodes, where newer ones have their names."""
+    """Find the shipped agents that have been retrained since they played a folder's episodes.
+
+    Returns:
+        For the name of each such agent, the name that its earlier weights have now.
+    """
     if not (folder / RECORD).exists():
         return {}
     record = _read_record(folder)
@@ -52,12 +61,16 @@ def earlier_agents(folder: Path) -> dict[str, str]:
 
 
 def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
-    """Return the episodes that the folder has for these settings, and make it ready for more."""
+    """Make a folder ready for more episodes, and return those that it holds already.
+
+    Raises:
+        InputError: If the folder holds results of other settings, or is damaged.
+    """
     settings = json.loads(json.dumps(settings, default=str))
     record = {"version": RESULTS_VERSION, "settings": settings, "packages": package_versions()}
     stored = _read_record(folder) if (folder / RECORD).exists() else None
     if stored:
-        refuse_other_settings(folder, _as_of_today(stored, settings), settings)
+        refuse_other_settings(folder, _upgraded_settings(stored, settings), settings)
     elif (folder / EPISODES).exists():
         raise InputError(f"{folder} holds an {EPISODES} of unknown settings; choose another folder")
     episodes = read_episodes(folder) if (folder / EPISODES).exists() else []
@@ -74,13 +87,13 @@ def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
     return episodes
 
 
-def _as_of_today(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
-    """The stored settings, as this release would have written them."""
+def _upgraded_settings(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """Return the stored settings as this release would have written them, so as to compare them."""
     settings, defaults = record["settings"], Config().model_dump(mode="json")
     problems = {label: defaults | keys for label, keys in settings.get("problems", {}).items()}
     settings = settings | {"problems": problems}
     if record["version"] == 1:
-        # It has no hashes of weights, and the shipped experiments have grown since.
+        # Version 1 has no hashes of weights, and the shipped experiments have grown since.
         labels = {name: earlier for name, earlier in _RETRAINED.items() if name in wanted["labels"]}
         settings |= {"labels": labels, "weights": wanted["weights"]}
         settings |= {key: wanted[key] | settings.get(key, {}) for key in ("policies", "problems")}
@@ -88,6 +101,7 @@ def _as_of_today(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, An
 
 
 def append(folder: Path, episode: Episode) -> None:
+    """Add one row to episodes.csv, and wait until it is on the disk."""
     with (folder / EPISODES).open("ab") as file:
         file.write(csv_bytes([episode], mark=False))
         file.flush()
@@ -95,10 +109,22 @@ def append(folder: Path, episode: Episode) -> None:
 
 
 def write_episodes(folder: Path, episodes: Iterable[Episode]) -> None:
+    """Replace episodes.csv with a header and these rows."""
     write_files(folder, {EPISODES: csv_bytes([Episode._fields, *episodes])})
 
 
 def read_episodes(folder: Path | str) -> list[Episode]:
+    """Read the episodes.csv of a result folder. A last line that was cut short is left out.
+
+    Args:
+        folder: The `out` folder of `evaluate` or `berth evaluate`.
+
+    Returns:
+        The rows, in the order of the file.
+
+    Raises:
+        InputError: If the folder is damaged, or is from a later release.
+    """
     path = Path(folder) / EPISODES
     _read_record(Path(folder))
     data = path.read_bytes()
@@ -117,8 +143,10 @@ def _episode(row: dict[str, str]) -> Episode:
             values[name] = unguard(text)
         elif kind in (int, bool):
             values[name] = kind(int(text))
-        else:
-            values[name] = float(text) if text or kind is float else None
+        elif text or kind is float:
+            values[name] = float(text)
+        else:  # an empty cell of an optional column
+            values[name] = None
     return Episode(**values)
 
 

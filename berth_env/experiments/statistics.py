@@ -1,4 +1,11 @@
-"""Means and paired comparisons, with bootstrap intervals that resample whole terminals."""
+"""Means and paired comparisons of policies, with 95% confidence intervals.
+
+The input is the rows of episodes.csv, and the output is a `Summary` for each problem and policy.
+Each figure with an interval is a ratio of two sums over episodes, of which a mean is the special
+case. The intervals come from a cluster bootstrap, which resamples whole terminals because episodes
+on one terminal are not independent. They are expanded percentile intervals (Hesterberg, 2015, "What
+teachers should know about the bootstrap"), since plain percentiles are too narrow for few clusters.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,13 +17,23 @@ import numpy as np
 from berth_env.experiments.task import Episode
 
 RESAMPLES = 4000
-_TIE = 1e-6
+_BLOCKS = 20  # the resamples are drawn in this many blocks, to bound the memory
+_TIE = 1e-6  # costs that differ by no more than this are equal
 
-Term = tuple[Episode, float, float]  # a numerator and a denominator
+Term = tuple[Episode, float, float]  # an episode, and what it adds to a numerator and a denominator
+_Costs = Mapping[tuple[str, int], float | None]  # by problem and seed
 
 
 class Estimate(NamedTuple):
-    """A value and its 95% interval, which is NaN where there is nothing to resample."""
+    """A figure and its 95% confidence interval.
+
+    Both ends are NaN where there is nothing to resample, as with a single episode.
+
+    Attributes:
+        value: The figure, computed from all the episodes.
+        low: The lower end of the interval.
+        high: The upper end of the interval.
+    """
 
     value: float
     low: float
@@ -24,7 +41,39 @@ class Estimate(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """One policy on one problem or group. Comparisons use the seeds that both sides played."""
+    """The results of one policy on one problem or group, which make one row of the table.
+
+    Costs are in time steps for each episode. A share of 0.1 means 10%. Comparisons are paired, so
+    they use only the seeds that both sides played. Those with the reference are None for the
+    reference itself. Gaps are None unless `hindsight` played too or the episodes are from a
+    test suite.
+
+    Attributes:
+        problem: The label of the problem, or the name of the group.
+        policy: The label of the policy.
+        sees_future: Whether the policy used the true future, which no real planner has.
+        episodes: The number of episodes that it completed.
+        calls: The mean number of calls served in an episode.
+        cost: The mean cost.
+        time_deviation: The mean of the part of the cost that is due to time.
+        position_deviation: The mean of the part of the cost that is due to position.
+        yard_overflow_teu_h: The mean load above the yard's capacity, in TEU times hours.
+        difference: The mean cost minus the reference's. Below 0, this policy is the better one.
+        relative_difference: That difference as a share of the reference's mean cost.
+        win_rate: The share of episodes in which it cost less than the reference. Ties count half.
+        gap: The mean cost minus that of hindsight's plans, as a share of the latter.
+        gap_to_bound: The mean cost minus hindsight's lower bound, as a share of that bound.
+        seconds_per_decision: The mean time that one call of `predict` took, in seconds.
+        median_cost: The median cost.
+        unavoidable_cost: The mean cost that the calls would have on an empty quay with an endless
+            yard. The rest of a policy's cost is its avoidable cost.
+        avoidable_difference: `difference` as a share of the reference's avoidable cost, or None if
+            that is 0.
+        avoidable_gap: The cost above that of hindsight's plans, as a share of their avoidable cost,
+            or None if that is 0.
+        proven: The share of its decisions that an exact policy proved optimal, or None for any
+            other policy.
+    """
 
     problem: str
     policy: str
@@ -35,25 +84,31 @@ class Summary(NamedTuple):
     time_deviation: float
     position_deviation: float
     yard_overflow_teu_h: float
-    difference: Estimate | None  # from the reference's cost, in steps
-    relative_difference: Estimate | None  # as a share of it
-    win_rate: float | None  # ties count half
-    gap: Estimate | None  # to hindsight's plans, as a share of their cost
+    difference: Estimate | None
+    relative_difference: Estimate | None
+    win_rate: float | None
+    gap: Estimate | None
     gap_to_bound: float | None
     seconds_per_decision: float
     median_cost: float | None = None
     unavoidable_cost: float | None = None
-    avoidable_difference: Estimate | None = None  # as a share of the reference's avoidable cost
-    avoidable_gap: Estimate | None = None  # as a share of hindsight's
-    proven: float | None = None  # the share of an exact policy's decisions
+    avoidable_difference: Estimate | None = None
+    avoidable_gap: Estimate | None = None
+    proven: float | None = None
 
 
 def summarise(
     episodes: Sequence[Episode], reference: str, groups: Mapping[str, Sequence[str]] | None = None
 ) -> list[Summary]:
-    """A row for each problem and policy, then for each group of problems."""
+    """Make a summary for each problem and policy, and then for each group and policy.
+
+    Args:
+        episodes: The rows of episodes.csv.
+        reference: The label of the policy that the others are compared with.
+        groups: The labels of the problems in each group, by the group's name.
+    """
     problems = {episode.problem: [episode.problem] for episode in episodes}
-    baseline = {(e.problem, e.seed): e.cost for e in episodes if e.policy == reference}
+    reference_costs = {(e.problem, e.seed): e.cost for e in episodes if e.policy == reference}
     # Hindsight's own episodes come last, so they replace what the suite has stored.
     solved = sorted(
         (e for e in episodes if e.lower_bound is not None), key=lambda e: e.hindsight_cost == e.cost
@@ -63,37 +118,31 @@ def summarise(
     rows = []
     for label, members in (problems | dict(groups or {})).items():
         for policy in dict.fromkeys(episode.policy for episode in episodes):
-            if own := [e for e in episodes if e.policy == policy and e.problem in members]:
-                rows.append(
-                    _summary(label, own, {} if policy == reference else baseline, best, bounds)
-                )
+            if played := [e for e in episodes if e.policy == policy and e.problem in members]:
+                compared = {} if policy == reference else reference_costs
+                rows.append(_summary(label, played, compared, best, bounds))
     return rows
 
 
 def _summary(
-    label: str, own: list[Episode], *others: Mapping[tuple[str, int], float | None]
+    label: str, played: list[Episode], reference: _Costs, hindsight: _Costs, bounds: _Costs
 ) -> Summary:
     def mean(field: str) -> float:
-        return float(np.mean([getattr(episode, field) for episode in own]))
+        return float(np.mean([getattr(episode, field) for episode in played]))
 
     against, to_best, to_bound = (
-        [
-            (e, e.cost - cost, cost)
-            for e in own
-            if (cost := costs.get((e.problem, e.seed))) is not None
-        ]
-        for costs in others
+        _paired(played, costs) for costs in (reference, hindsight, bounds)
     )
-    wins = [(difference < -_TIE) + (abs(difference) <= _TIE) / 2 for _, difference, _ in against]
-    knows_floor = all(episode.unavoidable_cost is not None for episode in own)
-    proofs = [(e, e.proven * e.decisions, e.decisions) for e in own if e.proven is not None]
+    wins = [_win(difference) for _, difference, _ in against]
+    has_unavoidable = all(episode.unavoidable_cost is not None for episode in played)
+    proofs = [(e, e.proven * e.decisions, e.decisions) for e in played if e.proven is not None]
     return Summary(
         problem=label,
-        policy=own[0].policy,
-        sees_future=own[0].sees_future,
-        episodes=len(own),
+        policy=played[0].policy,
+        sees_future=played[0].sees_future,
+        episodes=len(played),
         calls=mean("calls"),
-        cost=ratio((episode, episode.cost, 1) for episode in own),
+        cost=ratio((episode, episode.cost, 1) for episode in played),
         time_deviation=mean("time_deviation"),
         position_deviation=mean("position_deviation"),
         yard_overflow_teu_h=mean("yard_overflow_teu_h"),
@@ -103,60 +152,90 @@ def _summary(
         gap=ratio(to_best) if to_best else None,
         gap_to_bound=ratio(to_bound).value if to_bound else None,
         seconds_per_decision=mean("seconds") / mean("decisions"),
-        median_cost=float(np.median([episode.cost for episode in own])),
-        unavoidable_cost=mean("unavoidable_cost") if knows_floor else None,
-        avoidable_difference=_on_the_avoidable(against) if knows_floor else None,
-        avoidable_gap=_on_the_avoidable(to_best) if knows_floor else None,
+        median_cost=float(np.median([episode.cost for episode in played])),
+        unavoidable_cost=mean("unavoidable_cost") if has_unavoidable else None,
+        avoidable_difference=_on_the_avoidable(against) if has_unavoidable else None,
+        avoidable_gap=_on_the_avoidable(to_best) if has_unavoidable else None,
         proven=ratio(proofs).value if proofs else None,
     )
 
 
+def _paired(episodes: list[Episode], others: _Costs) -> list[Term]:
+    """For each episode that both sides played, the difference in cost and the other's cost."""
+    return [
+        (episode, episode.cost - other, other)
+        for episode in episodes
+        if (other := others.get((episode.problem, episode.seed))) is not None
+    ]
+
+
+def _win(difference: float) -> float:
+    if abs(difference) <= _TIE:
+        return 0.5
+    return 1.0 if difference < 0 else 0.0
+
+
 def _on_the_avoidable(terms: list[Term]) -> Estimate | None:
+    """The same differences, as a share of the other side's cost less the unavoidable cost."""
     parts = [(e, difference, cost - (e.unavoidable_cost or 0)) for e, difference, cost in terms]
     return ratio(parts) if sum(part[2] for part in parts) > _TIE else None
 
 
 def ratio(terms: Iterable[Term]) -> Estimate:
-    """The sum of the numerators over that of the denominators, given for each episode."""
+    """Estimate the sum of the terms' numerators over the sum of their denominators.
+
+    A numerator of 0 gives 0, even if the denominator is 0 too. The bootstrap has a fixed seed, so
+    the same terms always give the same interval.
+    """
     terms = list(terms)
     names, cluster = np.unique(_clusters([term[0] for term in terms]), return_inverse=True)
-    sums = np.zeros((len(names), 2))
+    sums = np.zeros((len(names), 2))  # each cluster's numerator and denominator
     np.add.at(sums, cluster, [term[1:] for term in terms])
-    rng, total, resampled = np.random.default_rng(0), sums.sum(axis=0), np.zeros((RESAMPLES, 2))
-    for block in np.split(resampled, 20):  # in blocks, to bound the memory
-        block += sums[rng.integers(len(sums), size=(len(block), len(sums)))].sum(axis=1)
+    numerator, denominator = sums.sum(axis=0)
     # A record replayed under several seeds is still one observation.
     varies = len(sums) > 1 and len({(e.terminal, e.cost, *parts) for e, *parts in terms}) > 1
     with np.errstate(divide="ignore", invalid="ignore"):
-        values = np.where(resampled[:, 0] == 0, 0, resampled[:, 0] / resampled[:, 1])
-        low, high = np.quantile(values, _tails(len(sums))) if varies else (np.nan, np.nan)
-        return Estimate(float(total[0] and total[0] / total[1]), float(low), float(high))
+        value = 0.0 if numerator == 0 else numerator / denominator
+        low, high = np.quantile(_bootstrap(sums), _tails(len(sums))) if varies else (np.nan, np.nan)
+    return Estimate(float(value), float(low), float(high))
+
+
+def _bootstrap(sums: np.ndarray) -> np.ndarray:
+    """Draw the clusters with replacement many times, and return the ratio that each draw gives."""
+    rng, resampled = np.random.default_rng(0), np.zeros((RESAMPLES, 2))
+    for block in np.split(resampled, _BLOCKS):
+        block += sums[rng.integers(len(sums), size=(len(block), len(sums)))].sum(axis=1)
+    numerators, denominators = resampled.T
+    return np.where(numerators == 0, 0, numerators / denominators)
 
 
 def _clusters(episodes: list[Episode]) -> list[str]:
-    """Name what is resampled as one: a terminal's episodes, with the same seeds' in other problems.
+    """Name each episode's cluster. The episodes of a cluster are resampled together.
 
-    Those share their draws. Where a problem has only one terminal its episodes stand apart, and
-    the interval speaks of that terminal alone. The problem with the fewest clusters sets them.
+    A cluster is normally a terminal. In a problem with only one terminal it is a seed, and the
+    interval then speaks of that terminal alone. Episodes of different problems with the same seed
+    share their draws, so they share a cluster, which the problem with the fewest clusters names.
     """
-    problems: dict[str, dict[int, int]] = defaultdict(dict)
+    terminals: dict[str, dict[int, int]] = defaultdict(dict)  # by problem, and then by seed
     for episode in episodes:
-        problems[episode.problem][episode.seed] = episode.terminal
-    by_seed = [
-        {seed: f"terminal {n}" if varies else f"seed {seed}" for seed, n in terminals.items()}
-        for terminals in problems.values()
-        for varies in [len(set(terminals.values())) > 1]
-    ]
+        terminals[episode.problem][episode.seed] = episode.terminal
+    namings = []
+    for by_seed in terminals.values():
+        if len(set(by_seed.values())) > 1:
+            namings.append({seed: f"terminal {number}" for seed, number in by_seed.items()})
+        else:
+            namings.append({seed: f"seed {seed}" for seed in by_seed})
     cluster: dict[int, str] = {}
-    for names in sorted(by_seed, key=lambda names: -len(set(names.values()))):
-        cluster |= names
+    for names in sorted(namings, key=lambda names: -len(set(names.values()))):
+        cluster |= names  # the last problem has the fewest clusters, and overrides the others
     return [cluster[episode.seed] for episode in episodes]
 
 
 def _tails(clusters: int) -> list[float]:
-    """The expanded percentiles, since plain ones give too narrow an interval for few clusters."""
+    """The two quantiles that bound an expanded 95% interval. They tend to 0.025 and 0.975."""
     normal, freedom = NormalDist(), clusters - 1
     z = normal.inv_cdf(0.975)
+    # The same quantile of Student's t, by the Cornish-Fisher expansion.
     t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
-    tail = normal.cdf(-t * (clusters / freedom) ** 0.5)  # Student's t, by Cornish and Fisher
+    tail = normal.cdf(-t * (clusters / freedom) ** 0.5)
     return [tail, 1 - tail]

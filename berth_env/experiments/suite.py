@@ -1,4 +1,8 @@
-"""The fixed test suites: their episodes' fingerprints, and hindsight's stored results for them."""
+"""The fixed test suites, and the results of `hindsight` that are stored for their episodes.
+
+A stored result is looked up by the episode's fingerprint, which is a hash of its contents. It can
+therefore never be paired with an episode that has changed.
+"""
 
 import csv
 import hashlib
@@ -14,6 +18,7 @@ from berth_env.envs.base import BerthEnv
 from berth_env.experiments.problem import TEST_POOL, TEST_POOLS, UNCERTAIN_TEST_POOLS
 
 REFERENCES = CONFIGS / "experiments" / "suite-v1.csv"
+# The presets and seeds of suite-v1, and then those of suite-v2.
 SCALES = ("small", "medium", "large")
 SEEDS = range(100)
 UNCERTAIN_SCALES = tuple(UNCERTAIN_TEST_POOLS)
@@ -21,26 +26,39 @@ UNCERTAIN_SEEDS = range(50)
 
 
 class Reference(NamedTuple):
+    """What `hindsight` achieved in one episode of a suite.
+
+    Attributes:
+        scale: The name of the episode's preset, and in suite-v2 also its period.
+        seed: The episode's seed.
+        fingerprint: The hash of the episode's contents.
+        cost: The cost of hindsight's plan, in time steps. In suite-v1, that plan is feasible with
+            both weekly and daily decisions.
+        lower_bound: A cost that no plan can go below, in time steps.
+    """
+
     scale: str
     seed: int
     fingerprint: str
-    cost: float  # of hindsight's plan; in suite-v1 both periods accept it
+    cost: float
     lower_bound: float
 
 
 def suite_config(scale: str) -> Config:
+    """Return the config that a suite plays for a preset. The uncertain presets are suite-v2's."""
     if scale in UNCERTAIN_SCALES:
         return load_config(scale, weeks=2, terminals=50, terminal_seed=UNCERTAIN_TEST_POOLS[scale])
     return load_config(scale, weeks=1, terminals=50, terminal_seed=TEST_POOL)
 
 
 def fingerprint(env: BerthEnv) -> str:
-    """A hash of all that the present episode is: limits, cost, calls, disruptions and forecasts."""
+    """Hash all that defines the present episode: its limits, cost, calls and disruptions."""
     future, rules = env.reveal_future(), env.layout.rules
     calls = future.calls
     fields = (*TEMPLATE_FIELDS, "arrival", "handling", "carried_over", "kind")
     parts = [np.stack([calls[field] for field in fields])]
     parts.append(future.forecasts[calls["arrival"] != calls["eta"]])
+    # Each optional feature counts only where it is in use, so that older fingerprints stay valid.
     if rules.on_forecasts:
         parts += [future.revisions["at"], future.revisions["shift"], calls["slippage"]]
         parts.append(np.array([rules.period, rules.foresight, rules.arrival_error]))
@@ -60,13 +78,17 @@ def fingerprint(env: BerthEnv) -> str:
 
 @cache
 def references(suite: str = "suite-v1") -> dict[str, Reference]:
+    """Read a suite's stored results, by the fingerprint of each episode."""
     with REFERENCES.with_stem(suite).open(newline="") as file:
         rows = list(csv.reader(file))[1:]
-    return {r[2]: Reference(r[0], int(r[1]), r[2], float(r[3]), float(r[4])) for r in rows}
+    return {
+        digest: Reference(scale, int(seed), digest, float(cost), float(bound))
+        for scale, seed, digest, cost, bound in rows
+    }
 
 
 def stored_reference(env: BerthEnv) -> Reference | None:
-    """Hindsight's result for the present episode, if that is one of the suite's."""
+    """Return hindsight's result for the present episode, or None if it is in no suite."""
     pool = env.config.terminal_seed
     if pool not in TEST_POOLS:
         return None

@@ -7,31 +7,40 @@ from typing import Any
 
 from tabulate import tabulate
 
+from berth_env.errors import InputError, unknown
 from berth_env.experiments.statistics import Estimate, Summary
 from berth_env.plotting.palette import FUTURE_NOTE
 from berth_env.tables.writing import csv_bytes
 
 _STYLES = {"text": "simple", "markdown": "github", "latex": "latex_booktabs"}
+# The fields of a summary that have an interval, and so take three columns in CSV.
 _INTERVALS: tuple[str, ...] = ("cost", "difference", "relative_difference", "gap")
 _INTERVALS += ("avoidable_difference", "avoidable_gap")
 FORMATS = (*_STYLES, "csv")
 
 
 def as_table(rows: Sequence[Summary], reference: str, style: str) -> str:
-    """Columns that say nothing, such as a gap without hindsight, are left out."""
+    """Lay summaries out as a table, in a `style` from `FORMATS`.
+
+    CSV has every field. The other styles leave out a column in which every cell would be empty,
+    such as the gap to hindsight where there is none. `reference` is the label for the heading "vs".
+    """
+    if style not in FORMATS:
+        raise InputError(unknown("style", str(style), FORMATS))
     if style == "csv":
         return _as_csv(rows)
     escape = _escape_markdown if style == "markdown" else str
     overflows = any(row.yard_overflow_teu_h for row in rows)
-    columns: dict[str, Callable[[Summary], Any]] = {
-        "problem": lambda row: len({other.problem for other in rows}) > 1 and escape(row.problem),
-        "policy": lambda row: escape(row.policy + " *" * row.sees_future),
+    several_problems = len({row.problem for row in rows}) > 1
+    columns: dict[str, Callable[[Summary], str]] = {
+        "problem": lambda row: escape(row.problem) if several_problems else "",
+        "policy": lambda row: escape(f"{row.policy} *" if row.sees_future else row.policy),
         "cost": lambda row: interval(row.cost, ".1f"),
         "median": lambda row: _number(row.median_cost, ".1f"),
         "unavoidable": lambda row: _number(row.unavoidable_cost, ".1f"),
         "time": lambda row: f"{row.time_deviation:.1f}",
         "position": lambda row: f"{row.position_deviation:.1f}",
-        "overflow TEU h": lambda row: overflows and _overflow(row.yard_overflow_teu_h),
+        "overflow TEU h": lambda row: _overflow(row.yard_overflow_teu_h) if overflows else "",
         f"vs {escape(reference)}": lambda row: interval(row.relative_difference, "+.1%"),
         "on avoidable": lambda row: interval(row.avoidable_difference, "+.0%"),
         "wins": lambda row: _number(row.win_rate, ".0%"),
@@ -43,15 +52,17 @@ def as_table(rows: Sequence[Summary], reference: str, style: str) -> str:
         "calls": lambda row: f"{row.calls:.4g}" if row.calls < 1e4 else f"{row.calls:.0f}",
         "episodes": lambda row: str(row.episodes),
     }
-    cells = {name: [cell(row) or "" for row in rows] for name, cell in columns.items()}
+    cells = {name: [cell(row) for row in rows] for name, cell in columns.items()}
     cells = {name: column for name, column in cells.items() if any(column)}
     align = ["left" if name in ("problem", "policy") else "right" for name in cells]
     table = tabulate(cells, "keys", _STYLES[style], disable_numparse=True, colalign=align or None)
-    marked = any(row.sees_future for row in rows)
-    return table + (f"\n\n{escape(FUTURE_NOTE)}" if marked else "") + "\n"
+    if any(row.sees_future for row in rows):
+        table += f"\n\n{escape(FUTURE_NOTE)}"
+    return table + "\n"
 
 
 def interval(estimate: Estimate | None, spec: str) -> str:
+    """Write an estimate as "value [low, high]", with a format `spec` such as ".1f"."""
     if estimate is None:
         return ""
     if math.isnan(estimate.low):
@@ -73,13 +84,18 @@ def _escape_markdown(text: str) -> str:
 
 
 def _as_csv(rows: Sequence[Summary]) -> str:
-    def cells(name: str, value: Any) -> dict[str, Any]:
-        if name not in _INTERVALS:
-            return {name: value}
-        return dict(zip((name, f"{name}_low", f"{name}_high"), value or (None,) * 3, strict=True))
-
-    flat = [
-        {k: v for pair in row._asdict().items() for k, v in cells(*pair).items()} for row in rows
-    ]
-    lines = [*([list(flat[0])] if flat else []), *(list(row.values()) for row in flat)]
+    flat = [_csv_cells(row) for row in rows]
+    lines = [list(cells.values()) for cells in flat]
+    if flat:
+        lines.insert(0, list(flat[0]))
     return csv_bytes(lines, mark=False).decode()
+
+
+def _csv_cells(row: Summary) -> dict[str, Any]:
+    cells = {}
+    for name, value in row._asdict().items():
+        if name in _INTERVALS:
+            cells[name], cells[f"{name}_low"], cells[f"{name}_high"] = value or (None, None, None)
+        else:
+            cells[name] = value
+    return cells

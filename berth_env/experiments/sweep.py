@@ -1,4 +1,8 @@
-"""Comparing policies on the same episodes."""
+"""Comparing policies on the same episodes.
+
+A sweep is one run of an experiment. It checks the input, makes a task for each problem, policy and
+seed, and plays the tasks that the result folder does not hold yet.
+"""
 
 import os
 import sys
@@ -18,7 +22,7 @@ from berth_env.experiments.attachments import Attachments
 from berth_env.experiments.bars import episode_bar
 from berth_env.experiments.experiment import Experiment
 from berth_env.experiments.one_episode import make_env, ready_policy
-from berth_env.experiments.policy_builders import PolicyBuilder, labelled
+from berth_env.experiments.policy_builders import PolicyBuilder, labelled, name_of
 from berth_env.experiments.problem import Problem
 from berth_env.experiments.statistics import Summary, summarise
 from berth_env.experiments.summary_table import as_table
@@ -40,17 +44,28 @@ _TABLES = {"table.csv": "csv", "table.md": "markdown", "table.tex": "latex"}
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The results of `evaluate` or `run_experiment`.
+
+    Attributes:
+        experiment: The policies, problems and seeds that were played.
+        episodes: The result of each finished episode, by problem, then policy, then seed.
+        failures: The episodes that raised an error. They are left out of the summaries.
+        without_yard: The labels of the problems in which the yard is left out.
+    """
+
     experiment: Experiment
     episodes: list[Episode]
     failures: list[Failure]
-    without_yard: list[str]  # the problems whose yard is left out
+    without_yard: list[str]
 
     @property
     def reference(self) -> str:
+        """The label of the policy that the others are compared with."""
         return self.experiment.reference or self.experiment.policies[0]
 
     @cached_property
     def summaries(self) -> list[Summary]:
+        """A `Summary` for each problem and policy, and then for each group and policy."""
         groups = defaultdict(list)
         for problem in self.experiment.problems:
             if problem.group:
@@ -58,7 +73,17 @@ class Evaluation:
         return summarise(self.episodes, self.reference, groups)
 
     def table(self, style: str = "text") -> str:
-        """`style` is text, markdown, latex or csv."""
+        """Lay the summaries out as a table.
+
+        Args:
+            style: "text", "markdown", "latex" or "csv". The LaTeX needs the package `booktabs`.
+
+        Returns:
+            The table, with costs in time steps and 95% intervals.
+
+        Raises:
+            InputError: If the style is none of those.
+        """
         return as_table(self.summaries, self.reference, style)
 
 
@@ -76,10 +101,33 @@ def evaluate(
     scheduler: str | None = None,
     **keys: Any,
 ) -> Evaluation:
-    """Do what `berth evaluate` does. Other keywords are config keys.
+    """Play the same episodes with several policies and compare their costs.
 
-    A policy is a name, a class or a ready policy. A mapping gives each a label, by which
-    `options` and `reference` then go.
+    This is what `berth evaluate` does. If a policy raises an error in an episode, that is reported
+    and the other episodes go on.
+
+    Args:
+        policies: A list of policies, or a mapping from a label to a policy. Each is a name such as
+            "tabu", a class, a trained model, or anything else that `make_policy` takes. In a list,
+            a policy's label is its name.
+        config: The name of a preset, the path of a TOML file or a `Config`.
+        period: "weekly" or "daily", which is how often the plan is made again.
+        episodes: The number of episodes that each policy plays.
+        seed: The seed of the first episode. The others count up from it.
+        reference: The label of the policy to compare the others with. By default it is the first.
+        options: Settings for some of the policies by label, such as `{"tabu": {"scenarios": 10}}`.
+        out: A folder for episodes.csv, the tables and a plot. If it holds episodes of the same
+            settings, they are kept and only the rest are played. By default nothing is written.
+        jobs: The number of local processes that play episodes.
+        scheduler: The address of a Dask scheduler, whose workers then play the episodes.
+        **keys: Config keys to change, such as `weeks=1`.
+
+    Returns:
+        The result of every episode, and a summary for each policy with 95% intervals.
+
+    Raises:
+        InputError: If a policy, a setting or the config is wrong, if `out` holds a run with other
+            settings, or if the scheduler cannot be reached.
     """
     given = labelled(policies)
     experiment = Experiment(
@@ -100,70 +148,121 @@ def run_experiment(
     scheduler: str | None = None,
     policies: Mapping[str, PolicyLike] | None = None,
 ) -> Evaluation:
-    """Play the episodes that `out` does not have yet. A failed one is reported, and tried again
-    by the next run. `policies` says what the experiment's labels stand for, if not themselves."""
-    configs = {problem.label: problem.load() for problem in experiment.problems}
-    entrants = {name: _entrant((policies or {}).get(name, name)) for name in experiment.policies}
+    """Play an experiment, which unlike `evaluate` may span several problems.
+
+    An episode that fails is reported while the others go on, and the next run tries it again.
+
+    Args:
+        experiment: The policies, problems and seeds to play.
+        out: A folder for episodes.csv, the tables and a plot. If it holds episodes of the same
+            settings, they are kept and only the rest are played. By default nothing is written.
+        jobs: The number of local processes that play episodes.
+        scheduler: The address of a Dask scheduler, whose workers then play the episodes.
+        policies: The class, model or name that some of `experiment.policies` stand for. Every
+            other entry there is taken as the name of a policy.
+
+    Returns:
+        The result of every episode, and a summary for each problem and policy.
+
+    Raises:
+        InputError: If a policy, a setting or a config is wrong, if `out` holds a run with other
+            settings, or if the scheduler cannot be reached.
+    """
     path = None if out is None else Path(out)
-    for name, earlier in (result_folder.earlier_agents(path) if path else {}).items():
-        if entrants.get(name) == name:
-            entrants[name] = earlier
-            warn(f"{path} was begun before {name} was retrained, so it goes on with {earlier}")
-    without_yard, weights = _check(experiment, configs, entrants)
-    names = [entrant for entrant in entrants.values() if isinstance(entrant, str)]
+    configs = {problem.label: problem.load() for problem in experiment.problems}
+    by_label = _policies_by_label(experiment, policies or {}, path)
+    without_yard, weights = _check(experiment, configs, by_label)
+
+    names = [policy for policy in by_label.values() if isinstance(policy, str)]
     values = [value for settings in experiment.options.values() for value in settings.values()]
-    attachments, sweep = Attachments(configs.values(), names, values), uuid.uuid4().hex
-    shared_inputs = SharedInputs(attachments if scheduler else Attachments(), entrants)
-    for entrant in entrants.values():
-        if isinstance(entrant, PolicyBuilder) and (scheduler or jobs > 1):
-            entrant.pack()
-    tasks = [
-        Task(
-            p.label, name, seed, configs[p.label], p.period, experiment.options.get(name, {}), sweep
-        )
-        for p in experiment.problems
-        for name in experiment.policies
-        for seed in experiment.seeds
-    ]
+    attachments = Attachments(configs.values(), names, values)
+    # Local processes can read the user's files themselves, so only a cluster is sent them.
+    shared_inputs = SharedInputs(attachments if scheduler else Attachments(), by_label)
+    for policy in by_label.values():
+        if isinstance(policy, PolicyBuilder) and (scheduler or jobs > 1):
+            policy.pack()
+
+    tasks = _tasks(experiment, configs)
     with result_folder.claim(path) if path else nullcontext():
-        settings = _settings(experiment, configs, attachments, entrants) | {"weights": weights}
-        stored = result_folder.resume(path, settings) if path else []
-        kept = {(episode.problem, episode.policy, episode.seed): episode for episode in stored}
-        played = {t[:3]: with_unavoidable_cost(kept[t[:3]], t) for t in tasks if t[:3] in kept}
-        left, failures = [task for task in tasks if task[:3] not in played], []
+        settings = _settings(experiment, configs, attachments, by_label) | {"weights": weights}
+        played = _played_earlier(tasks, path, settings) if path else {}
+        left, failures = [task for task in tasks if task.key not in played], []
         results = run_all(run_task, left, shared_inputs, jobs, scheduler)
-        bar = episode_bar(len(tasks), len(played))
-        with bar, closing(results):
+        with episode_bar(len(tasks), len(played)) as bar, closing(results):
             for task, result in results:
                 if isinstance(result, WorkerDiedError):
                     result = Failure(task.problem, task.policy, task.seed, str(result))
                 if isinstance(result, Failure):
                     failures.append(result)
-                    cause = result.error.strip().splitlines()[-1]
-                    bar.write(
-                        f"{task.policy} failed on seed {task.seed} ({task.problem}): {cause}",
-                        sys.stderr,
-                    )
+                    bar.write(_failure_line(result), sys.stderr)
                 else:
-                    played[task[:3]] = result
+                    played[task.key] = result
                     if path:
                         result_folder.append(path, result)
                 bar.update()
-        episodes = [played[task[:3]] for task in tasks if task[:3] in played]
+        episodes = [played[task.key] for task in tasks if task.key in played]
         evaluation = Evaluation(experiment, episodes, sorted(failures), without_yard)
         if path:
             _write_results(path, evaluation)
     return evaluation
 
 
-def _entrant(policy: PolicyLike) -> str | PolicyBuilder:
-    return os.fspath(policy) if isinstance(policy, str | os.PathLike) else PolicyBuilder(policy)
+def _policies_by_label(
+    experiment: Experiment, given: Mapping[str, PolicyLike], path: Path | None
+) -> dict[str, str | PolicyBuilder]:
+    """Say what each label plays: a name that a worker looks up, or a builder that it is sent."""
+    by_label: dict[str, str | PolicyBuilder] = {}
+    for label in experiment.policies:
+        policy = given.get(label, label)
+        is_name = isinstance(policy, str | os.PathLike)
+        by_label[label] = name_of(policy) if is_name else PolicyBuilder(policy)
+    if path:
+        for name, earlier in result_folder.earlier_agents(path).items():
+            if by_label.get(name) == name:
+                by_label[name] = earlier
+                warn(f"{path} was begun before {name} was retrained, so it goes on with {earlier}")
+    return by_label
+
+
+def _tasks(experiment: Experiment, configs: Mapping[str, Config]) -> list[Task]:
+    sweep = uuid.uuid4().hex
+    return [
+        Task(
+            problem=problem.label,
+            policy=label,
+            seed=seed,
+            config=configs[problem.label],
+            period=problem.period,
+            settings=experiment.options.get(label, {}),
+            sweep=sweep,
+        )
+        for problem in experiment.problems
+        for label in experiment.policies
+        for seed in experiment.seeds
+    ]
+
+
+def _played_earlier(
+    tasks: list[Task], path: Path, settings: dict[str, Any]
+) -> dict[tuple[str, str, int], Episode]:
+    """Resume a result folder, and return the episodes that it holds by the key of their task."""
+    stored = {(e.problem, e.policy, e.seed): e for e in result_folder.resume(path, settings)}
+    return {
+        task.key: with_unavoidable_cost(stored[task.key], task)
+        for task in tasks
+        if task.key in stored
+    }
+
+
+def _failure_line(failure: Failure) -> str:
+    cause = failure.error.strip().splitlines()[-1]
+    return f"{failure.policy} failed on seed {failure.seed} ({failure.problem}): {cause}"
 
 
 def _check(
     experiment: Experiment,
     configs: Mapping[str, Config],
-    entrants: Mapping[str, str | PolicyBuilder],
+    by_label: Mapping[str, str | PolicyBuilder],
 ) -> tuple[list[str], dict[str, str]]:
     """Build each environment and policy once, so that bad input is refused before any work.
 
@@ -173,15 +272,16 @@ def _check(
     weights: dict[str, str] = {}
     for problem in experiment.problems:
         env = make_env(configs[problem.label], problem.period)
-        without_yard += [] if env.layout.has_yard else [problem.label]
-        for label, entrant in entrants.items():
+        if not env.layout.has_yard:
+            without_yard.append(problem.label)
+        for label, source in by_label.items():
             try:
-                policy = ready_policy(entrant, env, experiment.options.get(label, {}))
+                policy = ready_policy(source, env, experiment.options.get(label, {}))
             except InputError:
                 raise
             except (Exception, SystemExit):  # its episodes will fail alike, and be reported
                 continue
-            if digest := weights_digest(policy, getattr(entrant, "is_ready", False)):
+            if digest := weights_digest(policy, getattr(source, "is_ready", False)):
                 weights.setdefault(label, digest)
     return without_yard, weights
 
@@ -190,16 +290,19 @@ def _settings(
     experiment: Experiment,
     configs: Mapping[str, Config],
     attachments: Attachments,
-    entrants: Mapping[str, str | PolicyBuilder],
+    by_label: Mapping[str, str | PolicyBuilder],
 ) -> Any:
-    """All that decides the results. A policy's source may change, so that a fault can be fixed."""
+    """Gather all that decides the results, which must be the same for a folder to be resumed.
+
+    A policy's source code is left out, so that a user can fix a fault in it and go on.
+    """
     problems = {
         p.label: {"period": p.period, **configs[p.label].model_dump(mode="json")}
         for p in experiment.problems
     }
     return {
         "policies": {name: experiment.options.get(name, {}) for name in experiment.policies},
-        "labels": {label: str(one) for label, one in entrants.items() if str(one) != label},
+        "labels": {label: str(one) for label, one in by_label.items() if str(one) != label},
         "seed": experiment.seed,
         "episodes": experiment.episodes,
         "problems": problems,

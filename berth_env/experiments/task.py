@@ -17,17 +17,60 @@ from berth_env.policies.planner import Policy
 
 
 class Task(NamedTuple):
+    """One episode to play, as it is sent to a worker.
+
+    Attributes:
+        problem: The label of the problem.
+        policy: The label of the policy.
+        seed: The episode's seed.
+        config: The problem's config.
+        period: "weekly" or "daily".
+        settings: The policy's own settings.
+        sweep: A random id of this run. A worker keeps its environments and policies from one task
+            to the next, and must not reuse those of an earlier sweep.
+    """
+
     problem: str
     policy: str
     seed: int
     config: Config
     period: str
     settings: dict[str, Any]
-    sweep: str  # tells sweeps apart, since workers keep their environments and policies
+    sweep: str
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        """The problem, policy and seed, which identify an episode within a sweep."""
+        return self.problem, self.policy, self.seed
 
 
 class Episode(NamedTuple):
-    """A row of episodes.csv."""
+    """The result of one policy in one episode, which is a row of episodes.csv.
+
+    Attributes:
+        policy: The label of the policy.
+        seed: The episode's seed.
+        cost: The episode's cost, in time steps. It is the sum of the next two fields.
+        time_deviation: The part of the cost that is due to time.
+        position_deviation: The part of the cost that is due to position.
+        yard_overflow_teu_h: The yard's load above its capacity, in TEU times hours. It is not part
+            of the cost.
+        seconds: The time spent in the policy's `predict` over the whole episode, in seconds.
+        problem: The label of the problem.
+        terminal: The number of the episode's terminal in the pool.
+        calls: The number of calls served, leaving out the warm start.
+        decisions: The number of steps, each of which was one call of `predict`.
+        sees_future: Whether the policy used the true future, which no real planner has.
+        hindsight_cost: The cost of the best plan found with the whole episode known, in time steps.
+            It is set for a policy that reports a lower bound, as `hindsight` does, and for the
+            episodes of a test suite. Otherwise it is None.
+        lower_bound: A cost that no policy can go below in this episode, in time steps. It is set
+            wherever `hindsight_cost` is.
+        unavoidable_cost: What the calls would cost on an empty quay with an endless yard, in time
+            steps.
+        proven: The share of its decisions that an exact policy proved optimal, from 0 to 1. It is
+            None for any other policy.
+    """
 
     policy: str
     seed: int
@@ -41,13 +84,22 @@ class Episode(NamedTuple):
     calls: int
     decisions: int
     sees_future: bool
-    hindsight_cost: float | None  # from hindsight itself, or stored with the suite
+    hindsight_cost: float | None
     lower_bound: float | None
     unavoidable_cost: float | None = None
-    proven: float | None = None  # the share of an exact policy's decisions that it proved optimal
+    proven: float | None = None
 
 
 class Failure(NamedTuple):
+    """An episode that could not be finished, which is a row of failures.csv.
+
+    Attributes:
+        problem: The label of the problem.
+        policy: The label of the policy.
+        seed: The episode's seed.
+        error: The end of the traceback, or a message that the worker's process died.
+    """
+
     problem: str
     policy: str
     seed: int
@@ -55,13 +107,14 @@ class Failure(NamedTuple):
 
 
 class SharedInputs(NamedTuple):
-    """What every task of a sweep needs."""
+    """What every task of a sweep needs: the user's files, and what each policy's label means."""
 
     attachments: Attachments
     policies: Mapping[str, str | PolicyBuilder]  # by label
 
 
 def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
+    """Play one episode on a worker. An error in it is returned as a `Failure`, and not raised."""
     try:
         env = _env(shared_inputs.attachments.unpack_config(task.config), task.period, task.sweep)
         built = _policies(env)
@@ -70,7 +123,7 @@ def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
         policy = built[task.policy]
         outcome = play(env, policy, task.seed)
     except (Exception, SystemExit):  # a user's policy may raise anything; the sweep goes on
-        _policies.cache_clear()
+        _policies.cache_clear()  # the error may have left the policy in a broken state
         return Failure(task.problem, task.policy, task.seed, traceback.format_exc(limit=-4))
     schedule, best, bound = outcome.schedule, None, outcome.report.get("lower_bound")
     if bound is not None:
@@ -99,13 +152,14 @@ def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
 
 @lru_cache(maxsize=4)
 def _env(config: Config, period: str, sweep: str) -> BerthEnv:
-    with warnings.catch_warnings(action="ignore", category=InputWarning):  # given at the outset
+    # The user saw these warnings when the sweep checked its problems.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         return make_env(config, period)
 
 
 @lru_cache(maxsize=4)
 def _policies(env: BerthEnv) -> dict[str, Policy]:
-    """Those built for an environment so far, by label."""
+    """Return the dict in which the policies built for an environment are kept, by label."""
     return {}
 
 
@@ -117,7 +171,7 @@ def _build(task: Task, shared_inputs: SharedInputs, env: BerthEnv) -> Policy:
 
 
 def with_unavoidable_cost(episode: Episode, task: Task) -> Episode:
-    """Fill in what a folder of version 1 did not keep."""
+    """Fill in an episode's unavoidable cost, which result folders of version 1 did not store."""
     if episode.unavoidable_cost is not None:
         return episode
     env = _env(task.config, task.period, task.sweep)

@@ -1,4 +1,8 @@
-"""Where tasks run: in this process, in local processes, or on a Dask cluster."""
+"""Running tasks in this process, in local processes, or on a Dask cluster.
+
+When a worker's process dies, any of the tasks that it had may be the cause. Each of those is
+therefore run again on its own, and only a task that kills its worker then is given up.
+"""
 
 import os
 import signal
@@ -16,8 +20,8 @@ from tqdm import tqdm
 
 from berth_env.errors import InputError, require
 
-_CONNECT_S = 20
-_PATIENCE_S = 3
+_CONNECT_S = 20  # how long to try to reach a Dask scheduler
+_CHECK_WORKERS_S = 3  # how long to wait for a result before asking if the cluster has any worker
 
 
 class WorkerDiedError(Exception):
@@ -31,7 +35,18 @@ def run_all(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> Generator[tuple[Any, Any], None, None]:
-    """Yield each task with `function(task, shared)` as it finishes, in any order."""
+    """Run `function(task, shared)` for every task.
+
+    Args:
+        function: What to run. Workers must be able to import it.
+        tasks: The first argument of each call.
+        shared: The second argument of every call.
+        jobs: The number of local processes. With 1, the tasks run in this process.
+        scheduler: The address of a Dask scheduler, to use instead of local processes.
+
+    Yields:
+        Each task with its result or a `WorkerDiedError`, in the order in which they finish.
+    """
     if scheduler and tasks:
         yield from _on_cluster(function, tasks, shared, scheduler)
     elif jobs > 1:
@@ -45,23 +60,25 @@ def _in_processes(
 ) -> Iterator[tuple[Any, Any]]:
     waiting = deque(tasks)
     while waiting:
-        suspects = yield from _until_a_death(function, waiting, shared, min(jobs, len(waiting)))
-        for task in suspects:  # each alone, to tell a deadly task from an unlucky one
-            if (yield from _until_a_death(function, deque([task]), shared, 1)):
-                yield task, WorkerDiedError("the worker process died on it twice")
+        workers = min(jobs, len(waiting))
+        interrupted = yield from _run_until_worker_dies(function, waiting, shared, workers)
+        for task in interrupted:
+            died_again = yield from _run_until_worker_dies(function, deque([task]), shared, 1)
+            if died_again:
+                yield task, WorkerDiedError("the worker process died twice while running this task")
 
 
-def _until_a_death(
+def _run_until_worker_dies(
     function: Callable[[Any, Any], Any], waiting: deque[Any], shared: Any, jobs: int
 ) -> Generator[tuple[Any, Any], None, list[Any]]:
-    """Work off the queue; if a worker dies, return the tasks that were under way."""
+    """Yield the results of the waiting tasks. If a worker dies, return the tasks under way."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, initializer=_serve_parent, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(jobs, initializer=_set_up_worker, initargs=(os.getpid(),))
     running: dict[Any, Any] = {}
     try:
         while waiting or running:
-            while waiting and len(running) < 2 * jobs:
+            while waiting and len(running) < 2 * jobs:  # so that each worker has its next task
                 future = pool.submit(function, waiting[0], shared)
                 running[future] = waiting.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -74,7 +91,7 @@ def _until_a_death(
     return list(running.values())
 
 
-def _serve_parent(parent: int) -> None:
+def _set_up_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
@@ -102,47 +119,50 @@ def _client(address: str) -> Iterator[Any]:
 def _on_cluster(
     function: Callable[[Any, Any], Any], tasks: Sequence[Any], shared: Any, address: str
 ) -> Iterator[tuple[Any, Any]]:
-    """Dask itself reruns what a lost worker held, but blames all that was queued there."""
+    """Dask reruns a lost worker's tasks itself, but in the end gives up on all that it held."""
     with _client(address) as client:
         # Submitted, not scattered, so that the scheduler can supply it again.
         sent = client.submit(_unbox, _Box(shared), pure=False)
-        for task in (yield from _on_workers(client, function, tasks, sent)):
+        interrupted = yield from _on_workers(client, function, tasks, sent)
+        for task in interrupted:
             sent = client.submit(_unbox, _Box(shared), pure=False)
-            if (yield from _on_workers(client, function, [task], sent)):
-                yield task, WorkerDiedError("it keeps killing the worker that runs it")
+            died_again = yield from _on_workers(client, function, [task], sent)
+            if died_again:
+                yield task, WorkerDiedError("this task keeps killing the worker that runs it")
 
 
 def _on_workers(
     client: Any, function: Callable[[Any, Any], Any], tasks: Sequence[Any], shared: Any
 ) -> Generator[tuple[Any, Any], None, list[Any]]:
-    """Work off the tasks, and return those that Dask gave up on when workers died."""
+    """Yield the results of the tasks, and return those that Dask gave up on when workers died."""
     from distributed import KilledWorker
 
     done: SimpleQueue[Any] = SimpleQueue()
-    futures = {client.submit(_in_turn, function, _Box(t), shared, pure=False): t for t in tasks}
+    futures = {client.submit(_run_alone, function, _Box(t), shared, pure=False): t for t in tasks}
     for future in futures:
         future.add_done_callback(done.put)
-    suspects, address = [], client.scheduler.address
+    interrupted, address = [], client.scheduler.address
     while futures:
         future = _next_done(client, done)
         try:
             result = future.result()
         except KilledWorker:
-            suspects.append(futures.pop(future))
+            interrupted.append(futures.pop(future))
         except CancelledError as error:
             raise InputError(
                 f"lost the Dask scheduler at {address} ({error}); the same command resumes"
             ) from None
         else:
             yield futures.pop(future), result
-    return suspects
+    return interrupted
 
 
 def _next_done(client: Any, done: SimpleQueue[Any]) -> Any:
+    """Wait for the next finished future. If the cluster has no worker, tell the user once."""
     told = False
     while True:
         with suppress(Empty):
-            return done.get(timeout=_PATIENCE_S)
+            return done.get(timeout=_CHECK_WORKERS_S)
         with suppress(OSError, AttributeError):  # a lost scheduler cancels the futures
             if not told and not client.nthreads():
                 told, address = True, client.scheduler.address
@@ -167,7 +187,7 @@ def _unbox(box: _Box) -> Any:
     return box.value
 
 
-def _in_turn(function: Callable[[Any, Any], Any], task: _Box, shared: Any) -> Any:
-    # A worker's threads would share its cached environments.
+def _run_alone(function: Callable[[Any, Any], Any], task: _Box, shared: Any) -> Any:
+    # Tasks on several threads of one worker would otherwise step the same cached environment.
     with _ONE_AT_A_TIME:
         return function(task.value, shared)

@@ -1,4 +1,8 @@
-"""A base class for policies that choose among candidates, one call at a time."""
+"""A base class for policies that choose among candidates, one call at a time.
+
+The placement environments offer those turns as their steps. For the weekly and daily environments,
+`take_turns` runs the same kernels on a board, so one policy makes the same choices in all of them.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -27,12 +31,21 @@ _describe = {version: without_dispatch(describe_turn) for version in VERSIONS}
 def take_turns(
     board: Board, layout: Layout, choose: Callable[[Turn, list[Floats32]], int], version: int = 1
 ) -> None:
-    """Place or defer each class B call on the board, as `choose` says from the turn's features."""
+    """Give each class B call its turn, and leave the chosen placements on the board.
+
+    Args:
+        board: The board to plan on. Any earlier placements are taken off it first.
+        layout: The environment's layout.
+        choose: Returns the number of a candidate, given the turn and a list of the features of its
+            candidates, its rivals and its status.
+        version: The version of the features: 1 for `BerthPlacement-v0`, or 2 for `v1`.
+    """
     layout.check(board)
     board.clear()
-    turn, assessment = new_turn(board, version > 1), assessment_for(board, layout, version)
+    turn = new_turn(board, exempt_last=version > 1)
+    assessment = assessment_for(board, layout, version)
     _first_turn(board, turn)
-    while turn.cursor["slot"] != NOWHERE:
+    while turn.cursor["slot"] != NOWHERE:  # until every call has had its turn
         features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
         _describe[version](board, turn, layout.segment_km, assessment, *features)
         _take_turn(board, turn, as_choice(choose(turn, features)))
@@ -41,7 +54,12 @@ def take_turns(
 
 
 def as_tables(observation: Mapping[str, Any], version: int) -> list[Floats32]:
-    """A placement observation's arrays as [turn, row, feature], cut down to an earlier version."""
+    """Reshape a placement observation, or a batch of them, into tables of features.
+
+    Returns:
+        The candidates and the rivals, each with the shape (episodes, rows, features), and the
+        status, with the shape (episodes, features). Features later than `version` are cut off.
+    """
     given = _given_version(observation["candidates"], version)
     try:
         return [
@@ -55,14 +73,30 @@ def as_tables(observation: Mapping[str, Any], version: int) -> list[Floats32]:
 def _given_version(candidates: Any, needed: int) -> int:
     given = version_of(candidates) or needed
     if given < needed:
-        raise InputError("it reads the features of BerthPlacement-v1, which v0 does not have")
+        raise InputError(
+            "the policy reads the features of BerthPlacement-v1, which v0 does not have"
+        )
     return given
 
 
 class Chooser(Planner):
-    """In `BerthPlacement` it makes one choice a step; elsewhere, a whole period's choices.
+    """A policy that scores one call's candidates at a time. Subclass it, and write `scores`.
 
-    With `features_version = 2` it gets the features of `BerthPlacement-v1`, and cannot play `v0`.
+    The calls of a period take turns, and each takes the candidate with the highest score. In the
+    placement environments, one `predict` makes one choice. In the weekly and daily environments, it
+    makes all the choices of a period and returns them as a plan.
+
+    Args:
+        env: A placement, weekly or daily environment, wrapped or not, single or batched.
+        **settings: A subclass's own keywords. This class takes none.
+
+    Attributes:
+        features_version: Which features `scores` gets. With 1, the default, they are those of
+            `BerthPlacement-v0`. With 2 they are those of `BerthPlacement-v1`, and the policy
+            cannot play `v0`.
+
+    Raises:
+        InputError: If a setting is unknown, or the environment is one that the policy cannot play.
     """
 
     plans_whole_periods = False
@@ -77,14 +111,39 @@ class Chooser(Planner):
 
     @abstractmethod
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
-        """Score one turn's valid candidates, given as rows of features; the highest is taken."""
+        """Score the candidates of one turn. Every subclass writes this method.
+
+        The columns are the features of the placement environment's observation, in which times and
+        costs are in days and lengths are in kilometres.
+
+        Args:
+            candidates: A row of features for each candidate on offer. Row 0 defers the call, and
+                row 1 is its cheapest place.
+            rivals: A row of features for each other call that competes with this one. There may be
+                no rows.
+            status: The features of the call whose turn it is, and of the load ahead.
+
+        Returns:
+            A number for each row of `candidates`. The highest wins, and the first among equals.
+        """
 
     def choose(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> int:
+        """Return the best candidate's number, given tables that still have their unused rows."""
+        # The rows in use come first, and have a 1 in the first column.
         candidates, rivals = (rows[: np.count_nonzero(rows[:, 0])] for rows in (candidates, rivals))
         return int(self.scores(candidates, rivals, status).argmax())
 
     def plan(self, board: Board) -> Ints:
-        take_turns(board, self.layout, lambda _, turn: self.choose(*turn), self.features_version)
+        """Plan a whole period, by letting each class B call take its best candidate in turn.
+
+        Args:
+            board: The board of the present decision point. The calls are placed on it.
+
+        Returns:
+            Rows of (slot, start, position), in time steps from now and in segments.
+        """
+        version = self.features_version
+        take_turns(board, self.layout, lambda _, features: self.choose(*features), version)
         return board.placements()
 
     def predict(
@@ -95,7 +154,21 @@ class Chooser(Planner):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, None]:
-        """`action_masks` is accepted as sb3-contrib passes it; the observation holds the same."""
+        """Choose a candidate in a placement environment, or plan a period in any other.
+
+        Args:
+            observation: An observation of a placement, weekly or daily environment, or a batch.
+            state: Not used. It is accepted because stable-baselines3 passes it.
+            episode_start: As for `Planner.predict`. It is not used in a placement environment.
+            deterministic: Not used, since the highest score always wins.
+            action_masks: Not used. sb3-contrib passes it, but the observation says the same.
+
+        Returns:
+            The action or batch of actions, and None for the state.
+
+        Raises:
+            InputError: If the observation is not from one of those environments.
+        """
         batched = is_batch(observation)
         if "candidates" not in observation:
             return super().predict(observation, state, episode_start)

@@ -17,7 +17,14 @@ from berth_env.errors import InputError
 
 
 class Policy(Protocol):
-    """stable-baselines3's `predict`. A policy may also have `reset(seed)`, called each episode."""
+    """What every policy has, which is the `predict` method of stable-baselines3.
+
+    A policy need not inherit from this class. `evaluate` also uses these members if they exist:
+
+    - `warm_up()` is called once, before any episode, and is not timed.
+    - `reset(seed)` is called at the start of each episode with its seed, and is not timed either.
+    - `sees_future` is True in a policy that calls `reveal_future`, so that tables mark it.
+    """
 
     def predict(
         self,
@@ -25,7 +32,18 @@ class Policy(Protocol):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Any, Any]: ...
+    ) -> tuple[Any, Any]:
+        """Choose an action.
+
+        Args:
+            observation: An observation of the environment, or a batch of them.
+            state: What the previous call returned as its state, or None at first.
+            episode_start: A boolean for each episode, which is True at its first step.
+            deterministic: Whether a stochastic policy should take its most likely action.
+
+        Returns:
+            The action or batch of actions, and a state to pass to the next call or None.
+        """
 
 
 class Planner(ABC):
@@ -35,7 +53,7 @@ class Planner(ABC):
 
     Args:
         env: The environment to play, wrapped or not, single or batched. Only its layout is kept.
-        settings: A subclass's own keywords. This class takes none.
+        **settings: A subclass's own keywords. This class takes none.
 
     Attributes:
         layout: What is fixed for the environment, with the tools that work on a whole plan.
@@ -45,16 +63,20 @@ class Planner(ABC):
         sees_future: Set it to True if the planner calls `reveal_future`, so that tables say so.
         row: The row of the batch that is being planned. A planner that remembers something from
             one decision to the next should keep one memory for each row.
+
+    Raises:
+        InputError: If a setting is unknown, or the environment's action cannot express a plan. A
+            plain planner plays `BerthWeekly-v0` and `BerthDaily-v0`.
     """
 
     brings_starts_forward = True
-    plans_whole_periods = True
-    weighs_rules = False
+    plans_whole_periods = True  # False in `Chooser`, which also plays the placement environments
+    weighs_rules = False  # True in `RuleFollower`, which also plays BerthRule-v0
     sees_future = False
     row = 0
 
     def __init__(self, env: Any, **settings: Any) -> None:
-        Settings(**settings)
+        Settings(**settings)  # it has no keys, so it refuses any that a subclass has not taken
         if self.plans_whole_periods and takes_choices(env):
             raise InputError(
                 f"{type(self).__name__} plans a whole period at once: "
@@ -69,7 +91,16 @@ class Planner(ABC):
 
     @abstractmethod
     def plan(self, board: Board) -> ArrayLike:
-        """Return rows of (slot, start, position) for the class B calls to start in this period."""
+        """Decide when and where the class B calls start. Every subclass writes this method.
+
+        Args:
+            board: All that is known at this decision point. The method may change it freely.
+
+        Returns:
+            Rows of (slot, start, position) in the order in which to place the calls, with starts in
+            time steps from now and positions in segments. A call that is left out, or that starts
+            after the period, is deferred to the next decision point.
+        """
 
     def predict(
         self,
@@ -78,10 +109,25 @@ class Planner(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Floats32, None]:
-        """Act on one observation, or on a batch of them."""
+        """Read an observation into a board, plan on it, and write the plan as an action.
+
+        Args:
+            observation: An observation of the weekly or daily environment, or a batch of them.
+            state: Not used. It is accepted because stable-baselines3 passes it.
+            episode_start: A boolean for each episode. Where it is True, `forget` is called first.
+            deterministic: Not used. It is accepted because stable-baselines3 passes it.
+
+        Returns:
+            The action or batch of actions, and None for the state.
+
+        Raises:
+            InputError: If the observation is not from this planner's kind of environment, or `plan`
+                returns something that is not a plan.
+        """
         batched, actions = is_batch(observation), []
-        for self.row, one in enumerate(unbatch(observation) if batched else [observation]):
-            if episode_start is not None and np.ravel(episode_start)[self.row]:
+        for row, one in enumerate(unbatch(observation) if batched else [observation]):
+            self.row = row
+            if episode_start is not None and np.ravel(episode_start)[row]:
                 self.forget()
             actions.append(self._act(one))
         return np.stack(actions) if batched else actions[0], None
@@ -116,21 +162,28 @@ class Planner(ABC):
         board.clear()
 
     def forget(self) -> None:  # noqa: B027 (optional)
-        """Called when `predict` is told that an episode starts in `self.row`."""
+        """Drop what is remembered of the episode in `self.row`, because a new one starts there.
+
+        It does nothing here. Override it in a planner that remembers its earlier decisions.
+        """
 
     def report(self) -> dict[str, Any]:
-        """What to add to the summary of the episode just played."""
+        """Give figures to add to the results of the episode just played. Override it to add some.
+
+        Returns:
+            A dict, which is empty here. `berth run` writes all of it to summary.json. `evaluate`
+            reads two keys: `lower_bound`, a bound on the cost of any policy in this episode, and
+            `proven`, the share of the decisions that were proven optimal.
+        """
         return {}
 
     def warm_up(self) -> None:
-        """Load or compile the kernels now, so that this is not counted as time to decide."""
-        boxes = self.layout.observation_space().items()
-        observation, rules = (
-            {key: np.zeros(box.shape or ()) for key, box in boxes},
-            self.layout.rules,
-        )
-        observation["class_b"][0] = 1  # one small call, or planners would have nothing to run
-        observation["length"][0], observation["handling"][0] = 1 / rules.segments, 1 / rules.week
+        """Plan one small made-up call, so that compiling does not count as time to decide."""
+        boxes, rules = self.layout.observation_space(), self.layout.rules
+        observation = {key: np.zeros(box.shape or ()) for key, box in boxes.items()}
+        observation["class_b"][0] = 1
+        observation["length"][0] = 1 / rules.segments  # one segment
+        observation["handling"][0] = 1 / rules.week  # one time step
         self._act(observation)
 
     def _act(self, observation: Mapping[str, Any]) -> Floats32:
@@ -139,7 +192,7 @@ class Planner(ABC):
 
 
 def layout_of(env: Any) -> Layout:
-    """The layout of an environment, wrapped or not, single or vectorised."""
+    """Find the layout of an environment, wrapped or not, single or batched, or of a layout."""
     if isinstance(env, Layout):
         return env
     unwrapped = getattr(env, "unwrapped", None)
@@ -151,12 +204,16 @@ def layout_of(env: Any) -> Layout:
 
 
 def takes_choices(env: Any) -> bool:
-    """Is this `BerthPlacement`, whose action is the choice of a candidate?"""
+    """Tell whether this is a placement environment, whose action picks a candidate."""
     return isinstance(_action_space(env), spaces.Discrete)
 
 
 def takes_weights(env: Any) -> bool:
-    """Is this `BerthRule-v0`? No other action has its length, which is not a multiple of three."""
+    """Tell whether this is `BerthRule-v0`, whose action is the weights of a rule.
+
+    The action's length decides. A weekly or daily action has three entries for each slot, and the
+    number of weights is not a multiple of three.
+    """
     return getattr(_action_space(env), "shape", None) == (len(RULE_WEIGHTS),)
 
 
@@ -165,6 +222,7 @@ def _action_space(env: Any) -> Any:
 
 
 def is_batch(observation: Mapping[str, Any]) -> bool:
+    """Tell whether a dict observation holds several episodes. Anything else raises `InputError`."""
     if not isinstance(observation, Mapping) or "status" not in observation:
         raise InputError(
             "predict takes an observation, a dict with the key 'status'; "
@@ -174,10 +232,11 @@ def is_batch(observation: Mapping[str, Any]) -> bool:
 
 
 def unbatch(observations: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Split a batch's observation into one observation for each episode."""
     count = len(observations["status"])
     return [{key: rows[index] for key, rows in observations.items()} for index in range(count)]
 
 
 def placements(board: Board) -> Ints:
-    """The released name of `Board.placements`."""
+    """Do what `Board.placements` does. Earlier releases had only this function."""
     return board.placements()

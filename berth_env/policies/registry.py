@@ -25,15 +25,17 @@ def _entry_points() -> dict[str, EntryPoint]:
 
 
 def policy_names() -> list[str]:
+    """List the policies that can be given by name.
+
+    Returns:
+        The names in alphabetical order. They are the shipped policies, and any that an installed
+        package registers in the entry-point group `berth_env.policies`.
+    """
     return sorted(_entry_points())
 
 
 def find_policy(name: PolicyLike) -> Callable[..., Policy]:
-    """Return what builds a policy from an environment and settings.
-
-    The name is a registered one, the path of a trained agent, or `module:attribute`. A class, a
-    function or a ready policy may stand in its place.
-    """
+    """Return the function that builds a policy, given a `name` in any form `make_policy` takes."""
     if not isinstance(name, str | os.PathLike):
         return _builder(name)
     name = os.fspath(name)
@@ -50,21 +52,23 @@ def find_policy(name: PolicyLike) -> Callable[..., Policy]:
 
 
 def saved_files(path: Path) -> list[Path]:
-    """The files that a trained agent needs, beginning with the one that names it."""
+    """List the files that a trained agent needs, beginning with the one to load it from."""
     return list(_loader("files")(path))
 
 
 def search_folder(folder: Path) -> None:
-    """Let imports find a user's modules: the `berth` script, unlike `python`, does not look."""
+    """Let imports find a user's modules in a folder. The `berth` script has none on its path."""
     if str(folder.absolute()) not in sys.path:
         sys.path.append(str(folder.absolute()))
 
 
 def is_ready(policy: object) -> bool:
+    """Tell whether this is a policy that can play as it is, and not a class that builds one."""
     return hasattr(policy, "predict") and not isinstance(policy, type)
 
 
 def _loader(name: str) -> Any:
+    """Get a function of `agents` through its entry point, since this package cannot import it."""
     [loader] = entry_points(group="berth_env.loaders", name=name)
     return loader.load()
 
@@ -78,6 +82,7 @@ def _import(module: str, attribute: str) -> Any:
 
 
 def _builder(found: Any) -> Callable[..., Policy]:
+    """Turn a model, a ready policy, a function or a class into `build(env, **settings)`."""
     if _is_stable_baselines3(found):
         return _loader("model")(found)  # it may need its wrappers, or another environment's view
     if is_ready(found):
@@ -102,12 +107,27 @@ def _from_function(function: Callable[..., Policy], env: Any, /, **settings: Any
 
 
 def _ready_made(policy: Policy, env: Any, **settings: Any) -> Policy:
-    Settings(**settings)
+    Settings(**settings)  # refuses any setting, since the policy is built already
     return policy
 
 
 def make_policy(name: PolicyLike, env: Any, **settings: Any) -> Policy:
-    """Build a policy for an environment. Keywords are the policy's own settings."""
+    """Build a policy for an environment.
+
+    Args:
+        name: One of `policy_names()`, the path of a trained agent or a saved stable-baselines3
+            model, or "module:attribute". It may also be a class or function that takes the
+            environment and returns a policy, or a policy or model that is ready to play. Loading a
+            saved stable-baselines3 model can run code, so trust its source.
+        env: The environment that the policy will play, wrapped or not, single or batched.
+        **settings: The policy's own settings, such as `scenarios=10` for "tabu".
+
+    Returns:
+        An object whose `predict` turns an observation into an action.
+
+    Raises:
+        InputError: If the name or a setting is unknown, or the policy cannot play the environment.
+    """
     build = find_policy(name)
     policy = build(env, **settings) if callable(build) else build
     if not hasattr(policy, "predict"):

@@ -22,7 +22,20 @@ _follow_rule, _write_overview = without_dispatch(follow_rule), without_dispatch(
 
 
 class RuleFollower(Planner):
-    """`policy` turns a batch of overviews into weights. The plan is the rule's, with those."""
+    """Lets a policy that was made for `BerthRule-v0` play the weekly and daily environments too.
+
+    At each decision point it makes the observation that `BerthRule-v0` would give, asks the policy
+    for the rule's weights, and returns the plan that the rule makes with them. In `BerthRule-v0`
+    itself it passes the policy's weights on.
+
+    Args:
+        env: A rule, weekly or daily environment, wrapped or not, single or batched.
+        policy: Anything whose `predict` turns a batch of `BerthRule-v0` observations into a batch
+            of its actions.
+
+    Raises:
+        InputError: If the environment is a placement environment.
+    """
 
     weighs_rules = True
     brings_starts_forward = False  # the rule does so, as in BerthRule-v0
@@ -32,9 +45,17 @@ class RuleFollower(Planner):
         self.policy = policy
 
     def plan(self, board: Board) -> Ints:
-        return self._follow(
-            board, self.policy.predict(overview(board)[None], None, None, True)[0][0]
-        )
+        """Plan one period with the weights that the policy chooses for a board.
+
+        Args:
+            board: The board of the present decision point. The calls are placed on it.
+
+        Returns:
+            Rows of (slot, start, position), in time steps from now and in segments.
+        """
+        batch_of_one = overview(board)[np.newaxis]
+        weights, _ = self.policy.predict(batch_of_one, None, None, True)
+        return self._follow(board, weights[0])
 
     def predict(
         self,
@@ -43,19 +64,34 @@ class RuleFollower(Planner):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Floats32, Any]:
-        layout, more = self.layout, (state, episode_start, deterministic)
-        if not isinstance(observation, Mapping):
+        """Ask the policy for weights, and return the action that they come to in this environment.
+
+        Args:
+            observation: An observation of a rule, weekly or daily environment, or a batch of them.
+            state: Passed on to the policy, for one that has a memory.
+            episode_start: Passed on to the policy.
+            deterministic: Passed on to the policy.
+
+        Returns:
+            The action or batch of actions, and the policy's state.
+
+        Raises:
+            InputError: If the observation is from none of those environments, or the policy's
+                weights cannot be made into a plan.
+        """
+        layout, passed_on = self.layout, (state, episode_start, deterministic)
+        if not isinstance(observation, Mapping):  # only BerthRule-v0 has a flat observation
             if np.shape(observation)[-1:] != (len(OVERVIEW_ENTRIES),):
                 raise InputError("the observation is not one of BerthRule-v0")
-            weights, state = self.policy.predict(np.atleast_2d(observation), *more)
+            weights, state = self.policy.predict(np.atleast_2d(observation), *passed_on)
             return weights if np.ndim(observation) == 2 else weights[0], state
         batched = is_batch(observation)
         rows = unbatch(observation) if batched else [observation]
         boards = [layout.read(row) for row in rows]
-        weights, state = self.policy.predict(np.stack([*map(overview, boards)]), *more)
+        weights, state = self.policy.predict(np.stack([*map(overview, boards)]), *passed_on)
         actions = [
-            layout.write_action(board, self._follow(board.copy(), own))
-            for board, own in zip(boards, weights, strict=True)
+            layout.write_action(board, self._follow(board.copy(), its_weights))
+            for board, its_weights in zip(boards, weights, strict=True)
         ]
         return np.stack(actions) if batched else actions[0], state
 
@@ -63,13 +99,13 @@ class RuleFollower(Planner):
         self.start_afresh(board)
         action = as_action(weights, (len(RULE_WEIGHTS),))
         check_finite(action)
-        rows = np.zeros(SHAPES["candidates"], np.float32)
-        _follow_rule(board, new_turn(board), self.layout.segment_km, rows, action)
+        features = np.zeros(SHAPES["candidates"], np.float32)  # room for one turn's candidates
+        _follow_rule(board, new_turn(board), self.layout.segment_km, features, action)
         return board.placements()
 
 
 def overview(board: Board) -> Floats32:
-    """The observation that `BerthRule-v0` gives of a board."""
+    """Make the observation that `BerthRule-v0` gives of a board."""
     check_board(board)
     parts = [np.empty(shape, np.float32) for shape in OVERVIEW_SHAPES]
     _write_overview(board, np.zeros(board.rules.period, np.int64), *parts)

@@ -1,4 +1,8 @@
-"""A hash of a policy's weights, by which a sweep that resumes notices other ones."""
+"""A hash of a policy's weights, by which a resumed sweep notices that they have changed.
+
+A policy can be any object, so its weights are found by a depth-first search through its attributes,
+lists and dicts. The search collects arrays of floats and torch tensors.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -10,13 +14,16 @@ from gymnasium import Space
 
 from berth_env.episodes.spaces import Layout
 
-_DEPTH = 6
+_DEPTH = 6  # how many attributes or containers deep the search goes
 
 
 def weights_digest(policy: object, with_numbers: bool = False) -> str | None:
-    """Hash the arrays of floats and the networks that a policy holds, if it holds any.
+    """Hash a policy's arrays of floats and its networks, or return None if it has none.
 
-    `with_numbers` counts its single floats too.
+    Args:
+        policy: The policy to search.
+        with_numbers: Whether single floats count as weights too. They do in a policy that was given
+            ready-made, since no settings are stored for it.
     """
     digest, found = hashlib.sha256(), False
     for array in _weights(policy, with_numbers, _DEPTH, {}):
@@ -25,26 +32,37 @@ def weights_digest(policy: object, with_numbers: bool = False) -> str | None:
     return digest.hexdigest()[:16] if found else None
 
 
-def _weights(value: Any, numbers: bool, depth: int, seen: dict[int, Any]) -> Iterator[Any]:
+def _weights(value: Any, with_numbers: bool, depth: int, seen: dict[int, Any]) -> Iterator[Any]:
     if isinstance(value, np.ndarray | float):
-        if np.asarray(value).dtype.kind == "f" and (numbers or np.ndim(value)):
+        if np.asarray(value).dtype.kind == "f" and (with_numbers or np.ndim(value) > 0):
             yield value
         return
-    is_env = hasattr(type(value), "step") and hasattr(type(value), "reset")
-    is_env = is_env and not hasattr(type(value), "predict")
-    if is_env or isinstance(value, type | ModuleType | Layout | Space):
+    if _is_env(value) or isinstance(value, type | ModuleType | Layout | Space):
         return
-    if id(value) in seen or not depth:
+    if id(value) in seen or depth == 0:
         return
-    seen[id(value)] = value
+    seen[id(value)] = value  # kept alive, so that no other object gets its id
     if hasattr(type(value), "detach"):  # a tensor
         yield value.detach().cpu().double().numpy()
         return
-    if hasattr(type(value), "get_parameters"):  # a stable-baselines3 model, less its buffers
+    for part in _parts(value):
+        yield from _weights(part, with_numbers, depth - 1, seen)
+
+
+def _is_env(value: Any) -> bool:
+    kind = type(value)
+    return hasattr(kind, "step") and hasattr(kind, "reset") and not hasattr(kind, "predict")
+
+
+def _parts(value: Any) -> list[Any]:
+    """The objects within this one that may hold weights."""
+    if hasattr(type(value), "get_parameters"):  # a stable-baselines3 model: skip its buffers
         value = value.policy
-    for method in ("state_dict", "stored_weights"):  # torch's modules, and our agents
-        value = getattr(value, method)() if hasattr(type(value), method) else value
-    if not isinstance(value, list | tuple):
-        value = (value if isinstance(value, Mapping) else getattr(value, "__dict__", {})).values()
-    for part in list(value):
-        yield from _weights(part, numbers, depth - 1, seen)
+    for method in ("state_dict", "stored_weights"):  # of torch's modules, and of our agents
+        if hasattr(type(value), method):
+            value = getattr(value, method)()
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, Mapping):
+        return list(value.values())
+    return list(getattr(value, "__dict__", {}).values())

@@ -1,0 +1,77 @@
+"""How large an environment's observations and actions must be.
+
+Gymnasium's spaces have fixed shapes, so they are sized once for all the terminals that a config can
+give. An `Extent` holds the bounds on those terminals. Trained models depend on these sizes, so a
+change here needs new versions of the environments.
+"""
+
+import math
+
+from berth_env.config import Config
+from berth_env.core.decisions.observation import LIMIT, Units
+from berth_env.core.episode.handling import longest_handling
+from berth_env.core.episode.knowledge import template_view
+from berth_env.core.records import Rules
+from berth_env.terminals.terminal import Extent
+
+_WAITING_DAYS = 6  # class B has room for this many days' calls left over from earlier periods
+_SPARE_DAYS = 4  # an observation has room for this many days' calls beyond those listed ahead
+_SPARE_WEEKS = 3  # the range of an observation's times exceeds the longest stay by about this
+
+
+def class_b_slots(config: Config, rules: Rules, extent: Extent) -> int:
+    """Count the calls that one action can place. Further calls queue for a later decision point."""
+    if config.slots:
+        return config.slots
+    return _calls_within(rules.period + _WAITING_DAYS * rules.day, config, rules, extent)
+
+
+def all_slots(config: Config, rules: Rules, extent: Extent, b_slots: int) -> int:
+    """Count the calls that an observation can show. Classes B and A always fit."""
+    class_a = min(_most_alongside(config, extent.shortest_vessel), _most_calls(config, extent))
+    class_a += _most_closures(config, rules, extent.longest_stay)
+    in_view = _calls_within(template_view(rules) + _SPARE_DAYS * rules.day, config, rules, extent)
+    return max(b_slots + class_a, in_view)
+
+
+def load_steps(rules: Rules, extent: Extent) -> int:
+    """Count the time steps for which an observation shows the load on the quay and the yard."""
+    reach = max(template_view(rules), rules.period + rules.lookahead + rules.dwell)
+    return reach + longest_handling(rules, extent.longest_template_stay)
+
+
+def observation_units(rules: Rules, extent: Extent) -> Units:
+    """Choose the scales of an observation's containers, times and weights."""
+    weeks = max(LIMIT, extent.longest_stay // rules.week + _SPARE_WEEKS)
+    return Units(max(extent.most_teu, 1), weeks, extent.heaviest)
+
+
+def _most_calls(config: Config, extent: Extent) -> int:
+    return extent.calls + math.ceil(config.unscheduled_per_week) * extent.weeks
+
+
+def _calls_within(steps: int, config: Config, rules: Rules, extent: Extent) -> int:
+    """How many calls arrive in so many time steps, at the rate of the busiest week."""
+    calls_a_week = extent.calls_a_week + math.ceil(config.unscheduled_per_week)
+    return min(math.ceil(calls_a_week * steps / rules.week), _most_calls(config, extent))
+
+
+def _most_alongside(config: Config, shortest_vessel: int) -> int:
+    return sum(
+        1 if berth.one_vessel else config.grid.segments_down(berth.length_m) // shortest_vessel
+        for berth in config.waterfront
+    )
+
+
+def _most_closures(config: Config, rules: Rules, longest_stay: int) -> int:
+    """How many closures can be known and not yet over. Each takes a slot of class A."""
+    if not config.closures_per_week:
+        return 0
+    a_week = math.ceil(config.closures_per_week)
+    notice = max(config.grid.steps_up(config.notice_h), longest_stay)
+    # They start in the weeks that the foresight and the notice reach into, counted from the
+    # week's last decision point. Closures never overlap, so only one can have started earlier.
+    weeks = math.ceil((rules.week - rules.period + rules.foresight + notice) / rules.week)
+    # Earlier releases had this many slots. Never having fewer keeps their spaces as they were.
+    as_released = a_week * (notice // rules.week + 4)
+    return max(a_week * weeks + 1, as_released)
