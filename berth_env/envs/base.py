@@ -189,7 +189,7 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         """Describe the episode so far, in hours and metres. Nothing that is still hidden is shown.
 
         Returns:
-            The calls that have been served, and the template of those that have not.
+            A `Schedule` of the calls that have been served, and the template of the others.
 
         Raises:
             gymnasium.error.ResetNeeded: If no episode has been begun.
@@ -205,7 +205,7 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         `sees_future = True`, so that result tables mark it.
 
         Returns:
-            A private copy of the episode as it stands.
+            A `Future`, which is a private copy of the episode as it stands.
 
         Raises:
             gymnasium.error.ResetNeeded: If no episode has been begun.

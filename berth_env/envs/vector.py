@@ -160,13 +160,13 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             InputError: If a seed or an option is not valid.
             gymnasium.error.ResetNeeded: If the mask leaves out a row that has no episode.
         """
-        options = check_options(options, ["reset_mask", "terminal"])
-        chosen = self._rows_to_reset(options)
+        known_options = check_options(options, ["reset_mask", "terminal"])
+        chosen = self._rows_to_reset(known_options)
         if seed is not None and not np.iterable(seed):
             seed = [check_seed(seed) + index for index in range(self.num_envs)]
         given_seeds = self._for_each("seed", seed)
         episode_seeds = [None if one is None else episode_seed(one) for one in given_seeds]
-        terminals = self._for_each("terminal", options.get("terminal"))
+        terminals = self._for_each("terminal", known_options.get("terminal"))
         for terminal in terminals:  # refuse a wrong one before anything has changed
             pick_terminal(terminal, 0, len(self._spans))
 
@@ -226,7 +226,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             index: The row of the batch.
 
         Returns:
-            The schedule, in hours and metres.
+            The `Schedule`, in hours and metres.
 
         Raises:
             gymnasium.error.ResetNeeded: If the batch has not been reset.
@@ -243,7 +243,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             index: The row of the batch.
 
         Returns:
-            The schedule, in hours and metres.
+            The `Schedule`, in hours and metres.
 
         Raises:
             InputError: If the row holds no finished episode.
@@ -263,7 +263,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             index: The row of the batch.
 
         Returns:
-            A private copy of that row's episode as it stands.
+            A `Future`, which is a private copy of that row's episode as it stands.
 
         Raises:
             gymnasium.error.ResetNeeded: If the batch has not been reset.

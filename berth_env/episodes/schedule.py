@@ -187,27 +187,27 @@ class Schedule:
         dwell_h: How long exports lie in the yard before a call, and imports after it, in hours as
             rounded to the grid.
         yard_teu: The yard's capacity in TEU, or None where the yard is left out.
-        calls: The calls that have been served and paid for, and those of the warm start.
-        pending: The calls that have no start yet.
+        calls: A `ServedCall` for each call that has been paid for, and for each of the warm start.
+        pending: A `TemplateCall` for each call that has no start yet.
         time_deviation: The part of the cost that is due to time, in time steps.
         position_deviation: The part of the cost that is due to position, in time steps.
         yard_overflow_teu_h: The yard's load above its capacity, in TEU times hours. It is not
             part of the cost.
-        cancelled: The calls that are known to be cancelled.
-        closures: The closures of the quay that have been announced.
-        later_exports: The exports of the week after the episode.
+        cancelled: A `CancelledCall` for each call that is known to be cancelled.
+        closures: Each `Closure` of the quay that has been announced.
+        later_exports: The `LaterExports` of each call in the week after the episode.
         unavoidable_cost: What the calls served would have cost on an empty quay with an endless
             yard, in time steps.
-        announcements: Every change of an announced arrival so far, in order of time.
+        announcements: Every `Announcement` so far, in order of time.
         foresight_h: How far ahead true arrivals are known, in hours as rounded to the grid. It is
             None if that is exactly one period.
-        alongside: Where plans are executed, the calls that have started and not ended. Their
-            `cost` is still 0, and their handling time and end may be estimates.
-        plans: Where plans are executed, the rows of every plan so far. Those of one decision point
-            are in order of priority.
+        alongside: Where plans are executed, a `ServedCall` for each call that has started and not
+            ended. Its `cost` is still 0, and its handling time and end may be estimates.
+        plans: Where plans are executed, a `PlannedCall` for each row of every plan so far. Those of
+            one decision point are in order of priority.
         plans_until_h: None if `plans` is complete. If the episode ran so far past its last week
             that the log filled up, the first decision point that is missing, in hours.
-        berths: The config's berths, if it has any.
+        berths: A `LaidBerth` for each of the config's berths, if it has any.
         origin: The date and time of hour 0, if the calls come from a file with dates.
     """
 

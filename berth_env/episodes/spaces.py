@@ -175,7 +175,7 @@ class Layout:
                 environment gave it. It must not be normalised or be a batch.
 
         Returns:
-            A new board, in whole time steps, segments and TEU.
+            A new `Board`, in whole time steps, segments and TEU.
 
         Raises:
             InputError: If the observation is from another environment, or has been changed.
@@ -290,7 +290,7 @@ class Layout:
             seed: The same board and seed give the same futures.
 
         Returns:
-            The futures, in time steps.
+            The `Futures`, in time steps.
 
         Raises:
             InputError: If the board fails `check`, or `count` or `seed` is not a whole number

@@ -120,7 +120,7 @@ def read_episodes(folder: Path | str) -> list[Episode]:
         folder: The `out` folder of `evaluate` or `berth evaluate`.
 
     Returns:
-        The rows, in the order of the file.
+        An `Episode` for each row, in the order of the file.
 
     Raises:
         InputError: If the folder is damaged, or is from a later release.

@@ -54,7 +54,7 @@ class Summary(NamedTuple):
         sees_future: Whether the policy used the true future, which no real planner has.
         episodes: The number of episodes that it completed.
         calls: The mean number of calls served in an episode.
-        cost: The mean cost.
+        cost: The mean cost. Like the differences and `gap`, it is an `Estimate` with an interval.
         time_deviation: The mean of the part of the cost that is due to time.
         position_deviation: The mean of the part of the cost that is due to position.
         yard_overflow_teu_h: The mean load above the yard's capacity, in TEU times hours.
@@ -62,7 +62,8 @@ class Summary(NamedTuple):
         relative_difference: That difference as a share of the reference's mean cost.
         win_rate: The share of episodes in which it cost less than the reference. Ties count half.
         gap: The mean cost minus that of hindsight's plans, as a share of the latter.
-        gap_to_bound: The mean cost minus hindsight's lower bound, as a share of that bound.
+        gap_to_bound: The mean cost minus hindsight's lower bound, as a share of that bound. It
+            is a plain number.
         seconds_per_decision: The mean time that one call of `predict` took, in seconds.
         median_cost: The median cost.
         unavoidable_cost: The mean cost that the calls would have on an empty quay with an endless

@@ -48,8 +48,8 @@ class Evaluation:
 
     Attributes:
         experiment: The policies, problems and seeds that were played.
-        episodes: The result of each finished episode, by problem, then policy, then seed.
-        failures: The episodes that raised an error. They are left out of the summaries.
+        episodes: An `Episode` for each one that finished, in order of problem, policy and seed.
+        failures: A `Failure` for each episode that raised an error. Summaries leave those out.
         without_yard: The labels of the problems in which the yard is left out.
     """
 
@@ -123,7 +123,7 @@ def evaluate(
         **keys: Config keys to change, such as `weeks=1`.
 
     Returns:
-        The result of every episode, and a summary for each policy with 95% intervals.
+        An `Evaluation`, with every episode's result and a summary for each policy.
 
     Raises:
         InputError: If a policy, a setting or the config is wrong, if `out` holds a run with other
@@ -162,7 +162,7 @@ def run_experiment(
             other entry there is taken as the name of a policy.
 
     Returns:
-        The result of every episode, and a summary for each problem and policy.
+        An `Evaluation`, with every episode's result and a summary for each problem and policy.
 
     Raises:
         InputError: If a policy, a setting or a config is wrong, if `out` holds a run with other

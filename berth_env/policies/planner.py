@@ -52,7 +52,8 @@ class Planner(ABC):
     The shipped baselines are subclasses too, and are treated no differently from yours.
 
     Args:
-        env: The environment to play, wrapped or not, single or batched. Only its layout is kept.
+        env: The environment to play, wrapped or not, single or batched. Only its layout is kept,
+            so a `Layout` may be given instead.
         **settings: A subclass's own keywords. This class takes none.
 
     Attributes:

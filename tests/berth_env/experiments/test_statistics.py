@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from berth_env import InputError
 from berth_env.experiments import statistics
 from berth_env.experiments.statistics import summarise
 from berth_env.experiments.summary_table import as_table
@@ -107,3 +108,8 @@ def test_one_record_under_several_seeds_has_no_interval():
     _, new = summarise(episodes, "old")
     assert (new.cost.value, new.relative_difference.value) == (44, 0.1)
     assert np.isnan([new.cost.low, new.relative_difference.high]).all()
+
+
+def test_an_unknown_style_of_table_is_named():
+    with pytest.raises(InputError, match=r"unknown style 'md'.*markdown"):
+        as_table(summarise([episode("old", 0, 10)], "old"), "old", "md")
