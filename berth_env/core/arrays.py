@@ -1,4 +1,10 @@
-"""Working on every array of a kernel's state, which is a nest of named tuples."""
+"""Applying one change to every array of a kernel's state.
+
+Kernels cannot take Python objects, so a state such as a `Board` or an `Episode` is a named tuple
+whose members are NumPy arrays, single records, plain numbers and further named tuples. `map_arrays`
+walks such a state. It is how a board is copied, how states are stacked into a batch, and how an
+unpickled state is made safe for kernels.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,23 +17,27 @@ _PRESENT_NAMES = {former: present for present, former in FORMER_NAMES.items()}
 
 
 def map_arrays(state: Any, change: Callable[[Any], Any]) -> Any:
-    """Return the same nest of named tuples, with each array and record changed."""
+    """Return a state of the same structure, with `change` applied to each array and record.
+
+    Other members, such as plain numbers and None, are kept as they are.
+    """
     if isinstance(state, tuple):
         return type(state)(*(map_arrays(part, change) for part in state))
     return change(state) if isinstance(state, np.ndarray | np.void) else state
 
 
 def after_unpickling(state: Any) -> Any:
-    """Make unpickled arrays fit for kernels, which write to them unchecked.
+    """Return an unpickled state whose arrays kernels can safely write to.
 
-    Arrays that lie in someone else's memory are copied: Ray and joblib hand out views of shared,
-    read-only buffers. Fields that have been renamed get their present names.
+    Kernels write without checking whether they may. Ray and joblib unpickle arrays as views of
+    shared, read-only buffers, so every array that does not own its memory is copied. Fields that
+    were renamed since the pickle was stored get their present names.
     """
     return map_arrays(state, _restored)
 
 
 def _restored(array: Any) -> Any:
-    if isinstance(array, np.void):
+    if isinstance(array, np.void):  # a single record, which is restored as an array of one
         return _restored(np.array([array]))[0]
     names = array.dtype.names or ()
     if _PRESENT_NAMES.keys() & names:

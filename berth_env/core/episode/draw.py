@@ -1,4 +1,18 @@
-"""Drawing an episode, from its seed and config alone."""
+"""Drawing all of an episode's disruptions in advance, from its seed and config alone.
+
+`draw_episode` takes a terminal's template, which is its timetable of calls (visits of vessels), and
+fills an `Episode` with what will really happen. Week by week it copies the calls, makes some late
+or early, changes their handling times, cancels some, and adds unscheduled calls and closures of the
+quay. It also draws the forecasts and the slips (changes of an announced arrival) that planners will
+later be told. A call's true arrival is its eta + its delay + its slippage.
+
+Delays, their forecasts and the uniform change of handling times follow Han, Qian and Lu (2018). The
+other disruptions are ours, and are off unless the config turns them on. Arrivals and handling times
+that a user's file records are kept as they are.
+
+Times are time steps from the episode's start, and lengths are segments of quay. `core/records.py`
+explains the fields of a call and of `episode.disruptions`.
+"""
 
 import math
 
@@ -25,7 +39,8 @@ from berth_env.core.resources.waterfront import whole_stretch
 from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
 from berth_env.core.sorting import make_room
 
-# Each has its own stream, so that turning one on leaves the others' draws as they were.
+# Each kind of disruption has its own stream of random numbers in each week, so that turning one
+# kind on leaves the draws of the others as they were.
 _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _SLIPPAGE = range(7)
 
 
@@ -33,7 +48,17 @@ _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _SLIPPAGE 
 def draw_episode(
     episode: Episode, rules: Rules, berths: Records, template: Records, seed: int
 ) -> None:
-    """Begin an episode: copy a terminal's calls and disrupt them, week by week."""
+    """Overwrite `episode` with a new one, at time 0.
+
+    Args:
+        episode: The arrays to fill.
+        rules: The config in time steps and segments.
+        berths: The named parts of the waterfront, if any. They decide how wide a closure is.
+        template: A terminal's rows: the episode's calls in order of template start, then the
+            NEXT_WEEK calls, and then the REVISED rows (a file's announcements) in order of their
+            call.
+        seed: The episode's seed.
+    """
     progress, calls = episode.progress, episode.calls
     progress.now = progress.first = progress.stop = progress.count = progress.pending = 0
     progress.lead = progress.overflow = progress.logged = 0
@@ -43,32 +68,41 @@ def draw_episode(
     progress.last_cancelled = -NEVER
     progress.next_seed = next_seed(seed)
 
-    listed = len(template)
-    while template[listed - 1].kind == REVISED:
-        listed -= 1
-    own = listed
-    while template[own - 1].kind == NEXT_WEEK:
-        own -= 1
-    source, reopens = 0, episode.disruptions.longest_stay
-    while source < own:
+    # Find where the template's three kinds of rows meet.
+    next_week_end = len(template)
+    while template[next_week_end - 1].kind == REVISED:
+        next_week_end -= 1
+    calls_end = next_week_end
+    while template[calls_end - 1].kind == NEXT_WEEK:
+        calls_end -= 1
+
+    source = 0  # the next row to copy
+    # No closure may begin before this, since a call from before time 0 could still be at the quay.
+    reopens = episode.disruptions.longest_stay
+    while source < calls_end:
         week, first = template[source].template_start // rules.week, progress.count
         progress.horizon = (week + 1) * rules.week
-        while source < own and template[source].template_start < progress.horizon:
+        while source < calls_end and template[source].template_start < progress.horizon:
             calls[progress.count] = template[source]
             call = calls[progress.count]
             call.announced, call.arrival_min, call.source = -NEVER, -NEVER, source
             progress.count += 1
             source += 1
-        if week >= 0:
+        if week >= 0:  # calls from before time 0 follow the template
             key = mix(mix(seed, 0), week)
             reopens = _draw_week(episode, rules, berths, first, key, reopens)
             if rules.on_forecasts:
-                _add_slippage(episode, rules, template[listed:], first, mix(key, _SLIPPAGE))
-    add_next_week(episode, template[own:listed])
+                _add_slippage(episode, rules, template[next_week_end:], first, mix(key, _SLIPPAGE))
+    add_next_week(episode, template[calls_end:next_week_end])
 
 
 @kernel
 def add_next_week(episode: Episode, following: Records) -> None:
+    """List the calls of the week after the last behind the episode's own.
+
+    They are never planned. Their exports come into the yard days ahead, and without them the last
+    week would have an emptier yard than the others.
+    """
     progress = episode.progress
     progress.listed = progress.count + len(following)
     for index in range(len(following)):
@@ -80,10 +114,15 @@ def add_next_week(episode: Episode, following: Records) -> None:
 def _draw_week(
     episode: Episode, rules: Rules, berths: Records, first: int, key: int, reopens: int
 ) -> int:
+    """Disrupt one week, whose calls are the episode's from index `first` on.
+
+    `key` is the week's seed. `reopens` is when the last closure so far ends, and its new value is
+    returned.
+    """
     progress, disruptions, stream = episode.progress, episode.disruptions, episode.stream
     services = episode.calls[first : progress.count]
     seed_stream(stream, mix(key, _DELAYS))
-    _disrupt(services, rules, disruptions, stream)
+    _draw_delays_and_handling(services, rules, disruptions, stream)
     if disruptions.tail:
         seed_stream(stream, mix(key, _TAILS))
         _lengthen_delays(services, disruptions, stream)
@@ -100,7 +139,8 @@ def _draw_week(
     seed_stream(stream, mix(key, _FORECASTS))
     for index in range(first, progress.count):
         call = episode.calls[index]
-        progress.pending += call.start == NEVER
+        if call.start == NEVER:  # cancelled calls and closures have a start, and cost nothing
+            progress.pending += 1
         progress.lead = max(progress.lead, call.template_start - min(call.eta, call.arrival))
         if call.arrival != call.eta:
             draw_forecasts(episode, index, 0)
@@ -108,33 +148,44 @@ def _draw_week(
 
 
 @inline_kernel
-def _whole(count: float, stream: Ints) -> int:
-    """Round a fraction up by chance, so that a share holds on average."""
+def _round_at_random(count: float, stream: Ints) -> int:
+    """Round up or down so that the mean is `count`: 2.3 becomes 3 with probability 0.3."""
     return int(count + uniform(stream))
 
 
 @inline_kernel
-def _disrupt(week: Records, rules: Rules, disruptions: Record, stream: Ints) -> None:
-    late = _whole(disruptions.late * len(week), stream)
-    early = _whole(disruptions.early * len(week), stream)
+def _draw_delays_and_handling(
+    week: Records, rules: Rules, disruptions: Record, stream: Ints
+) -> None:
+    """Make the config's shares of a week's calls late and early, and change every handling time.
+
+    The calls are chosen by selection sampling: each is taken with probability (the number still
+    to take) / (the number of calls left), which takes the right number in a single pass.
+    """
+    late = _round_at_random(disruptions.late * len(week), stream)
+    early = _round_at_random(disruptions.early * len(week), stream)
     for index in range(len(week)):
         call = week[index]
         handling, delay = change_handling(rules, call.handling, stream), 0
-        ticket = uniform(stream) * (len(week) - index)
-        if ticket < late:
-            delay, late = integer(stream, disruptions.delay[0], disruptions.delay[1]), late - 1
-        elif ticket < late + early:
-            delay, early = (
-                -integer(stream, disruptions.earliness[0], disruptions.earliness[1]),
-                early - 1,
-            )
-        call.arrival += 0 if call.recorded & ARRIVAL_RECORDED else delay
-        call.handling = call.handling if call.recorded & HANDLING_RECORDED else handling
+        draw = uniform(stream) * (len(week) - index)
+        if draw < late:
+            delay = integer(stream, disruptions.delay[0], disruptions.delay[1])
+            late -= 1
+        elif draw < late + early:
+            delay = -integer(stream, disruptions.earliness[0], disruptions.earliness[1])
+            early -= 1
+        if not call.recorded & ARRIVAL_RECORDED:
+            call.arrival += delay
+        if not call.recorded & HANDLING_RECORDED:
+            call.handling = handling
 
 
 @kernel
 def _lengthen_delays(week: Records, disruptions: Record, stream: Ints) -> None:
-    """Add a Lomax delay of shape 2, whose variance is infinite, up to a cap."""
+    """Give some late calls a heavy-tailed extra delay, up to a cap.
+
+    It has a Lomax (Pareto type II) distribution of shape 2, and is drawn by inverse transform.
+    """
     for call in week:
         is_drawn = not call.recorded & ARRIVAL_RECORDED
         if is_drawn and call.arrival > call.eta and uniform(stream) < disruptions.tail:
@@ -144,8 +195,12 @@ def _lengthen_delays(week: Records, disruptions: Record, stream: Ints) -> None:
 
 @kernel
 def _cancel(week: Records, episode: Episode) -> None:
-    """A cancelled call takes no berth; its exports leave when it would have left."""
-    left = _whole(episode.disruptions.cancelled * len(week), episode.stream)
+    """Cancel the config's share of a week's calls, again chosen by selection sampling.
+
+    A cancelled call takes no quay. It gets a start only so that its exports leave the yard when the
+    vessel would have left.
+    """
+    left = _round_at_random(episode.disruptions.cancelled * len(week), episode.stream)
     for index in range(len(week)):
         if uniform(episode.stream) * (len(week) - index) < left:
             call = week[index]
@@ -157,8 +212,12 @@ def _cancel(week: Records, episode: Episode) -> None:
 
 @kernel
 def _add_unscheduled(episode: Episode, rules: Rules, week: Records) -> None:
-    """An unscheduled call is an extra sailing of a service, which only discharges."""
-    for _ in range(_whole(episode.disruptions.unscheduled_a_week, episode.stream)):
+    """Add extra calls at random times of the week that ends at `progress.horizon`.
+
+    Each copies the vessel, stay, position and imports of a random call of the week, and has no
+    exports.
+    """
+    for _ in range(_round_at_random(episode.disruptions.unscheduled_a_week, episode.stream)):
         service = week[integer(episode.stream, 0, len(week) - 1)]
         arrival = episode.progress.horizon - integer(episode.stream, 1, rules.week)
         stay = service.template_end - service.template_start
@@ -170,33 +229,43 @@ def _add_unscheduled(episode: Episode, rules: Rules, week: Records) -> None:
 
 @kernel
 def _add_closures(episode: Episode, rules: Rules, berths: Records, reopens: int) -> int:
-    """Draw closures that do not overlap in time, and return when the last one ends."""
+    """Close random stretches of quay in the week that ends at `progress.horizon`.
+
+    The week is cut into as many equal parts as there are closures, and one begins in each part.
+    Closures never overlap in time: none begins before `reopens`, when the previous one ends.
+    Returns the end of the last one.
+    """
     disruptions, stream, week_end = episode.disruptions, episode.stream, episode.progress.horizon
-    count = _whole(disruptions.closures_a_week, stream)
+    count = _round_at_random(disruptions.closures_a_week, stream)
     for rank in range(count):
         start = week_end - rules.week + int((rank + uniform(stream)) * rules.week / count)
         start = max(start, reopens)
         if start < week_end:
-            steps = max(
-                integer(stream, disruptions.closure_steps[0], disruptions.closure_steps[1]), 1
-            )
+            shortest, longest = disruptions.closure_steps[0], disruptions.closure_steps[1]
+            duration = max(integer(stream, shortest, longest), 1)
             least, most = disruptions.closure_share[0], disruptions.closure_share[1]
             share = least + uniform(stream) * (most - least)
-            # No shorter notice than the longest stay, or a berth could be given away unknowing.
+            # With less notice than the longest stay, a vessel could already lie there when the
+            # closure is announced, and still be there when it begins.
             notice = max(disruptions.notice, disruptions.longest_stay)
-            closure = _append(episode, CLOSURE, start, steps, notice)
+            closure = _append(episode, CLOSURE, start, duration, notice)
             length = max(math.ceil(share * rules.segments), 1)
             low = integer(stream, 0, rules.segments - length)
             low, high = whole_stretch(berths, low, low + length)
             closure.position, closure.length = low, high - low
             closure.template_position, closure.start = closure.position, start
             episode.progress.lead = max(episode.progress.lead, notice)
-            reopens = start + steps
+            reopens = start + duration
     return reopens
 
 
 @inline_kernel
 def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -> Record:
+    """Add a call that the template lacks, announced `notice` time steps before its arrival.
+
+    The row still holds an earlier episode's call, so every field must be written. The caller sets
+    `length`, `template_position` and `start` in the record that is returned.
+    """
     call = episode.calls[episode.progress.count]
     episode.progress.count += 1
     call.kind, call.announced, call.arrival_min = kind, arrival - notice, -NEVER
@@ -210,18 +279,22 @@ def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -
 
 @inline_kernel
 def _sort_by_template_start(calls: Records, unsorted: int, stop: int) -> None:
-    """Insert the calls from `unsorted` on. The last row is a spare, kept for this."""
+    """Insertion sort: move each of `calls[unsorted:stop]` to its rank among the calls before it."""
     for index in range(unsorted, stop):
-        calls[-1] = calls[index]
-        calls[make_room(calls, calls.template_start, index, calls[-1].template_start)] = calls[-1]
+        calls[-1] = calls[index]  # the array's last row is a spare, kept for this
+        rank = make_room(calls, calls.template_start, index, calls[-1].template_start)
+        calls[rank] = calls[-1]
 
 
 @inline_kernel
 def draw_forecasts(episode: Episode, index: int, given: int) -> None:
-    """Draw a disrupted call's forecasts, but for the days that are bits of `given`."""
+    """Draw the forecasts of a late or early call: eta + delay, plus uniform noise for each day.
+
+    Bit d of `given` says that planners have already had the forecast for day d, which is then kept.
+    """
     call = episode.calls[index]
     for day in range(len(episode.forecast_error)):
-        if not given >> day & 1:
+        if not given & (1 << day):
             error = episode.forecast_error[day]
             noise = integer(episode.stream, -error, error)
             episode.forecasts[index, day] = call.arrival - call.slippage + noise
@@ -229,6 +302,11 @@ def draw_forecasts(episode: Episode, index: int, given: int) -> None:
 
 @kernel
 def _add_slippage(episode: Episode, rules: Rules, revised: Records, first: int, key: int) -> None:
+    """Draw slips, arrival errors and lognormal handling times for the calls from `first` on.
+
+    A call whose arrival is recorded takes its slips from `revised`, the file's REVISED rows,
+    instead. `key` is the seed from which each call's own stream is made.
+    """
     progress, disruptions, stream = episode.progress, episode.disruptions, episode.stream
     for index in range(first, progress.count):
         call, revisions = episode.calls[index], episode.revisions[index]
@@ -239,24 +317,30 @@ def _add_slippage(episode: Episode, rules: Rules, revised: Records, first: int, 
         seed_stream(stream, mix(key, call.source))
         if not call.recorded & HANDLING_RECORDED:
             call.handling = spread_handling(rules, disruptions, call.handling, stream)
-        soonest = 0
+        least_shift = 0  # a file's revisions, unlike drawn slips, can also move an arrival earlier
         if not call.recorded & ARRIVAL_RECORDED:
             slippage = draw_slips(rules, disruptions, call.arrival, -NEVER, stream, revisions)
             set_slippage(episode, index, slippage + draw_error(rules, stream))
         elif rules.revised:
-            soonest = _copy_revisions(revised, call.source, revisions)
+            least_shift = _copy_revisions(revised, call.source, revisions)
             set_slippage(episode, index, call.slippage)
-        soonest = min(call.arrival, call.eta + soonest)
+        soonest = min(call.arrival, call.eta + least_shift)
         progress.lead = max(progress.lead, call.template_start - soonest)
 
 
 @inline_kernel
 def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
-    """Copy one call's, from rows in order of source, and return its least shift."""
+    """Copy the rows of `revised` that belong to the call `source` into its `revisions`.
+
+    Returns the most negative shift among them, or 0 if none is negative.
+    """
     first, stop, least = 0, len(revised), 0
-    while first < stop:
+    while first < stop:  # a binary search for the call's first row
         middle = (first + stop) // 2
-        first, stop = (middle + 1, stop) if revised[middle].source < source else (first, middle)
+        if revised[middle].source < source:
+            first = middle + 1
+        else:
+            stop = middle
     for rank, row in enumerate(revised[first:]):
         if row.source != source:
             break
@@ -267,7 +351,10 @@ def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
 
 @inline_kernel
 def set_slippage(episode: Episode, index: int, slippage: int) -> None:
-    """Add a call's slippage to its arrival. A cancelled call has only slipped until the notice."""
+    """Add a slippage to the arrival of a call, which must be eta + delay so far.
+
+    A cancelled call keeps only the slips from before its cancellation was announced.
+    """
     call, revisions = episode.calls[index], episode.revisions[index]
     if call.kind == CANCELLED:
         keep_slips_until(revisions, call.announced)

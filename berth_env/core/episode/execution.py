@@ -1,4 +1,21 @@
-"""Playing a period's plan against the truth."""
+"""Playing one period's plan against the true arrivals and handling times.
+
+Where planners do not know the truth as far ahead as the next decision point, an action is only a
+plan. It gives each class B call (a visit of a vessel that is expected in this period) a position on
+the quay and an earliest start. The rule for carrying it out is ours. A call starts at its planned
+position, at the first time step at which all of these hold:
+
+- It has arrived, and its planned start has come.
+- Its stretch of quay is free, and it cannot run into a closure of that stretch.
+- The yard has room for its imports, or has held it back for as long as it may.
+
+`execute` is a discrete-event simulation of that rule. `resources/dispatch.py` says which call is
+ready next as far as the quay goes, and this module adds the truth, the closures and the yard. A
+call that has not started when the period ends is planned again.
+
+The board and the dispatch list count time steps from the decision point, and the episode counts
+them from its own start. Adding `episode.progress.now` converts the first to the second.
+"""
 
 from berth_env.core.episode.announcements import handling_estimate, is_handling_known
 from berth_env.core.episode.handling import longest_handling
@@ -30,7 +47,18 @@ from berth_env.core.resources.yard import accumulate, end_of_hold, mark_exports,
 def execute(
     episode: Episode, class_lists: ClassLists, board: Board, dispatch: Dispatch, load: Ints
 ) -> int:
-    """Berth the calls planned on the board as they come, and return how many did."""
+    """Play the board's plan for one period, and write each start and position into the episode.
+
+    Args:
+        episode: The truth.
+        class_lists: The episode's index of the call in each slot of the board.
+        board: Its quay holds class A and then the plan, with the highest priority first.
+        dispatch: Scratch space for the plan's entries.
+        load: Scratch space for the yard's load, at least as long as the board's yard.
+
+    Returns:
+        The number of calls that started.
+    """
     rules, quay, now = board.rules, board.quay, episode.progress.now
     alongside = board.status.a_end - board.status.b_end
     count = quay.size[0] - alongside
@@ -38,6 +66,7 @@ def execute(
         row = alongside + rank
         add_entry(dispatch, rank, quay.owner[row], quay.start[row], quay.low[row], quay.high[row])
     begin_execution(dispatch, count)
+    # No call starts before it has really arrived, or before the vessels in its way have left.
     for entry in dispatch.entries[:count]:
         call = episode.calls[class_lists.class_b[entry.slot]]
         hold(entry, NEVER if call.kind == CANCELLED else call.arrival - now)
@@ -59,7 +88,7 @@ def execute(
         if reopens > start:
             hold(entry, reopens - now)
         elif not _yard_admits(episode, rules, index, start, load):
-            hold(entry, entry.ready + 1)
+            hold(entry, entry.ready + 1)  # try again in the next time step
         else:
             call.start, call.position = start, entry.low
             start_call(dispatch, rank, before, entry.ready + call.handling)
@@ -68,12 +97,18 @@ def execute(
 
 @kernel
 def log_plan(episode: Episode, class_lists: ClassLists, board: Board) -> None:
-    """Keep the board's plan, in order of priority, for the checker and the report."""
+    """Append the board's plan to `episode.plans`, for the schedule checker and the report.
+
+    The log has room for several weeks more than the template has. Once a plan does not fit, logging
+    stops, and `progress.logged_until` says when.
+    """
     progress, quay = episode.progress, board.quay
     first = board.status.a_end - board.status.b_end
     if progress.logged + quay.size[0] - first > len(episode.plans):
         progress.logged_until = min(progress.logged_until, progress.now)
-    for row in range(first, quay.size[0] if progress.logged_until == NEVER else first):
+    if progress.logged_until != NEVER:
+        return
+    for row in range(first, quay.size[0]):
         planned = episode.plans[progress.logged]
         planned.call, planned.decided = class_lists.class_b[quay.owner[row]], progress.now
         planned.start, planned.position = progress.now + quay.start[row], quay.low[row]
@@ -82,13 +117,18 @@ def log_plan(episode: Episode, class_lists: ClassLists, board: Board) -> None:
 
 @inline_kernel
 def _closed_until(episode: Episode, rules: Rules, call: Record, entry: Record, start: int) -> int:
-    """The end of a closure that the call could run into, however long it takes; else `start`."""
+    """The end of a closure that the call could run into from `start`, or `start` if there is none.
+
+    A call whose handling time is not known yet must stay clear by the longest that it could take.
+    """
     if not episode.disruptions.closures_a_week:
         return start
     stay = call.handling
     if not is_handling_known(rules, call, start):
-        stay = longest_handling(rules, call.template_end - call.template_start)
-        stay = episode.disruptions.longest_stay if rules.replay else stay
+        if rules.replay:  # a recorded handling time need not lie within the bounds of the draws
+            stay = episode.disruptions.longest_stay
+        else:
+            stay = longest_handling(rules, call.template_end - call.template_start)
     for other in episode.calls[episode.progress.first : episode.progress.stop]:
         end = other.start + other.handling
         shares_quay = other.position < entry.high and entry.low < other.position + other.length
@@ -99,21 +139,28 @@ def _closed_until(episode: Episode, rules: Rules, call: Record, entry: Record, s
 
 @kernel
 def _yard_admits(episode: Episode, rules: Rules, index: int, now: int, load: Ints) -> bool:
-    """The yard rule, on what is known at the step itself."""
+    """Does the yard let `episode.calls[index]` start at the episode's time `now`?
+
+    The projected load must stay within capacity until the call's imports have left. It is projected
+    afresh from what is known at `now`, which can be more than was known at the decision point.
+    """
     call = episode.calls[index]
     if call.imports == 0 or now >= end_of_hold(rules, call, call.arrival):
         return True
     end = now + handling_estimate(rules, call, now, now)
-    stay = load[: end + rules.dwell - now]
-    stay[:] = 0
-    mark_served(stay, rules, call, now, end, now)
-    for rank in range(episode.progress.first, episode.progress.stop):
-        other = episode.calls[rank]
-        if rank == index or (other.eta >= end + 2 * rules.dwell and other.start > now):
+    projection = load[: end + rules.dwell - now]
+    projection[:] = 0  # a difference array until `accumulate`: each entry is a change of the load
+    mark_served(projection, rules, call, now, end, now)
+    for other_index in range(episode.progress.first, episode.progress.stop):
+        other = episode.calls[other_index]
+        # Exports come one dwell before their eta, and the projection ends one dwell after `end`.
+        comes_later = other.eta >= end + 2 * rules.dwell and other.start > now
+        if other_index == index or comes_later:
             continue
         if is_settled(rules, other, now):
-            mark_settled(stay, rules, other, now)
+            mark_settled(projection, rules, other, now)
         elif is_awaited(rules, other, now):
-            mark_exports(stay, rules, other, exports_until(episode, rules, rank, now), now)
-    accumulate(stay)
-    return peak(stay) <= rules.capacity
+            until = exports_until(episode, rules, other_index, now)
+            mark_exports(projection, rules, other, until, now)
+    accumulate(projection)
+    return peak(projection) <= rules.capacity

@@ -1,4 +1,21 @@
-"""The veil: the one place where an episode's truth becomes what a planner knows."""
+"""The one place where an episode's hidden truth becomes what a planner knows.
+
+At each decision point, `fill_board` reads the `Episode` and writes the `Board`. Observations are
+made from the board alone, so a policy can learn nothing that is not copied here. The episode's
+times count time steps from its start, and the board's count from the decision point.
+
+The board lists calls (visits of vessels) in numbered slots, class by class. The classes are those
+of Han, Qian and Lu (2018), and the period is the time until the next decision point:
+
+- Class B has not started, and is expected before the period ends. These are the calls to plan.
+- Class A is at the quay and cannot be moved. Announced closures of the quay are listed with it.
+- Class C is expected in the `rules.lookahead` time steps after the period.
+- Later calls are mostly known only from the template, which is the timetable.
+
+The board also gets the yard's projection, which is its load over the coming days as far as a
+planner can foresee it. For that, a call is "settled" if its start is final or it is known to be
+cancelled, and "awaited" if planners still expect it to need a place.
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +47,11 @@ from berth_env.core.sorting import insert_index
 
 
 class ClassLists(NamedTuple):
-    """The episode's calls in each class, by index. Class B is in the order of its slots."""
+    """For each class, the indices in `episode.calls` of its calls, in the order of their slots.
+
+    `class_b[slot]` leads from a placement on the board back to the episode's call. `board.status`
+    says how many entries of each array are in use.
+    """
 
     class_b: Ints
     class_a: Ints
@@ -39,36 +60,51 @@ class ClassLists(NamedTuple):
 
 
 def new_class_lists(b_slots: int, slots: int) -> ClassLists:
+    """Allocate the lists for a board of `slots` slots, of which class B may take `b_slots`."""
     return ClassLists(np.zeros(b_slots, np.int64), *np.zeros((3, slots), np.int64))
 
 
 @inline_kernel
 def template_view(rules: Rules) -> int:
-    """How far ahead later calls are listed: far enough to show each service once."""
+    """How many time steps after a decision point a later call's eta may lie for it to be listed.
+
+    That is at least a week, so that the board shows each weekly service once.
+    """
     return rules.period + max(rules.lookahead, rules.week - rules.day)
 
 
 @inline_kernel
 def reach(episode: Episode, board: Board) -> int:
-    """Calls whose template start is this late or later cannot touch the board yet."""
+    """The template start from which on calls cannot affect the board at this decision point.
+
+    The board's yard covers `len(board.yard)` time steps. A call's exports enter it `rules.dwell`
+    before the call's eta, which is at most `progress.lead` before its template start.
+    """
     rules, progress = board.rules, episode.progress
-    beyond = max(rules.foresight - rules.period, 0)
-    return progress.now + len(board.yard) + rules.dwell + progress.lead + beyond
+    # A foresight longer than the period lets announcements reach so much further.
+    extra_foresight = max(rules.foresight - rules.period, 0)
+    return progress.now + len(board.yard) + rules.dwell + progress.lead + extra_foresight
 
 
 @kernel
 def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
-    """Fill the board for the episode's present decision point."""
+    """Overwrite the board and `class_lists` for the episode's present decision point.
+
+    This also updates the calls' announcements, and extends the episode's window of calls.
+    """
     rules, status, progress = board.rules, board.status, episode.progress
     now = progress.now
     period_end = now + rules.period
     view_end = now + template_view(rules)
     slots = len(board.calls)
-    arrived = alongside = coming = later = 0
+    b_count = a_count = c_count = later_count = 0
 
+    # Only the window episode.calls[first:stop] is near enough in time to matter.
     limit = reach(episode, board)
     while progress.stop < progress.listed and episode.calls[progress.stop].template_start < limit:
         progress.stop += 1
+
+    # Until `accumulate`, the yard is a difference array: each entry is a change of the load.
     board.yard[:] = 0
     for index in range(progress.first, progress.stop):
         call = episode.calls[index]
@@ -76,28 +112,29 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
             end = mark_settled(board.yard, rules, call, now)
             if call.kind == CANCELLED:
                 if now < end and call.eta < view_end:
-                    later = _enlist(class_lists.later, later, index)
+                    later_count = _append_if_room(class_lists.later, later_count, index)
             elif end > now and call.kind != NEXT_WEEK:
-                alongside = _enlist(class_lists.class_a, alongside, index)
+                a_count = _append_if_room(class_lists.class_a, a_count, index)
         elif is_awaited(rules, call, now):
             update_announcement(episode, rules, index, now)
             mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
             if call.expected < period_end:
-                # When the slots are full, the last call to arrive queues without one.
-                listed = min(arrived, len(class_lists.class_b))
+                # Class B is sorted by expected arrival. If its slots are full, the last call to
+                # arrive gets none, and cannot be planned before the next decision point.
+                listed = min(b_count, len(class_lists.class_b))
                 insert_index(class_lists.class_b, episode.calls.expected, listed, index)
-                arrived += 1
+                b_count += 1
             elif call.expected < period_end + rules.lookahead:
-                coming = _enlist(class_lists.class_c, coming, index)
+                c_count = _append_if_room(class_lists.class_c, c_count, index)
             elif call.eta < view_end:
-                later = _enlist(class_lists.later, later, index)
+                later_count = _append_if_room(class_lists.later, later_count, index)
     accumulate(board.yard)
 
-    status.b_end = min(arrived, len(class_lists.class_b))
-    status.a_end = min(status.b_end + alongside, slots)  # older pickles may be short of slots
-    status.c_end = min(status.a_end + coming, slots)
-    status.later_end = min(status.c_end + later, slots)
-    status.queued = arrived - status.b_end
+    status.b_end = min(b_count, len(class_lists.class_b))
+    status.a_end = min(status.b_end + a_count, slots)  # older pickles may be short of slots
+    status.c_end = min(status.a_end + c_count, slots)
+    status.later_end = min(status.c_end + later_count, slots)
+    status.queued = b_count - status.b_end
     status.time_of_week = now % rules.week
     status.time_left = progress.horizon - now
     _fill_slots(episode, class_lists, board)
@@ -106,34 +143,46 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
 
 @kernel
 def complete_board(board: Board) -> None:
-    """Add what follows from the calls, and so is not in an observation."""
+    """Work out the parts of a board that follow from its calls, and that observations leave out.
+
+    These are the yard's two times for each call of classes B and C, and class A's placements on the
+    quay. A board that is rebuilt from an observation is finished by this function too.
+    """
     rules, status = board.rules, board.status
     for slot in range(status.c_end):
-        if not status.b_end <= slot < status.a_end:
-            call = board.calls[slot]
-            least = (
-                call.handling if call.handling_known else shortest_handling(rules, call.handling)
-            )
-            call.exports_until = projected_end(call, max(call.arrival_min, 0) + least)
-            call.held_until = end_of_hold(rules, call, call.arrival_min)
+        if status.b_end <= slot < status.a_end:  # class A
+            continue
+        call = board.calls[slot]
+        shortest = call.handling
+        if not call.handling_known:
+            shortest = shortest_handling(rules, call.handling)
+        call.exports_until = projected_end(call, max(call.arrival_min, 0) + shortest)
+        call.held_until = end_of_hold(rules, call, call.arrival_min)
     place_class_a(board)
 
 
 @inline_kernel
 def is_settled(rules: Rules, call: Record, now: int) -> bool:
-    """Is it known to be committed, cancelled or a closure?"""
+    """Do planners know that the call has a final start, is cancelled, or is a closure?"""
     return call.start != NEVER and call.announced < now + rules.foresight
 
 
 @inline_kernel
 def is_awaited(rules: Rules, call: Record, now: int) -> bool:
-    """Do planners expect a call that is not settled? They do one that is yet to be cancelled."""
+    """Do planners expect this call, given that it is not settled?
+
+    They do not expect an unscheduled call or a closure before it is announced. They do expect a
+    cancelled call until its cancellation is announced.
+    """
     return call.announced < now + rules.foresight or call.kind == CANCELLED
 
 
 @inline_kernel
 def mark_settled(changes: Ints, rules: Rules, call: Record, now: int) -> int:
-    """Mark a settled call's containers from `now` on, and return its end as far as it is known."""
+    """Add a settled call's containers to a difference array whose entry 0 is the time `now`.
+
+    Returns the call's end, which is an estimate while its handling time is not known.
+    """
     end = call.start + call.handling
     if rules.foresight == 0 and call.kind == SERVICE:
         end = call.start + handling_estimate(rules, call, call.start, now)
@@ -143,12 +192,13 @@ def mark_settled(changes: Ints, rules: Rules, call: Record, now: int) -> int:
 
 @inline_kernel
 def exports_until(episode: Episode, rules: Rules, index: int, now: int) -> int:
-    """Until when the projection counts an awaited call's exports."""
+    """The episode's time until which the projection counts an awaited call's exports."""
     return projected_end(episode.calls[index], earliest_end(episode, rules, index, now))
 
 
 @inline_kernel
-def _enlist(members: Ints, count: int, index: int) -> int:
+def _append_if_room(members: Ints, count: int, index: int) -> int:
+    """Append `index` to the first `count` entries of `members`, and return the new count."""
     if count == len(members):
         return count
     members[count] = index
@@ -159,9 +209,10 @@ def _enlist(members: Ints, count: int, index: int) -> int:
 def _fill_slots(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     status = board.status
     for slot in range(status.later_end):
-        if slot < status.a_end:
-            is_b = slot < status.b_end
-            index = class_lists.class_b[slot] if is_b else class_lists.class_a[slot - status.b_end]
+        if slot < status.b_end:
+            index = class_lists.class_b[slot]
+        elif slot < status.a_end:
+            index = class_lists.class_a[slot - status.b_end]
         elif slot < status.c_end:
             index = class_lists.class_c[slot - status.a_end]
         else:
@@ -171,7 +222,10 @@ def _fill_slots(episode: Episode, class_lists: ClassLists, board: Board) -> None
 
 @inline_kernel
 def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
-    """Write what is known of a call, in steps from now."""
+    """Write what planners know of `episode.calls[index]` into `known`, a `KNOWN_CALL` record.
+
+    Its times count from the present decision point. The call's announcement must be up to date.
+    """
     call, now = episode.calls[index], episode.progress.now
     known.length, known.imports, known.exports = call.length, call.imports, call.exports
     known.draught, known.extra_weight = call.draught, call.extra_weight
@@ -200,6 +254,8 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.arrival_min = earliest_arrival(episode, rules, index, now) - now
     latest = call.arrival_max + known.slipped + rules.arrival_error - now
     known.arrival_max = max(latest, known.arrival_min)
+    # In the paper's setting, where `on_forecasts` is off, planners get the forecast as it was
+    # drawn, even if it lies outside the range of possible arrivals.
     if rules.on_forecasts:
         known.arrival = call.expected - now
     elif call.forecasts_given:
@@ -210,9 +266,13 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
 
 @inline_kernel
 def _show_cancelled(rules: Rules, known: Record) -> None:
-    """It keeps a slot among the later calls, as the template has it, until its exports leave."""
-    unheard = rules.foresight + rules.lookahead
-    known.arrival_min = max(known.eta + min(rules.offset_min, 0), unheard)
+    """Show a cancelled call as a later call that has had no forecast.
+
+    It keeps a slot until its exports leave the yard. Only its template goes into these fields, so
+    they give away nothing of when it would have come.
+    """
+    forecasts_end = rules.foresight + rules.lookahead
+    known.arrival_min = max(known.eta + min(rules.offset_min, 0), forecasts_end)
     known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
     known.arrival = known.eta if known.eta >= 0 else known.arrival_min
     known.delay_min, known.delay_max = known.arrival_min - known.eta, known.arrival_max - known.eta

@@ -1,4 +1,17 @@
-"""Drawing what is not yet known of a call, given what is: its true conditional distribution."""
+"""Sampling a call's hidden arrival and handling time, given what a planner knows of it.
+
+Planners that hedge against uncertainty try their plans on sampled futures, and `env.resampled`
+replaces an episode's truth with such a sample. Both draw from here. The input is a call as the
+board shows it (`known`, a `KNOWN_CALL` record), and a `Prior` with the config's distributions. The
+hidden truth is never read.
+
+An arrival is eta + delay + slippage. The delay is drawn from the prior, restricted to the range
+that the forecasts still allow. The slippage (later changes of the announcement, plus a last small
+error) and the handling time are drawn as `draw.py` draws them. Rejection sampling then discards
+every outcome that a planner can rule out, such as an arrival that would already have been seen.
+Times are in time steps, and those in `known` count from the decision point. `stream` is the state
+of the random number generator.
+"""
 
 from typing import NamedTuple
 
@@ -10,48 +23,69 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, Rules
 from berth_env.core.rng import integer, uniform
 
-_TRIES = 10_000  # before what is known is taken to be beyond the config's disruptions
+# After so many rejections, the config's distributions are taken not to explain what is known, as
+# can happen with recorded calls. The nearest possible outcome is then used.
+_TRIES = 10_000
 
 
 class Prior(NamedTuple):
+    """The distributions of a call's disruptions before anything is known of it.
+
+    Attributes:
+        disruptions: The config's `DISRUPTIONS` record.
+        probabilities: The relative probability of each delay from `rules.offset_min` to
+            `rules.offset_max` time steps, scaled so that the likeliest has exactly 1. The entry
+            for a delay of 0, if there is one, is 0.
+        punctual: The relative probability of no delay, on the same scale.
+    """
+
     disruptions: Record
-    probabilities: (
-        Floats  # of each delay from `offset_min` to `offset_max`; the likeliest has exactly 1
-    )
-    punctual: float  # the odds of none
+    probabilities: Floats
+    punctual: float
 
 
 def new_prior(rules: Rules, disruptions: Record) -> Prior:
+    """Tabulate the distribution of the delays that `draw.py` draws for a config."""
     probabilities = np.zeros(max(rules.offset_max - rules.offset_min + 1, 1))
     if disruptions["late"]:
         low, high = disruptions["delay"] - rules.offset_min
-        extra = np.ones(1)
-        if disruptions["tail"] and disruptions["tail_mean"]:
-            at_least = (
-                1 + (np.arange(disruptions["tail_max"]) + 0.5) / disruptions["tail_mean"]
-            ) ** -2.0
-            extra = -np.diff([1, *(disruptions["tail"] * at_least), 0])
-        late = np.convolve(np.full(high - low + 1, disruptions["late"] / (high - low + 1)), extra)
+        uniform_part = np.full(high - low + 1, disruptions["late"] / (high - low + 1))
+        # A late call's delay is the sum of two independent draws, hence the convolution.
+        late = np.convolve(uniform_part, _extra_delay_probabilities(disruptions))
         probabilities[low : low + len(late)] += late
     if disruptions["early"]:
         least, most = disruptions["earliness"]
         probabilities[: most - least + 1] += disruptions["early"] / (most - least + 1)
     if rules.offset_min <= 0 <= rules.offset_max:
-        probabilities[-rules.offset_min] = 0
+        probabilities[-rules.offset_min] = 0  # a delay of 0 counts as punctual
+    punctual = max(1 - probabilities.sum(), 0)
     unit = probabilities.max() or 1.0
-    return Prior(disruptions, probabilities / unit, float(max(1 - probabilities.sum(), 0) / unit))
+    return Prior(disruptions, probabilities / unit, float(punctual / unit))
+
+
+def _extra_delay_probabilities(disruptions: Record) -> Floats:
+    """The probability that a late call's heavy-tailed extra delay is 0, 1, 2, ... time steps."""
+    if not (disruptions["tail"] and disruptions["tail_mean"]):
+        return np.ones(1)
+    # A draw rounds to more than k once it reaches k + 0.5. A Lomax draw of shape 2 exceeds x with
+    # probability (1 + x / mean) ** -2.
+    thresholds = np.arange(disruptions["tail_max"]) + 0.5
+    exceeds = (1 + thresholds / disruptions["tail_mean"]) ** -2.0
+    return -np.diff([1, *(disruptions["tail"] * exceeds), 0])
 
 
 @kernel
 def draw_arrival(
     rules: Rules, prior: Prior, known: Record, now: int, stream: Ints, revisions: Records
 ) -> tuple[int, int]:
-    """Draw a call's delay and its slippage, whose sum with its eta is its arrival.
+    """Draw a call's delay and its slippage. Its arrival is its eta plus both.
 
-    The slips after `now` are written into `revisions`.
+    The slippage includes the slips so far. The new slips are written into `revisions`, the call's
+    rows of `REVISION` records, and `now` is the decision point on the clock of those rows.
     """
     for _ in range(_TRIES):
         delay = _draw_delay(rules, prior, known, stream)
+        # In a file of recorded arrivals without revisions, the delay is the whole difference.
         if known.arrival_known or (rules.replay and not rules.revised and known.has_forecast):
             return delay, known.slipped
         due = known.eta + delay + known.slipped
@@ -59,7 +93,7 @@ def draw_arrival(
             rules, prior.disruptions, now + due, now, stream, revisions
         )
         slippage += draw_error(rules, stream)
-        if known.eta + delay + slippage >= rules.foresight:
+        if known.eta + delay + slippage >= rules.foresight:  # an earlier arrival would be known
             return delay, slippage
     return delay, rules.foresight - known.eta - delay
 
@@ -68,7 +102,7 @@ def draw_arrival(
 def sample_arrival(
     rules: Rules, prior: Prior, known: Record, stream: Ints, revisions: Records
 ) -> int:
-    """Draw the time step at which a call of a board arrives. `revisions` is scratch space."""
+    """Draw a call's arrival, counted from the decision point. `revisions` is scratch space."""
     keep_slips_until(revisions, -NEVER)
     delay, slippage = draw_arrival(rules, prior, known, 0, stream, revisions)
     return known.eta + delay + slippage
@@ -78,11 +112,12 @@ def sample_arrival(
 def sample_call(
     rules: Rules, prior: Prior, known: Record, stream: Ints, revisions: Records
 ) -> tuple[int, int]:
-    """Draw a call's arrival and its handling time.
+    """Draw a call's arrival and its handling time. `revisions` is scratch space.
 
-    Every planner's futures come from here. Their loops differ only in how they seed the stream:
-    by what is known of the call (`risk`), by its slot (`sampled_futures`), or by the scenario's
-    number in the paper's pool (`baselines.scenarios`, which needs only arrivals).
+    Every planner's futures come from here or from `sample_arrival`. The callers differ only in how
+    they seed the stream: `decisions/risk.py` by what is known of the call,
+    `episodes/sampled_futures.py` by its slot, and `baselines/scenarios.py` by the scenario's
+    number.
     """
     arrival = sample_arrival(rules, prior, known, stream, revisions)
     return arrival, draw_handling(rules, prior, known, stream)
@@ -90,29 +125,44 @@ def sample_call(
 
 @inline_kernel
 def _draw_delay(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
-    """A forecast shows whether there is one. A record's delays need not follow the odds."""
+    """Draw a delay from `known.delay_min` to `known.delay_max`, in proportion to the prior.
+
+    A punctual call's forecast is exact. So a call that has a forecast, and still has a range of
+    delays, is not punctual.
+    """
     low, high = known.delay_min, known.delay_max
     if low == high:
-        return integer(stream, low, high)
+        return integer(stream, low, high)  # uses up one random number, as the other cases do
+    includes_zero = low <= 0 <= high
     if rules.replay and known.has_forecast:
-        delay = integer(stream, low, high - (low <= 0 <= high))
-        return delay + (low <= 0 <= delay)
+        # Recorded delays need not follow the prior, so all but 0 are taken to be equally likely.
+        delay = integer(stream, low, high - 1 if includes_zero else high)
+        return delay + 1 if includes_zero and delay >= 0 else delay
+
     first, last = max(low, rules.offset_min), min(high, rules.offset_max)
-    total = punctual = prior.punctual if low <= 0 <= high and not known.has_forecast else 0.0
+    punctual = prior.punctual if includes_zero and not known.has_forecast else 0.0
+    total = punctual
     for delay in range(first, last + 1):
         total += prior.probabilities[delay - rules.offset_min]
-    ticket, drawn = uniform(stream) * total - punctual, 0 if punctual else low
+    # Inverse transform: subtract the outcomes' probabilities from a uniform draw, punctuality
+    # first, and take the outcome that makes it negative. If none is possible, take the least delay.
+    remaining = uniform(stream) * total - punctual
+    drawn = 0 if punctual else low
     for delay in range(first, last + 1):
-        if ticket >= 0 and prior.probabilities[delay - rules.offset_min]:
-            ticket, drawn = ticket - prior.probabilities[delay - rules.offset_min], delay
+        probability = prior.probabilities[delay - rules.offset_min]
+        if remaining >= 0 and probability:
+            remaining -= probability
+            drawn = delay
     return drawn
 
 
 @kernel
 def draw_handling(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
+    """Draw a call's handling time, or return the true one if it is known."""
     if known.handling_known:
         return known.handling
-    least = 1 - known.start  # one that is alongside has not ended yet
+    # A call at the quay has a negative start, and has not ended yet. Other calls have start 0.
+    least = 1 - known.start
     for _ in range(_TRIES):
         handling = change_handling(rules, known.template_end - known.template_start, stream)
         handling = spread_handling(rules, prior.disruptions, handling, stream)

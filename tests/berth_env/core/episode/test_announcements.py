@@ -10,7 +10,7 @@ from helpers import IDS, ON_FORECASTS, make, play, rows, same, zeros
 
 from berth_env import InputError
 from berth_env.cli.main import main
-from berth_env.core.records import SERVICE
+from berth_env.core.records import CLOSURE, SERVICE, UNSCHEDULED
 
 CARRIER = {2: 7.9, 3: 9.2, 5: 14.0, 7: 16.4}  # MSC's mean absolute errors in hours, by days ahead
 
@@ -47,7 +47,7 @@ def change_what_is_unknown(episode, rules, now, rng):
     changed = 0
     for index, call in enumerate(episode.calls[: episode.progress["count"]]):
         revisions = episode.revisions[index]
-        if call["announced"] >= now + rules.foresight and call["kind"] > 1:
+        if call["announced"] >= now + rules.foresight and call["kind"] in (UNSCHEDULED, CLOSURE):
             call["length"], call["imports"] = 1, 0
         if call["kind"] != SERVICE or call["carried_over"]:
             continue

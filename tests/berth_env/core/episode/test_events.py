@@ -8,7 +8,7 @@ import pytest
 from helpers import PERIOD_IDS, make, play, same, zeros
 
 from berth_env import check_schedule
-from berth_env.core.records import CANCELLED, CLOSURE, SERVICE, UNSCHEDULED
+from berth_env.core.records import CANCELLED, CLOSURE, NEVER, SERVICE, UNSCHEDULED
 
 
 def test_storm_draws_what_its_config_says():
@@ -48,7 +48,7 @@ def test_an_event_is_hidden_until_it_is_announced(env_id):
                 if call["announced"] >= period_end:
                     hidden.add(call["kind"])
                     if call["kind"] == CANCELLED:
-                        call["kind"], call["announced"], call["start"] = SERVICE, -(2**30), 2**30
+                        call["kind"], call["announced"], call["start"] = SERVICE, -NEVER, NEVER
                     else:
                         call["length"], call["imports"] = 1, 0
             assert same(observation, twin.step(zeros(env))[0])

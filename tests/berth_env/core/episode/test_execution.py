@@ -60,7 +60,7 @@ def test_a_cost_is_paid_when_the_call_ends_and_its_end_is_an_estimate_until_then
     assert (rewards, schedule.finished) == ([0, 0, -9], True)
 
 
-def test_one_that_has_not_berthed_is_planned_again_and_one_without_a_plan_waits(write):
+def test_one_that_has_not_started_is_planned_again_and_one_without_a_plan_waits(write):
     env = make(calls=write(HEADER + "late,100,8,16,0,28,36\nearly,100,32,40,0,12,20"), **BLIND)
     schedule, _, _ = execute(env, [(16, 8, 0)], [(16, 24, 100), (40, 24, 0)])
     assert berths(schedule) == {"early": (24, 0), "late": (28, 100)}
