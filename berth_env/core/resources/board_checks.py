@@ -1,4 +1,14 @@
-"""What a board must be like before a kernel may work on it, since kernels check nothing."""
+"""Checking a board before a kernel works on it.
+
+A board holds what a planner knows, as arrays that users can change or replace. Kernels are compiled
+without bounds checks. Given a damaged board, a kernel could write outside an array, crash the
+process, or search for ever. So every public function that takes a board calls `check_board` first,
+which raises an `InputError` instead.
+
+The types and the memory layout are checked in Python. The values are checked in a kernel, for
+speed, which returns the number of the first fault that it finds. The checks ask only whether the
+board is safe to compute with, and not whether its plan is feasible.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +25,14 @@ from berth_env.errors import InputError
 if TYPE_CHECKING:
     from berth_env.core.resources.board import Board
 
-FURTHEST = 1 << 26  # time steps either side of now: sums of such times stay well below NEVER
+# The furthest that a time may lie from the decision point, in time steps. Sums of a few such times
+# stay well below NEVER, which stands for infinity.
+FURTHEST = 1 << 26
 
-_SOUND, _SIZES, _CLASSES, _CALLS, _PLACED = range(5)
+_NO_FAULT, _SIZES, _CLASSES, _CALLS, _PLACED = range(5)
 _FAULTS = {
     _SIZES: "its arrays are too short for its slots, its period or its quay",
-    _CLASSES: "its classes do not follow each other within its slots",
+    _CLASSES: "its status should have 0 <= b_end <= a_end <= c_end <= later_end <= len(calls)",
     _CALLS: "a call has an impossible length, position, time or load",
     _PLACED: "its quay does not hold class A and then each placed call once",
 }
@@ -28,10 +40,14 @@ _RULE_TYPES = tuple(Rules.__annotations__.values())
 
 
 def check_board(board: Board) -> None:
-    """Raise an `InputError` unless every index that a kernel takes from the board is in range."""
+    """Raise an `InputError` unless kernels can safely work on the board.
+
+    Its members must have the types that it was made with, and every index that a kernel takes from
+    them must be in range.
+    """
     rules, status, calls, quay, yard = board
     if type(rules) is not Rules or tuple(map(type, rules)) != _RULE_TYPES:
-        raise InputError("the board's rules should be whole numbers, floats and bools as before")
+        raise InputError("each of the board's rules should keep its type: int, float or bool")
     if type(quay) is not Quay or type(quay.segments) is not int:
         raise InputError("the board's quay should be the one that it was made with")
     if type(status) is not np.void or status.dtype != STATUS:
@@ -65,6 +81,7 @@ def _first_fault(board: Board) -> int:
     for slot in range(status.later_end):
         if not _is_possible(board, board.calls[slot]):
             return _CALLS
+    # The quay's first rows are class A, the calls that have started. The rest are of class B or C.
     alongside = status.a_end - status.b_end
     if not alongside <= quay.size[0] <= status.c_end:
         return _PLACED
@@ -72,23 +89,28 @@ def _first_fault(board: Board) -> int:
         owner = quay.owner[row]
         if not 0 <= owner < status.c_end or max(abs(quay.start[row]), quay.end[row]) > FURTHEST:
             return _PLACED
-        if (row < alongside) != (status.b_end <= owner < status.a_end):
+        is_class_a = status.b_end <= owner < status.a_end
+        if is_class_a != (row < alongside):
             return _PLACED
         for earlier in range(row):
             if quay.owner[earlier] == owner:
                 return _PLACED
-    return _SOUND
+    return _NO_FAULT
 
 
 @inline_kernel
 def _is_possible(board: Board, call: Record) -> bool:
-    """A search for a place would never end for a call that has none."""
-    segments, home = board.rules.segments, call.template_position
+    """Are a call's numbers in range, and may its vessel lie at its template position?
+
+    A search for a place would never end for a vessel that fits nowhere.
+    """
+    segments, position = board.rules.segments, call.template_position
     if not (0 < call.length <= segments and 0 < call.handling < FURTHEST):
         return False
     if not SERVICE <= call.kind <= CLOSURE or min(call.imports, call.exports) < 0:
         return False
-    if call.kind != CLOSURE and nearest_allowed(board.quay.berths, segments, call, home) != home:
+    nearest = nearest_allowed(board.quay.berths, segments, call, position)
+    if nearest != position and call.kind != CLOSURE:  # a closure may span several berths
         return False
     for time in (
         call.eta,
@@ -105,4 +127,4 @@ def _is_possible(board: Board, call: Record) -> bool:
     ):
         if not -FURTHEST < time < FURTHEST:
             return False
-    return home >= 0 and call.extra_weight > -MILLI
+    return position >= 0 and call.extra_weight > -MILLI  # the weight must be above 0

@@ -1,4 +1,18 @@
-"""What a call costs, in steps."""
+"""The objective: what it costs to serve one call at a given start and position.
+
+A call is one visit of a vessel, and the template is the timetable that says when it should end and
+where it should lie. As in Han, Qian and Lu (2018), the cost is the deviation from the template. It
+is measured in time steps, and is the sum of two parts, each multiplied by the call's weight:
+
+- The time deviation is how late the call ends, or `rules.earliness_weight` times how early. That
+  weight is 0 under the objective "tardiness". Under the objective "waiting", which sets
+  `rules.counts_waiting`, this part is the start minus the arrival instead.
+- The position deviation is `rules.position_weight` for each segment of quay between the call's
+  position and its template position.
+
+`call` can be the true record, or the one that a planner knows, which gives an estimate. A `start`
+counts from the same moment as the times in that record.
+"""
 
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import MILLI, Record, Rules
@@ -6,45 +20,59 @@ from berth_env.core.records import MILLI, Record, Rules
 
 @inline_kernel
 def weight_of(call: Record) -> float:
+    """The factor on a call's cost. The record stores its excess over 1, in thousandths."""
     return 1 + call.extra_weight * (1 / MILLI)
 
 
 @inline_kernel
 def time_deviation(rules: Rules, call: Record, start: int) -> float:
-    """The objective's term for time. Tardiness is deviation with an earliness weight of 0."""
+    """The part of a call's cost that depends on its start, with the call's weight."""
     late = start - on_time(rules, call)
+    # The larger of two lines: `late` for a late start, and the other for an early one.
     return max(float(late), -late * early_rate(rules)) * weight_of(call)
 
 
 @inline_kernel
 def on_time(rules: Rules, call: Record) -> int:
-    """The start that costs nothing."""
+    """The start at which the time deviation is 0, even if the call cannot start so early."""
     return call.arrival if rules.counts_waiting else call.template_end - call.handling
 
 
 @inline_kernel
 def early_rate(rules: Rules) -> float:
-    """The cost of each step before that. Waiting stays linear, for a call before its forecast."""
+    """The cost of each time step by which a start lies before `on_time`.
+
+    Under "waiting" it is -1, so that the cost stays start - arrival on both sides. That matters
+    only to a planner's estimates, in which a call can start before its announced arrival.
+    """
     return -1.0 if rules.counts_waiting else rules.earliness_weight
 
 
 @inline_kernel
 def position_deviation(rules: Rules, call: Record, position: int) -> float:
+    """The part of a call's cost that depends on its position, with the call's weight."""
     return abs(position - call.template_position) * rules.position_weight * weight_of(call)
 
 
 @inline_kernel
 def call_cost(rules: Rules, call: Record, start: int, position: int) -> float:
+    """The whole cost of a call at a start and a position, in time steps."""
     return time_deviation(rules, call, start) + position_deviation(rules, call, position)
 
 
 @inline_kernel
 def ideal_start(rules: Rules, call: Record, release: int) -> int:
-    """The cheapest start from `release` on."""
+    """The start at which a call costs least on an empty quay.
+
+    `release` is the earliest time step at which it can start, which is usually its arrival.
+    """
     return release if rules.counts_waiting else max(release, call.template_end - call.handling)
 
 
 @inline_kernel
 def unavoidable_cost(rules: Rules, call: Record) -> float:
-    """What a call would cost on an empty quay, given its true arrival and handling time."""
+    """What a call would cost on an empty quay with an endless yard, which no policy can beat.
+
+    `call` must have the true arrival and handling time. No call can start before time 0.
+    """
     return time_deviation(rules, call, ideal_start(rules, call, max(call.arrival, 0)))

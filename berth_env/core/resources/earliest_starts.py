@@ -1,11 +1,20 @@
-"""From berths that fit the announcements to the earliest starts of a plan that is executed.
+"""Bringing a plan's starts forward, so that no vessel waits for quay that turns out to be free.
 
-A call need not wait for its planned start where the one before it is gone, or has not come.
+Where true arrivals are not known, a plan gives each call (a visit of a vessel) a position and an
+earliest start, and is then played against the truth. A planner first packs the calls as if they
+will come as announced, so many a call is planned to start just as another ends. To use that time as
+its earliest start would be wasteful: the other vessel may leave sooner, or not come at all.
 
-Planners use `playout.bring_starts_forward` for this, which plays the plan again for each start that
-it tries. The rule here takes one look at each call's predecessors instead, and gives slightly other
-starts. It stays apart because it runs for every completion of every candidate, and because it is
-part of what an action means in the placement and rule environments.
+The rule here, which is ours, brings each start forward to the call's ideal start, at which it costs
+least on an empty quay. But the start stays at least one time step after the planned start of every
+call that is before it on the same stretch of quay. If those calls come as announced, they therefore
+still go first. Times are time steps from the decision point.
+
+Planners use `playout.bring_starts_forward` for the same purpose, which plays the plan again for
+each start that it tries. This rule only looks once at each call's predecessors, and gives slightly
+different starts. It is kept apart because it must be fast enough to run for every completion of
+every candidate, and because it is part of what an action means in the placement and rule
+environments.
 """
 
 from berth_env.core.jit import inline_kernel, kernel
@@ -16,27 +25,39 @@ from berth_env.core.resources.quay import Quay
 
 @inline_kernel
 def earliest_start(board: Board, quay: Quay, placed: int) -> int:
-    """On time, but only once the calls before it on its stretch have had their chance."""
+    """The start to which the placement in row `placed` of `quay` can be brought forward.
+
+    `quay` holds placements of the board's calls, but need not be the board's own quay. A call that
+    is placed after the period (the time until the next decision point) is not brought into it.
+    """
     call = board.calls[quay.owner[placed]]
+    # Planned starts come from the ends, since `quay.start` may be brought forward already.
     start, period = quay.end[placed] - call.handling, board.rules.period
-    earliest = ideal_start(
-        board.rules, call, max(call.arrival_min, 0) if start < period else period
-    )
-    for other in range(quay.size[0] if earliest < start else 0):
-        began = quay.end[other] - board.calls[quay.owner[other]].handling
-        if began < start and shares_quay(quay, placed, other):
-            earliest = max(earliest, began + 1)
-    return min(earliest, start)
+    release = max(call.arrival_min, 0) if start < period else period
+    earliest = ideal_start(board.rules, call, release)
+    if earliest >= start:
+        return start
+    for other in range(quay.size[0]):
+        other_start = quay.end[other] - board.calls[quay.owner[other]].handling
+        if other_start < start and shares_quay(quay, placed, other):
+            earliest = max(earliest, other_start + 1)
+    return earliest
 
 
 @inline_kernel
 def shares_quay(quay: Quay, placed: int, other: int) -> bool:
-    return (quay.low[placed] < quay.high[other]) & (quay.low[other] < quay.high[placed])
+    """Do the placements in two rows of the quay have a segment in common, whatever their times?"""
+    return quay.low[placed] < quay.high[other] and quay.low[other] < quay.high[placed]
 
 
 @kernel
 def bring_placements_forward(board: Board) -> None:
-    """Give each call placed its earliest start. The board is then fit only to be executed."""
+    """Replace the start of each call that the planner has placed with its earliest start.
+
+    The ends and the yard stay as they were, so placements may now overlap. The board can then be
+    executed or cleared, but no further call should be placed on it.
+    """
     quay = board.quay
-    for placed in range(board.status.a_end - board.status.b_end, quay.size[0]):
+    alongside = board.status.a_end - board.status.b_end  # the first rows, which have started
+    for placed in range(alongside, quay.size[0]):
         quay.start[placed] = earliest_start(board, quay, placed)

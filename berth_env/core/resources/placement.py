@@ -1,4 +1,20 @@
-"""Where and when a call can go on a board, and putting it there."""
+"""Finding a start and a position for one call on a board, and putting the call there.
+
+The board holds what a planner knows at a decision point, and the calls (visits of vessels) that it
+has placed so far. A start and a position are feasible for a further call if that stretch of quay is
+free for the call's whole stay (`quay.py`), and the yard admits its containers (`yard.py`). The
+environments and the searches build their plans one call at a time from the functions here.
+
+Each search for a place tries starts in order, and asks the quay for the best free position at each.
+It does not try every time step. A position can only become free when another vessel leaves, so the
+search jumps straight to the next such moment. It finds a place in the end because the quay empties,
+and because the yard can hold a call back only for a limited time.
+
+Times are time steps from the decision point, and positions are segments. A `call` is a record of
+`board.calls`, and its `slot` is its index there. Its `release` is the earliest time step at which
+it can start, which must not be negative. Nothing here checks its arguments; the methods of `Board`
+do.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +29,12 @@ from berth_env.core.resources.yard import first_allowed_start, peak, update_proj
 if TYPE_CHECKING:
     from berth_env.core.resources.board import Board
 
-_TIE_BREAK = 1e-9  # keeps the target itself the best choice when a weight is zero
+_TIE_BREAK = 1e-9  # added to each weight, so that nearer is still better where a weight is 0
 
 
 @inline_kernel
 def first_fit(board: Board, call: Record, release: int) -> tuple[int, int]:
-    """The earliest feasible start from `release` on, then the lowest feasible position."""
+    """Return the earliest feasible start from `release` on, and the lowest position free then."""
     start = release
     while True:
         start = first_allowed_start(board, call, start)
@@ -30,7 +46,10 @@ def first_fit(board: Board, call: Record, release: int) -> tuple[int, int]:
 
 @kernel
 def first_start_at(board: Board, call: Record, release: int, position: int) -> int:
-    """The earliest feasible start from `release` on at one position."""
+    """Return the earliest feasible start from `release` on at one position.
+
+    The vessel must be allowed to lie at that position (see `waterfront.py`), or this never returns.
+    """
     start = release
     while True:
         start = first_allowed_start(board, call, start)
@@ -46,7 +65,7 @@ def first_start_at(board: Board, call: Record, release: int, position: int) -> i
 def closest_fit(
     board: Board, call: Record, release: int, target_start: int, target_position: int
 ) -> tuple[int, int]:
-    """The feasible start and position nearest a target, weighted as the cost is."""
+    """Return what `weighted_fit` does when a segment counts for as much as it does in the cost."""
     weight = board.rules.position_weight
     return weighted_fit(board, call, release, target_start, target_position, weight)
 
@@ -55,25 +74,32 @@ def closest_fit(
 def weighted_fit(
     board: Board, call: Record, release: int, target_start: int, target_position: int, weight: float
 ) -> tuple[int, int]:
-    """The same, where a segment counts as `weight` steps."""
+    """Return the feasible start and position that are nearest to a target start and position.
+
+    The distance counts 1 for each time step after the target start, `rules.earliness_weight` for
+    each time step before it, and `weight` for each segment from the target position. `target_start`
+    must not be before `release`.
+    """
     rules, quay = board.rules, board.quay
     per_segment = weight + _TIE_BREAK
     per_early_step = rules.earliness_weight + _TIE_BREAK
-    best_start, best_position, best = NEVER, NOWHERE, float(NEVER)
+    best_start, best_position, best_distance = NEVER, NOWHERE, float(NEVER)
 
+    # Search later and later, until the wait alone is further than the best place found.
     start = target_start
-    while start - target_start < best:
+    while start - target_start < best_distance:
         start = first_allowed_start(board, call, start)
         position, first_end, _ = nearest_free(
             quay, start, start + call.handling, call, target_position
         )
         distance = start - target_start + abs(position - target_position) * per_segment
-        if position != NOWHERE and distance < best:
-            best_start, best_position, best = start, position, distance
+        if position != NOWHERE and distance < best_distance:
+            best_start, best_position, best_distance = start, position, distance
         start = first_end
 
+    # Then search earlier and earlier. Each jump makes the stay end as another vessel starts.
     start = target_start - 1
-    while start >= release and (target_start - start) * per_early_step < best:
+    while start >= release and (target_start - start) * per_early_step < best_distance:
         if first_allowed_start(board, call, start) != start:
             start -= 1
             continue
@@ -82,14 +108,15 @@ def weighted_fit(
         )
         distance = (target_start - start) * per_early_step
         distance += abs(position - target_position) * per_segment
-        if position != NOWHERE and distance < best:
-            best_start, best_position, best = start, position, distance
+        if position != NOWHERE and distance < best_distance:
+            best_start, best_position, best_distance = start, position, distance
         start = last_start - call.handling
     return best_start, best_position
 
 
 @inline_kernel
 def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
+    """Return the feasible start and position at which the call itself costs least."""
     return closest_fit(
         board, call, release, ideal_start(board.rules, call, release), call.template_position
     )
@@ -97,6 +124,7 @@ def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
 
 @inline_kernel
 def place(board: Board, slot: int, start: int, position: int) -> None:
+    """Put a call on the quay and into the yard's projection, without checking that it fits."""
     call = board.calls[slot]
     occupy(board.quay, slot, start, start + call.handling, position, call.length)
     update_projection(board, call, start, 1)
@@ -104,7 +132,7 @@ def place(board: Board, slot: int, start: int, position: int) -> None:
 
 @inline_kernel
 def undo_to(board: Board, size: int) -> None:
-    """Take back the latest placements, until the quay holds `size` berths."""
+    """Take the latest placements off the quay and out of the yard, until `size` are left."""
     quay = board.quay
     for placed in range(size, quay.size[0]):
         update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], -1)
@@ -113,7 +141,10 @@ def undo_to(board: Board, size: int) -> None:
 
 @inline_kernel
 def place_class_a(board: Board) -> None:
-    """Clear the quay of all but class A, whose containers the projection holds already."""
+    """Clear the quay, and put class A on it: the calls that have started, and closures.
+
+    The yard is left alone, since its projection holds their containers already.
+    """
     board.quay.size[0] = 0
     for slot in range(board.status.b_end, board.status.a_end):
         call = board.calls[slot]
@@ -122,12 +153,16 @@ def place_class_a(board: Board) -> None:
 
 @inline_kernel
 def slide_to_template(board: Board, base: int) -> float:
-    """Move each berth from `base` on as near its template position as it can go; give that cost."""
+    """Move the quay's placements from row `base` on as near their template positions as they fit.
+
+    The latest placement moves first, and no start changes. Returns the sum of these placements'
+    position costs afterwards.
+    """
     quay, cost = board.quay, 0.0
     for placed in range(quay.size[0] - 1, base - 1, -1):
         call, start, end = board.calls[quay.owner[placed]], quay.start[placed], quay.end[placed]
         if board.rules.position_weight and quay.low[placed] != call.template_position:
-            quay.end[placed] = -NEVER  # out of its own way
+            quay.end[placed] = -NEVER  # hides it, so that it does not block itself
             low = nearest_free(quay, start, end, call, call.template_position)[0]
             quay.end[placed], quay.low[placed], quay.high[placed] = end, low, low + call.length
             cost += position_deviation(board.rules, call, low)
@@ -136,20 +171,24 @@ def slide_to_template(board: Board, base: int) -> float:
 
 @kernel
 def has_roomy_yard(board: Board, slots: Ints) -> bool:
-    """With these open calls on time, would the yard still hold the largest of them twice more?
+    """Is the yard so empty that a search may ignore it, and so run much faster?
 
-    Then no good plan is likely to feel it, and a search is much faster without it.
+    This is a rule of thumb, and no guarantee. With each of the unplaced calls in `slots` at its
+    ideal start, the yard must still have room for twice the containers of the largest of them.
+    The board is left as it was.
     """
-    largest, room = 0, 0
-    for sign in (1, -1):
-        for slot in slots:
-            call = board.calls[slot]
-            update_projection(
-                board,
-                call,
-                ideal_start(board.rules, call, max(call.arrival, call.arrival_min, 0)),
-                sign,
-            )
-            largest = max(largest, call.imports + call.exports)
-        room = board.rules.capacity - peak(board.yard) if sign > 0 else room
+    largest = 0
+    for slot in slots:
+        largest = max(largest, board.calls[slot].imports + board.calls[slot].exports)
+    _project_ideal_starts(board, slots, 1)
+    room = board.rules.capacity - peak(board.yard)
+    _project_ideal_starts(board, slots, -1)
     return room >= 2 * largest
+
+
+@inline_kernel
+def _project_ideal_starts(board: Board, slots: Ints, sign: int) -> None:
+    for slot in slots:
+        call = board.calls[slot]
+        release = max(call.arrival, call.arrival_min, 0)
+        update_projection(board, call, ideal_start(board.rules, call, release), sign)

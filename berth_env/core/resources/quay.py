@@ -1,7 +1,18 @@
-"""The quay: a stack of rectangles in time and space.
+"""The quay: which stretches are taken when, and where another vessel still fits.
 
-Taking a berth is a push and undoing it a pop, so nothing here grows with the number of steps.
-Free positions are found with bit masks, one word of positions at a time.
+A placement is a call (a visit of a vessel) with a start and a position. In a chart of time against
+position it is a rectangle, which takes the segments [low, high) during the time steps [start, end).
+Two placements may not overlap. The quay is stored as a stack of placements and not as a grid of
+cells. Placing is a push and undoing is a pop, which suits searches, and no delay is too long to
+store.
+
+Free positions are found with bit masks. A vessel's position is the lowest segment that it takes.
+One integer, a "word", stands for WORD (62) consecutive positions from `base` on: bit i is set if
+the vessel can lie at `base + i` for its whole stay. One pass over the stack makes a word, and the
+processor finds its lowest or highest set bit in one instruction. At the default 50 m a segment, one
+word covers 3.1 km, so most quays need only one.
+
+Of a `call`, the functions here read only the `length` and the `draught`.
 """
 
 from typing import NamedTuple
@@ -15,8 +26,23 @@ from berth_env.core.resources.waterfront import NO_BERTHS, NOWHERE, WORD, allowe
 
 
 class Quay(NamedTuple):
+    """A stack of placements. Each is one row of the five arrays from `start` to `owner`.
+
+    Attributes:
+        segments: The length of the quay.
+        size: The number of rows in use, in an array of one element so that kernels can change it.
+            Lowering it takes the latest placements off the quay.
+        start: The first time step of each placement.
+        end: The time step after its last.
+        low: Its first segment, which is its position.
+        high: The segment after its last.
+        owner: The call that it belongs to. On a board, this is the call's slot.
+        berths: The named parts of the waterfront, which limit where a vessel may lie (see
+            `waterfront.py`). A continuous quay has none.
+    """
+
     segments: int
-    size: Ints  # one element: how many berths are taken
+    size: Ints
     start: Ints
     end: Ints
     low: Ints
@@ -26,17 +52,22 @@ class Quay(NamedTuple):
 
 
 def new_quay(segments: int, rows: int, berths: Records = NO_BERTHS) -> Quay:
+    """Allocate an empty quay of `segments` segments, with room for `rows` placements."""
     start, end, low, high, owner = np.zeros((5, rows), np.int64)
     return Quay(segments, np.zeros(1, np.int64), start, end, low, high, owner, berths)
 
 
 def empty_like(quay: Quay) -> Quay:
+    """Allocate a quay with the same length, berths and room, but no placements."""
     return new_quay(quay.segments, len(quay.start), quay.berths)
 
 
 @inline_kernel
 def within(quay: Quay, berth: int) -> Quay:
-    """The same quay, on which only one part is open, unless that is NOWHERE."""
+    """A view of the quay in which vessels may lie only in the berth with this index.
+
+    The view shares the quay's placements. With NOWHERE for `berth`, every berth stays open.
+    """
     berths = quay.berths[:] if berth == NOWHERE else quay.berths[berth : berth + 1]
     return Quay(
         quay.segments, quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner, berths
@@ -45,6 +76,7 @@ def within(quay: Quay, berth: int) -> Quay:
 
 @inline_kernel
 def occupy(quay: Quay, owner: int, start: int, end: int, position: int, length: int) -> None:
+    """Push a placement onto the stack. The caller makes sure that there is a row for it."""
     placed = quay.size[0]
     quay.start[placed] = start
     quay.end[placed] = end
@@ -58,23 +90,27 @@ def occupy(quay: Quay, owner: int, start: int, end: int, position: int, length: 
 def nearest_free(
     quay: Quay, start: int, end: int, call: Record, target: int
 ) -> tuple[int, int, int]:
-    """Find the free position nearest the target, the lower one of two, or NOWHERE.
+    """Find the position nearest to `target` at which a call fits during [start, end).
 
-    Also returns the first end and the last start of the berths taken during [start, end): a
-    better position needs a stay that begins at the one or ends by the other.
+    Returns:
+        Three numbers. The first is the position (the lower of two that are equally near), or
+        NOWHERE if none is free. The others are the earliest end and the latest start among the
+        placements that overlap the stay in time, or NEVER and -NEVER if none does. A search over
+        starts can jump by these: no further position becomes free until the stay is moved to begin
+        at that earliest end, or to finish by that latest start.
     """
     positions = quay.segments - call.length + 1
     best, best_distance = NOWHERE, NEVER
     first_end, last_start = NEVER, -NEVER
     base = 0
-    while base < positions and base - target < best_distance:
+    while base < positions and base - target < best_distance:  # a later word could be nearer
         free, first_end, last_start = _free_word(quay, start, end, call, base)
-        free &= (1 << min(positions - base, WORD)) - 1
-        below = free & ((1 << min(max(target - base, 0), WORD)) - 1)
-        if below:
+        free &= _lowest_bits(min(positions - base, WORD))  # the vessel must end on the quay
+        below = free & _lowest_bits(min(max(target - base, 0), WORD))
+        if below:  # free positions below the target, of which the highest is the nearest
             best = base + 63 - leading_zeros(below)
             best_distance = target - best
-        if free != below:
+        if free != below:  # free positions from the target on, of which the lowest is the nearest
             position = base + trailing_zeros(free ^ below)
             if position - target < best_distance:
                 best, best_distance = position, position - target
@@ -84,36 +120,48 @@ def nearest_free(
 
 @kernel
 def free_run(quay: Quay, start: int, end: int, call: Record, first: int) -> tuple[int, int]:
-    """The lowest and highest position of the first gap from position `first` on, or NOWHERE."""
+    """Find the first run of consecutive positions at which a call fits during [start, end).
+
+    The search begins at the position `first`. It returns the run's lowest and highest position,
+    which put the vessel at either end of a gap between other vessels, or NOWHERE twice if there is
+    no run.
+    """
     positions = quay.segments - call.length + 1
     low, base = NOWHERE, first
     while base < positions:
         free = _free_word(quay, start, end, call, base)[0]
-        free &= (1 << min(positions - base, WORD)) - 1
+        free &= _lowest_bits(min(positions - base, WORD))  # the vessel must end on the quay
         skipped = 0
         if low == NOWHERE and free:
             skipped = trailing_zeros(free)
             low = base + skipped
         if low != NOWHERE:
-            run = skipped + trailing_zeros(~(free >> skipped))
-            if run < WORD:
-                return low, base + run - 1
+            run_end = skipped + trailing_zeros(~(free >> skipped))  # the next bit that is not set
+            if run_end < WORD:  # otherwise the run may go on in the next word
+                return low, base + run_end - 1
         base += WORD
     return low, NOWHERE if low == NOWHERE else positions - 1
 
 
 @inline_kernel
 def _free_word(quay: Quay, start: int, end: int, call: Record, base: int) -> tuple[int, int, int]:
-    """Mask the positions from `base` on where a call may lie and would touch no berth."""
+    """The mask of free positions from `base` on, and the two times that `nearest_free` returns."""
     blocked, first_end, last_start, length = 0, NEVER, -NEVER, call.length
-    for placed in range(quay.size[0]):  # no branches, so that it vectorises
+    for placed in range(quay.size[0]):
         taken_from, taken_until = quay.start[placed], quay.end[placed]
-        meets = (taken_from < end) & (start < taken_until)
-        low = min(max(quay.low[placed] - length + 1 - base, 0), WORD)
-        high = min(max(quay.high[placed] - base, 0), WORD)
-        blocked |= (1 << high) - (1 << low) if meets else 0
-        first_end = min(first_end, taken_until if meets else NEVER)
-        last_start = max(last_start, taken_from if meets else -NEVER)
+        if taken_from < end and start < taken_until:
+            # A placement blocks its own segments, and the `length - 1` positions below them from
+            # which the vessel would reach into it. These are the bits from `low` to `high - 1`.
+            low = min(max(quay.low[placed] - length + 1 - base, 0), WORD)
+            high = min(max(quay.high[placed] - base, 0), WORD)
+            blocked |= (1 << high) - (1 << low)
+            first_end = min(first_end, taken_until)
+            last_start = max(last_start, taken_from)
     if len(quay.berths):
         blocked |= ~allowed_word(quay.berths, call, base)
     return ~blocked, first_end, last_start
+
+
+@inline_kernel
+def _lowest_bits(count: int) -> int:
+    return (1 << count) - 1

@@ -47,7 +47,7 @@ def test_placing_by_hand(board):
         ((1, 1, 4), "next feasible start there is 2"),
         ((1, 4, 5), "nearest at which the vessel fits is 4"),
         ((1, 4.5, 0), "start = 4.5"),
-        ((1, 2**70, 0), "ordinary size"),
+        ((1, 2**70, 0), "should be a whole number from"),
     ],
 )
 def test_a_bad_place_is_refused(board, place, message):
