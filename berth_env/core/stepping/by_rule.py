@@ -1,4 +1,16 @@
-"""From one decision point to the next, with a dispatching rule's weights as the action."""
+"""`reset` and `step` of BerthRule, in which an action sets the weights of a dispatching rule.
+
+One step plans the calls (visits of vessels) of a whole period, which is a day or a week. The calls
+take turns. In its turn, a call is offered a few candidates, each a start and a position, and takes
+the one with the lowest score. The score is the candidate's own cost plus a weighted sum of its
+features, and the action is those weights (`decisions/rule.py`). The plan is then committed or
+executed, and the clock moves on, exactly as in `by_period.py`.
+
+The observation is a summary of the board (`decisions/overview.py`), and is written into three
+arrays of the caller. `classes` describes the calls at the quay, those of this period and those of
+the next few days. `resources` says how full the quay and the yard are, and `setting` holds the time
+left and a few facts of the config.
+"""
 
 from typing import NamedTuple
 
@@ -22,50 +34,79 @@ from berth_env.core.stepping.by_period import (
 
 
 class RuleState(NamedTuple):
+    """Everything that the simulator keeps for one BerthRule environment.
+
+    Attributes:
+        state: The episode's hidden truth, and the board with what a planner knows of it.
+        turn: Working space for one call's turn.
+        km: The length of a segment of quay in kilometres, which some features are measured in.
+        rows: Working space for the features of one turn, with a row for each candidate.
+    """
+
     state: State
     turn: Turn
-    km: float  # a segment's length
-    rows: Floats32  # room for one turn's candidates
+    km: float
+    rows: Floats32
 
 
 @kernel
 def reset(
-    game: RuleState,
+    rule_state: RuleState,
     template: Records,
     seed: int,
     classes: Floats32,
     resources: Floats32,
     setting: Floats32,
 ) -> int:
-    state = game.state
+    """Begin an episode, write its first observation, and return the seed of the next one.
+
+    `template` holds the terminal's calls as the timetable has them, before any disruption.
+    """
+    state = rule_state.state
     begin(state, template, seed)
-    write_observation(game, classes, resources, setting)
+    write_observation(rule_state, classes, resources, setting)
     return state.episode.progress.next_seed
 
 
 @kernel
 def step(
-    game: RuleState, action: Floats32, classes: Floats32, resources: Floats32, setting: Floats32
+    rule_state: RuleState,
+    action: Floats32,
+    classes: Floats32,
+    resources: Floats32,
+    setting: Floats32,
 ) -> int:
-    state, size = game.state, game.state.board.quay.size[0]
-    follow_rule(state.board, game.turn, game.km, game.rows, action)
-    commit(state, size)
+    """Play one period by the rule, write the next observation, and return RUNNING or FINISHED."""
+    state = rule_state.state
+    first_placed = state.board.quay.size[0]  # the row of the quay that the rule fills first
+    follow_rule(state.board, rule_state.turn, rule_state.km, rule_state.rows, action)
+    commit(state, first_placed)
     close_period(state)
-    write_observation(game, classes, resources, setting)
+    write_observation(rule_state, classes, resources, setting)
     return RUNNING if is_open(state.episode) else FINISHED
 
 
 @kernel
 def checked_step(
-    game: RuleState, action: Floats32, classes: Floats32, resources: Floats32, setting: Floats32
+    rule_state: RuleState,
+    action: Floats32,
+    classes: Floats32,
+    resources: Floats32,
+    setting: Floats32,
 ) -> tuple[int, tuple[float, float, float, float]]:
+    """Do `step` in one call from Python, and return its outcome and its costs from `report`.
+
+    An action that holds NaN or infinity changes nothing, and gives the outcome BAD_ACTION.
+    """
     if not all_finite(action):
         return BAD_ACTION, (0.0, 0.0, 0.0, 0.0)
-    return step(game, action, classes, resources, setting), report(game.state)
+    return step(rule_state, action, classes, resources, setting), report(rule_state.state)
 
 
 @kernel
 def write_observation(
-    game: RuleState, classes: Floats32, resources: Floats32, setting: Floats32
+    rule_state: RuleState, classes: Floats32, resources: Floats32, setting: Floats32
 ) -> None:
-    write_overview(game.state.board, game.state.scratch, classes, resources, setting)
+    """Write the summary of the present board, without moving the episode on."""
+    state = rule_state.state
+    write_overview(state.board, state.scratch, classes, resources, setting)

@@ -1,4 +1,17 @@
-"""From one call's turn to the next."""
+"""`reset` and `step` of BerthPlacement, in which one step places one call.
+
+At each decision point, the calls (visits of vessels) that are expected before the next one take
+turns. In its turn a call is offered a few candidates, each a start and a position, and the action
+is the index of one. Candidate 0 defers the call to the next decision point. `decisions/turn.py`
+decides whose turn it is and what is offered. Once every call has had its turn, the period is closed
+as in `by_period.py`. Periods that offer no choice pass within the same step, so a running episode
+always waits at a turn. `turn.cursor.slot` is the board's slot of the call whose turn it is, or
+NOWHERE if there is none.
+
+The observation is written into three arrays of the caller. `candidates` has a row of features for
+each candidate, `rivals` has one for each of the other calls that compete for the quay, and `status`
+describes the turn as a whole.
+"""
 
 from typing import NamedTuple
 
@@ -22,64 +35,88 @@ from berth_env.core.stepping.by_period import (
 
 
 class TurnState(NamedTuple):
+    """Everything that the simulator keeps for one BerthPlacement environment.
+
+    Attributes:
+        state: The episode's hidden truth, and the board with what a planner knows of it.
+        turn: Whose turn it is, with that call's candidates and rivals.
+        km: The length of a segment of quay in kilometres, which some features are measured in.
+        assessment: Working space for the further features of BerthPlacement-v1, which look ahead by
+            placing the rivals too. It is None in BerthPlacement-v0.
+    """
+
     state: State
     turn: Turn
-    km: float  # a segment's length
+    km: float
     assessment: Assessment | None = None
 
 
 @kernel
 def reset(
-    game: TurnState,
+    turn_state: TurnState,
     template: Records,
     seed: int,
     candidates: Floats32,
     rivals: Floats32,
     status: Floats32,
 ) -> int:
-    state = game.state
+    """Begin an episode, write its first turn's observation, and return the next episode's seed.
+
+    `template` holds the terminal's calls as the timetable has them, before any disruption.
+    """
+    state = turn_state.state
     begin(state, template, seed)
-    first_turn(state.board, game.turn)
-    _go_to_a_choice(game)
-    write_observation(game, candidates, rivals, status)
+    first_turn(state.board, turn_state.turn)
+    _go_to_a_choice(turn_state)
+    write_observation(turn_state, candidates, rivals, status)
     return state.episode.progress.next_seed
 
 
 @kernel
 def step(
-    game: TurnState, choice: int, candidates: Floats32, rivals: Floats32, status: Floats32
+    turn_state: TurnState, choice: int, candidates: Floats32, rivals: Floats32, status: Floats32
 ) -> int:
-    board = game.state.board
-    if game.turn.cursor.slot != NOWHERE:
-        size = board.quay.size[0]
-        take_turn(board, game.turn, choice)
-        commit(game.state, size)
-        _go_to_a_choice(game)
-    write_observation(game, candidates, rivals, status)
-    return FINISHED if game.turn.cursor.slot == NOWHERE else RUNNING
+    """Take the candidate `choice`, write the next observation, and return RUNNING or FINISHED.
+
+    Where the period's true arrivals are known, the placement is final and charged at once.
+    Otherwise it joins a plan, which is executed when the period closes.
+    """
+    board = turn_state.state.board
+    if turn_state.turn.cursor.slot != NOWHERE:
+        first_placed = board.quay.size[0]
+        take_turn(board, turn_state.turn, choice)
+        commit(turn_state.state, first_placed)
+        _go_to_a_choice(turn_state)
+    write_observation(turn_state, candidates, rivals, status)
+    return FINISHED if turn_state.turn.cursor.slot == NOWHERE else RUNNING
 
 
 @kernel
 def reported_step(
-    game: TurnState, choice: int, candidates: Floats32, rivals: Floats32, status: Floats32
+    turn_state: TurnState, choice: int, candidates: Floats32, rivals: Floats32, status: Floats32
 ) -> tuple[int, tuple[float, float, float, float]]:
-    return step(game, choice, candidates, rivals, status), report(game.state)
+    """Do `step` in one call from Python, and return its outcome and its costs from `report`."""
+    return step(turn_state, choice, candidates, rivals, status), report(turn_state.state)
 
 
 @kernel
 def write_observation(
-    game: TurnState, candidates: Floats32, rivals: Floats32, status: Floats32
+    turn_state: TurnState, candidates: Floats32, rivals: Floats32, status: Floats32
 ) -> None:
-    describe_turn(game.state.board, game.turn, game.km, game.assessment, candidates, rivals, status)
+    """Write the features of the present turn, without moving the episode on."""
+    board, turn = turn_state.state.board, turn_state.turn
+    describe_turn(board, turn, turn_state.km, turn_state.assessment, candidates, rivals, status)
 
 
 @inline_kernel
-def _go_to_a_choice(game: TurnState) -> None:
+def _go_to_a_choice(turn_state: TurnState) -> None:
     """Let periods pass until a call has a place to choose, or the episode is over."""
-    while game.turn.cursor.slot == NOWHERE:
-        if game.turn.cursor.exempt_last:
-            commit_exempt(game.state.board)
-        close_period(game.state)
-        if not is_open(game.state.episode):
+    while turn_state.turn.cursor.slot == NOWHERE:
+        if turn_state.turn.cursor.exempt_last:
+            # Calls that had waited too long for the yard to hold them back were left out of its
+            # load during the turns, so that they could not delay the others. Count them now.
+            commit_exempt(turn_state.state.board)
+        close_period(turn_state.state)
+        if not is_open(turn_state.state.episode):
             return
-        first_turn(game.state.board, game.turn)
+        first_turn(turn_state.state.board, turn_state.turn)

@@ -134,7 +134,7 @@ def test_the_observation_holds_the_whole_board(env_id, name):
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
 @pytest.mark.parametrize("name", ["tight-yard", "fine grid", "odd weights"])
 def test_any_feasible_plan_is_carried_out_exactly(env_id, name):
-    """Random plans, built by trying random berths against a plain list and a plain array."""
+    """Random plans, built by trying random places against a plain list and a plain array."""
     env = make(env_id, **{"weeks": 1, **CONFIGS[name]})
     rules, grid, rng = env.layout.rules, env.config.grid, np.random.default_rng(0)
     observation, _ = env.reset(seed=1)
