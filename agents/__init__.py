@@ -1,4 +1,8 @@
-"""Learned agents: networks, training and shipped weights."""
+"""Trained agents.
+
+`playing` loads and runs them, and `training` makes them. Each other folder holds the weights of
+one shipped agent. `example` is a short training script to begin from.
+"""
 
 from berth_env.moved import keep_names, keep_paths
 

@@ -1,4 +1,7 @@
-"""What `berth bench` measures of the agents."""
+"""The agents' benchmarks for `berth bench`.
+
+Each function yields pairs of a label and a result, and its docstring is printed as their heading.
+"""
 
 import time
 from collections.abc import Iterator
@@ -11,7 +14,7 @@ from berth_env.experiments.one_episode import make_env, play, ready_policy
 
 
 def decision_speed() -> Iterator[tuple[str, str]]:
-    """time in the policy, on three episodes of each of suite-v2's six problems"""
+    """the time that a policy takes, on three episodes of each of suite-v2's six problems"""
     seconds = dict.fromkeys(("lookahead", "ranker", "ppo", "ppo-weekly"), 0.0)
     problems = load_experiment("suite-v2").problems
     for problem in problems:
@@ -25,7 +28,7 @@ def decision_speed() -> Iterator[tuple[str, str]]:
 
 
 def rule_learning() -> Iterator[tuple[str, str]]:
-    """the cost of one-week episodes of BerthRule-v0 on test terminals, and against all zeros"""
+    """the cost of one-week episodes of BerthRule-v0 on test terminals, compared with all zeros"""
     require("stable_baselines3", "agents")
     from agents.training.rule_bench import learning
 
@@ -34,7 +37,7 @@ def rule_learning() -> Iterator[tuple[str, str]]:
 
 
 def simulator_share() -> Iterator[tuple[str, str]]:
-    """two rollouts and updates of the shipped recipe, on every core"""
+    """the speed of training, over two of PPO's updates in the recipe ppo, on every core"""
     require("sb3_contrib", "agents")
     from agents.training.model import build_model
 

@@ -11,10 +11,12 @@ from agents.training.vec_env import make_vec_env
 
 
 def main(steps: int = 500_000) -> None:
+    """Train MaskablePPO for some steps, save it, and compare it with two simple rules."""
+    # 64 episodes are played side by side. In each step, the agent places one call in each.
     envs = make_vec_env("BerthPlacement-v0", 64, config="small", period="daily", terminal_seed=100)
     model = MaskablePPO(
-        SetPolicy,
-        TrainingReward(envs),
+        SetPolicy,  # scores each candidate place with the same small network
+        TrainingReward(envs),  # leaves out the cost that no policy can avoid
         n_steps=64,
         batch_size=512,
         n_epochs=2,
@@ -25,7 +27,8 @@ def main(steps: int = 500_000) -> None:
     )
     model.learn(steps).save("out/example.zip")
 
-    # Other terminals than it trained on. A saved model is a policy like any other.
+    # A saved model is a policy like any other. The default `terminal_seed` gives terminals that
+    # the agent has not trained on.
     policies = ["fcfs", "least-harm", "out/example.zip"]
     print(berth_env.evaluate(policies, "small", period="daily", weeks=1, episodes=20).table())
 

@@ -1,4 +1,7 @@
-"""Policies from files: the shipped agents, trained agents and stable-baselines3 models."""
+"""Loading policies from files: shipped agents, trained agents and stable-baselines3 models.
+
+`berth_env` finds these functions through the entry points in pyproject.toml.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -13,28 +16,42 @@ from berth_env.policies.planner import Policy
 
 SHIPPED = Path(__file__).parents[1] / "ppo"
 
+# What plays an agent, by the algorithm that trained it.
 _AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "regret": SetAgent, "ppo": mlp_agent}
 
 
 def shipped_agent(env: Any, **settings: Any) -> Policy:
+    """Load `ppo`, which scores the candidates of `BerthPlacement-v0`."""
     return load_policy(SHIPPED, env, **settings)
 
 
 def first_ppo(env: Any, **settings: Any) -> Policy:
-    """The weights that release 0.1.0 shipped as `ppo`."""
+    """Load `ppo-v0`, the weights that release 0.1.0 shipped as `ppo`."""
     return load_policy(SHIPPED.with_name("ppo-v0"), env, **settings)
 
 
 def ppo_weekly(env: Any, **settings: Any) -> Policy:
+    """Load `ppo-weekly`, which sets the weights of the dispatching rule in `BerthRule-v0`."""
     return load_policy(SHIPPED.with_name("ppo-weekly"), env, **settings)
 
 
 def ranker(env: Any, **settings: Any) -> Policy:
+    """Load `ranker`, which scores the candidates of `BerthPlacement-v1`."""
     return load_policy(SHIPPED.with_name("ranker"), env, **settings)
 
 
 def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
-    """Load the folder that `berth train` wrote, or a stable-baselines3 zip, which can run code."""
+    """Load a stored agent as a policy for an environment.
+
+    Args:
+        path: A folder that `berth train` wrote, a file in it, or a stable-baselines3 zip. Loading a
+            zip can run code.
+        env: The environment to play.
+        **settings: For a zip, the keys of `ModelSettings`. Other agents take none.
+
+    Raises:
+        InputError: The files cannot be read, or the agent does not fit the environment.
+    """
     try:
         if is_torch_file(path):
             raise InputError(
@@ -46,7 +63,7 @@ def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
             from agents.playing.sb3_model import load_model
 
             return load_model(path, read_data(path), env, **settings)
-        Settings(**settings)
+        Settings(**settings)  # which has no keys, and so refuses any setting
         weights, record = read_agent(path if path.is_dir() else path.parent)
         if record.get("algorithm") not in _AGENTS:
             raise InputError(f"unknown algorithm {record.get('algorithm')!r}")
@@ -56,6 +73,7 @@ def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
 
 
 def files_of(path: Path) -> list[Path]:
+    """List the files that a worker on another machine needs in order to load this agent."""
     if path.suffix != ".zip":
         folder = path if path.is_dir() else path.parent
         return [folder / "agent.json", folder / "agent.npz"]

@@ -1,4 +1,8 @@
-"""Plain PPO policies for the `Box` actions, run in NumPy."""
+"""Playing the agents of `algorithm = "ppo"` in NumPy, without torch.
+
+Such an agent is stable-baselines3's default network, a multilayer perceptron (MLP) with two tanh
+layers, and its action is continuous. It always plays the mean of its action distribution.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,12 +23,19 @@ RULE_ID = "BerthRule-v0"
 
 
 class MlpAgent:
-    """stable-baselines3's `MultiInputPolicy`. It fits only the shapes that it was trained on."""
+    """An agent of `BerthWeekly-v0` or `BerthDaily-v0`, trained as a `MultiInputPolicy`.
+
+    It fits only the period and the sizes that it was trained on, and refuses any others.
+    """
 
     def __init__(self, env: Any, weights: Arrays, record: dict[str, Any]) -> None:
         self.weights, self.record = weights, record
-        kind = "placement" if takes_choices(env) else "rule" if takes_weights(env) else None
-        fit = describe_fit(layout_of(env)) | ({"period": kind} if kind else {})
+        fit = describe_fit(layout_of(env))
+        # No record has these two periods, so the environments with other actions are refused.
+        if takes_choices(env):
+            fit["period"] = "placement"
+        elif takes_weights(env):
+            fit["period"] = "rule"
         if differences := [key for key in fit if record.get(key) != fit[key]]:
             raise InputError(
                 "its weights do not fit the environment: "
@@ -38,13 +49,14 @@ class MlpAgent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Floats32, None]:
-        is_batch(observation)
+        """Return the action for an observation or a batch of them, and None as the state."""
+        is_batch(observation)  # raises a clear error if this is not an observation
         inputs = np.concatenate([observation[key] for key in self.record["keys"]], axis=-1)
         return _mean_action(self.weights, inputs), None
 
 
 class RuleAgent:
-    """stable-baselines3's `MlpPolicy` on `BerthRule-v0`."""
+    """An agent of `BerthRule-v0`, trained as an `MlpPolicy`. It fits every config."""
 
     def __init__(self, weights: Arrays, record: dict[str, Any]) -> None:
         self.weights, self.record = weights, record
@@ -62,27 +74,30 @@ class RuleAgent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Floats32, None]:
+        """Return the dispatching rule's weights for an observation, and None as the state."""
         return _mean_action(self.weights, observation), None
 
 
 def _mean_action(weights: Arrays, hidden: np.ndarray) -> Floats32:
-    for layer in (0, 2):
+    for layer in (0, 2):  # torch numbers the activations too, as 1 and 3
         hidden = np.tanh(linear(weights, f"mlp_extractor.policy_net.{layer}", hidden))
     return linear(weights, "action_net", hidden).clip(-1, 1)
 
 
 def mlp_agent(env: Any, weights: Arrays, record: dict[str, Any]) -> Policy:
-    """The agent, refitted if it was trained on episodes of another length."""
+    """Make the policy for stored weights, resized if it was trained with another `weeks`."""
     if record.get("env") == RULE_ID:
         return RuleFollower(env, RuleAgent(weights, record))
-    played = layout_of(env)
-    for layout in () if takes_choices(env) or takes_weights(env) else layouts_like(played):
-        if describe_fit(layout).items() <= record.items():
-            return resized(MlpAgent(layout, weights, record), layout, played)
-    return MlpAgent(env, weights, record)  # which says what does not fit
+    if not takes_choices(env) and not takes_weights(env):
+        played = layout_of(env)
+        for layout in layouts_like(played):
+            if describe_fit(layout).items() <= record.items():
+                return resized(MlpAgent(layout, weights, record), layout, played)
+    return MlpAgent(env, weights, record)  # raises an error that says what does not fit
 
 
 def describe_fit(layout: Layout) -> dict[str, Any]:
+    """Describe what an `MlpAgent`'s weights depend on, as its record stores it."""
     return {
         "observation_version": OBSERVATION_VERSION,
         "period": f"{layout.rules.period} steps",

@@ -1,4 +1,7 @@
-"""A stable-baselines3 zip and the files that go with it, found without unpickling anything."""
+"""Finding the files that go with a stable-baselines3 zip, without unpickling anything.
+
+A model's *statistics* are the means and variances of observations that `VecNormalize.save` writes.
+"""
 
 import json
 import re
@@ -12,6 +15,7 @@ _SPELLINGS = ("vecnormalize", "vec_normalize")
 
 
 def read_data(path: Path) -> dict[str, Any]:
+    """Return the JSON entry `data` of a model's zip, or raise `InputError` if it has none."""
     try:
         with zipfile.ZipFile(path) as archive:
             return dict(json.loads(archive.read("data")))
@@ -20,9 +24,9 @@ def read_data(path: Path) -> dict[str, Any]:
 
 
 def find_statistics(path: Path) -> Path | None:
-    """`VecNormalize`'s file, by the names that stable-baselines3 and its zoo give it.
+    """Find a model's statistics under the names that stable-baselines3 and RL Zoo give them.
 
-    A name that does not say whose it is counts only if the folder holds no other model.
+    A plain name such as `vecnormalize.pkl` counts only if the folder holds no other model.
     """
     candidates = _named_after(path)
     if len(list(path.parent.glob("*.zip"))) == 1:
@@ -34,7 +38,7 @@ def statistics_nearby(path: Path, unclaimed: bool = False) -> list[Path]:
     """Files near a model that may hold its statistics, the likeliest first.
 
     RL Zoo keeps one such file for all of a run's models, in a folder named after the environment.
-    With `unclaimed`, only files of those plain names count, which do not say whose they are.
+    With `unclaimed`, only files whose names do not mention any model are listed.
     """
     folder = path.parent
     files = [file for word in _SPELLINGS for file in folder.glob(f"{word}.pkl")]
@@ -55,15 +59,19 @@ def is_torch_file(path: Path) -> bool:
 
 def _named_after(path: Path) -> list[Path]:
     names = [f"{path.stem}{mark}{word}" for word in _SPELLINGS for mark in "_."]
+    # `CheckpointCallback` writes PREFIX_vecnormalize_N_steps.pkl beside PREFIX_N_steps.zip.
     names.append(re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem))
     files = [path.parent / f"{name}.pkl" for name in names if name != path.stem]
     return [*files, path.parent / path.stem / "vecnormalize.pkl"]
 
 
 def own_modules(path: Path) -> list[Path]:
-    """The modules that the model names and that are files beside it or in the working folder."""
-    named = re.findall(r"""(?:<class '|"__module__": ")(\w+)[."]""", json.dumps(read_data(path)))
-    found = {
-        name: f for name in named for f in (path.parent, Path()) if (f / f"{name}.py").exists()
-    }
-    return [folder / f"{name}.py" for name, folder in found.items()]
+    """List the user's own modules that a model names, beside it or in the working folder."""
+    # The zip describes a class as "<class 'module.Name'>", or by a "__module__" entry.
+    names = re.findall(r"""(?:<class '|"__module__": ")(\w+)[."]""", json.dumps(read_data(path)))
+    files = {}
+    for name in names:
+        for folder in (path.parent, Path()):  # the working folder's file wins if both have one
+            if (file := folder / f"{name}.py").exists():
+                files[name] = file
+    return list(files.values())

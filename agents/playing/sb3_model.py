@@ -1,4 +1,16 @@
-"""A stable-baselines3 model as a policy that plays as it was trained. Loading one unpickles it."""
+"""Making a policy of a user's stable-baselines3 model, so that it plays as it was trained.
+
+`load_model` takes a zip, which it unpickles, and `TrainedModel` takes a model in memory. Both go
+through the same steps, and raise `InputError` where the model would otherwise play wrongly:
+
+1. A model in memory has its wrappers checked, by `sb3_wrappers`. A zip does not record them.
+2. The model's spaces tell which environment it was trained in, and whether its observations were
+   filtered or flattened (`sb3_inputs`).
+3. `sb3_statistics` decides which statistics of `VecNormalize` it needs, if any.
+4. A class from `sb3_players` gives it those inputs, and converts its actions if necessary.
+
+A *bare policy* is the network of a model without the algorithm, such as an `ActorCriticPolicy`.
+"""
 
 import io
 from collections.abc import Mapping
@@ -10,6 +22,7 @@ from typing import Any
 import sb3_contrib
 import stable_baselines3
 from gymnasium import spaces
+from pydantic import ConfigDict
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
@@ -38,18 +51,30 @@ from berth_env.policies.rule_following import RuleFollower
 
 __all__ = ["ModelChooser", "TrainedModel", "load_model"]
 
+# The algorithms that have policy classes of their own, and so can be recognised by them.
 _ALGORITHMS: tuple[Any, ...] = (
     *(getattr(sb3_contrib, name) for name in ("TQC", "QRDQN", "CrossQ", "ARS")),
     *(getattr(stable_baselines3, name) for name in ("SAC", "TD3", "DQN")),
 )
+# Playing needs no replay buffer, so loading should not allocate one.
 _NO_BUFFER = {"buffer_size": 1, "optimize_memory_usage": False}
 
 
 class ModelSettings(Settings):
-    vecnormalize: Path | None = None  # the file that `VecNormalize.save` wrote
-    raw_observations: bool = False  # the user's word that the model needs no statistics
+    """The settings that a stable-baselines3 model takes when it is used as a policy."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    vecnormalize: Path | None = None
+    """The file that `VecNormalize.save` wrote for this model. If unset, the statistics are taken
+    from the model's environment, or looked for beside its zip."""
+
+    raw_observations: bool = False
+    """Set this to state that the model was trained on observations that were not normalised. It
+    is needed only where the model itself no longer shows that."""
 
     def statistics(self) -> Statistics | None:
+        """Return the statistics that these settings ask for, or None if they ask for nothing."""
         if self.vecnormalize and self.raw_observations:
             raise InputError("give either vecnormalize or raw_observations, not both")
         if self.vecnormalize:
@@ -58,16 +83,20 @@ class ModelSettings(Settings):
 
 
 class TrainedModel:
-    """Builds the policy of a model or a bare policy in memory.
+    """A model in memory. Call it with an environment and any settings to get a policy.
 
-    A model pickles as its own zip, with the statistics of its environment.
+    It can be sent to a worker, because it pickles as the model's zip with the model's statistics.
+
+    Args:
+        model: A stable-baselines3 model or a bare policy.
+        statistics: The statistics to use if the model has no environment that holds any.
     """
 
     def __init__(self, model: Any, statistics: Statistics | None = None) -> None:
         self.model, self._statistics = model, statistics
         self._envs = None if isinstance(model, BasePolicy) else model.get_env()
         self._probe = Probe(masks=takes_masks(model))
-        self._change = None
+        self._change = None  # a clause that says which wrapper changes what, if any does
         if self._envs is not None and is_out_of_reach(self._envs):
             warn(
                 "the model's SubprocVecEnv has ended, so its wrappers cannot be checked. "
@@ -78,6 +107,7 @@ class TrainedModel:
 
     @property
     def statistics(self) -> Statistics | None:
+        """The present statistics of the model's environment, or else those that were given."""
         found = None if self._envs is None else live_statistics(self.model)
         return found or self._statistics
 
@@ -94,7 +124,8 @@ class TrainedModel:
 
     def __call__(self, env: Any, **settings: Any) -> Policy:
         statistics = ModelSettings(**settings).statistics() or self.statistics
-        if not (statistics and statistics.means) and self._is_wrapped_as_in_training(env):
+        is_normalised = statistics is not None and bool(statistics.means)
+        if not is_normalised and self._is_wrapped_as_in_training(env):
             return self.model
         if self._change:
             raise InputError(
@@ -110,12 +141,17 @@ class TrainedModel:
             return False
         if self._change:
             return find_change(env, self._probe) == self._change
+        # A space that is none of ours shows that the caller filters or flattens observations too.
         ours = [overview_space(), *map(placement_space, VERSIONS)]
         return env.observation_space not in [*ours, layout_of(env).observation_space()]
 
 
 def load_model(path: Path, data: dict[str, Any], env: Any, **settings: Any) -> Policy:
-    for folder in (Path.cwd(), path.parent):
+    """Load a model's zip as a policy for `env`. The settings are those of `ModelSettings`.
+
+    `data` is the zip's JSON entry. It is not used, but reading it proves the file is a model.
+    """
+    for folder in (Path.cwd(), path.parent):  # where the user's own classes may be defined
         search_folder(folder)
     try:
         values = load_from_zip_file(path, device="cpu")[0] or {}
@@ -137,7 +173,7 @@ def _unzip(algorithm: Any, content: bytes, statistics: Statistics | None) -> Tra
 
 
 def _algorithm(values: Mapping[str, Any]) -> Any:
-    """A zip does not name its algorithm, but its policy's ancestry tells which can load it."""
+    """Work out which algorithm can load a zip, from its policy's class and its stored settings."""
     policy = values["policy_class"]
     if issubclass(policy, MaskableActorCriticPolicy):
         return sb3_contrib.MaskablePPO
@@ -154,13 +190,14 @@ def _algorithm(values: Mapping[str, Any]) -> Any:
 def _as_policy(
     model: Any, env: Any, statistics: Statistics | None, path: Path | None = None
 ) -> Policy:
+    """Wrap a model so that it gets the inputs of its training, and its actions suit `env`."""
     played = layout_of(env)
     trained, inputs = _find_fit(model, env)
     are_raw = partial(inputs.are_raw, week=played.rules.week)
     inputs = replace(inputs, statistics=choose_statistics(model, are_raw, statistics, path))
     if model.action_space == rule_space():
         return RuleFollower(env, RuleModelPlayer(model, inputs))
-    if trained is None:
+    if trained is None:  # a model of the placement environments
         return ModelChooser(env, model, inputs)
     is_plain = inputs.space == trained.observation_space() and not inputs.is_flat
     player = model if is_plain and not inputs.statistics.means else ModelPlayer(model, inputs)
@@ -168,7 +205,10 @@ def _as_policy(
 
 
 def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:
-    """The layout that it was trained on, if that matters, and its view of observations."""
+    """Find the layout that a model was trained on, and how its inputs come from observations.
+
+    The layout is None for the rule and placement environments, whose spaces do not depend on it.
+    """
     theirs = model.observation_space
     if model.action_space == spaces.Discrete(CANDIDATES):
         for version in VERSIONS:

@@ -1,4 +1,8 @@
-"""stable-baselines3 models behind the inputs that they were trained on."""
+"""Policies that pass each observation through a model's `Inputs` before the model sees it.
+
+There is one class for each kind of action. Their `predict` methods take and return the same as
+stable-baselines3's: an observation or a batch goes in, and the action and the state come out.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -20,7 +24,7 @@ def takes_masks(model: Any) -> bool:
 
 
 class ModelPlayer:
-    """A model of the `Box` action."""
+    """Plays a model of `BerthWeekly-v0` or `BerthDaily-v0`."""
 
     def __init__(self, model: Any, inputs: Inputs) -> None:
         self.model, self.inputs = model, inputs
@@ -32,12 +36,13 @@ class ModelPlayer:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        is_batch(observation)
+        """Return the model's action and state for the environment's own observation."""
+        is_batch(observation)  # raises a clear error if this is not an observation
         return self.model.predict(self.inputs(observation), state, episode_start, deterministic)
 
 
 class RuleModelPlayer(ModelPlayer):
-    """A model of `BerthRule-v0`."""
+    """Plays a model of `BerthRule-v0`, whose observation is one array."""
 
     def predict(
         self,
@@ -46,15 +51,21 @@ class RuleModelPlayer(ModelPlayer):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        inputs = self.inputs({"overview": observation})
+        """Return the dispatching rule's weights, and the model's state."""
+        inputs = self.inputs({"overview": observation})  # `Inputs` works on dicts
         return self.model.predict(inputs, state, episode_start, deterministic)
 
 
 class ModelChooser(Chooser):
-    """A model of `BerthPlacement`, in any environment. A recurrent one's memory is `state`."""
+    """Plays a model of the placement environments, in those or in a weekly or daily environment.
+
+    In a weekly or daily environment it takes all the turns of a period, and returns their plan as
+    one action. A recurrent model's memory is carried from turn to turn, and is returned as `state`.
+    """
 
     def __init__(self, env: Any, model: Any, inputs: Inputs | None = None) -> None:
         self.model, self.inputs = model, inputs or Inputs(placement_space(), False)
+        # The model's spaces tell which version of the features it was trained on.
         boxes = self.inputs.space.items()
         fitting = (v for v in VERSIONS if all(placement_space(v)[k] == box for k, box in boxes))
         self.features_version = next(fitting)
@@ -62,6 +73,7 @@ class ModelChooser(Chooser):
         self._memory: Any = None  # while a period's turns are taken
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
+        """Pad one turn's features into an observation, and score only the model's choice as 1."""
         shapes = VERSIONS[self.features_version].items()
         observation = {key: np.zeros(np.prod(shape), np.float32) for key, shape in shapes}
         for row, values in zip(observation.values(), (candidates, rivals, status), strict=True):
@@ -77,15 +89,19 @@ class ModelChooser(Chooser):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
+        """Return a choice for a turn's observation, or a whole action for a period's."""
         batched = is_batch(observation)
         if "candidates" in observation:
-            tables, batch = as_tables(observation, self.features_version), [-1] * batched
-            seen = {k: t.reshape(*batch, t[0].size) for k, t in zip(SHAPES, tables, strict=True)}
+            tables = as_tables(observation, self.features_version)
+            seen = {
+                key: table.reshape(len(table), -1) if batched else table.reshape(table[0].size)
+                for key, table in zip(SHAPES, tables, strict=True)
+            }
             return self._choose(seen, state, episode_start, deterministic)
         actions, memories = [], []
         for row, one in enumerate(unbatch(observation) if batched else [observation]):
-            starts = episode_start is not None and np.ravel(episode_start)[row]
-            self._memory = None if state is None or starts else state[row]
+            is_new_episode = episode_start is not None and np.ravel(episode_start)[row]
+            self._memory = None if state is None or is_new_episode else state[row]
             actions.append(self._act(one))
             memories.append(self._memory)
         remembers = any(memory is not None for memory in memories)
@@ -95,6 +111,6 @@ class ModelChooser(Chooser):
         predict = self.model.predict
         if takes_masks(self.model):
             features = VERSIONS[self.features_version]["candidates"][1]
-            valid = np.asarray(observation["candidates"])[..., ::features]
+            valid = np.asarray(observation["candidates"])[..., ::features]  # each row's first
             predict = partial(predict, action_masks=valid > 0)
         return predict(self.inputs(observation), *more)

@@ -50,52 +50,57 @@ class Probe:
     steps: int = 500
 
     def changed_by(self, wrapper: Any) -> str | None:
-        """Return "observations", "actions" or "action masks", or None if none of them changes."""
+        """Try a copy of a wrapper out, and say what it changes.
+
+        Returns:
+            "observations", "actions" or "action masks", or None if none of them changes.
+        """
         if self.actions and wrapper.action_space != inner_env(wrapper).action_space:
             return "actions"
-        twin = _copy(wrapper, {})
-        if isinstance(twin, gymnasium.ObservationWrapper):
-            # Such a sample has extreme values, which episodes seldom reach and wrappers may clip.
-            sample = _seeded(twin.env.observation_space).sample()
-            if not self._passes_on(twin, deepcopy(sample), twin.observation(sample)):
+        clone = _copy(wrapper, {})
+        if isinstance(clone, gymnasium.ObservationWrapper):
+            # A random point of the space has extreme values, which a wrapper may clip and which
+            # an episode seldom reaches.
+            sample = _seeded(clone.env.observation_space).sample()
+            if not self._passes_on(clone, deepcopy(sample), clone.observation(sample)):
                 return "observations"
-        return self._play(twin)
+        return self._play(clone)
 
-    def _play(self, twin: Any) -> str | None:
-        inner, action_space = _Recorder(inner_env(twin)), _seeded(twin.action_space)
-        watches_masks = self.masks and not isinstance(twin, VectorWrapper)
-        observation, rebuilds = _observation_in(twin.reset()), 0
+    def _play(self, clone: Any) -> str | None:
+        inner, action_space = _Recorder(inner_env(clone)), _seeded(clone.action_space)
+        watches_masks = self.masks and not isinstance(clone, VectorWrapper)
+        observation, rebuilds = _observation_in(clone.reset()), 0
         for _ in range(self.steps):
-            if inner_env(twin) is not inner.env:
-                inner, rebuilds = _Recorder(inner_env(twin)), rebuilds + 1
+            if inner_env(clone) is not inner.env:  # the wrapper has built a new environment
+                inner, rebuilds = _Recorder(inner_env(clone)), rebuilds + 1
                 if rebuilds > _MOST_REBUILDS:
                     break
-            elif not self._passes_on(twin, inner.observation, observation):
+            elif not self._passes_on(clone, inner.observation, observation):
                 return "observations"
 
             masks = np.asarray(get_action_masks(inner.env), bool) if watches_masks else None
-            if masks is not None and not _same(masks, np.asarray(get_action_masks(twin), bool)):
+            if masks is not None and not _same(masks, np.asarray(get_action_masks(clone), bool)):
                 return "action masks"
-            action = _random_action(twin, action_space, masks)
+            action = _random_action(clone, action_space, masks)
             inner.actions.clear()
-            observation, _, *ends, _ = twin.step(deepcopy(action))
+            observation, _, *ends, _ = clone.step(deepcopy(action))
             if self.actions and not _same(inner.actions, [action]):
                 return "actions"
-            if isinstance(twin, gymnasium.Env) and any(ends):  # a batch resets by itself
-                observation = _observation_in(twin.reset())
+            if isinstance(clone, gymnasium.Env) and any(ends):  # a batch resets by itself
+                observation = _observation_in(clone.reset())
         return None
 
-    def _passes_on(self, twin: Any, given: Any, returned: Any) -> bool:
+    def _passes_on(self, clone: Any, given: Any, returned: Any) -> bool:
         """Is the observation that the wrapper returned the one that it was given?"""
         if self.keys is not None:
             return all(key in returned and _same(given[key], returned[key]) for key in self.keys)
-        inner_space = inner_env(twin).observation_space
-        if isinstance(twin, vec_env.VecNormalize):  # a subclass, which must scale as its base does
-            given = Statistics.of(twin).apply_all(given)
-        elif twin.observation_space != inner_space:
+        inner_space = inner_env(clone).observation_space
+        if isinstance(clone, vec_env.VecNormalize):  # a subclass, which must scale as its base does
+            given = Statistics.of(clone).apply_all(given)
+        elif clone.observation_space != inner_space:
             if not isinstance(inner_space, spaces.Dict):
                 return False
-            inputs = Inputs.between(inner_space, twin.observation_space)
+            inputs = Inputs.between(inner_space, clone.observation_space)
             return inputs is not None and _same(inputs(given), returned)
         return _same(given, returned)
 
@@ -136,12 +141,10 @@ def _seeded(space: spaces.Space) -> spaces.Space:
 
 def _random_action(env: Any, space: Any, masks: np.ndarray | None) -> Any:
     is_vec_env = isinstance(env, vec_env.VecEnv)
+    if masks is None and is_vec_env:
+        return np.array([space.sample() for _ in range(env.num_envs)])
     if masks is None:
-        return (
-            np.array([space.sample() for _ in range(env.num_envs)])
-            if is_vec_env
-            else space.sample()
-        )
+        return space.sample()
     if is_vec_env:
         return np.array([space.sample(row.astype(np.int8)) for row in masks])
     return space.sample(masks.astype(np.int8))
@@ -155,24 +158,26 @@ def _same(one: Any, other: Any) -> bool:
 
 def _copy(env: Any, copies: dict[int, Any]) -> Any:
     """Copy an environment with its wrappers. `copies` holds those made so far, by the original."""
-    twin: Any
+    clone: Any
     if isinstance(env, _VIDEO):  # left out, so that no video is shown or overwritten
-        twin = _copy(inner_env(env), copies)
+        clone = _copy(inner_env(env), copies)
     elif isinstance(env, vec_env.DummyVecEnv):
-        twin = vec_env.DummyVecEnv([partial(_copy, one, copies) for one in env.envs])
+        clone = vec_env.DummyVecEnv([partial(_copy, one, copies) for one in env.envs])
     elif isinstance(env, vec_env.SubprocVecEnv):
         bare = env.get_attr("unwrapped")
-        twin = vec_env.DummyVecEnv([partial(_stand_in, one, env.observation_space) for one in bare])
+        clone = vec_env.DummyVecEnv(
+            [partial(_stand_in, one, env.observation_space) for one in bare]
+        )
     elif inner_env(env) is None:
-        twin = deepcopy(env, copies)
+        clone = deepcopy(env, copies)
     else:
         _copy(inner_env(env), copies)
         # Attribute by attribute, because `deepcopy` of a `VecEnvWrapper` recurses without end.
-        twin = copies[id(env)] = object.__new__(type(env))
+        clone = copies[id(env)] = object.__new__(type(env))
         for name, value in vars(env).items():
-            vars(twin)[name] = value if name == "class_attributes" else _copy_value(value, copies)
-    copies[id(env)] = twin
-    return twin
+            vars(clone)[name] = value if name == "class_attributes" else _copy_value(value, copies)
+    copies[id(env)] = clone
+    return clone
 
 
 def _copy_value(value: Any, copies: dict[int, Any]) -> Any:
@@ -183,7 +188,7 @@ def _copy_value(value: Any, copies: dict[int, Any]) -> Any:
 
 
 def _stand_in(env: Any, observation_space: spaces.Space) -> Any:
-    """An environment fetched from a worker process, with observations of the same space again."""
+    """Wrap a bare environment from a worker process so that it has that worker's observations."""
     if observation_space != env.observation_space:
         inputs: Any = Inputs.between(env.observation_space, observation_space)
         env = wrappers.TransformObservation(env, inputs, observation_space)

@@ -1,9 +1,14 @@
 """Deciding which statistics of `VecNormalize` a model needs, if it needs any.
 
-A model does not record its wrappers, but it keeps two observations. `_last_obs` is the last one
-that its network saw; loading with `env=` and `set_env` erase it. `_last_original_obs` is one from
-inside `VecNormalize`. An on-policy model has it only if it was trained under `VecNormalize`, with
-or without `norm_obs`, and an off-policy model has it always.
+`VecNormalize` rescales observations by running means and variances, the *statistics*. A model that
+was trained under it plays badly without them, and nothing would show the mistake.
+
+A model does not record its wrappers, but it keeps two observations that serve as evidence:
+
+- `_last_obs` is the last one that its network saw. If that is not *raw*, as the environment gave
+  it, the model needs statistics. Loading with `env=` and `set_env` erase it.
+- `_last_original_obs` is one from inside `VecNormalize`. An on-policy model has it only if it was
+  trained under `VecNormalize`, with or without `norm_obs`. An off-policy model always has it.
 """
 
 import pickle
@@ -46,7 +51,8 @@ def live_statistics(model: Any) -> Statistics | None:
         raise InputError("its observations pass through VecNormalize twice; train it under one")
     moments = scaling[0].obs_rms
     counts = [one.count for one in (moments.values() if isinstance(moments, dict) else [moments])]
-    if model.num_timesteps and model._last_obs is None and max(counts, default=1) < 1:
+    has_seen_nothing = max(counts, default=1) < 1  # a new count is a small fraction, and not 0
+    if model.num_timesteps and model._last_obs is None and has_seen_nothing:
         raise InputError(
             "its VecNormalize is new, so it does not hold the statistics of training. Make it "
             f"with VecNormalize.load, or {_GIVE_THE_FILE}"
@@ -88,7 +94,7 @@ def choose_statistics(
             f"{SEE_THE_MANUAL}"
         )
     if statistics is None and seen is None and original is not None:
-        _report_doubt(path)
+        _report_missing_evidence(path)
     return statistics or RAW
 
 
@@ -99,7 +105,7 @@ def _checked(statistics: Statistics, model: Any) -> Statistics:
 
 
 def _was_trained_in_a_model(policy: BasePolicy) -> bool:
-    """Behaviour cloning brings its own optimiser, and leaves those of the policy unused."""
+    """Has an optimiser of the policy been used? Behaviour cloning brings its own instead."""
     optimisers = [getattr(part, "optimizer", None) for part in policy.modules()]
     return any(optimiser is not None and optimiser.state for optimiser in optimisers)
 
@@ -118,16 +124,17 @@ def _saved_statistics(
     return RAW
 
 
-def _report_doubt(path: Path | None) -> None:
-    doubt = (
+def _report_missing_evidence(path: Path | None) -> None:
+    """Warn that a model may need statistics, or refuse it if some unclaimed ones lie beside it."""
+    reason = (
         "was loaded with env= or given another environment, so it no longer shows whether "
         f"VecNormalize scaled its observations. If it did, {_GIVE_THE_FILE}{_suggestions(path)}. "
         f"{_OR_SAY_SO}"
     )
     unclaimed = statistics_nearby(path, unclaimed=True) if path else []
     if any(read_statistics(file).means for file in unclaimed):
-        raise InputError(f"it {doubt}")
-    warn(f"{path or 'the model'} plays on observations as they are. It {doubt}")
+        raise InputError(f"it {reason}")
+    warn(f"{path or 'the model'} plays on observations as they are. It {reason}")
 
 
 def _suggestions(path: Path | None) -> str:

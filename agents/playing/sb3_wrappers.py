@@ -30,14 +30,14 @@ _HARMLESS = {
     wrappers.TimeLimit,
     wrappers.TransformReward,
 }
-# Callers see these in the spaces or in the statistics, and deal with them.
+# These do change observations, but callers see that in the spaces or in the statistics.
 _LEFT_TO_CALLER = {vec_env.VecNormalize, wrappers.FilterObservation, wrappers.FlattenObservation}
-_TRAINING_REWARD = "agents.training.rewards.TrainingReward"  # playing imports no training code
-_FEWEST_STEPS = 50  # for each of many environments
+_TRAINING_REWARD = "agents.training.rewards.TrainingReward"  # by name, to avoid importing it
+_FEWEST_STEPS = 50  # many environments share the probe's steps, but each plays at least this many
 
 
 def layers(env: Any) -> Iterator[Any]:
-    """An environment and each one that it wraps, from the outside in."""
+    """Yield an environment and each one that it wraps, from the outside in."""
     while env is not None:
         yield env
         env = inner_env(env)

@@ -1,4 +1,17 @@
-"""A trained scorer of candidates, compiled so that using it needs no torch."""
+"""Playing a trained scorer of candidates, in compiled code that needs no torch.
+
+This is the forward pass of `agents.training.network.Scorer`, so change the two together. Its inputs
+are one turn's features: a row for each candidate place of a call, a row for each rival (a call that
+competes with it), and a status vector. Its output is a score for each candidate, and the highest is
+played. All features are first standardised. Then:
+
+1. Each rival passes through the layer `rival`, and the results are pooled by sum and by maximum.
+2. `merge` joins those with the status into a context, which `bias` widens.
+3. Each candidate passes through `first`, has the widened context added, and goes on through
+   `second` and `score`. `direct` adds a linear function of the candidate's features.
+
+Kernels cannot allocate, so each layer's array has a spare row that receives its outputs.
+"""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,11 +25,22 @@ from berth_env.envs.placement import VERSIONS
 from berth_env.errors import InputError
 from berth_env.policies.candidate_scoring import Chooser
 
-_RELU, _LINEAR = np.float32(0), np.float32(-np.inf)  # the least that a layer gives
+RIVAL_SUM_DIVISOR = 4  # keeps the sum over the rivals about as large as their maximum
+
+# An activation is given as the lowest value that it lets through.
+_RELU, _LINEAR = np.float32(0), np.float32(-np.inf)
+_LAYERS = "context.rival", "context.merge", "bias", "first", "second", "score", "direct"
+_BIASES, _OUTPUT = -2, -1  # the last two rows of a layer's array
+_MEANS, _SCALES = 0, 1  # the first two rows of an input's array
 
 
 class _Network(NamedTuple):
-    """A layer has a row for each input, then one of biases, then room for its outputs."""
+    """The weights, with room for the values that pass through them.
+
+    The first seven arrays are layers. A layer has a row of weights for each input, then a row of
+    biases, and then a row for its output. The next three standardise the inputs. Each has a row of
+    means, a row of scales, and a row for its output. `pooled` is the input of `merge`.
+    """
 
     rival: Floats32
     merge: Floats32
@@ -25,14 +49,23 @@ class _Network(NamedTuple):
     second: Floats32
     score: Floats32
     direct: Floats32
-    candidates: Floats32  # an input has its means, its scales, and room for a row of it
+    candidates: Floats32
     rivals: Floats32
     status: Floats32
     pooled: Floats32
 
 
 class SetAgent(Chooser):
-    """The twin of `agents.training.network.Scorer`. It serves any config and environment."""
+    """An agent that takes the candidate with the highest score. It fits every config.
+
+    Args:
+        env: The environment to play, or its layout.
+        weights: A `Scorer`'s arrays, under torch's names for them.
+        record: The contents of `agent.json`. Its `observation_version` says which features to read.
+
+    Raises:
+        InputError: The version is unknown, or the weights do not have the shapes that it needs.
+    """
 
     def __init__(self, env: Any, weights: Arrays, record: dict[str, Any]) -> None:
         version: Any = record.get("observation_version")
@@ -49,36 +82,55 @@ class SetAgent(Chooser):
             raise InputError(f"its weights do not fit the environment: {error}") from None
 
     def stored_weights(self) -> Arrays:
+        """Return the arrays that the agent was made from."""
         return self.weights
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
+        """Score one turn's candidates. Both tables have a row of features each, and no padding."""
         network, scores = self._network, np.empty(len(candidates), np.float32)
-        inputs = [np.array(part, np.float32, order="C") for part in (candidates, rivals, status)]
+        candidates, rivals, status = (
+            np.array(part, np.float32, order="C") for part in (candidates, rivals, status)
+        )
         widths = [table.shape[1] for table in (network.candidates, network.rivals, network.status)]
-        if [part.shape[1:] for part in inputs[:2]] + [inputs[2].shape] != [(n,) for n in widths]:
+        row_shapes = [candidates.shape[1:], rivals.shape[1:], status.shape]
+        if row_shapes != [(width,) for width in widths]:
             raise InputError(f"the agent takes rows of {widths} features")
-        _score_all(network, inputs[0], inputs[1], inputs[2], scores)
+        _score_all(network, candidates, rivals, status, scores)
         return scores
 
     @cached_property
     def _network(self) -> _Network:
         weights = self.weights
-        names = "context.rival", "context.merge", "bias", "first", "second", "score", "direct"
-        tables = [(weights[f"{name}.weight"].T, weights[f"{name}.bias"]) for name in names]
-        tables += [(weights[f"{key}_mean"], weights[f"{key}_scale"]) for key in VERSIONS[1]]
-        arrays = [
-            np.array(np.vstack([*rows, 0 * rows[1]]), np.float32, order="C") for rows in tables
-        ]
-        return _Network(*arrays, np.zeros(len(arrays[1]) - 2, np.float32))  # type: ignore[call-arg]
+        layers = [_table(weights[f"{name}.weight"].T, weights[f"{name}.bias"]) for name in _LAYERS]
+        inputs = [_table(weights[f"{key}_mean"], weights[f"{key}_scale"]) for key in VERSIONS[1]]
+        merge = layers[_LAYERS.index("context.merge")]
+        pooled = np.zeros(len(merge[:_BIASES]), np.float32)
+        return _Network._make([*layers, *inputs, pooled])
+
+
+def _table(rows: np.ndarray, last_row: np.ndarray) -> Floats32:
+    """Stack some rows of weights above an empty row for the output."""
+    return np.array(np.vstack([rows, last_row, np.zeros_like(last_row)]), np.float32, order="C")
 
 
 def _check_shapes(network: _Network, version: int) -> None:
-    """Kernels do not check indices."""
+    """Raise `ValueError` unless the layers fit together, since kernels do not check indices."""
     features = [shape[-1] for shape in VERSIONS[version].values()]
-    rival, merge, bias, first, second, score, direct, *inputs = (a.shape[1] for a in network[:-1])
-    taken = [len(layer) - 2 for layer in network[:7]]
-    given = [features[1], 2 * rival + features[2], merge, features[0], first, second, features[0]]
-    if (taken, inputs, bias, score, direct) != (given, features, first, 1, 1):
+    candidate_features, rival_features, status_features = features
+    layers = network[: len(_LAYERS)]
+    rival, merge, bias, first, second, score, direct = (layer.shape[1] for layer in layers)
+    taken = [len(layer) - 2 for layer in layers]  # all rows but the biases and the output
+    given = [
+        rival_features,
+        2 * rival + status_features,
+        merge,
+        candidate_features,
+        first,
+        second,
+        candidate_features,
+    ]
+    standardised = [one.shape[1] for one in (network.candidates, network.rivals, network.status)]
+    if taken != given or standardised != features or bias != first or score != 1 or direct != 1:
         raise ValueError(f"its layers take {taken} inputs, not {given}")
 
 
@@ -86,43 +138,52 @@ def _check_shapes(network: _Network, version: int) -> None:
 def _score(
     network: _Network, candidates: Floats32, rivals: Floats32, status: Floats32, scores: Floats32
 ) -> None:
-    pooled, width = network.pooled, network.rival.shape[1]
-    pooled[:] = 0.0
-    for row in rivals:
-        _standardise(network.rivals, row)
-        _apply(network.rival, network.rivals[-1], _RELU)
-        for unit, value in enumerate(network.rival[-1]):
-            pooled[unit] += value / 4
-            pooled[width + unit] = max(pooled[width + unit], value)
-    _standardise(network.status, status)
-    for index, value in enumerate(network.status[-1]):
-        pooled[2 * width + index] = value
-    _apply(network.merge, pooled, _RELU)
-    _apply(network.bias, network.merge[-1], _LINEAR)
-    inputs, hidden, context = network.candidates[-1], network.first[-1], network.bias[-1]
+    _write_context(network, rivals, status)
+    context = network.bias[_OUTPUT]
+    inputs, hidden = network.candidates[_OUTPUT], network.first[_OUTPUT]
     for choice in range(len(candidates)):
         _standardise(network.candidates, candidates[choice])
         _apply(network.first, inputs, _LINEAR)
         for unit in range(len(hidden)):
             hidden[unit] = max(hidden[unit] + context[unit], _RELU)
         _apply(network.second, hidden, _RELU)
-        _apply(network.score, network.second[-1], _LINEAR)
+        _apply(network.score, network.second[_OUTPUT], _LINEAR)
         _apply(network.direct, inputs, _LINEAR)
-        scores[choice] = network.score[-1, 0] + network.direct[-1, 0]
+        scores[choice] = network.score[_OUTPUT, 0] + network.direct[_OUTPUT, 0]
 
 
 _score_all = without_dispatch(_score)
 
 
+@inline_kernel
+def _write_context(network: _Network, rivals: Floats32, status: Floats32) -> None:
+    """Leave the turn's widened context in the output row of the layer `bias`."""
+    pooled, width = network.pooled, network.rival.shape[1]
+    pooled[:] = 0.0  # it holds the sums, then the maxima, then the status
+    for row in rivals:
+        _standardise(network.rivals, row)
+        _apply(network.rival, network.rivals[_OUTPUT], _RELU)
+        for unit, value in enumerate(network.rival[_OUTPUT]):
+            pooled[unit] += value / RIVAL_SUM_DIVISOR
+            pooled[width + unit] = max(pooled[width + unit], value)
+    _standardise(network.status, status)
+    for index, value in enumerate(network.status[_OUTPUT]):
+        pooled[2 * width + index] = value
+    _apply(network.merge, pooled, _RELU)
+    _apply(network.bias, network.merge[_OUTPUT], _LINEAR)
+
+
 @kernel
 def _apply(layer: Floats32, inputs: Floats32, floor: np.float32) -> None:
-    outputs, biases = layer[-1], layer[-2]
+    """Run a linear layer and its activation, and write the result to the layer's output row."""
+    outputs, biases = layer[_OUTPUT], layer[_BIASES]
     for unit in range(len(outputs)):
         outputs[unit] = biases[unit]
     for index in range(len(inputs)):
         value, weights = inputs[index], layer[index]
-        for unit in range(len(outputs) if value else 0):
-            outputs[unit] += value * weights[unit]
+        if value != 0:  # after a ReLU, many inputs are 0
+            for unit in range(len(outputs)):
+                outputs[unit] += value * weights[unit]
     for unit in range(len(outputs)):
         outputs[unit] = max(outputs[unit], floor)
 
@@ -130,4 +191,4 @@ def _apply(layer: Floats32, inputs: Floats32, floor: np.float32) -> None:
 @inline_kernel
 def _standardise(table: Floats32, row: Floats32) -> None:
     for index in range(len(row)):
-        table[-1, index] = (row[index] - table[0, index]) * table[1, index]
+        table[_OUTPUT, index] = (row[index] - table[_MEANS, index]) * table[_SCALES, index]

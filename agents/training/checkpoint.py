@@ -1,4 +1,9 @@
-"""All that resuming a run needs, in one file that is replaced atomically and runs no code."""
+"""The checkpoint: all that is needed to resume a training run, in one NumPy file.
+
+The file is replaced atomically, so a run can be killed at any time, and reading it runs no code.
+Its entries are `policy/NAME` for the weights, `optimizer/INDEX/NAME` for the optimiser's state,
+and `progress`, a JSON text with the recipe and the learning curve.
+"""
 
 import json
 from pathlib import Path
@@ -16,10 +21,12 @@ CHECKPOINT_VERSION = 1
 
 
 def arrays_of(module: torch.nn.Module) -> dict[str, np.ndarray]:
+    """Copy a network's weights and buffers into NumPy arrays, under torch's names for them."""
     return {name: tensor.numpy().copy() for name, tensor in module.state_dict().items()}
 
 
 def save_checkpoint(folder: Path, policy: Any, progress: dict[str, Any]) -> None:
+    """Write the checkpoint. `policy` is a torch module that has an `optimizer` attribute."""
     arrays = {f"policy/{name}": array for name, array in arrays_of(policy).items()}
     for index, moments in policy.optimizer.state_dict()["state"].items():
         arrays |= {f"optimizer/{index}/{name}": value.numpy() for name, value in moments.items()}
@@ -28,6 +35,7 @@ def save_checkpoint(folder: Path, policy: Any, progress: dict[str, Any]) -> None
 
 
 def read_progress(folder: Path) -> dict[str, Any] | None:
+    """Return the stored `recipe` and `curve`, or None if the folder has no checkpoint."""
     path = folder / CHECKPOINT
     if not path.exists():
         return None
@@ -38,6 +46,7 @@ def read_progress(folder: Path) -> dict[str, Any] | None:
 
 
 def restore(folder: Path, policy: Any) -> None:
+    """Load the checkpoint's weights into `policy`, and the optimiser's state into its optimiser."""
     weights, optimizer = {}, policy.optimizer.state_dict()
     for key, array in read_npz(folder / CHECKPOINT).items():
         match key.split("/"):

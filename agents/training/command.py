@@ -16,6 +16,7 @@ from berth_env.errors import InputError, require
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of `berth train`. The module's docstring is the command's help."""
     add, shipped = parser.add_argument, ", ".join(names_in(RECIPES))
     add(
         "--recipe",
@@ -31,17 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
+    """Run `berth train`, and return the exit status, which is 1 if any seed's run died."""
     keys = assignments("--set", options.set)
-    keys |= {} if options.seed is None else {"seed": options.seed}
+    if options.seed is not None:
+        keys["seed"] = options.seed
     recipe = load_recipe(options.recipe, **keys)
-    spreads = options.scheduler or options.jobs > 1
-    if spreads and not options.seeds and recipe.algorithm != "regret":
+    has_workers = options.scheduler or options.jobs > 1
+    if has_workers and not options.seeds and recipe.algorithm != "regret":
         raise InputError(
-            "--jobs and --scheduler spread several runs, which --seeds names, "
-            'or the labelling of algorithm = "regret"'
+            "--jobs and --scheduler cannot speed up one run of PPO. Use them with --seeds to train "
+            'several runs at once, or with algorithm = "regret" to share its labelling'
         )
     for module in ("sb3_contrib", "tensorboard"):
         require(module, "agents")
+    # Imported late, so that `berth --help` needs no torch.
     from agents.training.run import train
     from agents.training.seeds import train_seeds
 
@@ -59,7 +63,7 @@ def execute(options: argparse.Namespace) -> int:
             continue
         print(tabulate(curve, "keys", floatfmt=".1f"))
         print(f"\nThe best agent is in {folder}. Try: {_suggestion(recipe, folder)}\n")
-    return int(failed)
+    return 1 if failed else 0
 
 
 def _suggestion(recipe: Recipe, folder: Path) -> str:
@@ -73,4 +77,5 @@ def _suggestion(recipe: Recipe, folder: Path) -> str:
 
 
 def _seeds(text: str) -> list[int]:
+    """Read a list such as "0,1,2", without repeats."""
     return list(dict.fromkeys(map(whole_number(0), text.split(","))))

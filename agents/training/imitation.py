@@ -1,5 +1,12 @@
-"""A start for the scorer: learning to choose as a planner or a hindsight plan does."""
+"""Behaviour cloning: a warm start for PPO, in which the scorer learns to choose as a planner does.
 
+A planner (the teacher) plans a whole period at once, but the scorer chooses one candidate place in
+each call's turn. `demonstrate` therefore replays each of the teacher's plans as turns, and records
+the candidate nearest the teacher's place. `imitate` fits the scorer to those choices by minimising
+the cross-entropy.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +15,7 @@ import torch
 from tqdm import tqdm
 
 from agents.training.network import Scorer
-from berth_env.core.decisions.turn import DEFER, Turn
+from berth_env.core.decisions.turn import CHEAPEST, DEFER, Turn
 from berth_env.core.records import Floats32
 from berth_env.envs.base import BerthEnv
 from berth_env.envs.placement import SHAPES
@@ -19,6 +26,7 @@ from berth_env.policies.registry import make_policy
 
 _BATCH = 512
 _LEARNING_RATE = 3e-3
+_SPARE_UPDATES = 4  # a one-cycle schedule needs a few updates, however few the examples are
 
 Example = tuple[list[Floats32], int]  # a turn's features, and the teacher's choice
 
@@ -26,19 +34,24 @@ Example = tuple[list[Floats32], int]  # a turn's features, and the teacher's cho
 def demonstrate(
     env: BerthEnv, teacher: str, settings: Mapping[str, Any], seeds: Sequence[int], version: int = 1
 ) -> list[Example]:
-    """Play the teacher, and note for each of its placements the candidate nearest to it."""
+    """Play episodes with a teacher, and return an example for each turn of its plans.
+
+    Args:
+        env: A weekly or daily environment.
+        teacher: The name of a planner.
+        settings: The planner's settings.
+        seeds: The episodes to play.
+        version: Which features to record: 1 for those of `BerthPlacement-v0`, or 2 for `v1`.
+    """
     planner = make_policy(teacher, env, **settings)
     if not isinstance(planner, Planner):
         raise InputError(f"teacher = {teacher!r} makes no plans to imitate")
     layout, examples = env.layout, []
-    places: dict[int, tuple[int, int]] = {}
+    places: dict[int, tuple[int, int]] = {}  # the teacher's start and position, by slot
 
-    def follow(turn: Turn, features: list[Floats32]) -> int:
-        choice = DEFER
-        if place := places.get(int(turn.cursor["slot"])):
-            offered = turn.candidates[1 : turn.cursor["candidates"]]
-            segments = abs(offered["position"] - place[1]) / layout.rules.segments
-            choice = 1 + int((abs(offered["start"] - place[0]) + segments).argmin())
+    def follow_teacher(turn: Turn, features: list[Floats32]) -> int:
+        place = places.get(int(turn.cursor["slot"]))
+        choice = DEFER if place is None else _nearest_candidate(turn, *place, layout.rules.segments)
         examples.append((features, choice))
         return choice
 
@@ -48,31 +61,42 @@ def demonstrate(
         while not finished:
             plan = np.reshape(planner.adjusted_plan(layout.read(observation)), (-1, 3)).tolist()
             places = {
-                slot: (start, low) for slot, start, low in plan if start < layout.rules.period
+                slot: (start, position)
+                for slot, start, position in plan
+                if start < layout.rules.period
             }
             action = layout.write_action(layout.read(observation), plan)
-            take_turns(layout.read(observation), layout, follow, version)
+            take_turns(layout.read(observation), layout, follow_teacher, version)
             observation, _, finished, _, _ = env.step(action)
     return examples
 
 
+def _nearest_candidate(turn: Turn, start: int, position: int, segments: int) -> int:
+    """Find the candidate with the nearest start. The nearest position breaks a tie."""
+    offered = turn.candidates[CHEAPEST : turn.cursor["candidates"]]  # all but deferring
+    share_of_quay = abs(offered["position"] - position) / segments
+    return CHEAPEST + int((abs(offered["start"] - start) + share_of_quay).argmin())
+
+
 def imitate(scorer: Scorer, examples: Sequence[Example], epochs: int) -> float:
-    """Fit the scorer to the examples, and return the share that it then chooses alike."""
+    """Fit the scorer, and return how often it agreed with the teacher in the last epoch."""
     observations = {
         key: torch.from_numpy(np.stack([features[part] for features, _ in examples])).flatten(1)
         for part, key in enumerate(SHAPES)
     }
     choices = torch.tensor([choice for _, choice in examples])
     optimizer = torch.optim.Adam(scorer.parameters())
-    updates = epochs * -(-len(choices) // _BATCH)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _LEARNING_RATE, updates + 4)
+    updates = epochs * math.ceil(len(choices) / _BATCH)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimizer, _LEARNING_RATE, updates + _SPARE_UPDATES
+    )
     for _ in tqdm(range(epochs), desc="imitation", unit=" epochs", leave=False, disable=None):
-        alike = 0
+        agreements = 0
         for batch in torch.randperm(len(choices)).split(_BATCH):
             scores = scorer({key: values[batch] for key, values in observations.items()})
             optimizer.zero_grad()
             torch.nn.functional.cross_entropy(scores, choices[batch]).backward()
             optimizer.step()
             schedule.step()
-            alike += int((scores.argmax(1) == choices[batch]).sum())
-    return alike / len(choices)
+            agreements += int((scores.argmax(1) == choices[batch]).sum())
+    return agreements / len(choices)

@@ -1,4 +1,4 @@
-"""From a recipe to its environments and its stable-baselines3 model."""
+"""Building the environments and the stable-baselines3 model that a recipe describes."""
 
 from typing import Any
 
@@ -12,28 +12,36 @@ from agents.training.recipe import Recipe
 from agents.training.rewards import TrainingReward
 from agents.training.vec_env import BerthVecEnv, make_batch
 from berth_env.config import Config
+from berth_env.core.decisions.turn import CHEAPEST
 from berth_env.experiments.problem import Problem
 
-_SCALE_STEPS = 50  # of the whole batch, to standardise the features on
+_SCALE_STEPS = 50  # the features are standardised on this many steps of every environment
+_LEAST_RATE_SHARE = 0.02  # the learning rate falls no lower than this share of the recipe's
 
 
 def training_config(recipe: Recipe, problem: Problem) -> Config:
+    """Load a problem's config with the recipe's pool of training terminals."""
     return _with_pool(problem, terminals=recipe.terminals, terminal_seed=recipe.terminal_seed)
 
 
 def validation_config(recipe: Recipe, problem: Problem) -> Config:
+    """Load a problem's config with the validation terminals and the `validation_set` keys."""
     seed = recipe.validation_terminal_seed
     keys = {"terminals": recipe.validation_episodes, "terminal_seed": seed}
     return _with_pool(problem, **keys | recipe.validation_set)
 
 
 def _with_pool(problem: Problem, **keys: Any) -> Config:
-    """Every recipe names its pools, so a problem that plays a file is not warned of them."""
+    """Load a config without the warning that a file of calls leaves the pool's keys unused.
+
+    Every recipe sets those keys, so the user has made no mistake.
+    """
     config = problem.load(**keys)
     return config.mark_given(config.given - {"terminals", "terminal_seed"})
 
 
 def batch_for(recipe: Recipe, problem: Problem, config: Config, count: int) -> Any:
+    """Make `count` copies of the recipe's environment, as one Gymnasium vector environment."""
     keys = {"config": config, "threads": recipe.threads}
     if recipe.env_id is None:
         return make_batch(f"Berth{problem.period.title()}-v0", count, **keys)
@@ -41,6 +49,7 @@ def batch_for(recipe: Recipe, problem: Problem, config: Config, count: int) -> A
 
 
 def build_model(recipe: Recipe) -> Any:
+    """Make an untrained PPO or MaskablePPO model, with a batch of environments for each problem."""
     batches = (
         batch_for(recipe, p, training_config(recipe, p), recipe.envs) for p in recipe.problems
     )
@@ -49,26 +58,34 @@ def build_model(recipe: Recipe) -> Any:
     keys: dict[str, Any] = {name: getattr(recipe, name) for name in names} | {"device": "cpu"}
     model: Any
     if recipe.algorithm == "ppo":
+        policy = "MlpPolicy" if recipe.env_id else "MultiInputPolicy"  # for a Box, or for a Dict
         shape = {"net_arch": [recipe.width] * 2, "log_std_init": recipe.log_std_init}
-        model = PPO(
-            "MlpPolicy" if recipe.env_id else "MultiInputPolicy", envs, policy_kwargs=shape, **keys
-        )
+        model = PPO(policy, envs, policy_kwargs=shape, **keys)
     else:
         model = MaskablePPO(SetPolicy, envs, policy_kwargs={"width": recipe.width}, **keys)
-        cheapest, observation = np.ones(envs.num_envs, np.int64), envs.reset()
-        sample = [envs.step(cheapest)[0] for _ in range(_SCALE_STEPS)]
-        model.policy.scorer.fit_scales(
-            {key: torch.from_numpy(np.concatenate([o[key] for o in sample])) for key in observation}
-        )
-    # stable-baselines3's own measure of progress starts afresh with each call of learn().
-    model.lr_schedule = lambda _: (
-        recipe.learning_rate * max(1 - model.num_timesteps / max(recipe.steps, 1), 0.02)
-    )
+        model.policy.scorer.fit_scales(_sample_observations(envs))
+
+    def learning_rate(_: float) -> float:
+        # The argument is not used, because it starts afresh with each call of `learn`.
+        share_left = 1 - model.num_timesteps / max(recipe.steps, 1)
+        return recipe.learning_rate * max(share_left, _LEAST_RATE_SHARE)
+
+    model.lr_schedule = learning_rate
     return model
 
 
+def _sample_observations(envs: TrainingReward) -> dict[str, torch.Tensor]:
+    """Collect the observations of some turns in which every call takes its cheapest place."""
+    keys, actions = envs.reset().keys(), np.full(envs.num_envs, CHEAPEST, np.int64)
+    sample: list[Any] = [envs.step(actions)[0] for _ in range(_SCALE_STEPS)]
+    return {key: torch.from_numpy(np.concatenate([one[key] for one in sample])) for key in keys}
+
+
 def mean_cost(model: Any, batch: Any, seed: int = 0) -> float:
-    """The mean cost of the seeds from `seed` on, one for each of the batch's episodes."""
+    """Play one episode in each environment of a batch, and return the mean cost in time steps.
+
+    The episodes' seeds count up from `seed`. `model` is anything with a `predict` method.
+    """
     observation, _ = batch.reset(seed=seed)
     cost, running = 0.0, np.ones(batch.num_envs, bool)
     while running.any():

@@ -1,4 +1,4 @@
-"""What every kind of run keeps in its folder: the curve, the best agent and a checkpoint."""
+"""A training run's folder: its learning curve, its best agent and its checkpoint."""
 
 import time
 from collections.abc import Mapping
@@ -20,12 +20,27 @@ CURVE_COLUMNS = ("stage", "steps", "validation_cost", "seconds", "simulator_seco
 
 
 class Progress:
-    """`recorded_as` is the recipe as the user wrote it, if its files have been moved since."""
+    """Validates an agent during training, and keeps the run's files up to date.
+
+    Args:
+        recipe: The settings to train with.
+        recorded_as: The recipe to store. It is the same, unless the run uses copies of its files.
+        out: The run's folder. If it holds a checkpoint, the stored curve is continued.
+
+    Attributes:
+        curve: A dict of `CURVE_COLUMNS` for each validation so far.
+        last: The latest of those dicts, or zeros before the first validation.
+        validation: A batch of validation environments for each problem, by the problem's label.
+        logger: Writes TensorBoard's logs.
+
+    Raises:
+        InputError: The folder holds a run with other settings.
+    """
 
     def __init__(self, recipe: Recipe, recorded_as: Recipe, out: Path) -> None:
         self.recipe, self.out, self._settings = recipe, out, _as_settings(recorded_as)
         stored = checkpoint.read_progress(out)
-        if stored:
+        if stored:  # a key that is newer than the checkpoint counts as its default
             refuse_other_settings(out, _as_settings(Recipe()) | stored["recipe"], self._settings)
         self.curve: list[dict[str, Any]] = stored["curve"] if stored else []
         self.last = self.curve[-1] if self.curve else dict.fromkeys(CURVE_COLUMNS, 0)
@@ -39,7 +54,7 @@ class Progress:
         self.logger = Logger(logs, [TensorBoardOutputFormat(logs)])
 
     def validate(self, stage: str, steps: int, simulator_seconds: float, player: Any) -> bool:
-        """Add a point to the curve, and say whether it is the lowest."""
+        """Add a player's validation cost to the curve, and say whether it is the lowest yet."""
         costs = {label: mean_cost(player, batch) for label, batch in self.validation.items()}
         cost = fmean(costs.values())
         for label, value in {**costs, "mean": cost}.items():
@@ -51,23 +66,27 @@ class Progress:
         return all(cost < earlier["validation_cost"] for earlier in self.curve[:-1])
 
     def save_agent(self, network: Any, fit: Mapping[str, Any]) -> None:
-        recipe, packages = (
-            self.recipe,
-            package_versions("stable-baselines3", "sb3-contrib", "torch"),
-        )
-        record = {"algorithm": recipe.algorithm, "seed": recipe.seed, **fit, "trained": self.last}
-        record |= {"recipe": self._settings, "packages": packages}
+        """Store a network as the run's agent. `fit` says which observations its weights fit."""
+        record = {
+            "algorithm": self.recipe.algorithm,
+            "seed": self.recipe.seed,
+            **fit,
+            "trained": self.last,
+            "recipe": self._settings,
+            "packages": package_versions("stable-baselines3", "sb3-contrib", "torch"),
+        }
         save_agent(self.out, checkpoint.arrays_of(network), record)
 
     def save_checkpoint(self, policy: Any) -> None:
+        """Write the curve as a table and a chart, and then the checkpoint."""
         rows = [CURVE_COLUMNS, *(list(point.values()) for point in self.curve)]
-        steps, costs = (
-            [point[key] for point in self.curve] for key in ("steps", "validation_cost")
-        )
+        steps = [point["steps"] for point in self.curve]
+        costs = [point["validation_cost"] for point in self.curve]
         write_files(self.out, {"curve.csv": csv_bytes(rows), "curve.png": curve_png(steps, costs)})
         progress = {"recipe": self._settings, "curve": self.curve}
         checkpoint.save_checkpoint(self.out, policy, progress)
 
 
 def _as_settings(recipe: Recipe) -> dict[str, Any]:
+    """The keys that a resumed run must repeat. It may use another number of threads."""
     return recipe.model_dump(mode="json", exclude={"threads"})

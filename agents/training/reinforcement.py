@@ -1,4 +1,9 @@
-"""Imitation, if the recipe has a teacher, and then stable-baselines3's PPO."""
+"""Training by proximal policy optimisation (PPO; Schulman et al., 2017), from stable-baselines3.
+
+If the recipe names a teacher, the network first learns to imitate that planner. PPO then runs in
+stretches of `validate_every` steps, with a validation and a checkpoint after each. The input is a
+run's `Progress`, which holds its recipe and its folder, and the outputs are the files there.
+"""
 
 from typing import Any
 
@@ -14,6 +19,7 @@ from berth_env.experiments.one_episode import make_env
 
 
 def reinforce(progress: Progress) -> None:
+    """Train until the recipe's `steps` are done, from the checkpoint if there is one."""
     recipe, model = progress.recipe, build_model(progress.recipe)
     envs = model.env.unwrapped
     model.num_timesteps, envs.seconds = progress.last["steps"], progress.last["simulator_seconds"]
@@ -22,7 +28,7 @@ def reinforce(progress: Progress) -> None:
         checkpoint.restore(progress.out, model.policy)
     else:
         _validate(progress, model, "untrained")
-    if recipe.teacher and len(progress.curve) == 1:
+    if recipe.teacher and len(progress.curve) == 1:  # only the untrained network is on the curve
         _imitate(progress, model, recipe.teacher)
 
     # A resumed run goes on with new episodes; it does not replay the first ones.
@@ -34,13 +40,14 @@ def reinforce(progress: Progress) -> None:
         unit_scale=True,
         disable=None,
     ) as bar:
+
+        def show_progress(*_: Any) -> bool:
+            bar.update(envs.num_envs)
+            return True  # False would stop the training
+
         while model.num_timesteps < recipe.steps:
             steps = min(recipe.validate_every, recipe.steps - model.num_timesteps)
-            model.learn(
-                steps,
-                callback=lambda *_: bar.update(envs.num_envs) or True,
-                reset_num_timesteps=False,
-            )
+            model.learn(steps, callback=show_progress, reset_num_timesteps=False)
             _validate(progress, model, "ppo")
             bar.set_postfix(validation=f"{progress.last['validation_cost']:.1f}")
 
@@ -49,6 +56,7 @@ def _imitate(progress: Progress, model: Any, teacher: str) -> None:
     recipe, examples = progress.recipe, []
     for number, problem in enumerate(recipe.problems):
         env = make_env(training_config(recipe, problem), problem.period)
+        # Hashing a negative number keeps these seeds apart from PPO's, which hash a step count.
         first = mix(recipe.seed, -2 - number) // 2
         seeds = range(first, first + recipe.teacher_episodes)
         examples += demonstrate(
@@ -60,11 +68,12 @@ def _imitate(progress: Progress, model: Any, teacher: str) -> None:
 
 
 def _validate(progress: Progress, model: Any, stage: str) -> None:
+    """Validate the model, save it as the agent if it is the best yet, and write a checkpoint."""
     recipe, envs, policy = progress.recipe, model.env.unwrapped, model.policy
     if progress.validate(stage, model.num_timesteps, envs.seconds, model):
-        if recipe.algorithm != "ppo":
+        if recipe.algorithm != "ppo":  # a scorer of candidates, which plays without its critic
             progress.save_agent(policy.scorer, {"observation_version": recipe.features_version})
-        elif recipe.env:
+        elif recipe.env:  # BerthRule-v0, whose spaces are the same for every config
             fit = {"env": recipe.env, "observation_version": OBSERVATION_VERSION}
             progress.save_agent(policy, fit)
         else:

@@ -1,4 +1,18 @@
-"""The reward that agents train on. An episode's sum differs from its cost only by a constant."""
+"""The reward that agents train on, which ranks policies as the true cost does but is less noisy.
+
+The environment's reward is minus the cost that a step pays. Three changes are made to it:
+
+1. The unavoidable cost is added back. No policy can change that cost, so it is only noise.
+2. Time steps are converted to days, so that configs with different time steps weigh alike.
+3. In the placement environments, the reward is shaped by a potential (Ng et al., 1999). The
+   potential is minus the *pending cost*, which the calls are already bound to incur but have not
+   yet paid. Each step is charged the growth of the pending cost. These charges cancel over an
+   episode, apart from a constant.
+
+The pending cost is read from the observation. It is what the present call and its rivals would
+cost at their cheapest places, above their cost on an empty quay. Where plans are executed against
+the true arrivals, costs are paid only later, so the choices that are not yet paid for count too.
+"""
 
 from typing import Any
 
@@ -15,22 +29,25 @@ from berth_env.envs.placement import BerthPlacementEnv
 from berth_env.envs.vector import BerthPlacementVectorEnv
 from berth_env.errors import InputError
 
-_LOOMING = [STATUS_FEATURES.index(name) for name in ("extra_cost", "rivals_extra_cost")]
-_VALID, _EXTRA = (CANDIDATE_FEATURES.index(name) for name in ("valid", "extra_cost"))
+_CALL_COST = STATUS_FEATURES.index("extra_cost")  # of the call's cheapest place, in days
+_PENDING = [_CALL_COST, STATUS_FEATURES.index("rivals_extra_cost")]
+_VALID = CANDIDATE_FEATURES.index("valid")
+_CANDIDATE_COST = CANDIDATE_FEATURES.index("extra_cost")  # above the cheapest place's, in days
 _KEYS_READ = ("candidates", "status")
 
 
 class TrainingReward(VecEnvWrapper):
-    """Count only the cost that a policy can change, in days, so that all grids weigh alike.
+    """A stable-baselines3 wrapper that replaces the reward with one that is easier to learn from.
 
-    In `BerthPlacement` a cost is also charged as soon as it looms, not when it is committed.
-    With a discount, an agent would otherwise learn to defer calls so as to pay later. Where plans
-    are executed, a choice is charged as planned, and that is put right when the period is paid for.
+    The new reward is minus the cost that a policy can change, in days. In the placement
+    environments, a choice is also charged at once for the cost that it forces on later calls. With
+    a discount, an agent would otherwise learn to defer calls so as to pay later. Over an episode,
+    the new rewards rank policies exactly as the true cost does.
 
     Args:
         envs: The environments. Wrappers that change their rewards go outside this one, as in
-            `VecNormalize(TrainingReward(envs))`. In `BerthPlacement`, whose observations and
-            actions it reads, so do wrappers that change those.
+            `VecNormalize(TrainingReward(envs))`. In the placement environments this wrapper also
+            reads the observations and the actions, so wrappers that change those go outside too.
 
     Raises:
         InputError: A wrapper inside changes what this one reads. For a change to the rewards by a
@@ -42,9 +59,10 @@ class TrainingReward(VecEnvWrapper):
         layouts = envs.get_attr("layout")
         self._day = np.array([layout.rules.day for layout in layouts], np.float32)
         self._executes = np.array([layout.executes for layout in layouts])
+        # In days: the pending cost that has been charged, and that of the choices not yet paid for.
         self._charged, self._planned = np.zeros((2, envs.num_envs), np.float32)
         self._takes_turns = _takes_turns(envs)
-        self._turns: Any = None  # the latest observations, if they are of turns
+        self._turns: Any = None  # the latest observations, if they are of turns of executed plans
         self._normalisers = [env for env in layers(envs) if isinstance(env, VecNormalize)]
         if change := self._change_to_rewards() or self._change_to_turns():
             raise _wrong_order(change)
@@ -54,52 +72,59 @@ class TrainingReward(VecEnvWrapper):
         super().__setattr__(name, value)
 
     def reset(self) -> Any:
+        """Begin new episodes, and return their first observations."""
         observations = self.venv.reset()
         self._planned[:] = 0
-        self._charged = self._looming(observations)
+        self._charged = self._pending_cost(observations)
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Pass the actions on. Where plans are executed, note each choice's planned cost."""
         if self._turns is not None:
             rows = np.arange(self.num_envs)
             candidates = self._turns["candidates"].reshape(self.num_envs, CANDIDATES, -1)
+            # The environment takes a masked choice as the cheapest place.
             chosen = np.where(candidates[rows, actions, _VALID], actions, CHEAPEST)
-            cost = candidates[rows, chosen, _EXTRA] + self._turns["status"][:, _LOOMING[0]]
-            self._planned += cost * self._executes
+            cost = candidates[rows, chosen, _CANDIDATE_COST] + self._turns["status"][:, _CALL_COST]
+            self._planned[self._executes] += cost[self._executes]
         super().step_async(actions)
 
     def step_wait(self) -> Any:
+        """Return the step's observations, training rewards, done flags and infos."""
         observations, rewards, dones, infos = self.venv.step_wait()
         _check_rewards(rewards, infos)
         unavoidable = np.array([info["unavoidable_cost"] for info in infos], np.float32)
-        self._planned *= rewards == 0
-        left_looming = self._looming_at_truncation(dones, infos)
-        self._planned *= ~dones
-        charged, self._charged = self._charged, self._looming(observations)
-        looming = np.where(dones, left_looming, self._charged)
-        rewards = (rewards + unavoidable) / self._day + charged - looming
+        self._planned[rewards != 0] = 0  # a period has been paid for, at its true cost
+        pending_at_end = self._pending_at_truncation(dones, infos)
+        self._planned[dones] = 0
+        # After an episode's end, the observation is the next episode's first.
+        pending_before, self._charged = self._charged, self._pending_cost(observations)
+        pending_after = np.where(dones, pending_at_end, self._charged)
+        rewards = (rewards + unavoidable) / self._day + pending_before - pending_after
         for normaliser in self._normalisers:
             normaliser.old_reward = rewards  # off-policy algorithms take their rewards from there
         return observations, rewards, dones, infos
 
-    def _looming(self, observations: Any) -> np.ndarray:
+    def _pending_cost(self, observations: Any) -> np.ndarray:
+        """Read each environment's pending cost, and keep the observations for `step_async`."""
         if not self._takes_turns:
-            return self._charged
+            return np.zeros(self.num_envs, np.float32)
         if self._executes.any():  # copied, since a wrapper outside may change them in place
             self._turns = {key: observations[key].copy() for key in _KEYS_READ}
-        return observations["status"][:, _LOOMING].sum(axis=1) + self._planned
+        return observations["status"][:, _PENDING].sum(axis=1) + self._planned
 
-    def _looming_at_truncation(self, dones: np.ndarray, infos: Any) -> np.ndarray:
-        """A time limit does not lift a looming cost, so it is charged as if the episode went on."""
-        looming = np.zeros(self.num_envs, np.float32)
+    def _pending_at_truncation(self, dones: np.ndarray, infos: Any) -> np.ndarray:
+        """Nothing is pending at an episode's true end, but a time limit cancels no cost."""
+        pending = np.zeros(self.num_envs, np.float32)
         if self._takes_turns:
             for row in np.flatnonzero(dones):
                 if infos[row].get("TimeLimit.truncated"):
                     status = infos[row]["terminal_observation"]["status"]
-                    looming[row] = status[_LOOMING].sum() + self._planned[row]
-        return looming
+                    pending[row] = status[_PENDING].sum() + self._planned[row]
+        return pending
 
     def _change_to_rewards(self) -> str | None:
+        """Describe a wrapper inside this one that is known to change the rewards, if any is."""
         if any(normaliser.norm_reward for normaliser in self._normalisers):
             return "VecNormalize changes the rewards"
         if any(isinstance(env, TrainingReward) for env in layers(self.venv)):
@@ -110,6 +135,7 @@ class TrainingReward(VecEnvWrapper):
         return None
 
     def _change_to_turns(self) -> str | None:
+        """Describe a wrapper inside this one that changes the features or actions that it reads."""
         if not self._takes_turns:
             return None
         space = self.observation_space

@@ -1,4 +1,9 @@
-"""What ordinary algorithms learn on `BerthRule-v0`, beside the best constant action."""
+"""`berth bench rule-learning`: what standard algorithms learn on `BerthRule-v0`.
+
+An action of that environment is a set of weights for a dispatching rule. PPO and SAC are compared
+with the action of all zeros, and with the best constant action that a search finds. An agent has
+learned to use its observations only if it beats the constant action.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,13 +22,20 @@ from berth_env.experiments.sweep import evaluate
 
 _TRAINING = {"weeks": 1, "terminals": 500, "terminal_seed": 100, "threads": 1}
 _STEPS, _SEEDS, _EPISODES = 60_000, (0, 1, 2), 300
-_ROUNDS, _TRIED, _KEPT, _SAMPLE = 12, 32, 6, 200  # of the search for a constant action
+
+# The search for the best constant action.
+_ROUNDS = 12
+_TRIED, _KEPT = 32, 6  # how many actions a round draws, and how many of the best shape the next
+_SAMPLE = 200  # the episodes on which a round compares its actions
+_FIRST_SPREAD, _ADDED_SPREAD = 0.5, 0.03  # the added spread keeps the search from collapsing
 
 
 def learning(config: str) -> Iterator[tuple[str, str]]:
+    """Train on one preset, and yield each policy's label with its result as text."""
     pool = UNCERTAIN_TEST_POOLS.get(config, TEST_POOL)
 
     def against_zeros(policy: Any, **settings: Any) -> str:
+        """Give a policy's mean cost on test terminals, and its difference from all zeros."""
         keys: dict[str, Any] = {"weeks": 1, "terminal_seed": pool, "episodes": _EPISODES}
         played = evaluate({"zeros": "rule", "it": policy}, config, options={"it": settings}, **keys)
         row = played.summaries[-1]
@@ -48,14 +60,14 @@ def learning(config: str) -> Iterator[tuple[str, str]]:
 
 
 def _best_constant(config: str) -> list[float]:
-    """By the cross-entropy method, on new training episodes in each round."""
+    """Search by the cross-entropy method, on new training episodes in each round."""
     batch = make_batch("BerthRule-v0", _SAMPLE, config=config, **_TRAINING)
     rng = np.random.default_rng(0)
     mean = np.zeros(batch.single_action_space.shape)
-    spread = mean + 0.5
+    spread = np.full_like(mean, _FIRST_SPREAD)
     for round_ in range(_ROUNDS):
         tried = rng.normal(mean, spread, (_TRIED, len(mean))).clip(-1, 1)
         costs = [mean_cost(ConstantAction(tuple(one)), batch, round_ * _SAMPLE) for one in tried]
         kept = tried[np.argsort(costs)[:_KEPT]]
-        mean, spread = kept.mean(axis=0), kept.std(axis=0) + 0.03
+        mean, spread = kept.mean(axis=0), kept.std(axis=0) + _ADDED_SPREAD
     return mean.tolist()

@@ -1,4 +1,4 @@
-"""A training run, of whichever kind its recipe names."""
+"""A training run, by whichever algorithm its recipe names."""
 
 from pathlib import Path
 from typing import Any
@@ -21,11 +21,26 @@ def train(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> list[dict[str, Any]]:
-    """Train, or resume the run in `out`, and return the learning curve.
+    """Train an agent as `berth train` does, or resume the run that a folder holds.
 
-    The agent with the lowest validation cost is kept in `out`, which then works as a policy.
-    `recorded_as` is the recipe as the user wrote it, if its files have been moved since.
-    `jobs` or `scheduler` spreads the labelling of `algorithm = "regret"`, with the same result.
+    Args:
+        recipe: The run's settings, as from `load_recipe`.
+        out: The folder for the checkpoint, the learning curve and the agent with the lowest
+            validation cost. Its path then works wherever a policy's name does.
+        recorded_as: The recipe to store in the folder, if not `recipe` itself. A run on a cluster
+            trains on temporary copies of its files, and records the recipe that the user wrote.
+        jobs: The number of processes that share the labelling of `algorithm = "regret"`. The agent
+            is the same for any number.
+        scheduler: The address of a Dask scheduler whose workers do that labelling instead.
+
+    Returns:
+        The learning curve, with a dict for each validation. It has the `stage` of training, the
+        `steps` so far, the `validation_cost` (an episode's mean cost in time steps), the `seconds`
+        so far, and the `simulator_seconds` that were spent on playing and labelling.
+
+    Raises:
+        InputError: The folder holds a run with other settings, or a problem's config or the
+            teacher cannot be used.
     """
     progress = Progress(recipe, recorded_as or recipe, Path(out))
     if recipe.threads:

@@ -1,4 +1,4 @@
-"""Several training seeds at once, on workers that may share no file system with us."""
+"""Training one recipe with several seeds at once, in local processes or on a Dask cluster."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -11,15 +11,16 @@ from berth_env.experiments.problem import Problem
 from berth_env.experiments.workers import WorkerDiedError, run_all
 from berth_env.tables.writing import write_files
 
-Files = dict[str, bytes]
+Files = dict[str, bytes]  # a folder's contents, by relative path
 
 
 def train_seeds(
     recipe: Recipe, seeds: Sequence[int], out: Path, jobs: int, scheduler: str | None
 ) -> Iterator[tuple[Path, list[dict[str, Any]] | WorkerDiedError]]:
-    """Yield each seed's folder and learning curve, or what killed it, as it finishes.
+    """Train each seed in `out/seed-N`, and yield its folder and learning curve as it finishes.
 
-    On a cluster, a run's folder travels there and back, so it is saved only when the run ends.
+    If a run's worker died, the error is yielded in place of the curve. A cluster's workers may not
+    share our file system. So a run's folder is sent there and back, and is saved only at the end.
     """
     runs = [(recipe.replace(seed=seed), out / f"seed-{seed}") for seed in seeds]
     if scheduler is None:
@@ -27,7 +28,7 @@ def train_seeds(
     else:
         configs = [problem.load() for problem in recipe.problems]
         tasks = [(*run, configs, _read_folder(run[1])) for run in runs]
-        results = run_all(_train_away, tasks, Attachments(configs), scheduler=scheduler)
+        results = run_all(_train_on_cluster, tasks, Attachments(configs), scheduler=scheduler)
     for (_, folder, *_), result in results:
         if isinstance(result, WorkerDiedError):
             yield folder, result
@@ -43,7 +44,8 @@ def _train_in_place(task: Any, shared: None) -> tuple[list[dict[str, Any]], File
     return train(*task), {}
 
 
-def _train_away(task: Any, attachments: Attachments) -> tuple[list[dict[str, Any]], Files]:
+def _train_on_cluster(task: Any, attachments: Attachments) -> tuple[list[dict[str, Any]], Files]:
+    """Train in a temporary folder, on the worker's copies of the files that the configs name."""
     from agents.training.run import train
 
     recipe, _, configs, files = task

@@ -53,7 +53,7 @@ def test_on_the_suite_each_agent_beats_the_rule_that_has_its_features(period):
 
 
 @pytest.mark.parametrize(("name", "env_id"), [("ppo", ID), ("ranker", "BerthPlacement-v1")])
-def test_the_kernel_scores_as_torch_does_and_both_treat_sets_as_sets(name, env_id):
+def test_the_kernel_scores_as_torch_does_and_ignores_the_order_of_rows(name, env_id):
     env = make(env_id)
     agent, (weights, record) = make_policy(name, env), read_agent(SHIPPED.with_name(name))
     scorer = Scorer(record["recipe"]["width"], record["observation_version"])
@@ -104,7 +104,7 @@ def test_the_training_reward_ranks_episodes_as_the_cost_does():
         offset, done = 0, False
         while not done:
             _, [reward], [done], [info] = envs.step(np.array([choice]))
-            offset += 6 * float(reward) + info["cost"]
+            offset += 6 * float(reward) + info["cost"]  # the reward is in days, of six time steps
         offsets.append(offset)
     assert offsets == pytest.approx([offsets[0]] * 3, abs=0.01)
 

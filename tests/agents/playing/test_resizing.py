@@ -8,7 +8,7 @@ from berth_env.experiments import one_episode
 
 
 @pytest.mark.parametrize(("trained", "played"), [(1, 4), (4, 1)])
-def test_a_refitted_planner_makes_the_plans_that_it_would_have_made(trained, played):
+def test_a_resized_planner_makes_the_plans_that_it_would_have_made(trained, played):
     other, env = (make("BerthWeekly-v0", weeks=weeks) for weeks in (trained, played))
     assert other.observation_space != env.observation_space
     policy = Resized(make_policy("least-harm", other), other.layout, env.layout)

@@ -77,7 +77,7 @@ def test_a_model_that_normalised_only_rewards_plays_after_loading():
     assert costs("again.zip") == expected
 
 
-def test_the_users_word_does_not_outweigh_the_evidence():
+def test_raw_observations_is_refused_if_the_model_shows_rescaling():
     trained(PPO, RULE, normalise={}).save("model.zip")
     with pytest.raises(InputError, match="rescaled observations"):
         costs("model.zip", {"raw_observations": True})

@@ -88,7 +88,7 @@ def test_it_trains_on_the_first_features_too(trained, tmp_path):
     assert play(make("BerthPlacement-v0", weeks=1), tmp_path).served == 30
 
 
-def test_labels_by_hand(write):
+def test_the_regrets_of_a_small_case_are_as_calculated(write):
     calls = write("""
         vessel,length_m,eta,etd,position_m,ata,atd
         first,100,0,8,100,0,12
@@ -97,8 +97,10 @@ def test_labels_by_hand(write):
     """)
     share = Share("", load_config(calls=calls, quay_m=400), "daily", 0, 1)
     labels = label_share(share, Round(load_recipe("ranker"), Attachments(), None))
-    # On its template a rival waits a step. Flush left, it and a rival move 100 m each; flush
-    # right, it moves 200 m and a rival 100 m.
+    # `first` stays one time step too long. At its template position, it makes a rival wait for
+    # that time step, which costs 1. At the low end of the quay, it and a rival each move 100 m,
+    # which costs 0.1. At the high end, it moves 200 m and a rival moves 100 m, which costs 0.15.
+    # Regrets are in days, of six time steps each.
     assert labels["regrets"][1:4] * 6 == pytest.approx([0.9, 0, 0.05], abs=0.01)
 
 

@@ -80,14 +80,8 @@ def test_plain_ppo_trains_and_fits_only_its_own_shapes(tmp_path):
 
 
 def test_several_seeds_train_on_a_cluster(scheduler, write, tmp_path):
-    words = [
-        "--recipe",
-        str(write(TINY, "tiny.toml")),
-        "--set",
-        "steps=256",
-        "--out",
-        str(tmp_path),
-    ]
+    recipe = write(TINY, "tiny.toml")
+    words = ["--recipe", str(recipe), "--set", "steps=256", "--out", str(tmp_path)]
     assert main(["train", *words, "--seeds", "1,2", "--scheduler", scheduler]) == 0
     assert [read_agent(tmp_path / f"seed-{seed}")[1]["seed"] for seed in (1, 2)] == [1, 2]
     assert checkpoint.read_progress(tmp_path / "seed-2")["curve"][-1]["steps"] == 256
