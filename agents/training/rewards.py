@@ -72,14 +72,22 @@ class TrainingReward(VecEnvWrapper):
         super().__setattr__(name, value)
 
     def reset(self) -> Any:
-        """Begin new episodes, and return their first observations."""
+        """Begin new episodes.
+
+        Returns:
+            Their first observations, with a row for each environment.
+        """
         observations = self.venv.reset()
         self._planned[:] = 0
         self._charged = self._pending_cost(observations)
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        """Pass the actions on. Where plans are executed, note each choice's planned cost."""
+        """Pass the actions on. Where plans are executed, note each choice's planned cost.
+
+        Args:
+            actions: An action for each environment.
+        """
         if self._turns is not None:
             rows = np.arange(self.num_envs)
             candidates = self._turns["candidates"].reshape(self.num_envs, CANDIDATES, -1)
@@ -90,7 +98,11 @@ class TrainingReward(VecEnvWrapper):
         super().step_async(actions)
 
     def step_wait(self) -> Any:
-        """Return the step's observations, training rewards, done flags and infos."""
+        """Finish the step, and replace its rewards.
+
+        Returns:
+            The observations, the training rewards in days, the done flags and the infos.
+        """
         observations, rewards, dones, infos = self.venv.step_wait()
         _check_rewards(rewards, infos)
         unavoidable = np.array([info["unavoidable_cost"] for info in infos], np.float32)

@@ -10,13 +10,18 @@ Deciding one call at a time, in the placement environments and `BerthRule-v0`:
 
 - `turn` says whose turn it is, and lists that call's candidate places and its rivals.
 - `yard_exemption` keeps the yard's projection right while calls are placed in the turns' order.
-- `features` describes a turn in numbers, and `rule` chooses a candidate by a weighted sum of them.
-  `overview` is the summary of a period from which an agent chooses those weights.
+- `features` describes a turn in numbers. They are defined in `candidate_features`, `rival_features`
+  and `status_features`, and `competition` works out how the calls get in each other's way.
+- `rule` chooses a candidate by a weighted sum of its features. `overview` is the summary of a
+  period from which an agent chooses those weights.
 
 Looking ahead from each candidate, which `BerthPlacement-v1` adds:
 
 - `completion` takes a candidate and then places the rivals greedily, in 16 variants.
-- `assessment` measures the completions. It uses `backlog` for the later calls that a full yard
-  delays, `risk` for errors in the announcements, and `relaxation` for an optimistic estimate.
+- `assessment` judges the completions by the `measures`. These use `backlog` for the later calls
+  that a full yard delays, `risk` for errors in the announcements, and `relaxation` for an
+  optimistic estimate.
 - `completion_features` turns those measures into features.
+
+`columns` is how every entry of an observation or action gets its name, meaning, unit and range.
 """
