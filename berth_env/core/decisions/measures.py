@@ -91,7 +91,7 @@ HEDGED = MEASURE_COLUMNS.declare(
 
 @inline_kernel
 def hedged_total(values: Floats) -> float:
-    """Combine the other measures of one completion into the best single guess of its cost."""
+    """Combine the other measures of one completion into one estimate of its cost."""
     risk = values[_NEAR_RISK] + _FAR_RISK_SHARE * values[_FAR_RISK]
     return values[TOTAL] + values[BACKLOG] + risk
 
