@@ -15,6 +15,8 @@ from berth_env.core.records import CLOSURE
 pytestmark = pytest.mark.filterwarnings("ignore::berth_env.InputWarning", "ignore:.*out of date")
 
 SEEDS = range(int(os.environ.get("BERTH_RANDOM_CONFIGS", 20)))
+# These once failed: by rounding under large weights, and by a cancellation that came too late.
+HARD_SEEDS = (52, 104, 133)
 FIRST_TERMINAL = {"terminal": 0}
 LONGEST_EPISODE = 1500  # steps: a random policy can defer for much longer, and is then cut short
 GAMES = [
@@ -39,7 +41,7 @@ def closures_known(state):
     return np.count_nonzero(is_known & (closures["start"] + closures["handling"] > now))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *HARD_SEEDS}))
 def test_random_actions_give_a_checked_schedule(seed, tmp_path, record_property):
     config, rng, ended = random_config(seed, tmp_path), np.random.default_rng(seed), 0
     for game in GAMES:

@@ -359,8 +359,9 @@ def set_slippage(episode: Episode, index: int, slippage: int) -> None:
     if call.kind == CANCELLED:
         keep_slips_until(revisions, call.announced)
         slippage = slipped(revisions, call.announced)
-        call.start = max(call.arrival + slippage, 0)
-        episode.progress.last_cancelled = max(
-            episode.progress.last_cancelled, call.arrival + slippage
-        )
+        due = call.arrival + slippage
+        # A file's revisions can move a call earlier. It must not seem to arrive and then not start.
+        call.announced = min(call.announced, due)
+        call.start = max(due, 0)
+        episode.progress.last_cancelled = max(episode.progress.last_cancelled, due)
     call.arrival, call.slippage = call.arrival + slippage, slippage

@@ -77,3 +77,16 @@ def test_a_call_that_has_not_come_never_shows_an_arrival_in_the_past():
             overdue += (observation["eta"][awaited] < 0).sum()
             observation, _, finished, _, _ = env.step(zeros(env))
     assert overdue > 5
+
+
+def test_a_call_that_was_revised_earlier_is_cancelled_before_it_would_arrive(write):
+    calls = write("""
+        call,vessel,length_m,eta,etd,announced
+        1,Alder,200,240,252,0
+        1,Alder,200,48,60,4""")
+    env = make(calls=calls, quay_m=400, cancel_share=1, foresight_h=0, notice_h=24)
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step(np.zeros(env.action_space.shape))
+    [cancelled] = env.schedule().cancelled
+    assert cancelled.exports_until_h == 60
