@@ -69,9 +69,14 @@ def _most_closures(config: Config, rules: Rules, longest_stay: int) -> int:
         return 0
     a_week = math.ceil(config.closures_per_week)
     notice = max(config.grid.steps_up(config.notice_h), longest_stay)
-    # They start in the weeks that the foresight and the notice reach into, counted from the
-    # week's last decision point. Closures never overlap, so only one can have started earlier.
-    weeks = math.ceil((rules.week - rules.period + rules.foresight + notice) / rules.week)
+    longest = max(config.grid.steps_down(config.closure_h[1]), 1)
+    most = 0
+    for now in range(0, rules.week, rules.period):  # each decision point of a week
+        # Known closures start in the weeks that the foresight and the notice reach into.
+        known = a_week * math.ceil((now + rules.foresight + notice) / rules.week)
+        if longest > now + 1:  # closures never overlap, so at most one is left from last week
+            known += 1
+        most = max(most, known)
     # Earlier releases had this many slots. Never having fewer keeps their spaces as they were.
     as_released = a_week * (notice // rules.week + 4)
-    return max(a_week * weeks + 1, as_released)
+    return max(most, as_released)

@@ -30,10 +30,19 @@ def assert_all_of_class_a_is_shown(env, seed):
         observation, _, finished, _, _ = env.step(zeros(env))
 
 
-def test_closures_that_are_known_three_weeks_ahead_have_slots():
-    env = make(**ONE_VESSEL, weeks=52, foresight_h=336, notice_h=164, closures_per_week=1)
-    for seed in range(5):
+THREE_WEEKS_AHEAD = {"foresight_h": 336, "notice_h": 164, "closures_per_week": 1, "weeks": 52}
+
+
+def test_long_closures_that_are_known_three_weeks_ahead_have_slots():
+    env = make(**ONE_VESSEL, **THREE_WEEKS_AHEAD, closure_h=(100, 168))
+    for seed in range(3):
         assert_all_of_class_a_is_shown(env, seed)
+
+
+def test_slots_that_were_enough_in_release_0_2_0_stay_as_they_were():
+    env = make(**ONE_VESSEL, **THREE_WEEKS_AHEAD)
+    assert env.layout.slots == 6
+    assert_all_of_class_a_is_shown(env, 0)
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
@@ -41,10 +50,11 @@ def test_closures_that_are_known_three_weeks_ahead_have_slots():
     ("foresight_h", "notice_h", "closures_per_week"),
     list(itertools.product([0, 172, 336], [0, 164, 336], [1, 7])),
 )
+@pytest.mark.parametrize("closure_h", [(4, 12), (4, 336)])
 def test_closures_have_slots_at_the_ends_of_their_keys(
-    env_id, foresight_h, notice_h, closures_per_week
+    env_id, foresight_h, notice_h, closures_per_week, closure_h
 ):
-    keys = {"foresight_h": foresight_h, "notice_h": notice_h, "closure_h": (4, 12)}
+    keys = {"foresight_h": foresight_h, "notice_h": notice_h, "closure_h": closure_h}
     env = make(env_id, **ONE_VESSEL, **keys, weeks=8, closures_per_week=closures_per_week)
     assert_all_of_class_a_is_shown(env, 0)
 
