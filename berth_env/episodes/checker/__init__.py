@@ -1,6 +1,8 @@
-"""A plain check of a schedule, in hours and metres.
+"""An independent check of a schedule, written in plain Python in hours and metres.
 
-It shares no code with the kernels, on purpose: it exists to disagree with them.
+The checker states the model's rules a second time, and shares no code with the kernels on purpose:
+a mistake in either shows up as a disagreement. This module checks each call, the quay and the
+totals. `yard` checks the yard rule, and `execution` checks that a plan was executed faithfully.
 """
 
 import math
@@ -14,14 +16,23 @@ from berth_env.episodes.schedule import Schedule, ServedCall
 
 __all__ = ["check_schedule", "yard_load"]
 
+_METRES_PER_HOUR = 500  # the distance that costs as much as an hour, at a position_weight of 1
+
 
 def check_schedule(schedule: Schedule, *, finished: bool = True) -> list[str]:
-    """List what is wrong with a schedule; an empty list accepts it.
+    """Check a schedule against every rule of the model, and recompute its costs.
 
-    Pass `finished=False` in mid-episode, when calls may still be pending.
+    Args:
+        schedule: A schedule, as `env.unwrapped.schedule()` gives it.
+        finished: Whether every call should have been served. Pass False in mid-episode.
+
+    Returns:
+        A sentence for each rule that is broken. An empty list means that the schedule is sound.
     """
-    faults = [f"{call.vessel} was never served" for call in schedule.pending if finished]
-    faults += [f"{name_of(call)} has not ended" for call in schedule.alongside if finished]
+    faults = []
+    if finished:
+        faults += [f"{call.vessel} was never served" for call in schedule.pending]
+        faults += [f"{name_of(call)} has not ended" for call in schedule.alongside]
     for call in schedule.started:
         faults += [f"{name_of(call)} {fault}" for fault in _call_faults(schedule, call)]
     faults += _quay_faults(schedule.started)
@@ -35,19 +46,29 @@ def _differs(one: float, other: float) -> bool:
 
 
 def _deviations(schedule: Schedule, call: ServedCall) -> tuple[float, float]:
+    """The call's time deviation and position deviation, in time steps."""
     config = schedule.config
     time_h = _time_term(schedule, call, call.start_h)
-    position_h = abs(call.position_m - call.template_position_m) / 500 * config.position_weight
+    position_h = abs(call.position_m - call.template_position_m) / _METRES_PER_HOUR
+    position_h *= config.position_weight
     return call.weight * time_h / config.step_h, call.weight * position_h / config.step_h
 
 
 def _time_term(schedule: Schedule, call: ServedCall, start_h: float) -> float:
-    config, late_h = schedule.config, start_h + call.handling_h - call.template_end_h
+    """The objective's term for time if the call starts at `start_h`, in hours."""
+    config = schedule.config
     if config.objective == "waiting":
-        return start_h - call.arrival_h
+        return _on_grid(start_h - call.arrival_h, config.step_h)
+    late_h = _on_grid(start_h + call.handling_h - call.template_end_h, config.step_h)
     if config.objective == "tardiness" or late_h > 0:
         return max(late_h, 0)
     return -late_h * config.earliness_weight
+
+
+def _on_grid(hours: float, step_h: float) -> float:
+    """Undo the rounding of a schedule's hours, which a large weight would magnify."""
+    exact = round(hours / step_h) * step_h
+    return exact if abs(exact - hours) < TOLERANCE else hours
 
 
 def _berth_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
@@ -62,7 +83,9 @@ def _berth_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
         yield f"does not lie at the start of the one-vessel berth {berth.name}"
     if berth.depth_m is not None and (call.draught_m or 0) > round(berth.depth_m, 3) + TOLERANCE:
         yield f"draws {call.draught_m:g} m, and {berth.name} has {berth.depth_m:g} m"
-    for closure in schedule.closures if berth.one_vessel else ():
+    if not berth.one_vessel:
+        return
+    for closure in schedule.closures:
         if overlap(replace(call, length_m=berth.length_m), closure) and not overlap(call, closure):
             yield f"takes all of {berth.name}, which is partly closed from {closure.start_h:g} h"
 
@@ -85,10 +108,9 @@ def _call_faults(schedule: Schedule, call: ServedCall) -> Iterator[str]:
     for closure in schedule.closures:
         if overlap(call, closure):
             yield f"lies in the closure from {closure.start_h:g} h"
-    is_free = call.carried_over or (
-        schedule.is_executed and call.end_h > schedule.now_h + TOLERANCE
-    )
-    cost = 0 if is_free else sum(_deviations(schedule, call))
+    # Where plans are executed, a call is paid for only once it has ended.
+    is_unpaid = schedule.is_executed and call.end_h > schedule.now_h + TOLERANCE
+    cost = 0 if call.carried_over or is_unpaid else sum(_deviations(schedule, call))
     if _differs(call.cost, cost):
         yield f"costs {cost:g}, not {call.cost:g}"
 

@@ -1,4 +1,11 @@
-"""The execution rule: each call berths as planned, at the first step at which it can."""
+"""Checks that plans were executed faithfully, where arrivals were not known in advance.
+
+A call must start at its planned position, at the first time step at which it has arrived, its
+planned start has come, its stretch of quay is free and the yard admits it. So there are two kinds
+of fault: a call started when it could not, or it waited when it could have started. A schedule does
+not say all that the yard's projection was based on. The first kind is therefore judged by the
+lowest projection that was possible, and the second kind by the highest.
+"""
 
 import math
 from collections import defaultdict
@@ -19,6 +26,7 @@ from berth_env.episodes.schedule import Closure, PlannedCall, Schedule, ServedCa
 
 
 def execution_faults(schedule: Schedule) -> Iterator[str]:
+    """Compare each period's plan with the starts that followed, and describe each fault."""
     plans = defaultdict(list)
     for entry in schedule.plans:
         plans[round(entry.decided_h / schedule.period_h)].append(entry)
@@ -27,11 +35,11 @@ def execution_faults(schedule: Schedule) -> Iterator[str]:
         if schedule.plans_until_h is not None and now > schedule.plans_until_h - TOLERANCE:
             return
         entries = sorted(plans[round(now / schedule.period_h)], key=lambda entry: entry.start_h)
-        turns = {entry.number: turn for turn, entry in enumerate(entries)}
-        period = _Period(schedule, now, turns, present, others)
+        ranks = {entry.number: rank for rank, entry in enumerate(entries)}
+        period = _Period(schedule, now, ranks, present, others)
         for call in starts:
-            if call.number not in turns:
-                yield f"{name_of(call)} berths without a plan"
+            if call.number not in ranks:
+                yield f"{name_of(call)} starts without a plan"
         for entry in entries:
             if entry.number in started:  # the arrivals of the others are not in a schedule
                 call = started[entry.number]
@@ -40,9 +48,11 @@ def execution_faults(schedule: Schedule) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class _Period:
+    """One period, with `present` and `others` as `by_period` gives them."""
+
     schedule: Schedule
     now: float
-    turns: dict[int, int]  # by planned start, and then priority
+    ranks: dict[int, int]  # by a call's number: its rank by planned start, and then by priority
     present: list[ServedCall]
     others: list[Stay]
 
@@ -52,21 +62,21 @@ class _Period:
             if abs(call.position_m - entry.position_m) > TOLERANCE:
                 yield f"does not keep its planned position of {entry.position_m:g} m"
             if call.start_h < entry.start_h - TOLERANCE:
-                yield f"berths before its planned start of {entry.start_h:g} h"
+                yield f"starts before its planned start of {entry.start_h:g} h"
             if not self._has_room(call, call.start_h, at_most=False):
                 yield "starts although the yard has no room for its imports"
         hour = max(call.arrival_h, entry.start_h)
         while hour < min(call.start_h, end) - TOLERANCE:
             free = max(self._taken_until(call, entry, hour), self._closed_until(call, entry, hour))
             if free <= hour and self._has_room(call, hour, at_most=True):
-                yield f"could have berthed at {hour:g} h"
+                yield f"could have started at {hour:g} h"
                 return
             hour = max(free, hour + self.schedule.config.step_h)
 
     def _goes_before(self, other: ServedCall, call: ServedCall, hour: float) -> bool:
         if abs(other.start_h - hour) > TOLERANCE:
             return other.start_h < hour
-        return self.turns.get(other.number, -1) < self.turns[call.number]
+        return self.ranks.get(other.number, -1) < self.ranks[call.number]
 
     def _taken_until(self, call: ServedCall, entry: PlannedCall, hour: float) -> float:
         ends = [
@@ -91,10 +101,10 @@ class _Period:
             and _shares_quay(call, entry, closure)
             for closure in self.schedule.closures
         )
-        return hour + config.step_h * is_closed
+        return hour + config.step_h if is_closed else hour
 
     def _has_room(self, call: ServedCall, hour: float, at_most: bool) -> bool:
-        """Under the least, or the most, that the projection can have been at that hour."""
+        """Does the yard admit the call under the lowest possible projection, or the highest?"""
         schedule = self.schedule
         if schedule.yard_teu is None or not needs_room(schedule, call, hour):
             return True
@@ -104,9 +114,11 @@ class _Period:
             if other is not call and self._goes_before(other, call, hour):
                 stays += self._served(other, other.start_h, hour)
             elif other is not call:
-                until = max(other.arrival_h, other.eta_h, hour)
-                until += max(other.handling_h, template_stay(other))
-                stays.append(exports(schedule, other, max(other.template_end_h, until * at_most)))
+                until = 0.0
+                if at_most:
+                    until = max(other.arrival_h, other.eta_h, hour)
+                    until += max(other.handling_h, template_stay(other))
+                stays.append(exports(schedule, other, max(other.template_end_h, until)))
         if at_most:
             stays += [exports(schedule, other, math.inf) for other in schedule.pending]
             for gone in schedule.cancelled:
@@ -115,6 +127,7 @@ class _Period:
         return fits(schedule, levels_of(stays), hour, end)
 
     def _served(self, call: ServedCall, start: float, hour: float) -> list[Stay]:
+        """The imports and exports of a call that has started, as they were known at `hour`."""
         schedule, end = self.schedule, start + call.handling_h
         if schedule.foresight_h == 0 and not call.carried_over and end > hour + TOLERANCE:
             end = max(start + template_stay(call), hour + schedule.config.step_h)

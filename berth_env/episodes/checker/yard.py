@@ -1,4 +1,10 @@
-"""The yard's load, its overflow, and the rule for starts."""
+"""The yard's load and overflow, and a check that each start respected the yard rule.
+
+The rule lets a call start only if the projected load, with its imports, stays within capacity. The
+projection depends on forecasts and on the order in which a period's calls were committed, and a
+schedule records neither. So a start counts as a fault only if it breaks the rule under the lowest
+projection that a planner could have had, in every order of commits.
+"""
 
 import bisect
 import math
@@ -9,7 +15,7 @@ from berth_env.episodes.checker.geometry import TOLERANCE, name_of
 from berth_env.episodes.schedule import Schedule, ServedCall, TemplateCall
 
 Stay = tuple[float, float, int]  # containers in the yard: from, until, TEU
-Levels = list[tuple[float, int]]
+Levels = list[tuple[float, int]]  # from each hour on, the load in TEU
 
 
 def yard_load(schedule: Schedule) -> Levels:
@@ -22,6 +28,7 @@ def yard_load(schedule: Schedule) -> Levels:
 
 
 def overflow(schedule: Schedule) -> float:
+    """The load above capacity from hour 0 on, in TEU·h."""
     until = math.inf if schedule.finished else schedule.now_h
     levels = yard_load(schedule)
     return sum(
@@ -31,9 +38,9 @@ def overflow(schedule: Schedule) -> float:
 
 
 def yard_faults(schedule: Schedule) -> Iterator[str]:
-    """Check each period's starts against a projection that the planner's cannot have been under.
+    """Describe each start that broke the yard rule.
 
-    That takes calls yet to arrive to end as early as any could.
+    The lowest possible projection has each call that is yet to arrive end as early as it could.
     """
     if schedule.yard_teu is None:
         return
@@ -45,9 +52,11 @@ def yard_faults(schedule: Schedule) -> Iterator[str]:
 def by_period(
     schedule: Schedule,
 ) -> Iterator[tuple[float, list[ServedCall], list[ServedCall], list[Stay]]]:
-    """For each decision point: the calls that start in its period, and all that can touch them.
+    """Go through the decision points, with only the calls that matter to each.
 
-    Those are the calls that start at any time, and the least that the others' exports can be.
+    Yields the hour of the decision point; the calls that start in its period; the served calls
+    whose stay or containers can meet theirs; and the exports of calls that were never served,
+    for the shortest time that those can have been projected.
     """
     periods = defaultdict(list)
     for call in schedule.started:
@@ -69,14 +78,17 @@ def by_period(
 
 
 def template_stay(call: TemplateCall) -> float:
+    """The handling time in the template, in hours."""
     return call.template_end_h - call.template_start_h
 
 
 def exports(schedule: Schedule, call: TemplateCall, end_h: float) -> Stay:
+    """A call's exports, which enter the yard one dwell time before its expected arrival."""
     return call.eta_h - schedule.dwell_h, end_h, call.export_teu
 
 
 def levels_of(stays: Iterable[Stay]) -> Levels:
+    """Add up containers into the load from each hour at which it changes."""
     changes: dict[float, int] = defaultdict(int)
     for begin, end, teu in stays:
         if begin < end and teu:
@@ -90,13 +102,14 @@ def levels_of(stays: Iterable[Stay]) -> Levels:
 
 
 def fits(schedule: Schedule, levels: Levels, begin_h: float, end_h: float) -> bool:
+    """Is the load within the yard's capacity from `begin_h` up to `end_h`?"""
     first = max(bisect.bisect(levels, (begin_h + TOLERANCE,)) - 1, 0)
     stop = bisect.bisect(levels, (end_h - TOLERANCE,))
     return all(teu <= (schedule.yard_teu or 0) for _, teu in levels[first:stop])
 
 
 def needs_room(schedule: Schedule, call: ServedCall, start_h: float) -> bool:
-    """A call without imports does not, nor one that has waited as long as the yard may hold it."""
+    """Does the yard rule apply? It spares a call without imports, and one that is exempt."""
     step_h = schedule.config.step_h
     wait_h = math.floor(schedule.config.yard_wait_h / step_h + TOLERANCE) * step_h
     held_until = max(call.arrival_h, call.template_start_h) + wait_h
@@ -122,7 +135,11 @@ def _starts_without_room(
     present: list[ServedCall],
     others: list[Stay],
 ) -> list[ServedCall]:
-    """Take away the calls that could have been committed last, and return those that remain."""
+    """Return the starts that fit the yard in no order of commits.
+
+    A call that fits with all the others counted could have been committed last, so it is taken
+    away. That is repeated until none is left or none fits.
+    """
     stays = {}
     for call in present:
         if call.start_h < now + schedule.period_h - TOLERANCE:
@@ -141,11 +158,11 @@ def _starts_without_room(
         if not fitting:
             break
         remaining = [call for call in remaining if call not in fitting]
-        stays |= {id(call): _either_way(schedule, call, now) for call in fitting}
+        stays |= {id(call): _least_share(schedule, call, now) for call in fitting}
     return remaining
 
 
-def _either_way(schedule: Schedule, call: ServedCall, now: float) -> list[Stay]:
+def _least_share(schedule: Schedule, call: ServedCall, now: float) -> list[Stay]:
     """The least that a call adds to the projection, whether it is committed yet or not."""
     until = _projected_end(schedule, call, now)
     begin = max(call.end_h, call.eta_h - schedule.dwell_h)
@@ -154,6 +171,7 @@ def _either_way(schedule: Schedule, call: ServedCall, now: float) -> list[Stay]:
 
 
 def _projected_end(schedule: Schedule, call: ServedCall, now: float) -> float:
+    """The earliest hour until which the projection at `now` can have counted a call's exports."""
     config, period_end = schedule.config, now + schedule.period_h
     if call.arrival_h < period_end - TOLERANCE:
         return max(max(call.arrival_h, now) + call.handling_h, call.template_end_h)

@@ -69,9 +69,9 @@ def test_one_that_has_not_started_is_planned_again_and_one_without_a_plan_waits(
 @pytest.mark.parametrize(
     ("changes", "fault"),
     [
-        ({"start_h": 16, "end_h": 24}, "could have berthed at 12 h"),
+        ({"start_h": 16, "end_h": 24}, "could have started at 12 h"),
         ({"position_m": 100}, "does not keep its planned position of 0 m"),
-        ({"number": 9}, "berths without a plan"),
+        ({"number": 9}, "starts without a plan"),
     ],
 )
 def test_the_checker_verifies_the_execution_rule(two, changes, fault):
@@ -83,11 +83,11 @@ def test_the_checker_verifies_the_execution_rule(two, changes, fault):
 def test_the_checker_verifies_starts_and_priorities(two):
     schedule = execute(two, [(8, 8, 0), (12, 8, 0)])[0]
     first, second = schedule.plans
-    assert "could have berthed at 8 h" in str(
+    assert "could have started at 8 h" in str(
         check_schedule(replace(schedule, plans=(second, first)))
     )
     later = replace(schedule, plans=(replace(first, start_h=12), second))
-    assert "berths before its planned start" in str(check_schedule(later))
+    assert "starts before its planned start" in str(check_schedule(later))
 
 
 def test_the_yard_holds_a_planned_call_until_there_is_room(write):
@@ -100,7 +100,7 @@ def test_the_yard_holds_a_planned_call_until_there_is_room(write):
     schedule = execute(env, [(8, 0, 0), (12, 4, 100)])[0]
     assert berths(schedule)["second"] == (84, 100)
     first, second = schedule.calls
-    for start, fault in ((80, "no room for its imports"), (88, "could have berthed at 84 h")):
+    for start, fault in ((80, "no room for its imports"), (88, "could have started at 84 h")):
         moved = replace(second, start_h=start, end_h=start + 8)
         assert fault in str(check_schedule(replace(schedule, calls=(first, moved))))
 
