@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
@@ -10,6 +12,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
+html_math_renderer = "mathml"
 
 myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]
@@ -28,6 +31,15 @@ def setup(app: Any) -> None:
     app.connect("autodoc-skip-member", _skip_generated_members)
     app.connect("autodoc-process-signature", _shorten_signature)
     app.connect("autodoc-process-docstring", _describe_keys, priority=100)  # before Napoleon
+    app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
+
+
+def _write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Write a formula as MathML, which browsers draw themselves. MathJax would need a network."""
+    is_block = isinstance(node, nodes.math_block)
+    mathml = tex2mathml(node.astext(), as_block=is_block)
+    writer.body.append(f"<p>{mathml}</p>" if is_block else mathml)
+    raise nodes.SkipNode
 
 
 def _skip_generated_members(

@@ -54,3 +54,12 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_guides_change_still_applies_to_the_code():
+    guide = (ROOT / "docs" / "developing.md").read_text(encoding="utf-8")
+    changes = re.findall(r"```diff\n--- (.+)\n((?s:.*?))```", guide)
+    assert len(changes) == 5
+    for path, change in changes:
+        before = "".join(line[1:] for line in change.splitlines(True) if line[0] != "+")
+        assert (ROOT / path).read_text(encoding="utf-8").count(before) == 1, path

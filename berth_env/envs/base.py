@@ -97,8 +97,6 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
                 )
             )
         self.render_mode = render_mode
-        if isinstance(config, Mapping):  # as a stored spec has it
-            config = Config(**config)
         self.config = load_config(config, **keys)
         self.simulation = Simulation(self.config, self.period, prebuild)
         self._step_h = self.config.step_h

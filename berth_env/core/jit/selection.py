@@ -10,7 +10,7 @@ import numba
 from berth_env.core.jit import plain
 
 # Add a version only once the tests pass on it with the faster compiler.
-TESTED_NUMBA_VERSIONS = ("0.68.1",)
+TESTED_NUMBA_VERSIONS = ("0.61.0", "0.68.1")
 
 
 def select_compiler() -> Callable[..., Any]:

@@ -2,6 +2,9 @@
 
 Numba keeps a variable that outlives its block in memory, and loads all of it at every use. For a
 board that is a hundred numbers, and taking those loads apart again would be most of LLVM's work.
+
+So a variable that is assigned only once is kept as a value here, and never stored. `Compiler` also
+skips the passes that kernels have no use for, and translates `min` and `max` in place.
 """
 
 import inspect
