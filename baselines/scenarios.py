@@ -6,6 +6,8 @@ paper draws its scenarios from a large pool of such outcomes. `draw_scenarios` d
 building the pool: it draws the members' numbers, and generates each member from its number. It
 takes a board, and returns each call's earliest start in each scenario, with the scenarios'
 probabilities.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from typing import NamedTuple, Self

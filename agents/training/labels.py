@@ -20,6 +20,8 @@ cases:
 
 The search is given the board alone, so a label holds nothing that a planner could not know. A call
 is named by its slot, its index in `board.calls`. Its release is its earliest possible start.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 import math

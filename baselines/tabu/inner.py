@@ -14,6 +14,8 @@ The outer search asks for this value very often, so we add two shortcuts to the 
 - Each call has a floor, a cost that it cannot go below. A scenario counts at the sum of its floors
   until it is searched, so the running mean is a lower bound. The work stops once that bound
   reaches the caller's limit, and is resumed from the cache if a higher limit is asked for.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 import math

@@ -9,12 +9,16 @@ that then start within the period are B0, and the others, B1, are deferred. The 
 the cost of B0 plus the expected cost of B1 and of class C, the calls of the following days. An
 inner tabu search estimates that expectation over sampled scenarios of arrivals (see `inner`). Each
 iteration tries swaps of two calls, makes the best one even if it raises the value, and forbids
-swapping that pair again for a few iterations. The plan is the B0 of the best list seen.
+swapping that pair again for a few iterations, with no aspiration criterion. The plan is the B0 of
+the best list seen. A `TabuList` holds the priority list, its floors and the forbidden swaps.
 
 The paper gives no iteration limits or tenures, so the defaults are ours. So are the shortcuts. A
 call's floor is a cost that it cannot go below, and calls count at their floors until they are
 placed, so a swap is dropped as soon as it cannot be the iteration's best. And while the container
 yard has ample room, the search leaves the yard out, and only the plan found is checked against it.
+If the yard refuses that plan, the search is run again with the yard.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 import math
@@ -125,10 +129,11 @@ class Tabu(Planner):
     def plan(self, board: Board) -> Ints:
         """Return the rows of (slot, start, position) of the calls that start within the period."""
         self.start_afresh(board)
-        drop_slack_yard(board)
+        drop_slack_yard(board)  # exact: it removes the containers only if no plan can fill the yard
         scenarios = draw_scenarios(board, self.settings, self.layout)
         if has_roomy_yard(board, open_slots(board)):
-            # The search is much faster without containers. This copy shares the board's quay.
+            # A guess that no good plan fills the yard, which is checked below. The search is much
+            # faster without containers. This copy shares the board's quay.
             without_yard = board._replace(calls=board.calls.copy())
             without_yard.calls["imports"] = without_yard.calls["exports"] = 0
             base, plan = board.quay.size[0], self._best_plan(without_yard, scenarios)
@@ -170,7 +175,8 @@ def _search(board: Board, tabu: TabuList, stage: SecondStage, best_order: Ints) 
     seed_stream(tabu.stream, stage.seed)
     floor = c_floor = _class_c_floor(board, stage.scenarios)
     for slot in range(count):
-        floor += insert_call(board, tabu, slot, slot, max(board.calls[slot].arrival, 0))
+        listed, release = slot, max(board.calls[slot].arrival, 0)
+        floor += insert_call(board, tabu, listed, slot, release)
         best_order[slot] = slot
     best = _value(board, tabu, stage, 0, floor, c_floor, math.inf)
     undo_to(board, base)
@@ -232,6 +238,7 @@ def _value(
         if tabu.start[slot] >= period:
             value -= tabu.floor[slot]
     value -= c_floor
+    # With TIE added, rounding cannot bring the value of an abandoned search below `limit`.
     return value + cost_below(board, tabu.start, stage, limit - value + TIE)
 
 

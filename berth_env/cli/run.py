@@ -104,6 +104,7 @@ def execute(options: argparse.Namespace) -> int:
 
     print("\n".join(f"{line}; checked." for line in headlines))
     _print_records(records)
+    print(f"\nCosts are in time steps of {env.config.step_h:g} h.")
     if env.config.calls or env.config.template:
         print(f"\n{_assumptions(env, record)}")
     if schedule.yard_teu is None:
@@ -133,6 +134,8 @@ def _assumptions(env: BerthEnv, record: dict[str, Any]) -> str:
     text = f"Played with {', '.join(values.values())}."
     if not env.layout.rules.replay:
         text += " No arrival is on record, so delays and handling times are drawn from the config."
+    elif foresight_h := env.config.grid.hours(env.layout.rules.foresight):
+        text += f" The policy is told the recorded times {foresight_h:g} h ahead (foresight_h)."
     return text
 
 

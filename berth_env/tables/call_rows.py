@@ -112,7 +112,7 @@ def parse_rows(table: Table, dialect: Dialect, weekly: bool = False, mend: bool 
         raise InputError(f"{table.path}: a template cannot have ata and atd; give it as `calls`")
     etas = [values["eta"] for values in parsed if "eta" in values]
     if weekly and etas and max(etas) - min(etas) >= WEEK_H:
-        table.doubts[0, "eta"] = "the arrivals span a week or more, and are folded into one week"
+        table.warnings[0, "eta"] = "the arrivals span a week or more, and are folded into one week"
     may_lack_length = "berth" in table.headers and not table.cells("length_m")
     length_m = dialect.default_length_m or (0.0 if may_lack_length else None)
     calls: list[CallRow] = []
@@ -205,7 +205,7 @@ def _with_repaired_etd(table: Table, call: CallRow) -> CallRow:
         return call
     if call.atd <= call.ata or call.etd + DAY_H / 2 < call.ata:  # more than the one cell is wrong
         return call
-    table.doubts[call.row.number, "etd"] = (
+    table.warnings[call.row.number, "etd"] = (
         f"row {call.row.number}, {call.vessel}, is planned to leave before it starts, so its "
         "actual stay is taken as the planned one"
     )

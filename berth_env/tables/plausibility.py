@@ -29,7 +29,7 @@ def warn_of_implausible(table: Table, calls: Sequence[Any], weekly: bool) -> Non
     }  # 0: whole file
     notes = [
         note
-        for (number, column), note in table.doubts.items()
+        for (number, column), note in table.warnings.items()
         if number in kept and column in table.headers
     ]
     for column in ("length_m", "draught_m", "position_m"):

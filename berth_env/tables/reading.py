@@ -43,7 +43,7 @@ class Table(NamedTuple):
         unused: The headers that are not read.
         rows: The rows below the header that are not empty.
         faults: The error messages of each faulty row, by the row's number.
-        doubts: Warnings about cells that are kept, by row number and column. Row 0 means all rows.
+        warnings: What to say of cells that are kept, by row number and column. Row 0 is all rows.
         repeated: The columns whose header occurs more than once.
         header: All the cells of the header line.
         places: Each column's index in a line, followed by that of its time of day if that is apart.
@@ -56,7 +56,7 @@ class Table(NamedTuple):
     unused: list[str]
     rows: list[Row]
     faults: dict[int, list[str]]
-    doubts: dict[tuple[int, str], str]
+    warnings: dict[tuple[int, str], str]
     repeated: set[str]
     header: list[Any]
     places: dict[str, list[int]]
@@ -122,7 +122,7 @@ def read_table(
         ],
         rows=[],
         faults={},
-        doubts={},
+        warnings={},
         repeated={column for column, index in found.items() if names.count(names[index]) > 1},
         header=header,
         places={c: [i, clocks[c]] if c in clocks else [i] for c, i in found.items()},
@@ -204,7 +204,7 @@ def _note_lost_clocks(table: Table, clocks: Collection[str], spare_clocks: list[
         bare = [row for row in dated if lacks_clock(row.cells[column])]
         name = table.headers[column]
         if dated and len(bare) == len(dated) and column not in clocks and spare_clocks:
-            table.doubts[0, column] = (
+            table.warnings[0, column] = (
                 f"{name} is read as midnight, although {spare_clocks[0]} has times of day; if they "
                 f"belong to it, name that column '{name} time'"
             )
@@ -213,4 +213,6 @@ def _note_lost_clocks(table: Table, clocks: Collection[str], spare_clocks: list[
         for row in bare:
             # A spreadsheet's date at midnight cannot be told from one without a time.
             if column in clocks or isinstance(row.cells[column], str):
-                table.doubts[row.number, column] = f"row {row.number} has no time of day in {name}"
+                table.warnings[row.number, column] = (
+                    f"row {row.number} has no time of day in {name}"
+                )

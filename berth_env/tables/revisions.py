@@ -57,15 +57,17 @@ def _fill_in(table: Table, group: list[tuple[Row, Values]]) -> None:
             else:
                 values.update({c: before[c] for c in STAYS if c in before})
         for column in _move_stale_times(before, values, earlier_times):
-            table.doubts[row.number, column] = (
+            table.warnings[row.number, column] = (
                 f"row {row.number} revises the eta of call {values['call']} but not its "
                 f"{table.headers.get(column, column)}, which is moved along with the eta"
             )
         rows = f"rows {earlier.number} and {row.number} of call {values['call']}"
         if values.get("vessel") != before.get("vessel", values.get("vessel")):
-            table.doubts[row.number, "call"] = f"{rows} name different vessels"
+            table.warnings[row.number, "call"] = f"{rows} name different vessels"
         elif values["announced"] == before["announced"] and values.get("eta") != before.get("eta"):
-            table.doubts[row.number, "call"] = f"{rows} are announced at once; the later eta stands"
+            table.warnings[row.number, "call"] = (
+                f"{rows} are announced at once; the later eta stands"
+            )
     for _, values in group:  # a value that only a later row gives also holds for the earlier ones
         values.update(
             {c: v for c, v in group[-1][1].items() if c in _OF_THE_CALL and c not in values}

@@ -59,7 +59,7 @@ def note_shifts(table: Table, read: Mapping[str, str]) -> None:
     kept = [row for row in table.rows if row.number not in table.faults]
     longer = [row for row in kept if columns.is_longer(row.line)]
     if longer:
-        table.doubts[0, "vessel"] = (
+        table.warnings[0, "vessel"] = (
             f"some rows have more cells than the header, as if a {table.delimiter!r} were not in "
             "quotes, but the columns that are read seem to be in place "
             f"({listing([f'row {row.number}' for row in longer], len(longer))})"

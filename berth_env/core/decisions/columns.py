@@ -14,8 +14,9 @@ the sizes of the spaces and the tables of the manual all follow from these defin
 such a function is all that it takes to add a feature. Trained agents rely on the present columns,
 however, so a released environment needs a new version for that.
 
-Numba can pass such a tuple to a kernel, but cannot return it from one if it holds a record. The
-kernel that builds the tuple therefore also evaluates the formulas.
+After the last definition, `tuple_kernel` makes one kernel that evaluates all the formulas. A caller
+builds the shared values, passes them to that kernel, and writes the result with `write_row`. The
+caller must do all three itself, because Numba cannot return a tuple that holds a NumPy record.
 
 Where one kernel writes several columns at once, `Columns.declare` describes them just above that
 kernel, and returns the index to write to.
@@ -31,7 +32,9 @@ from berth_env.core.jit import inline_kernel
 from berth_env.core.jit.intrinsics import put_all
 from berth_env.core.records import Floats32
 
-LIMIT = 4  # observed values are clipped to the range from -LIMIT to LIMIT
+# Observed values are clipped to the range from -LIMIT to LIMIT, so that a rare, extreme value does
+# not swamp a network's other inputs. Units are chosen so that ordinary values lie well within it.
+LIMIT = 4
 
 # Units that several modules use.
 FLAG = "1 for yes"
@@ -52,7 +55,7 @@ class Feature(NamedTuple):
         meaning: What the entry says, in complete sentences.
         unit: What a value of 1 stands for.
         low: The least value that the entry can take.
-        high: The greatest value that the entry can take.
+        high: The greatest value. These two are for the manual and its tests. Only LIMIT clips.
     """
 
     name: str
@@ -121,6 +124,8 @@ class Columns:
 
     def tuple_kernel(self) -> Callable[[Any], Values]:
         """Make the kernel that takes the formulas' argument and returns every column's value."""
+        if len(self._formulas) < len(self):
+            raise ValueError("every column of this group needs a formula, made with `feature`")
         calls = [f"formula_{column}(shared)," for column in range(len(self))]
         return self._make_kernel("shared", [f"return ({' '.join(calls)})"])
 

@@ -4,6 +4,13 @@
 to their best and their mean, and then compares each candidate with the turn's others, because only
 the differences between candidates matter to the choice. Each family of columns is declared just
 above the kernel that writes it. In those kernels, `rows` holds a row for each candidate.
+
+The columns are written in two passes. `_summarise` writes each candidate's own values, unclipped.
+`_compare` then overwrites them with their differences from the lowest, and only those are clipped.
+So whatever needs a candidate's own values must run between the two.
+
+To save time, `assess` makes only the first variant for a candidate that is sure to be much worse
+than another. Its other variants are copies, so its best and its mean are equal.
 """
 
 import math
@@ -25,13 +32,13 @@ from berth_env.core.resources.cost import ideal_start, position_deviation
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.core.resources.yard import peak
 
-FEATURES_VERSION = 2
+FEATURES_VERSION = 2  # these count from 1, which is the version of `BerthPlacement-v0`
 
 CANDIDATE_COLUMNS = Columns(*features.CANDIDATE_COLUMNS)
 
 _HARM = CANDIDATE_COLUMNS.names.index("harm")
 _MEASURES = len(MEASURES)
-_SOFTNESS_DAYS = 0.1
+_SOFTNESS_DAYS = 0.1  # variants within about this much of the best count in the soft minimum
 _TIE = 1e-6  # in time steps
 
 
@@ -51,14 +58,21 @@ def _relative(name: str, quantity: str, unit: str) -> Feature:
 
 def _over_variants(prefix: str, statistic: str) -> list[Feature]:
     """Describe one statistic of each measure."""
-    shown = f"This column holds the {statistic} of that over the candidate's {VARIANTS} variants"
     return [
-        _relative(f"{prefix}_{measure.name}", f"{measure.meaning} {shown}", measure.unit)
+        Feature(
+            f"{prefix}_{measure.name}",
+            f"How far this candidate's {statistic} `{measure.name}` over its variants is above "
+            f"the lowest {statistic} `{measure.name}` of any candidate in the turn. "
+            f"`{measure.name}` is {measure.as_clause}",
+            measure.unit,
+            0,
+            LIMIT,
+        )
         for measure in MEASURE_COLUMNS
     ]
 
 
-_BEST = CANDIDATE_COLUMNS.declare_all(_over_variants("best", "lowest value"))
+_BEST = CANDIDATE_COLUMNS.declare_all(_over_variants("best", "best"))
 
 
 @inline_kernel
@@ -99,7 +113,12 @@ _LEAST_TOTAL = CANDIDATE_COLUMNS.declare(
 
 @inline_kernel
 def _write_least_total(board: Board, turn: Turn, rows: Floats32, bounds: Floats) -> None:
-    """Write the same totals into `bounds` too, in time steps, since `assess` prunes by them."""
+    """Write the same totals into `bounds` too, in time steps, since `assess` prunes by them.
+
+    The total is the call's cost, plus each rival's cost in its cheapest place, plus the feature
+    `harm`, which is what the rivals lose when this candidate takes their places. So a change to
+    that feature also changes which candidates are pruned.
+    """
     rules, call, rivals = board.rules, board.calls[turn.cursor.slot], 0.0
     for rival in turn.rivals[: turn.cursor.rivals]:
         other = board.calls[rival.slot]
@@ -123,10 +142,14 @@ def _write_mean(day: int, values: Floats, row: Floats32) -> None:
         row[_MEAN + measure] = total / (VARIANTS * day)
 
 
+def _as_root(name: str, meaning: str) -> str:
+    return f"The square root of the column `{name}`, which holds this: {meaning}"
+
+
 # Each column from `_BEST` up to here has a twin that holds its square root. The root spreads out
 # the small differences, which decide between good candidates.
 _ROOT = CANDIDATE_COLUMNS.declare_all(
-    Feature(f"root_{name}", f"{meaning} The square root is then taken.", f"√({unit})", 0, LIMIT)
+    Feature(f"root_{name}", _as_root(name, meaning), f"√({unit})", 0, LIMIT)
     for name, meaning, unit, _, _ in list(CANDIDATE_COLUMNS)[_BEST:]
 )
 
@@ -141,6 +164,7 @@ def _write_differences(rows: Floats32) -> None:
             write_row(row, column, (row[column] - least,))
 
 
+# The main measures. Each gets two more columns, which rate a start and a position on their own.
 _COMPARED = ("best_hedged_total", "best_time", "best_mixed_total", "mean_hedged_total")
 _COMPARED_ROOTS = np.array(
     [CANDIDATE_COLUMNS.names.index(f"root_{name}") for name in _COMPARED], np.int64
@@ -149,8 +173,8 @@ _ALIKE = CANDIDATE_COLUMNS.declare_all(
     Feature(
         f"{shared}_{name}",
         f"The lowest `root_{name}` among the candidates that have the same {shared} as this one, "
-        f"itself included. It says how good the {shared} is, and is 0 if the turn's best candidate "
-        f"has this {shared}. Candidates are compared here by "
+        f"itself included. It says how good the {shared} is, and is 0 if the candidate with the "
+        f"lowest value has this {shared}. Candidates are compared here by "
         f"{MEASURE_COLUMNS[name.partition('_')[2]].as_clause}",
         "√(days)",
         0,
@@ -175,7 +199,7 @@ def _write_best_alike(turn: Turn, rows: Floats32) -> None:
 
 
 _VARIANTS_WON = CANDIDATE_COLUMNS.declare(
-    "ways_won",
+    "ways_won",  # its released name, from when variants were called ways
     f"The share of the {VARIANTS} variants in which this candidate's completion has the lowest "
     "hedged total of all the turn's candidates. A tie counts as a win.",
     "share of the variants",
@@ -222,9 +246,9 @@ class _Status(NamedTuple):
     yard_peak: int  # in TEU
     best_total: float  # in days, as is the next
     best_backlog: float
-    days: float  # in a time step
-    km: float  # in a segment
-    yards: float  # the share of the yard that one TEU takes
+    days: float  # the length of one time step in days
+    km: float  # the length of one segment in kilometres
+    share_per_teu: float  # the share of the yard that one TEU takes
 
 
 @inline_kernel
@@ -240,7 +264,7 @@ def _describe_status(board: Board, turn: Turn, km: float, rows: Floats32, row: F
         best_backlog=_least(rows[:, _BEST + BACKLOG]),
         days=1 / rules.day,
         km=km,
-        yards=1 / max(rules.capacity, 1),
+        share_per_teu=1 / max(rules.capacity, 1),
     )
     write_row(row, _FIRST_STATUS, _status_features(status))
 
@@ -292,13 +316,13 @@ def _due(status: _Status) -> float:
 @_STATUS.feature(YARD_SHARE, 0, LIMIT)
 def _imports(status: _Status) -> float:
     """The containers that the call unloads into the yard."""
-    return status.call.imports * status.yards
+    return status.call.imports * status.share_per_teu
 
 
 @_STATUS.feature(YARD_SHARE, 0, LIMIT)
 def _exports(status: _Status) -> float:
     """The containers that the call loads from the yard."""
-    return status.call.exports * status.yards
+    return status.call.exports * status.share_per_teu
 
 
 @_STATUS.feature(YARD_SHARE, 0, LIMIT)
@@ -306,7 +330,7 @@ def _yard_peak(status: _Status) -> float:
     """The yard's highest projected load during the time that the call's imports would spend there
     if the call took its ideal start. Those imports are not counted.
     """
-    return status.yard_peak * status.yards
+    return status.yard_peak * status.share_per_teu
 
 
 @_STATUS.feature("days", 0, LIMIT)

@@ -195,7 +195,8 @@ def write_relaxed(
 @MEASURE_COLUMNS.feature("days × share of the quay", -LIMIT, LIMIT)
 def _area_delayed(placed: _Placement) -> float:
     """Each call's wait beyond its ideal start, times its vessel's share of the quay's length,
-    summed over the call and its rivals in a completion.
+    summed over the call and its rivals in a completion. The wait takes the place of the handling
+    time in this area.
     """
     return (placed.start - placed.ideal) * placed.call.length / placed.rules.segments
 

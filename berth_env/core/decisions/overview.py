@@ -24,7 +24,7 @@ _CLASS_WORDS = {
     "a": {
         "calls": "calls that are at the quay (class A)",
         "span": "one day",
-        "per": "They count as the calls of one day.",
+        "per": "This is a plain count, so 0.2 means two calls.",
         "end": "Each call's end follows from its actual start.",
     },
     "b": {

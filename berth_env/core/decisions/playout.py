@@ -6,16 +6,19 @@ the total cost of the plan's calls, in time steps. The simulation is ours, and h
 
 1. The plan is executed by the environment's own rule (see `dispatch`). A call keeps its planned
    position. It starts once it has arrived, its earliest start has come, its stretch of quay is
-   free and the yard admits it. This phase runs until 16 hours after the period ends, because the
-   next plan will know about as little of the errors in those first hours as this plan does.
-2. The calls that have not started by then, and those that slipped out of the period, would be
-   planned again. A greedy pass stands in for those later decisions.
+   free and the yard admits it. This phase runs on for 16 hours after the period. The exact number
+   is a rough choice. Ending it with the period would be too hopeful, because the greedy pass
+   below knows the sampled arrivals, and the real next plan will not.
+2. The other calls would be planned again at later decision points. A greedy pass stands in for
+   those decisions, and its cost is added.
 
 Call `load_plan` once for a plan, and then `play` once for each future. `bring_starts_forward` uses
 the simulation to make a plan's earliest starts as early as is free of cost.
 
 Times count from the decision point, and a call is named by its slot, its index in `board.calls`.
 Indices are cast to `np.uint32` in the hot loops, which spares Numba's check for a negative index.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from typing import NamedTuple
@@ -49,7 +52,8 @@ _TOLERANCE = 1e-9  # costs that differ by less are equal
 class Plan(NamedTuple):
     """A place for each call of class B (arriving in the period) and class C (soon after it).
 
-    For a call that is left to the greedy pass, the planned place is the target.
+    A call that is left to the greedy pass takes the free place nearest its planned position and
+    its planned start, or its ideal start if that is later.
 
     Attributes:
         order: The calls' slots. Of two calls with the same start, the first listed has priority.
@@ -127,7 +131,12 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
 
 @inline_kernel
 def _hold_until_arrival(board: Board, dispatch: Dispatch, count: int, calls: Records) -> None:
-    """Let no call start before it arrives. One that slips out of the period is never executed."""
+    """Let no call start before it arrives. Leave one to the greedy pass if it slips too far.
+
+    `arrival_max` is a call's latest arrival unless it slips again. A sampled arrival beyond that
+    means a new slip, which would be announced. If it is also after the period, the next decision
+    would plan the call afresh.
+    """
     for entry in dispatch.entries[:count]:
         arrival = calls[np.uint32(entry.slot)].arrival
         slips_out = arrival >= board.rules.period and arrival > board.calls[entry.slot].arrival_max
@@ -231,8 +240,9 @@ def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Reco
     """Lower each earliest start in `plan` as far as adds no cost in the future `calls`.
 
     Callers pass the future in which everything goes as announced. The plan is then no worse in
-    that future, and in other futures a call no longer waits for a predecessor that has left early
-    or has not come. No start is lowered below the call's ideal start.
+    that future, and in other futures a call waits less for a predecessor that has left early or
+    has not come. This is one greedy pass: each call in turn keeps the first start, from its ideal
+    start on, at which the plan costs no more than before.
     """
     load_plan(board, plan, playout)
     cost = play(board, playout, len(plan.order), calls)

@@ -16,6 +16,8 @@ The approximation is ours, and is made to be fast enough for every completion of
 
 Unlike in a true execution (see `playout`), the overtaken call is not moved, so its wait delays no
 further calls. The yard is ignored.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from typing import NamedTuple

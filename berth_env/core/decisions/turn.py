@@ -16,6 +16,8 @@ the last turn the cursor's slot is `NOWHERE`, and the output is the plan on the 
 Times are in time steps from the decision point, and positions are in segments. A call is named by
 its slot, which is its index in `board.calls`. Its release is the earliest time at which it can
 start.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from typing import NamedTuple

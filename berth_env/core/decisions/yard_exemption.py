@@ -18,6 +18,8 @@ The functions take a board, and change its quay (a stack of placements) and its 
 
 Throughout, `now` is the time of the decision point that is being planned, in time steps. It is 0
 for the present decision point, and a multiple of the period for a later one.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from berth_env.core.episode.truth import executes

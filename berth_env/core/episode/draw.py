@@ -11,7 +11,9 @@ other disruptions are ours, and are off unless the config turns them on. Arrival
 that a user's file records are kept as they are.
 
 Times are time steps from the episode's start, and lengths are segments of quay. `core/records.py`
-explains the fields of a call and of `episode.disruptions`.
+explains the fields of a call (`CALL`) and of `episode.disruptions`, and `truth.py` those of
+`episode.progress`. One of these is kept up throughout: `progress.lead` is the most by which any
+call can come before its template start, which tells `knowledge` how far ahead to look.
 """
 
 import math
@@ -85,14 +87,17 @@ def draw_episode(
         while source < calls_end and template[source].template_start < progress.horizon:
             calls[progress.count] = template[source]
             call = calls[progress.count]
+            # A service is known from the outset, and its arrival has no lower limit yet.
             call.announced, call.arrival_min, call.source = -NEVER, -NEVER, source
             progress.count += 1
             source += 1
         if week >= 0:  # calls from before time 0 follow the template
-            key = mix(mix(seed, 0), week)
+            key = mix(mix(seed, 0), week)  # a seed for this week of this episode
             reopens = _draw_week(episode, rules, berths, first, key, reopens)
             if rules.on_forecasts:
-                _add_slippage(episode, rules, template[next_week_end:], first, mix(key, _SLIPPAGE))
+                _draw_slips_and_spread(
+                    episode, rules, template[next_week_end:], first, mix(key, _SLIPPAGE)
+                )
     add_next_week(episode, template[calls_end:next_week_end])
 
 
@@ -155,19 +160,19 @@ def _round_at_random(count: float, stream: Ints) -> int:
 
 @inline_kernel
 def _draw_delays_and_handling(
-    week: Records, rules: Rules, disruptions: Record, stream: Ints
+    services: Records, rules: Rules, disruptions: Record, stream: Ints
 ) -> None:
     """Make the config's shares of a week's calls late and early, and change every handling time.
 
     The calls are chosen by selection sampling: each is taken with probability (the number still
     to take) / (the number of calls left), which takes the right number in a single pass.
     """
-    late = _round_at_random(disruptions.late * len(week), stream)
-    early = _round_at_random(disruptions.early * len(week), stream)
-    for index in range(len(week)):
-        call = week[index]
+    late = _round_at_random(disruptions.late * len(services), stream)
+    early = _round_at_random(disruptions.early * len(services), stream)
+    for index in range(len(services)):
+        call = services[index]
         handling, delay = change_handling(rules, call.handling, stream), 0
-        draw = uniform(stream) * (len(week) - index)
+        draw = uniform(stream) * (len(services) - index)
         if draw < late:
             delay = integer(stream, disruptions.delay[0], disruptions.delay[1])
             late -= 1
@@ -181,12 +186,12 @@ def _draw_delays_and_handling(
 
 
 @kernel
-def _lengthen_delays(week: Records, disruptions: Record, stream: Ints) -> None:
+def _lengthen_delays(services: Records, disruptions: Record, stream: Ints) -> None:
     """Give some late calls a heavy-tailed extra delay, up to a cap.
 
     It has a Lomax (Pareto type II) distribution of shape 2, and is drawn by inverse transform.
     """
-    for call in week:
+    for call in services:
         is_drawn = not call.recorded & ARRIVAL_RECORDED
         if is_drawn and call.arrival > call.eta and uniform(stream) < disruptions.tail:
             extra = disruptions.tail_mean * (1 / math.sqrt(1 - uniform(stream)) - 1)
@@ -194,16 +199,16 @@ def _lengthen_delays(week: Records, disruptions: Record, stream: Ints) -> None:
 
 
 @kernel
-def _cancel(week: Records, episode: Episode) -> None:
+def _cancel(services: Records, episode: Episode) -> None:
     """Cancel the config's share of a week's calls, again chosen by selection sampling.
 
     A cancelled call takes no quay. It gets a start only so that its exports leave the yard when the
     vessel would have left.
     """
-    left = _round_at_random(episode.disruptions.cancelled * len(week), episode.stream)
-    for index in range(len(week)):
-        if uniform(episode.stream) * (len(week) - index) < left:
-            call = week[index]
+    left = _round_at_random(episode.disruptions.cancelled * len(services), episode.stream)
+    for index in range(len(services)):
+        if uniform(episode.stream) * (len(services) - index) < left:
+            call = services[index]
             call.kind, call.start = CANCELLED, max(call.arrival, 0)
             call.announced = min(call.eta, call.arrival) - episode.disruptions.notice
             episode.progress.last_cancelled = max(episode.progress.last_cancelled, call.arrival)
@@ -211,14 +216,14 @@ def _cancel(week: Records, episode: Episode) -> None:
 
 
 @kernel
-def _add_unscheduled(episode: Episode, rules: Rules, week: Records) -> None:
+def _add_unscheduled(episode: Episode, rules: Rules, services: Records) -> None:
     """Add extra calls at random times of the week that ends at `progress.horizon`.
 
     Each copies the vessel, stay, position and imports of a random call of the week, and has no
     exports.
     """
     for _ in range(_round_at_random(episode.disruptions.unscheduled_a_week, episode.stream)):
-        service = week[integer(episode.stream, 0, len(week) - 1)]
+        service = services[integer(episode.stream, 0, len(services) - 1)]
         arrival = episode.progress.horizon - integer(episode.stream, 1, rules.week)
         stay = service.template_end - service.template_start
         call = _append(episode, UNSCHEDULED, arrival, stay, episode.disruptions.notice)
@@ -263,8 +268,8 @@ def _add_closures(episode: Episode, rules: Rules, berths: Records, reopens: int)
 def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -> Record:
     """Add a call that the template lacks, announced `notice` time steps before its arrival.
 
-    The row still holds an earlier episode's call, so every field must be written. The caller sets
-    `length`, `template_position` and `start` in the record that is returned.
+    The row still holds an earlier episode's call, so every field of `CALL` must be written. The
+    caller sets `length`, `template_position` and `start` in the record that is returned.
     """
     call = episode.calls[episode.progress.count]
     episode.progress.count += 1
@@ -301,7 +306,9 @@ def draw_forecasts(episode: Episode, index: int, given: int) -> None:
 
 
 @kernel
-def _add_slippage(episode: Episode, rules: Rules, revised: Records, first: int, key: int) -> None:
+def _draw_slips_and_spread(
+    episode: Episode, rules: Rules, revised: Records, first: int, key: int
+) -> None:
     """Draw slips, arrival errors and lognormal handling times for the calls from `first` on.
 
     A call whose arrival is recorded takes its slips from `revised`, the file's REVISED rows,
@@ -323,6 +330,8 @@ def _add_slippage(episode: Episode, rules: Rules, revised: Records, first: int, 
             set_slippage(episode, index, slippage + draw_error(rules, stream))
         elif rules.revised:
             least_shift = _copy_revisions(revised, call.source, revisions)
+            # A revised call is stored as on time, with all that it is late as its slippage. So
+            # it has had no forecasts, and gets its recorded arrival only here.
             set_slippage(episode, index, call.slippage)
         soonest = min(call.arrival, call.eta + least_shift)
         progress.lead = max(progress.lead, call.template_start - soonest)

@@ -15,6 +15,8 @@ call that has not started when the period ends is planned again.
 
 The board and the dispatch list count time steps from the decision point, and the episode counts
 them from its own start. Adding `episode.progress.now` converts the first to the second.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from berth_env.core.episode.announcements import handling_estimate, is_handling_known

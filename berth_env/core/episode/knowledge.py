@@ -15,6 +15,8 @@ of Han, Qian and Lu (2018), and the period is the time until the next decision p
 The board also gets the yard's projection, which is its load over the coming days as far as a
 planner can foresee it. For that, a call is "settled" if its start is final or it is known to be
 cancelled, and "awaited" if planners still expect it to need a place.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from typing import NamedTuple

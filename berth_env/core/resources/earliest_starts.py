@@ -15,6 +15,8 @@ each start that it tries. This rule only looks once at each call's predecessors,
 different starts. It is kept apart because it must be fast enough to run for every completion of
 every candidate, and because it is part of what an action means in the placement and rule
 environments.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from berth_env.core.jit import inline_kernel, kernel

@@ -14,6 +14,8 @@ Times are time steps from the decision point, and positions are segments. A `cal
 `board.calls`, and its `slot` is its index there. Its `release` is the earliest time step at which
 it can start, which must not be negative. Nothing here checks its arguments; the methods of `Board`
 do.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from __future__ import annotations

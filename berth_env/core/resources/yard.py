@@ -16,6 +16,8 @@ exemption are ours.
 A load is built from scratch as a difference array, called `changes` here, whose entry t is the load
 at t minus the load at t - 1. The `mark_` functions add a stay of any length by writing two entries,
 and `accumulate` then turns the changes into loads. Their `origin` is the time of entry 0.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from __future__ import annotations

@@ -17,6 +17,8 @@ quay would lie idle is played as if the action were all zeros, which follows the
 The observation is written into three arrays of the caller: `calls` has a column for each slot of
 the board, `loads` has a column for each time step ahead, and `status` has a few single numbers. The
 other environments reuse `begin`, `commit`, `close_period` and `report`.
+
+A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
 from typing import NamedTuple
