@@ -94,7 +94,7 @@ BERTH_ENV_NAMES = {
     "core.decisions.playout": {"take_up": "load_plan"},
     "core.decisions.relaxation": {"squeeze_in": "place_relaxed"},
     "core.decisions.risk": {"play_berth": "play_placement"},
-    "core.decisions.turn": {"line_up": "insert_rival"},
+    "core.decisions.turn": {"OPEN": "UNDECIDED", "line_up": "insert_rival"},
     "core.decisions.yard_exemption": {
         "commit_waived": "commit_exempt",
         "recount": "shift_projection",

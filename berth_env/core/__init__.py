@@ -10,7 +10,8 @@ docs/glossary.md defines the words.
 - `stepping`: `reset` and `step`, put together from those three folders.
 - `records`: the data that kernels work on, with the meaning of every field. Read it first.
 - `rng`, `sorting`, `annealing` and `arrays`: small tools that know nothing about ports.
-- `jit`: how kernels are compiled and cached.
+- `jit`: how kernels are compiled and cached. Use `@inline_kernel` for a small function in a hot
+  loop, which is then copied into each caller, and `@kernel` for any other.
 
 Times are whole time steps (4 hours by default), and positions are whole segments of quay (50 m by
 default). An interval includes its start and excludes its end. Kernels cannot create arrays, so

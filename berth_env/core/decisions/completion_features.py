@@ -271,7 +271,9 @@ def _describe_status(board: Board, turn: Turn, km: float, rows: Floats32, row: F
 
 @_STATUS.feature("ratio", 0, LIMIT)
 def _earliness_weight(status: _Status) -> float:
-    """What ending an hour early costs, relative to ending an hour late."""
+    """What ending an hour early costs, relative to ending an hour late. It is the config's
+    `earliness_weight`, or 0 if the objective is `tardiness`. The objective `waiting` ignores it.
+    """
     return status.rules.earliness_weight
 
 
@@ -335,7 +337,10 @@ def _yard_peak(status: _Status) -> float:
 
 @_STATUS.feature("days", 0, LIMIT)
 def _held_for(status: _Status) -> float:
-    """For how long after the call's ideal start a full yard could still hold the call back."""
+    """The time from the call's ideal start until it is exempt from the yard rule, which is
+    `yard_wait_h` after the later of its arrival and its template start. This is the longest that a
+    full yard could hold it back, and does not depend on how full the yard is.
+    """
     return max(status.call.held_until - status.ideal, 0) * status.days
 
 

@@ -6,7 +6,7 @@ same for every config. They are defined in `candidate_features`, `rival_features
 """
 
 from berth_env.core.decisions.candidate_features import CANDIDATE_COLUMNS, describe_candidates
-from berth_env.core.decisions.columns import write_row as write_row  # its released import path
+from berth_env.core.decisions.columns import write_row as write_row  # earlier releases had it here
 from berth_env.core.decisions.rival_features import RIVAL_COLUMNS, describe_rivals
 from berth_env.core.decisions.status_features import STATUS_COLUMNS, describe_status
 from berth_env.core.decisions.turn import CANDIDATES, CHEAPEST, DEFER, Turn
@@ -15,7 +15,7 @@ from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.quay import NOWHERE
 
-FEATURES_VERSION = 1
+FEATURES_VERSION = 1  # stored with agents; other columns need a new number and environment id
 
 CANDIDATE_FEATURES = CANDIDATE_COLUMNS.names
 RIVAL_FEATURES = RIVAL_COLUMNS.names
@@ -30,8 +30,10 @@ CHOICES = {
     ),
     range(CHEAPEST + 1, CANDIDATES): (
         "Take another place, where cheaper starts come first. The starts on offer are the call's "
-        "arrival, its ideal start, the first start that the yard allows, and those that put it "
-        "just before or just after another placement or a rival. At each start, the three free "
+        "arrival, its ideal and its cheapest start, the first start that the yard allows, and "
+        "those that put it just before or just after another placement or a rival. A start is left "
+        "out if the yard forbids it, if it costs far more than the cheapest, or once the list is "
+        "full. At each start, the three free "
         "stretches of quay nearest the template position each offer three positions: the one "
         "nearest the template position, and the two ends of the stretch."
     ),
@@ -63,4 +65,5 @@ def describe(
         return
     describe_candidates(board, turn, km, candidates)
     describe_rivals(board, turn, km, rivals)
-    describe_status(board, turn, km, turn.marks, status)
+    demand = turn.marks  # `describe_candidates` has left the demand for quay there
+    describe_status(board, turn, km, demand, status)

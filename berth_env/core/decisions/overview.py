@@ -18,13 +18,14 @@ _CALLS_A_DAY = 10  # show as 1
 _EXCESS_SCALE = 10  # the mean excess is a small share, so it is magnified
 _WEEKS_LEFT = 2  # any more time than this shows as 1
 
-# One class of calls. These words fill the gaps in the meanings below.
+# One class of calls. Its five features are defined once. Their docstrings have gaps such as
+# {calls}, which these words fill for each class in the manual's table.
 
 _CLASS_WORDS = {
     "a": {
-        "calls": "calls that are at the quay (class A)",
+        "calls": "calls that are at the quay (class A, which also holds any announced closures)",
         "span": "one day",
-        "per": "This is a plain count, so 0.2 means two calls.",
+        "per": "For this class the number is not divided by any days, so 0.2 means two calls.",
         "end": "Each call's end follows from its actual start.",
     },
     "b": {
@@ -117,8 +118,8 @@ class _Loads(NamedTuple):
     rules: Rules
     demand: Ints  # [time step of the period]: the segments that the three classes want
     yard: Ints  # [time step]: the projection, in TEU
-    quays: float  # the share of the quay that one segment takes
-    yards: float  # the share of the yard that one TEU takes
+    share_per_segment: float  # the share of the quay that one segment takes
+    share_per_teu: float  # the share of the yard that one TEU takes
 
 
 @_RESOURCES.feature(QUAY_SHARE, 0, LIMIT)
@@ -126,7 +127,7 @@ def _quay_peak(loads: _Loads) -> float:
     """The highest demand for quay within the period, if every call that has not started takes its
     ideal start. Above 1, the calls cannot all do so.
     """
-    return peak(loads.demand) * loads.quays
+    return peak(loads.demand) * loads.share_per_segment
 
 
 @_RESOURCES.feature("tenths of the quay's length", 0, LIMIT)
@@ -137,13 +138,13 @@ def _quay_excess(loads: _Loads) -> float:
     excess = 0
     for segments in loads.demand:
         excess += max(segments - loads.rules.segments, 0)
-    return _EXCESS_SCALE * excess * loads.quays / loads.rules.period
+    return _EXCESS_SCALE * excess * loads.share_per_segment / loads.rules.period
 
 
 @_RESOURCES.feature(YARD_SHARE, 0, LIMIT)
 def _yard_now(loads: _Loads) -> float:
     """The yard's load at the decision point."""
-    return loads.yard[0] * loads.yards
+    return loads.yard[0] * loads.share_per_teu
 
 
 @_RESOURCES.feature(YARD_SHARE, 0, LIMIT)
@@ -151,7 +152,7 @@ def _yard_peak(loads: _Loads) -> float:
     """The yard's highest projected load within the period and the dwell time after it. The imports
     of calls that have not started are not counted.
     """
-    return peak(loads.yard[: loads.rules.period + loads.rules.dwell]) * loads.yards
+    return peak(loads.yard[: loads.rules.period + loads.rules.dwell]) * loads.share_per_teu
 
 
 # The setting.
@@ -186,7 +187,9 @@ def _executes(setting: _Setting) -> float:
 
 @_SETTING.feature("ratio", 0, LIMIT)
 def _earliness_weight(setting: _Setting) -> float:
-    """What ending an hour early costs, relative to ending an hour late."""
+    """What ending an hour early costs, relative to ending an hour late. It is the config's
+    `earliness_weight`, or 0 if the objective is `tardiness`. The objective `waiting` ignores it.
+    """
     return setting.rules.earliness_weight
 
 

@@ -9,7 +9,7 @@ from berth_env.core.decisions.competition import (
     mean_demand,
     rival_extra_cost,
 )
-from berth_env.core.decisions.turn import OPEN, RIVALS, Turn
+from berth_env.core.decisions.turn import RIVALS, UNDECIDED, Turn
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
@@ -46,7 +46,7 @@ def describe_status(board: Board, turn: Turn, km: float, demand: Ints, row: Floa
         extra_cost += rival_extra_cost(board, turn, rank)
         clashes += clash_area(board, turn, rank, rival.start, rival.position)
     for slot in range(board.status.b_end):
-        if turn.decisions[slot] == OPEN and board.calls[slot].arrival <= ideal:
+        if turn.decisions[slot] == UNDECIDED and board.calls[slot].arrival <= ideal:
             open_calls += 1
     status = _Status(
         rules,

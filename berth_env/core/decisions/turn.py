@@ -1,8 +1,10 @@
 """Deciding a period one call at a time: whose turn it is, its candidates, and its rivals.
 
 The scheme is ours. The input is a board, which holds all that a planner knows at a decision point.
-Each class B call (one that arrives before the period ends) has one turn, in order of ideal start,
-which is the start at which the call would cost least on an empty quay. A turn lists two things:
+Each class B call (one that is expected before the period ends) has one turn, in order of ideal
+start, which is the start at which the call would cost least on an empty quay. A call that has no
+feasible place within the period is deferred without a turn. A place is feasible if its stretch of
+quay is free and the yard has room for the call's containers. A turn lists two things:
 
 - Up to 32 *candidates*, each a feasible start and position for the call. The first stands for
   deferring the call to the next decision point. The next is the call's cheapest place, if that
@@ -11,7 +13,12 @@ which is the start at which the call would cost least on an empty quay. A turn l
 - Up to 12 *rivals*, the calls still to be placed that are likeliest to need the same quay.
 
 `first_turn` begins a period, and `take_turn` applies a choice and moves on to the next call. After
-the last turn the cursor's slot is `NOWHERE`, and the output is the plan on the board's quay.
+the last turn the cursor's slot is `NOWHERE`, and the output is the plan on the board's quay. Where
+arrivals are uncertain, the last turn also brings the plan's starts forward (see `earliest_starts`),
+so they can end up earlier than the ones that were chosen.
+
+The limits below keep a turn's observation small and quick to make. They fix the size of the spaces
+and what each action means, so changing one needs a new version of the environments.
 
 Times are in time steps from the decision point, and positions are in segments. A call is named by
 its slot, which is its index in `board.calls`. Its release is the earliest time at which it can
@@ -38,8 +45,8 @@ from berth_env.core.sorting import make_room
 
 CANDIDATES = 32  # the most that a turn offers
 RIVALS = 12  # the most that a turn lists
-DEFER, CHEAPEST = 0, 1  # the indices of the first two candidates
-OPEN, DEFERRED, PLACED = range(3)  # what has been decided for a class B call
+DEFER, CHEAPEST = 0, 1  # the first two candidates; see above for when the second is not cheapest
+UNDECIDED, DEFERRED, PLACED = range(3)  # what has been decided for a class B call
 
 _GAPS = 3  # how many gaps in the quay are offered at one start
 _RIVAL_REACH_DAYS = 2  # a rival's ideal start is less than this after the call's ideal end
@@ -53,7 +60,7 @@ CURSOR = int_record(
     "exempt_last",  # 1 if calls that are exempt from the yard rule are committed last
 )
 # A gap is a run of positions at which the call fits. `gap_low` and `gap_high` are the lowest and
-# the highest position of the gap in which the candidate lies.
+# the highest position, both included, of the gap in which the candidate lies.
 CANDIDATE = int_record("start", "position", "gap_low", "gap_high")
 # `ideal` is the rival's ideal start. `start` and `position` are its cheapest place at present.
 RIVAL = int_record("slot", "release", "ideal", "start", "position")
@@ -64,12 +71,13 @@ class Turn(NamedTuple):
 
     Attributes:
         cursor: Whose turn it is, and how many entries of the arrays below are in use.
-        decisions: `OPEN`, `DEFERRED` or `PLACED` for each slot of class B.
+        decisions: `UNDECIDED`, `DEFERRED` or `PLACED` for each slot of class B.
         candidates: The places on offer. Deferring is shown as the cheapest place after the period.
         rivals: The unplaced calls of classes B and C with the earliest ideal starts.
         rival_costs: What each rival costs at its cheapest place, in time steps.
         gaps: Scratch space for the gaps at one start.
-        marks: Scratch space, with a 1 at each time step that is worth offering as a start.
+        marks: Scratch space with an entry for each time step. Here it marks the starts that are
+            worth offering. The features then reuse it for the demand for quay.
     """
 
     cursor: Record
@@ -99,7 +107,7 @@ def new_turn(board: Board, exempt_last: bool = False) -> Turn:
 @kernel
 def first_turn(board: Board, turn: Turn) -> None:
     """Begin a period with every class B call undecided, and set up the first call's turn."""
-    turn.decisions[:] = OPEN
+    turn.decisions[:] = UNDECIDED
     turn.cursor.taken = 0
     _next_turn(board, turn)
 
@@ -109,6 +117,7 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
     """Place or defer the present call, and set up the next call's turn.
 
     `choice` is a candidate's index. An index beyond this turn's candidates counts as `CHEAPEST`.
+    The Python code that calls this refuses a negative one.
     """
     cursor = turn.cursor
     cursor.taken += 1
@@ -118,7 +127,8 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
     else:
         candidate = turn.candidates[cursor.chosen]
         if cursor.exempt_last:
-            place_in_turn(board, cursor.slot, candidate.start, candidate.position, 0)
+            now = 0  # the decision point that is being planned
+            place_in_turn(board, cursor.slot, candidate.start, candidate.position, now)
         else:
             place(board, cursor.slot, candidate.start, candidate.position)
         turn.decisions[cursor.slot] = PLACED
@@ -134,7 +144,7 @@ def _next_turn(board: Board, turn: Turn) -> None:
         if cursor.slot == NOWHERE:
             cursor.candidates, cursor.rivals = 1, 0  # an action mask must always allow something
             if executes(board.rules):
-                # The plan will meet the true arrivals, so its starts become earliest starts.
+                # True arrivals are not known, so a start only says from when a call may start.
                 bring_placements_forward(board)
             return
         _find_rivals(board, turn)
@@ -151,7 +161,7 @@ def _next_slot(board: Board, turn: Turn) -> int:
     for slot in range(board.status.b_end):
         call = board.calls[slot]
         key = (ideal_start(board.rules, call, max(call.arrival, 0)), call.handling)
-        if turn.decisions[slot] == OPEN and key < first_key:
+        if turn.decisions[slot] == UNDECIDED and key < first_key:
             first, first_key = slot, key
     return first
 
@@ -205,7 +215,7 @@ def expected_release(board: Board, turn: Turn, slot: int) -> int:
         return board.rules.period if turn.decisions[slot] == DEFERRED else max(call.arrival, 0)
     if slot < board.status.c_end:
         return (call.arrival_min + call.arrival_max) // 2  # the middle of its possible arrivals
-    return max(call.arrival, call.arrival_min)
+    return max(call.arrival, call.arrival_min)  # a later call, which only the backlog asks about
 
 
 @inline_kernel
@@ -222,7 +232,10 @@ def insert_rival(rivals: Records, count: int, slot: int, release: int, ideal: in
 
 @inline_kernel
 def _find_candidates(board: Board, turn: Turn) -> None:
-    """Offer deferring, the cheapest place, and then places at the marked starts, cheapest first."""
+    """Offer deferring, the cheapest place, and then places at the marked starts.
+
+    The starts come in order of what their time costs. The places at one start are in no order.
+    """
     rules, cursor = board.rules, turn.cursor
     call = board.calls[cursor.slot]
     release = max(call.arrival, 0)
@@ -234,7 +247,8 @@ def _find_candidates(board: Board, turn: Turn) -> None:
 
     ideal = min(ideal_start(rules, call, release), rules.period - 1)
     _mark_starts(board, turn, ideal, cheapest_start)
-    # A start is not worth offering if it costs a whole stay and a day more than the cheapest.
+    # A start is seldom worth its cost if that is a whole stay and a day more than the cheapest's.
+    # It is offered only if the call would otherwise have no place within the period.
     margin = (call.handling + rules.day) * weight_of(call)
     cost_limit = time_deviation(rules, call, cheapest_start) + margin
 

@@ -1,8 +1,9 @@
 """The one place where an episode's hidden truth becomes what a planner knows.
 
-At each decision point, `fill_board` reads the `Episode` and writes the `Board`. Observations are
-made from the board alone, so a policy can learn nothing that is not copied here. The episode's
-times count time steps from its start, and the board's count from the decision point.
+At each decision point, `fill_board` writes the `Board` from the `Episode`, in which it also notes
+what planners have been told so far. Observations are made from the board alone, so a policy can
+learn nothing that is not copied here. The episode's times count time steps from its start, and the
+board's count from the decision point.
 
 The board lists calls (visits of vessels) in numbered slots, class by class. The classes are those
 of Han, Qian and Lu (2018), and the period is the time until the next decision point:
@@ -16,7 +17,13 @@ The board also gets the yard's projection, which is its load over the coming day
 planner can foresee it. For that, a call is "settled" if its start is final or it is known to be
 cancelled, and "awaited" if planners still expect it to need a place.
 
-A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
+Planners have foresight: at `now` they know all that happens before `now + rules.foresight`. That
+includes notices. A call's field `announced` is not an arrival, but the time of the notice that the
+call is cancelled, that it is an extra one, or that it is a closure.
+
+In the episode, `call.arrival` is the truth: the eta, plus a delay, plus slips and an arrival error.
+`call.forecast` estimates the delay alone. On the board, `known.arrival` is what planners expect.
+They get the range of the delay apart from the slips so far, because futures draw the two apart.
 """
 
 from typing import NamedTuple
@@ -70,7 +77,8 @@ def new_class_lists(b_slots: int, slots: int) -> ClassLists:
 def template_view(rules: Rules) -> int:
     """How many time steps after a decision point a later call's eta may lie for it to be listed.
 
-    That is at least a week, so that the board shows each weekly service once.
+    It is the period and at least six days more. Even with daily decisions, the board then shows
+    each weekly service once.
     """
     return rules.period + max(rules.lookahead, rules.week - rules.day)
 
@@ -115,6 +123,7 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
             if call.kind == CANCELLED:
                 if now < end and call.eta < view_end:
                     later_count = _append_if_room(class_lists.later, later_count, index)
+            # A call of the week after the episode counts only for its exports, and gets no slot.
             elif end > now and call.kind != NEXT_WEEK:
                 a_count = _append_if_room(class_lists.class_a, a_count, index)
         elif is_awaited(rules, call, now):
@@ -133,7 +142,8 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     accumulate(board.yard)
 
     status.b_end = min(b_count, len(class_lists.class_b))
-    status.a_end = min(status.b_end + a_count, slots)  # older pickles may be short of slots
+    # An environment that release 0.2.0 pickled can have too few slots for its furthest closures.
+    status.a_end = min(status.b_end + a_count, slots)
     status.c_end = min(status.a_end + c_count, slots)
     status.later_end = min(status.c_end + later_count, slots)
     status.queued = b_count - status.b_end
@@ -173,8 +183,8 @@ def is_settled(rules: Rules, call: Record, now: int) -> bool:
 def is_awaited(rules: Rules, call: Record, now: int) -> bool:
     """Do planners expect this call, given that it is not settled?
 
-    They do not expect an unscheduled call or a closure before it is announced. They do expect a
-    cancelled call until its cancellation is announced.
+    They do not expect an unscheduled call or a closure until they know of its notice. Until then,
+    they do expect a call that is going to be cancelled.
     """
     return call.announced < now + rules.foresight or call.kind == CANCELLED
 
@@ -256,8 +266,8 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.arrival_min = earliest_arrival(episode, rules, index, now) - now
     latest = call.arrival_max + known.slipped + rules.arrival_error - now
     known.arrival_max = max(latest, known.arrival_min)
-    # In the paper's setting, where `on_forecasts` is off, planners get the forecast as it was
-    # drawn, even if it lies outside the range of possible arrivals.
+    # `on_forecasts` means that the config has uncertainty beyond the paper's. Without that,
+    # planners get the paper's forecast as it was drawn, even if no arrival can be at that time.
     if rules.on_forecasts:
         known.arrival = call.expected - now
     elif call.forecasts_given:
