@@ -8,7 +8,7 @@ compare: .venv/base
 	$(BIN)/berth evaluate --policies right-shift,tabu --period daily --set weeks=1 --episodes 20
 
 test: .venv/all
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/bounds
 
 # BERTH_RANDOM_CONFIGS=300 plays more configs than the usual sample.
 test-bounds: .venv/all

@@ -204,7 +204,8 @@ def _area_delayed(placed: _Placement) -> float:
 BACKLOG = MEASURE_COLUMNS.declare(
     "backlog",
     "The cost of the backlog, when each of its calls in turn takes its cheapest place after a "
-    "completion, above what they would cost on an empty quay. It is 0 while the yard has plenty of room.",
+    "completion, above what they would cost on an empty quay. It is 0 while the yard has plenty "
+    "of room.",
     "days",
     0,
     LIMIT,

@@ -58,6 +58,7 @@ def _redraw_arrival(
         revisions = episode.revisions[index]
         delay, slippage = draw_arrival(rules, prior, known, now, episode.stream, revisions)
         announced = call.eta + min(delay, 0) - disruptions.notice
+        announced = min(announced, call.eta + delay + known.slipped)  # as in `set_slippage`
         is_cancelled = uniform(episode.stream) < disruptions.cancelled
         if not is_cancelled or announced >= now + rules.foresight:
             break
