@@ -110,6 +110,8 @@ def test_every_module_still_has_its_names():
 def test_the_api_reference_keeps_its_members_and_their_parameters():
     for name, parameters in EXPECTED["api"].items():
         value = pkgutil.resolve_name(name)
+        if hasattr(value, "model_rebuild"):  # until it is first used, it has its parent's signature
+            value.model_rebuild()
         if parameters:
             names = [key for key, _ in parameters]
             by_position = [key for key, kind in parameters if kind != "KEYWORD_ONLY"]
