@@ -135,9 +135,9 @@ def _assumptions(env: BerthEnv, record: dict[str, Any]) -> str:
     if not env.layout.rules.replay:
         text += " No arrival is on record, so delays and handling times are drawn from the config."
     elif foresight_h := env.config.grid.hours(env.layout.rules.foresight):
-        text += f" The policy is told the recorded times {foresight_h:g} h ahead (foresight_h)."
+        text += f"\nThe policy is told the recorded times {foresight_h:g} h ahead (foresight_h)."
     elif env.config.forecast_error_h and not env.layout.rules.revised:
-        text += " The policy gets noisy forecasts of the recorded times (forecast_error_h)."
+        text += "\nThe policy gets noisy forecasts of the recorded times (forecast_error_h)."
     return text
 
 
