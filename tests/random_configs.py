@@ -75,6 +75,13 @@ def fleet(rng, calls, room, longest, deepest):
     return kinds
 
 
+def table(rng, low, high):
+    """Values from `low` to `high`, some of them negative if `low` is, with their frequencies."""
+    signs = [-1, 1] if low < 0 else [1]
+    values = [number(rng, max(low, 0), high) * rng.choice(signs) for _ in range(whole(rng, 1, 40))]
+    return sometimes(rng, 0.25, [(value, number(rng, 0, 100)) for value in values], ())
+
+
 def disruptions(rng):
     late_share, slip_per_day = number(rng, 0, 1, 0.2), sometimes(rng, 0.4, number(rng, 0, 0.999))
     slowest_slip_h = min(11.99 / -math.log1p(-slip_per_day), 336) if slip_per_day else 336
@@ -100,6 +107,9 @@ def disruptions(rng):
         "slip_mean_h": number(rng, 0, slowest_slip_h),
         "arrival_error_h": sometimes(rng, 0.4, number(rng, 0, 48)),
         "handling_spread": sometimes(rng, 0.4, number(rng, 0, 0.75)),
+        "delay_table": table(rng, -336, 336),
+        "handling_table": table(rng, 0.01, 10),
+        "slip_table": table(rng, -336, 336),
     }
 
 
@@ -160,6 +170,7 @@ def draw_keys(rng, folder):
         "objective": str(rng.choice(["deviation", "deviation", "waiting", "tardiness"])),
         "position_weight": number(rng, 0, 1000, 1),
         "earliness_weight": number(rng, 0, 1000, 1),
+        "waiting_weight": sometimes(rng, 0.4, number(rng, 0, 1000, 0.5)),
         "slots": sometimes(rng, 0.25, whole(rng, 1, 5000), None),
     }
     source = rng.random()
@@ -182,6 +193,7 @@ def work(keys):
     length_m = keys.get("quay_m") or sum(berth["length_m"] for berth in keys["berths"])
     quay = 1 + length_m / keys["segment_m"] / 200 + len(keys.get("berths", ())) / 50
     stretch = (1 + keys["handling_change_h"] / 48) * (1 + 3 * keys["handling_spread"])
+    stretch *= max((factor for factor, _ in keys["handling_table"]), default=0) + 1
     queue = max(calls / (keys["slots"] or calls), 1) + (keys["slots"] or 0) / 200
     steps = 40 + 40 / keys["step_h"]
     return (keys["weeks"] + 1) * calls * (1 + calls / 30) * quay * stretch * queue * steps

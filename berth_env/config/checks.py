@@ -47,8 +47,8 @@ def check_disruptions(config: Config) -> None:
     """Refuse disruptions that cannot be drawn, or under which a vessel might never arrive."""
     grid = config.grid
     for key, is_used in (
-        ("delay_h", config.late_share > 0),
-        ("early_h", config.early_share > 0),
+        ("delay_h", config.late_share > 0 and not config.delay_table),
+        ("early_h", config.early_share > 0 and not config.delay_table),
         ("closure_h", config.closures_per_week > 0),
     ):
         low, high = getattr(config, key)
@@ -57,12 +57,13 @@ def check_disruptions(config: Config) -> None:
                 f"{key} = [{low:g}, {high:g}] holds no whole number of time steps of "
                 f"step_h = {config.step_h:g}; widen the range"
             )
-    if config.late_share + config.early_share > 1:
+    if config.late_share + config.early_share > 1 and not config.delay_table:
         raise ValueError("late_share and early_share should add up to 1 at most")
     slips_a_day = -math.log1p(-config.slip_per_day)
-    if slips_a_day * config.slip_mean_h > DAY_H / 2:
+    if slips_a_day * config.mean_slip_h > DAY_H / 2:
+        sizes = "this slip_table" if config.slip_table else f"slip_mean_h = {config.slip_mean_h:g}"
         raise ValueError(
-            f"slip_per_day = {config.slip_per_day:g} with slip_mean_h = {config.slip_mean_h:g} "
+            f"slip_per_day = {config.slip_per_day:g} with {sizes} "
             "delays an arrival by over 12 h a day, so that some ships would hardly ever come"
         )
 

@@ -23,6 +23,10 @@ class Grid(NamedTuple):
         """Convert hours to time steps, rounding down."""
         return math.floor(hours / self.step_h + _SLACK)
 
+    def steps_nearest(self, hours: float) -> int:
+        """Convert hours to the nearest number of time steps. A half rounds away from 0."""
+        return int(math.copysign(self.steps_down(abs(hours) + self.step_h / 2), hours))
+
     def whole_steps(self, hours: tuple[float, float]) -> tuple[int, int]:
         """The least and the greatest whole number of time steps within a range of hours."""
         return self.steps_up(hours[0]), self.steps_down(hours[1])

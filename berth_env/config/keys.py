@@ -22,6 +22,7 @@ from pydantic import (
 
 from berth_env.config import checks
 from berth_env.config.dialect import Dialect
+from berth_env.config.distributions import FactorTable, HoursTable, probabilities
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
 from berth_env.config.toml_files import CONFIG_VERSION, CONFIGS, preset_names, read_toml
 from berth_env.config.validation import Settings, Unit
@@ -316,8 +317,8 @@ class Config(Dialect):
     handling time only once the call has ended."""
 
     slip_per_day: Annotated[float, Unit("probability")] = Field(default=0, ge=0, lt=1)
-    """The probability that a call's announced arrival slips, which means that it moves later, in
-    the course of one day. A call can slip several times."""
+    """The probability that a call's announced arrival slips in the course of one day. A slip
+    moves it later, unless `slip_table` says otherwise. A call can slip several times."""
 
     slip_days: Annotated[float, Unit("days")] = Field(default=7, ge=0, le=14)
     """A call can slip only while its announced arrival is at most this many days ahead."""
@@ -334,6 +335,21 @@ class Config(Dialect):
     """The spread of a lognormal factor on each call's handling time, given as the standard
     deviation of the factor's logarithm. A value of 0.2 means about 20% either way. The draw is
     capped at three standard deviations."""
+
+    # The user's own distributions, which replace some of the keys above.
+    delay_table: HoursTable = ()
+    """The distribution of each call's delay, in hours after its expected arrival. A negative value
+    is an early call, and 0 is a punctual one. Arrivals are rounded up to whole time steps. It
+    replaces `late_share`, `delay_h` and the `early_` and `tail_` keys."""
+
+    handling_table: FactorTable = ()
+    """The distribution of a factor on each call's handling time in the template. The product is
+    rounded up to whole time steps. It replaces `handling_change_h` and `handling_spread`."""
+
+    slip_table: HoursTable = ()
+    """The distribution of the size of one slip, in hours, rounded to the nearest time step. A
+    negative slip moves the announced arrival earlier, but never into the past. It replaces
+    `slip_mean_h`, and `slip_per_day` still says how often a call slips."""
 
     # The cost.
 
@@ -354,6 +370,10 @@ class Config(Dialect):
     earliness_weight: _Weight = 1
     """The cost of ending an hour early, relative to that of ending an hour late. It applies only if
     the `objective` is `deviation`."""
+
+    waiting_weight: _Weight = 0
+    """The cost of each hour from a call's arrival to its start, relative to that of ending an hour
+    late. It is added to any `objective`, and is reported as part of the time deviation."""
 
     # The size of the spaces.
 
@@ -481,6 +501,15 @@ class Config(Dialect):
     def has_events(self) -> bool:
         """Whether calls can be cancelled, unscheduled calls can come, or the quay can be closed."""
         return bool(self.cancel_share or self.unscheduled_per_week or self.closures_per_week)
+
+    @property
+    def mean_slip_h(self) -> float:
+        """The mean hours by which one slip delays a call, or 0 if that mean is negative."""
+        if not self.slip_table:
+            return self.slip_mean_h
+        # A call slips only within `slip_days` of its arrival, and never into the past.
+        sizes = probabilities(self.slip_table, lambda hours: max(hours, -self.slip_days * DAY_H))
+        return max(sum(hours * probability for hours, probability in sizes.items()), 0)
 
     @model_validator(mode="after")
     def _check_keys_together(self) -> Self:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from berth_env.config.dialect import Dialect
+from berth_env.config.distributions import REPLACED_KEYS
 from berth_env.config.keys import Config
 from berth_env.errors import warn
 
@@ -74,6 +75,9 @@ def _by_terminal(config: Config) -> _Reasons:
 
 
 def _by_disruptions(config: Config) -> _Reasons:
+    for table, keys in REPLACED_KEYS.items():
+        if getattr(config, table):
+            yield keys, f"`{table}` is set"
     if not config.late_share:
         yield ("delay_h", "tail_share", *_TAIL), "`late_share` is 0"
     if not config.tail_share:
@@ -85,9 +89,16 @@ def _by_disruptions(config: Config) -> _Reasons:
     if not config.has_events:
         yield ("notice_h",), "there are no cancellations, unscheduled calls or closures"
     if not config.slip_per_day:
-        yield ("slip_days", "slip_mean_h"), "`slip_per_day` is 0"
-    elif not config.slip_days or not config.slip_mean_h:
-        yield ("slip_per_day",), "`slip_days` or `slip_mean_h` is 0"
+        yield ("slip_days", "slip_mean_h", "slip_table"), "`slip_per_day` is 0"
+    elif not config.slip_days or not (config.slip_mean_h or config.slip_table):
+        yield ("slip_per_day", "slip_table"), "`slip_days` or `slip_mean_h` is 0"
+    for key, rounded in (
+        ("delay_table", config.grid.steps_up),
+        ("slip_table", config.grid.steps_nearest),
+    ):
+        values = [hours for hours, frequency in getattr(config, key) if frequency]
+        if any(values) and not any(map(rounded, values)):
+            yield (key,), f"all its values round to 0 in time steps of {config.step_h:g} h"
     for key in ("handling_change_h", "arrival_error_h", "tail_max_h", "yard_wait_h"):
         hours = getattr(config, key)
         if hours and not config.grid.steps_down(hours):

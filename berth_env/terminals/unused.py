@@ -8,8 +8,9 @@ from berth_env.tables.call_rows import CallRows
 _OF_ARRIVALS = (
     *("late_share", "delay_h", "early_share", "early_h", "tail_share", "tail_mean_h"),
     *("tail_max_h", "slip_per_day", "slip_days", "slip_mean_h", "arrival_error_h"),
+    *("delay_table", "slip_table"),
 )
-_OF_HANDLING = ("handling_change_h", "handling_spread")
+_OF_HANDLING = ("handling_change_h", "handling_spread", "handling_table")
 
 
 def warn_of_unused_with(read: CallRows, config: Config) -> None:

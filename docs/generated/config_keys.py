@@ -78,6 +78,8 @@ def _allowed(schema: Schema) -> str:
         return f"two numbers{_range(schema['prefixItems'][0])}"
     if "items" in schema:
         items = schema["items"]
+        if "prefixItems" in items:
+            return f"pairs whose first number is{_range(items['prefixItems'][0]).lstrip(',')}"
         most = f"up to {schema['maxItems']:,} " if "maxItems" in schema else ""
         entries = "tables" if "$ref" in items else f"numbers{_range(items)}"
         return f"a list of {most}{entries}"
