@@ -45,7 +45,7 @@ def time_keys(rules: Rules) -> tuple[str, ...]:
 def read_board(layout: Layout, observation: Mapping[str, ArrayLike]) -> Board:
     """Make the board that an observation shows, or raise `InputError` if it shows none."""
     rules = layout.rules
-    board = new_board(rules, layout.slots, layout.steps, layout.berths)
+    board = new_board(rules, layout.slots, layout.steps, layout.berths, layout)
     _read_calls(layout, observation, board)
     board.yard[:] = np.rint(_rows(observation, ("yard_load",), layout.steps)[0] * rules.capacity)
     _read_status(layout, observation, board)

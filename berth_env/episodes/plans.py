@@ -20,21 +20,43 @@ from berth_env.errors import InputError
 def as_rows(board: Board, plan: ArrayLike) -> Ints:
     """Return a plan as a new array with rows of (slot, start, position).
 
+    A row that starts a class C call after the period is dropped, so that `board.placements()` is a
+    plan even if a search has placed such calls to look ahead.
+
     Raises:
         InputError: If the plan is not such rows, or names a slot twice or outside class B.
     """
+    rows = _whole_rows(plan)
+    slots, class_b, class_c = rows[:, 0], board.class_b, board.class_c
+    if class_c and slots.max(initial=0) >= class_c.start:
+        is_class_c = (class_c.start <= slots) & (slots < class_c.stop)
+        rows = rows[~is_class_c | (rows[:, 1] < board.period)]
+    named = rows[:, 0].tolist()
+    if len(set(named).intersection(class_b)) < len(named):
+        raise InputError(
+            f"a plan may name each of the {len(class_b)} class B slots once, "
+            f"but this one names {named}"
+        )
+    return rows
+
+
+def _whole_rows(plan: ArrayLike) -> Ints:
     try:
-        rows = np.array(plan, np.int64, order="C").reshape(-1, 3)
+        given = np.asarray(plan)
+        with np.errstate(invalid="ignore"):  # NaN and infinity are refused below
+            rows = np.array(given, np.int64, order="C").reshape(-1, 3)
     except (TypeError, ValueError, OverflowError):
         rows = None
-    if rows is None or (rows.size and np.ndim(plan) == 2 and np.shape(plan)[1] != 3):
+    if rows is None or (rows.size and given.ndim == 2 and given.shape[1] != 3):
         raise InputError(f"a plan should be rows of (slot, start, position), not {plan!r:.80}")
-    slots = rows[:, 0].tolist()
-    if len(set(slots)) < len(slots) or not all(slot in board.class_b for slot in slots):
-        raise InputError(
-            f"a plan may name each of the {len(board.class_b)} class B slots once, "
-            f"but this one names {slots}"
-        )
+    if given.dtype.kind in "fuO":  # floats, unsigned integers and objects may have been changed
+        given = given.reshape(-1, 3)
+        changed = given[(rows != given).any(axis=1)]
+        if len(changed):
+            raise InputError(
+                "a plan should hold whole numbers of ordinary size, since it counts time steps and "
+                f"segments, but it has the row {changed[0].tolist()}"
+            )
     return rows
 
 

@@ -7,7 +7,7 @@ calls are drawn independently, each from its distribution given what the board k
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from berth_env.core.records import (
     Records,
     int_record,
 )
-from berth_env.core.resources.board import Board
+from berth_env.core.resources.board import Board, Futures
 from berth_env.core.resources.board_checks import FURTHEST
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.yard import end_of_hold
@@ -32,20 +32,6 @@ from berth_env.errors import InputError
 
 if TYPE_CHECKING:
     from berth_env.episodes.spaces import Layout
-
-
-class Futures(NamedTuple):
-    """Possible outcomes for the calls of classes B, A and C, as `Layout.sample_futures` gives them.
-
-    Each array has a row for each future and a column for each slot.
-
-    Attributes:
-        arrival: When the call arrives, in time steps from the decision point.
-        handling: The call's handling time, in time steps.
-    """
-
-    arrival: Ints
-    handling: Ints
 
 
 # The fields of a call that placing and costing need. The record is kept small, so that many futures
@@ -100,9 +86,9 @@ def costs_in(board: Board, plan: Plan, futures: Futures, has_yard: bool) -> Floa
 
     Calls that the plan leaves out are deferred, with their template position as their target.
     """
-    calls, status = _as_calls(board, futures), board.status
-    waiting = [*board.class_b, *range(status["a_end"], status["c_end"])]
-    deferred = np.setdiff1d(waiting, plan.order).astype(np.int64)
+    calls = _as_calls(board, futures)
+    waiting = {*board.class_b, *board.class_c}.difference(plan.order.tolist())
+    deferred = np.array(sorted(waiting), np.int64)
     plan.position[deferred] = board.calls["template_position"][deferred]
     full_plan = plan._replace(order=np.concatenate([plan.order, deferred]))
     costs = np.zeros(len(calls))

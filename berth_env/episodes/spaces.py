@@ -31,12 +31,12 @@ from berth_env.core.decisions.observation import (
 from berth_env.core.episode.posterior import Prior, new_prior
 from berth_env.core.episode.truth import executes
 from berth_env.core.records import Floats, Floats32, Ints, Records, Rules
-from berth_env.core.resources.board import Board
+from berth_env.core.resources.board import Board, Futures
 from berth_env.core.resources.board_checks import check_board
 from berth_env.episodes import sizing
 from berth_env.episodes.observation_reader import read_board, time_keys
 from berth_env.episodes.plans import as_plan, as_possible_rows, as_rows, brought_forward
-from berth_env.episodes.sampled_futures import Futures, costs_in, draw_futures
+from berth_env.episodes.sampled_futures import costs_in, draw_futures
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent
 
@@ -226,8 +226,8 @@ class Layout:
             The action to pass to `step`.
 
         Raises:
-            InputError: If the board fails `check`, or the plan is not such rows, or it names a slot
-                twice or outside class B.
+            InputError: If the board fails `check`, or the plan is not such rows, or it holds a
+                fraction, names a slot twice, or starts a call outside class B within the period.
         """
         self.check(board)
         rows = as_rows(board, plan)
@@ -246,7 +246,7 @@ class Layout:
             plan: Rows of (slot, start, position), which may include starts after the period.
 
         Returns:
-            The same rows in the same order, some of them with earlier starts.
+            The rows of class B in the same order, some of them with earlier starts.
 
         Raises:
             InputError: If the board or the plan is not valid, as for `write_action`.
@@ -280,9 +280,7 @@ class Layout:
         return committable(board, rows)
 
     def sample_futures(self, board: Board, count: int, seed: int = 0) -> Futures:
-        """Draw arrivals and handling times that agree with all that is known on a board.
-
-        They come from the config's own disruptions, and reveal nothing of the true episode.
+        """Do what `Board.sample_futures` does, for any board of this environment.
 
         Args:
             board: The board of the present decision point.
@@ -304,10 +302,7 @@ class Layout:
         return Futures(calls["arrival"].astype(np.int64), calls["handling"].astype(np.int64))
 
     def play_out(self, board: Board, plan: ArrayLike, futures: Futures) -> Floats:
-        """Estimate what a plan costs in each of some futures, as `lookahead` does.
-
-        The plan is executed as the environment would. A greedy rule then stands in for later
-        decisions, and places the calls of classes B and C that have not started.
+        """Do what `Board.play_out` does, for any board of this environment.
 
         Args:
             board: The board that the plan was made for. It is not changed.

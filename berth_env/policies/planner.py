@@ -95,7 +95,8 @@ class Planner(ABC):
         """Decide when and where the class B calls start. Every subclass writes this method.
 
         Args:
-            board: All that is known at this decision point. The method may change it freely.
+            board: All that is known at this decision point, with the tools for placing calls and
+                for sampling futures. The method may change it freely.
 
         Returns:
             Rows of (slot, start, position) in the order in which to place the calls, with starts in

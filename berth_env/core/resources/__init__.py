@@ -10,6 +10,7 @@ The rules:
 Planning with those rules:
 
 - `board`: the `Board`, which holds what a planner knows and has placed so far.
+- `known_call`: one call of a board as plain Python values.
 - `board_checks`: refuses a board that would be unsafe for a kernel.
 - `placement`: finds a start and a position for one call on a board.
 

@@ -3,7 +3,8 @@
 A board holds what a planner knows, as arrays that users can change or replace. Kernels are compiled
 without bounds checks. Given a damaged board, a kernel could write outside an array, crash the
 process, or search for ever. So every public function that takes a board calls `check_board` first,
-which raises an `InputError` instead.
+which raises an `InputError` instead. The board's own methods check its types once, and its values
+at every call.
 
 The types and the memory layout are checked in Python. The values are checked in a kernel, for
 speed, which returns the number of the first fault that it finds. The checks ask only whether the
@@ -12,11 +13,12 @@ board is safe to compute with, and not whether its plan is feasible.
 
 from __future__ import annotations
 
+import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit import inline_kernel, kernel, without_dispatch
 from berth_env.core.records import BERTH, CLOSURE, KNOWN_CALL, MILLI, SERVICE, STATUS, Record, Rules
 from berth_env.core.resources.quay import Quay
 from berth_env.core.resources.waterfront import nearest_allowed
@@ -28,8 +30,9 @@ if TYPE_CHECKING:
 # The furthest that a time may lie from the decision point, in time steps. Sums of a few such times
 # stay well below NEVER, which stands for infinity.
 FURTHEST = 1 << 26
+_LARGEST_ARGUMENT = FURTHEST // 2  # leaves room to add a stay to it
 
-_NO_FAULT, _SIZES, _CLASSES, _CALLS, _PLACED = range(5)
+_NO_FAULT, _SIZES, _CLASSES, _CALLS, _PLACED, _NOT_OPEN = range(6)
 _FAULTS = {
     _SIZES: "its arrays are too short for its slots, its period or its quay",
     _CLASSES: "its status should have 0 <= b_end <= a_end <= c_end <= later_end <= len(calls)",
@@ -45,6 +48,12 @@ def check_board(board: Board) -> None:
     Its members must have the types that it was made with, and every index that a kernel takes from
     them must be in range.
     """
+    check_types(board)
+    check_values(board)
+
+
+def check_types(board: Board) -> None:
+    """Do the first half of `check_board`, which leaves a kernel only one way to read the board."""
     rules, status, calls, quay, yard = board
     if type(rules) is not Rules or tuple(map(type, rules)) != _RULE_TYPES:
         raise InputError("each of the board's rules should keep its type: int, float or bool")
@@ -57,8 +66,44 @@ def check_board(board: Board) -> None:
     _check_array("quay.berths", quay.berths, BERTH)
     for name in ("size", "start", "end", "low", "high", "owner"):
         _check_array(f"quay.{name}", getattr(quay, name), np.int64)
-    if fault := _first_fault(board):
-        raise InputError(f"the board has been damaged: {_FAULTS[fault]}")
+
+
+def check_values(board: Board) -> None:
+    """Do the second half of `check_board`. The board must have passed `check_types`."""
+    if fault := _fault_of_board(board):
+        raise _damaged(fault)
+
+
+def check_open(board: Board, slot: int) -> None:
+    """Do as `check_values` does, and make sure that the call in a slot can still be placed."""
+    fault = _fault_of_slot(board, slot)
+    if fault == _NOT_OPEN:
+        raise InputError(f"slot {slot} holds no call of class B or C that is still to place")
+    if fault:
+        raise _damaged(fault)
+
+
+def as_whole(value: Any) -> int | None:
+    """Return a whole number of ordinary size as an `int`, and None for anything else."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        if not (isinstance(value, float | np.floating) and float(value).is_integer()):
+            return None
+        number = int(value)
+    return number if abs(number) <= _LARGEST_ARGUMENT else None
+
+
+def checked_whole(name: str, value: Any) -> int:
+    """Do as `as_whole` does, but raise an `InputError` that names the argument."""
+    number, limit = as_whole(value), _LARGEST_ARGUMENT
+    if number is None:
+        raise InputError(f"{name} = {value!r}: should be a whole number from {-limit} to {limit}")
+    return number
+
+
+def _damaged(fault: int) -> InputError:
+    return InputError(f"the board has been damaged: {_FAULTS[fault]}")
 
 
 def _check_array(name: str, array: Any, dtype: Any) -> None:
@@ -96,6 +141,21 @@ def _first_fault(board: Board) -> int:
             if quay.owner[earlier] == owner:
                 return _PLACED
     return _NO_FAULT
+
+
+_fault_of_board = without_dispatch(_first_fault)
+
+
+@without_dispatch
+@kernel
+def _fault_of_slot(board: Board, slot: int) -> int:
+    fault = _first_fault(board)
+    if fault != _NO_FAULT:
+        return fault
+    for row in range(board.quay.size[0]):
+        if board.quay.owner[row] == slot:
+            return _NOT_OPEN
+    return _NO_FAULT if 0 <= slot < board.status.c_end else _NOT_OPEN
 
 
 @inline_kernel
