@@ -5,7 +5,7 @@ from importlib.metadata import version
 import gymnasium
 
 from berth_env import moved
-from berth_env.config import Berth, Config, VesselType
+from berth_env.config import Berth, Config, Limits, VesselType
 from berth_env.config.loading import load_config, preset_names
 from berth_env.core.resources.board import Board
 from berth_env.episodes.checker import check_schedule
@@ -27,6 +27,7 @@ __all__ = [
     "Futures",
     "InputError",
     "InputWarning",
+    "Limits",
     "Planner",
     "Policy",
     "Schedule",

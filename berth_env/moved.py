@@ -140,6 +140,9 @@ BERTH_ENV_NAMES = {
     "episodes.schedule": {"read_schedule": "berth_env.episodes.schedule_reader.read_schedule"},
     "experiments.attachments": {"Luggage": "Attachments"},
     "experiments.policy_builders": {"Entrant": "PolicyBuilder"},
+    "experiments.result_files": {
+        "SCHEDULE_COLUMNS": "berth_env.episodes.schedule.SCHEDULE_COLUMNS"
+    },
     "experiments.task": {"Shipment": "SharedInputs"},
     "tables.call_rows": {
         "date_orders": "berth_env.tables.cells.date_orders",

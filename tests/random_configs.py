@@ -113,8 +113,8 @@ def disruptions(rng):
     }
 
 
-def write_calls(rng, path, count, weeks, longest, deepest):
-    """A calls file with a random choice of columns, or with `weeks=0` a template."""
+def draw_rows(rng, count, weeks, longest, deepest):
+    """Calls with a random choice of columns, or with `weeks=0` a template."""
     has = {name: rng.random() < 0.4 for name in ("teu", "weight", "record", "revisions", "place")}
     rows = []
     for n in range(count):
@@ -137,6 +137,16 @@ def write_calls(rng, path, count, weeks, longest, deepest):
                 shift = rng.uniform(at - eta, 200)
                 rows.append(row | {"announced": at, "eta": eta + shift, "etd": eta + shift + stay})
         rows.append(row)
+    return rows
+
+
+def generator_of(count, *sizes):
+    """A generator whose terminals differ in size and in their columns."""
+    return lambda rng: draw_rows(rng, whole(rng, 1, count), *sizes)
+
+
+def write_calls(rng, path, *sizes):
+    rows = draw_rows(rng, *sizes)
     with path.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
@@ -174,6 +184,7 @@ def draw_keys(rng, folder):
         "slots": sometimes(rng, 0.25, whole(rng, 1, 5000), None),
     }
     source = rng.random()
+    [apart] = rng.spawn(1)  # its draws leave the other keys of each seed as they are
     if source < 0.3 and work(keys) <= MOST_WORK:
         listed = 0 if source < 0.08 else weeks
         path = write_calls(
@@ -184,6 +195,17 @@ def draw_keys(rng, folder):
         if listed and rng.random() < 0.4:
             keys |= {"cut": True, "weeks": whole(rng, 1, weeks), "split_date": 84.0 * weeks}
             keys["split"] = str(rng.choice(["train", "test"]))
+        elif listed and apart.random() < 0.5:
+            sizes = calls * weeks, weeks, longest, deepest
+            keys |= {"calls": None, "generator": generator_of(*sizes), "terminals": 3}
+    if apart.random() < 0.1:
+        keys["limits"] = {
+            "calls_per_week": whole(apart, calls, min(4 * calls, 2000)),
+            "shortest_m": longest / 50,
+            "handling_h": number(apart, 168, 336),
+            "teu": whole(apart, 3000, 10**9),
+            "weight": sometimes(apart, 0.5, 1000, None),
+        }
     return keys
 
 

@@ -25,7 +25,7 @@ _WEEKS = (1, 2, 3, 52)  # the episode lengths to try; longer episodes add no slo
 def layouts_like(layout: Layout) -> Iterator[Layout]:
     """Yield this layout, and then those that its config has at other `weeks`."""
     yield layout
-    if layout.config.calls:  # other lengths are tried only for weekly templates
+    if layout.config.has_dated_calls:  # other lengths are tried only for weekly templates
         return
     for weeks in _WEEKS:
         # Any warning about this config was given when its environment was made.

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, Field, model_validator
 from berth_env.config.loading import CONFIGS, locate, read_toml
 from berth_env.config.validation import Settings
 from berth_env.errors import InputError
-from berth_env.experiments.problem import TEST_POOLS, Problem, anchor_paths
+from berth_env.experiments.problem import TEST_POOLS, ConfigKeys, Problem, anchor_paths
 
 RECIPE_VERSION = 1
 RECIPES = CONFIGS / "recipes"
@@ -74,7 +74,7 @@ class Recipe(Settings):
     """The seed from which the validation terminals are generated. It must differ from
     `terminal_seed` and from the test suites' seeds."""
 
-    validation_set: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies it)
+    validation_set: ConfigKeys = {}  # noqa: RUF012 (pydantic copies it)
     """Config keys to change in every problem for validation only, such as the `split` of a file."""
 
     validation_episodes: int = Field(default=50, ge=1)

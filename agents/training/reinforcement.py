@@ -15,6 +15,7 @@ from agents.training.imitation import demonstrate, imitate
 from agents.training.model import build_model, training_config
 from agents.training.progress import Progress
 from berth_env.core.rng import mix
+from berth_env.errors import InputError
 from berth_env.experiments.one_episode import make_env
 
 
@@ -22,6 +23,15 @@ def reinforce(progress: Progress) -> None:
     """Train until the recipe's `steps` are done, from the checkpoint if there is one."""
     recipe, model = progress.recipe, build_model(progress.recipe)
     envs = model.env.unwrapped
+    for label, batch in progress.validation.items():
+        theirs = batch.single_observation_space, batch.single_action_space
+        if recipe.env_id is None and _shapes(*theirs) != _shapes(
+            envs.observation_space, envs.action_space
+        ):
+            raise InputError(
+                f"{label}: the calls for training and those for validation need spaces of "
+                "different sizes; set the config's `limits`, so that they have the same"
+            )
     model.num_timesteps, envs.seconds = progress.last["steps"], progress.last["simulator_seconds"]
     model.set_logger(progress.logger)
     if progress.curve:
@@ -65,6 +75,10 @@ def _imitate(progress: Progress, model: Any, teacher: str) -> None:
     agreement = imitate(model.policy.scorer, examples, recipe.imitation_epochs)
     progress.logger.record("imitation/agreement", agreement)
     _validate(progress, model, "imitation")
+
+
+def _shapes(observations: Any, actions: Any) -> tuple[Any, ...]:
+    return actions.shape, {key: box.shape for key, box in observations.items()}
 
 
 def _validate(progress: Progress, model: Any, stage: str) -> None:

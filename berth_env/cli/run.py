@@ -105,7 +105,7 @@ def execute(options: argparse.Namespace) -> int:
     print("\n".join(f"{line}; checked." for line in headlines))
     _print_records(records)
     print(f"\nCosts are in time steps of {env.config.step_h:g} h.")
-    if env.config.calls or env.config.template:
+    if env.config.has_own_calls:
         print(f"\n{_assumptions(env, record)}")
     if schedule.yard_teu is None:
         print(f"\n{shared.NO_YARD}")

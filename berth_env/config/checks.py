@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 
 
 def check_files(config: Config) -> None:
-    """Allow one file at most, and cutting or splitting only if it is a calls file."""
+    """Allow one source of calls at most, and cutting or splitting only if it is `calls`."""
     if config.calls and config.template:
         raise ValueError("give calls or template, not both")
+    if config.generator and (config.calls or config.template):
+        raise ValueError(f"give {'calls' if config.calls else 'template'} or generator, not both")
     if (config.cut or config.split != "all") and not config.calls:
         raise ValueError("cut and split apply to a calls file, and none is given")
     if config.split != "all" and config.split_date is None:
@@ -70,7 +72,7 @@ def check_disruptions(config: Config) -> None:
 
 def check_vessel_types(config: Config) -> None:
     """Every vessel that can be generated must fit the waterfront, and its stay must fit a week."""
-    if config.calls or config.template:
+    if config.has_own_calls:
         return
     if not config.vessel_types:
         raise ValueError("vessel_types should hold at least one type")

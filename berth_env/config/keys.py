@@ -8,7 +8,6 @@ import math
 from collections.abc import Collection
 from datetime import date
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -16,6 +15,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    WithJsonSchema,
     model_serializer,
     model_validator,
 )
@@ -23,7 +23,10 @@ from pydantic import (
 from berth_env.config import checks
 from berth_env.config.dialect import Dialect
 from berth_env.config.distributions import FactorTable, HoursTable, probabilities
+from berth_env.config.generator import GeneratorKey
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
+from berth_env.config.limits import Limits
+from berth_env.config.rows import SourceKey
 from berth_env.config.toml_files import CONFIG_VERSION, CONFIGS, preset_names, read_toml
 from berth_env.config.validation import Settings, Unit
 
@@ -165,11 +168,13 @@ class Config(Dialect):
     # Not a field, so that it is neither compared nor stored: it only decides what is warned of.
     __slots__ = ("_given",)
 
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     # Episodes, and where their calls come from.
 
     weeks: Annotated[int, Unit("weeks")] = Field(default=4, ge=1, le=1000)
     """The length of an episode. It holds the calls whose template start lies in this many weeks.
-    With a calls file, it applies only if `cut` is true."""
+    With `calls`, it applies only if `cut` is true, and with a `generator` it does not apply."""
 
     terminals: Annotated[int, Unit("terminals")] = Field(default=50, ge=1, le=1_000_000)
     """How many terminals are generated, each with its own fleet and template. An episode is played
@@ -179,12 +184,18 @@ class Config(Dialect):
     """The seed of the pool of generated terminals. Pools with different seeds have no terminal in
     common, so you can train on one and test on another."""
 
-    calls: Path | None = None
-    """A file with a dated list of calls, which is played once in place of a generated terminal."""
+    calls: SourceKey = None
+    """A dated list of calls, which is played once in place of a generated terminal. It is a file,
+    or rows in memory with the columns of such a file."""
 
-    template: Path | None = None
-    """A file with one week of calls, which is repeated for `weeks` in place of a generated
-    terminal. It cannot be combined with `calls`."""
+    template: SourceKey = None
+    """One week of calls, which is repeated for `weeks` in place of a generated terminal. It is a
+    file or rows in memory, and cannot be combined with `calls`."""
+
+    generator: GeneratorKey = None
+    """A function that takes a `numpy.random.Generator` and returns rows such as `calls` takes. It
+    is called once for each terminal of the pool, and those rows are that terminal's episode. It can
+    be given only in Python, and cannot be combined with `calls` or `template`."""
 
     cut: bool = False
     """If true, a calls file is cut into consecutive episodes of `weeks` each, and the seed picks
@@ -382,6 +393,11 @@ class Config(Dialect):
     and actions). Further calls queue for a later decision point. If unset, there is room for a
     period's arrivals and six more days' worth."""
 
+    limits: Annotated[Limits | None, WithJsonSchema({"format": "table"})] = None
+    """Bounds on the calls, for which the weekly and daily spaces are sized. Different files or
+    pools then have the same spaces, and calls beyond the bounds are refused. If unset, the spaces
+    are sized for the calls themselves."""
+
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)
         self.mark_given(())  # any unused keys were warned of before the config was pickled
@@ -442,6 +458,34 @@ class Config(Dialect):
         """
         changed = super().replace(**changes)
         return changed.mark_given(self.given | changed.chosen_among(changes))
+
+    def drawn(self) -> Self:
+        """Call the `generator` for each terminal of the pool, and keep the rows that it returns.
+
+        Returns:
+            A config whose environments all play those rows, in any process, without calling the
+                generator again. If there is no generator, it is this config.
+
+        Raises:
+            InputError: The generator raises an error, or does not return rows.
+        """
+        if self.generator is None:
+            return self
+        generator = self.generator.drawn(self.terminal_seed, self.terminals)
+        return self.model_copy(update={"generator": generator}).mark_given(self.given)
+
+    @property
+    def has_dated_calls(self) -> bool:
+        """Whether the calls are a dated list of the user's, from `calls` or from a `generator`.
+
+        Such calls do not repeat weekly, and may record what happened.
+        """
+        return self.calls is not None or self.generator is not None
+
+    @property
+    def has_own_calls(self) -> bool:
+        """Whether the calls are the user's, from `calls`, a `template` or a `generator`."""
+        return self.has_dated_calls or self.template is not None
 
     @property
     def grid(self) -> Grid:

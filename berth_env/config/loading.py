@@ -21,6 +21,7 @@ from berth_env.errors import InputError
 __all__ = [
     "CONFIGS",
     "CONFIG_VERSION",
+    "SOURCE_KEYS",
     "ConfigLike",
     "load_config",
     "locate",
@@ -30,6 +31,8 @@ __all__ = [
 ]
 
 ConfigLike: TypeAlias = str | os.PathLike[str] | Config
+
+SOURCE_KEYS = ("calls", "template", "generator")  # each gives the user's own calls
 
 _FITTED = re.compile(rb"# Fitted to .* by `berth fit`")  # how that command begins its files
 
@@ -72,8 +75,8 @@ def load_config(config: ConfigLike | Mapping[str, Any] = "medium", **keys: Any) 
 
 def _build(values: dict[str, Any], written: Collection[str], keys: dict[str, Any]) -> Config:
     """Build a config from `values`, of which the user wrote those in `written`, and `keys`."""
-    if keys.get("calls") or keys.get("template"):  # either replaces the file that `values` names
-        values = values | {"calls": None, "template": None}
+    if any(keys.get(key) is not None for key in SOURCE_KEYS):  # it replaces that of `values`
+        values = values | dict.fromkeys(SOURCE_KEYS)
     config = Config(**values | keys)
     return config.mark_given(config.chosen_among(written) | config.chosen_among(keys))
 

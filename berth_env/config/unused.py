@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
 
 from berth_env.config.dialect import Dialect
 from berth_env.config.distributions import REPLACED_KEYS
@@ -16,15 +15,13 @@ _TAIL = ("tail_mean_h", "tail_max_h")
 _Reasons = Iterator[tuple[Collection[str], str]]  # some keys, and why they have no effect
 
 
-def warn_of_unused(
-    given: Collection[str], reasons: Mapping[str, str], path: Path | None = None
-) -> None:
+def warn_of_unused(given: Collection[str], reasons: Mapping[str, str], path: object = None) -> None:
     """Warn about the keys in `given` that have no effect, with one warning for each reason.
 
     Args:
         given: The keys that the user set.
         reasons: For each key without effect, the words that follow "is not used, since".
-        path: The calls or template file to name in the warning, if there is one.
+        path: The file or the rows to name in the warning, if there is one.
     """
     by_reason = defaultdict(list)
     for key, reason in reasons.items():
@@ -53,6 +50,9 @@ def _by_source(config: Config) -> _Reasons:
     if config.calls or config.template:
         keys = ("terminals", "terminal_seed", *_FLEET)
         yield keys, "the calls come from this file and no terminal is generated"
+    elif config.generator:
+        yield _FLEET, "the generator gives the calls"
+        yield ("weeks",), "all the rows of a terminal are one episode"
     else:
         yield (*Dialect.model_fields, "weighted"), "no calls or template file is given"
     if not config.calls:
@@ -68,7 +68,7 @@ def _by_terminal(config: Config) -> _Reasons:
         yield ("quay_m",), "`berths` take its place"
     if not config.yard_teu:
         yield (*_YARD, "crane_teu_h", "import_share"), "`yard_teu` is none"
-    if not config.crane_teu_h and not config.calls and not config.template:
+    if not config.crane_teu_h and not config.has_own_calls:
         yield (*_YARD, "import_share"), "`crane_teu_h` is 0, so the calls have no containers"
     if config.objective != "deviation":
         yield ("earliness_weight",), f"the objective is {config.objective}"

@@ -77,6 +77,7 @@ def _describe(fault: Any) -> str:
     message = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if not key:
         return str(message)
-    if fault["type"] == "missing" or isinstance(fault["input"], dict):
+    is_explained = isinstance(fault.get("ctx", {}).get("error"), InputError)
+    if fault["type"] == "missing" or isinstance(fault["input"], dict) or is_explained:
         return f"{key}: {message}"
     return f"{key} = {fault['input']!r}: {message}"

@@ -2,14 +2,17 @@
 
 import copy
 import os
+from collections.abc import Mapping
 from enum import Enum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from pydantic_core import to_jsonable_python
 
 from berth_env.config import Config
+from berth_env.config.loading import SOURCE_KEYS
+from berth_env.config.rows import Rows
 from berth_env.errors import FixedAttributeError
 
 
@@ -19,7 +22,7 @@ class CheckedAttributes:
     The kernels read the config only when the environment is made, so a later `env.weeks = 2` would
     do nothing in silence. Assigning a new value to any of `fixed_attributes` therefore raises
     `FixedAttributeError`. The keywords in Gymnasium's `spec` are converted to plain values, because
-    libraries such as Minari store the spec as JSON.
+    libraries such as Minari store the spec as JSON. Only a `generator` has no such form.
     """
 
     fixed_attributes: ClassVar[frozenset[str]] = frozenset(
@@ -32,7 +35,7 @@ class CheckedAttributes:
             self._refuse_change(name, value)
         if name == "spec" and isinstance(value, EnvSpec):
             value = copy.copy(value)
-            value.kwargs = {key: _storable(key, given) for key, given in value.kwargs.items()}
+            value.kwargs = _storable_keys(value.kwargs, vars(self)["config"])
         super().__setattr__(name, value)
 
     def _refuse_change(self, name: str, value: Any) -> None:
@@ -45,10 +48,34 @@ class CheckedAttributes:
             )
 
 
-def _storable(key: str, value: Any) -> Any:
-    """Convert a keyword's value to a form that JSON can hold and `gym.make` takes again."""
+class _SharedRows(list[Any]):
+    """Rows in a spec. Copies of an environment share them, since a table may be long."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
+def _storable_keys(keys: Mapping[str, Any], config: Config) -> dict[str, Any]:
+    """Convert keywords to forms that JSON can hold and `gym.make` takes again.
+
+    `config` is what was made of those keywords.
+    """
+    return {key: _storable(key, value, config) for key, value in keys.items()}
+
+
+def _storable(key: str, value: Any, config: Config) -> Any:
+    if key in SOURCE_KEYS and value is not None and not isinstance(value, str | os.PathLike):
+        # The config has a copy of the rows, and the generator in a form that can be pickled.
+        own = getattr(config, key)
+        if key == "generator":
+            return own
+        return _SharedRows(own) if isinstance(own, Rows) else None  # a keyword replaced them
     if isinstance(value, Config):
-        return value.model_dump(mode="json", exclude_defaults=True)
+        sources = {name: one for name in SOURCE_KEYS if (one := getattr(value, name))}
+        keys = value.model_dump(mode="json", exclude_defaults=True, exclude=set(SOURCE_KEYS))
+        return keys | _storable_keys(sources, value)
+    if key == "config" and isinstance(value, Mapping):
+        return _storable_keys(value, config)
     if isinstance(value, Enum | np.generic) or key in (*Config.model_fields, "config"):
         return to_jsonable_python(value, fallback=_as_plain_value)
     return value

@@ -7,8 +7,27 @@ of the quay to the nearer end of the vessel. Containers are counted in twenty-fo
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 from berth_env.config import Config
+
+SCHEDULE_COLUMNS = (
+    "vessel",
+    "length_m",
+    "eta_h",
+    "arrival_h",
+    "template_start_h",
+    "template_end_h",
+    "template_position_m",
+    "handling_h",
+    "start_h",
+    "end_h",
+    "position_m",
+    "import_teu",
+    "export_teu",
+    "cost",
+    "carried_over",
+)
 
 
 @dataclass(frozen=True)
@@ -254,3 +273,22 @@ class Schedule:
     def served(self) -> int:
         """The number of calls that have been served, leaving out the warm start."""
         return sum(not call.carried_over for call in self.calls)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of `rows` and of schedule.csv. Berths and weights add some."""
+        columns: tuple[str, ...] = SCHEDULE_COLUMNS
+        if self.berths:
+            columns += ("berth", "draught_m")
+        if any(call.weight != 1 for call in self.calls):
+            columns += ("weight",)
+        return columns
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Convert the calls served to plain rows, as for `pandas.DataFrame(schedule.rows())`.
+
+        Returns:
+            A dict for each of `calls`, with the columns of schedule.csv.
+        """
+        columns = self.columns
+        return [{name: getattr(call, name) for name in columns} for call in self.calls]

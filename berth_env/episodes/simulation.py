@@ -12,9 +12,11 @@ from berth_env.core.episode.truth import new_episode
 from berth_env.core.resources.board import new_board
 from berth_env.core.resources.dispatch import new_dispatch
 from berth_env.core.stepping.by_period import State
+from berth_env.episodes.sizing import up_to_limits
 from berth_env.episodes.spaces import Layout
 from berth_env.terminals.calls_file import CallsFile
 from berth_env.terminals.generated import TerminalPool
+from berth_env.terminals.own_generator import GeneratorPool
 from berth_env.terminals.template_file import TemplateFile
 from berth_env.terminals.terminal import Terminal, TerminalSource
 
@@ -25,6 +27,8 @@ _PREBUILT_SERVICES = 2000
 
 
 def _source(config: Config) -> TerminalSource:
+    if config.generator:
+        return GeneratorPool(config)
     if config.calls:
         return CallsFile(config.calls, config)
     return TemplateFile(config.template, config) if config.template else TerminalPool(config)
@@ -39,7 +43,7 @@ class Simulation:
         prebuild: Whether to build many of the pool's terminals now, or only the first.
 
     Attributes:
-        source: The terminals, which are generated or read from a file.
+        source: The terminals, which are generated or made of the user's calls.
         layout: The rules on the grid, and the sizes of observations and actions.
     """
 
@@ -47,7 +51,7 @@ class Simulation:
         self.source: TerminalSource = _source(config)
         config, extent = self.source.config, self.source.extent
         rules = make_rules(config, period, replay=self.source.replay, revised=extent.revised)
-        self.layout = Layout.fit(config, rules, extent)
+        self.layout = Layout.fit(config, rules, up_to_limits(config, rules, extent))
         # Building now reports a fleet that cannot fit at once, and keeps resets cheap.
         terminals = max(_PREBUILT_SERVICES // extent.calls_a_week, 1) if prebuild else 1
         for seed in range(terminals):

@@ -6,17 +6,55 @@ change here needs new versions of the environments.
 """
 
 import math
+import sys
 
 from berth_env.config import Config
+from berth_env.config.kernel_rules import in_thousandths
 from berth_env.core.decisions.observation import LIMIT, Units
 from berth_env.core.episode.handling import longest_handling
 from berth_env.core.episode.knowledge import template_view
-from berth_env.core.records import Rules
+from berth_env.core.records import MILLI, Rules
+from berth_env.errors import InputError
 from berth_env.terminals.terminal import Extent
 
 _WAITING_DAYS = 6  # class B has room for this many days' calls left over from earlier periods
 _SPARE_DAYS = 4  # an observation has room for this many days' calls beyond those listed ahead
 _SPARE_WEEKS = 3  # the range of an observation's times exceeds the longest stay by about this
+
+
+def up_to_limits(config: Config, rules: Rules, extent: Extent) -> Extent:
+    """Widen the terminals' bounds to the config's `limits`, if it has any.
+
+    Raises:
+        InputError: The terminals exceed the limits. The message says what they need.
+    """
+    limits, grid = config.limits, config.grid
+    if limits is None:
+        return extent
+    stay = grid.handling(limits.handling_h)
+    wide = extent._replace(
+        calls=sys.maxsize,  # so that the slots do not depend on the length of an episode
+        calls_a_week=limits.calls_per_week,
+        shortest_vessel=grid.length(limits.shortest_m),
+        longest_template_stay=stay,
+        longest_stay=max(extent.longest_stay, longest_handling(rules, stay)),
+        most_teu=limits.teu if extent.most_teu else 0,
+        heaviest=in_thousandths(limits.weight or 0),
+    )
+    needs = []
+    if extent.calls_a_week > wide.calls_a_week:
+        needs.append(f"calls_per_week of {extent.calls_a_week} or more")
+    if extent.shortest_vessel < wide.shortest_vessel:
+        needs.append(f"shortest_m of {grid.metres(extent.shortest_vessel):g} or less")
+    if extent.longest_template_stay > stay:
+        needs.append(f"handling_h of {grid.hours(extent.longest_template_stay):g} or more")
+    if extent.most_teu > wide.most_teu:
+        needs.append(f"teu of {extent.most_teu} or more")
+    if extent.heaviest > wide.heaviest:
+        needs.append(f"weight of {max(extent.heaviest / MILLI, 1):g} or more")
+    if needs:
+        raise InputError(f"the calls exceed `limits`, and need {', '.join(needs)}")
+    return wide
 
 
 def class_b_slots(config: Config, rules: Rules, extent: Extent) -> int:

@@ -39,7 +39,7 @@ class Attachments:
         policies: Iterable[str] = (),
         settings: Iterable[Any] = (),
     ) -> None:
-        paths = [path for config in configs for key in _FILE_KEYS if (path := getattr(config, key))]
+        paths = [path for config in configs for path in _files_of(config).values()]
         paths += [Path(value) for value in settings if _names_a_file(value)]
         self._items = {str(path): {path.name: read_bytes(path)} for path in paths}
         self._items |= {name: files for name in policies if (files := _policy_files(name))}
@@ -53,9 +53,7 @@ class Attachments:
 
     def unpack_config(self, config: Config) -> Config:
         """Return the config with its calls or template file replaced by the local copy."""
-        paths = {
-            key: path for key in _FILE_KEYS if str(path := getattr(config, key)) in self._items
-        }
+        paths = {key: path for key, path in _files_of(config).items() if str(path) in self._items}
         moved = {key: self._unpack(str(path)) / path.name for key, path in paths.items()}
         return config.model_copy(update=moved) if moved else config
 
@@ -80,6 +78,11 @@ class Attachments:
             for file, content in self._items[name].items():
                 (folder / file).write_bytes(content)
         return folder
+
+
+def _files_of(config: Config) -> dict[str, Path]:
+    """The config's files by key. Rows in memory are no file, and travel within the config."""
+    return {key: path for key in _FILE_KEYS if isinstance(path := getattr(config, key), Path)}
 
 
 def _names_a_file(value: Any) -> bool:

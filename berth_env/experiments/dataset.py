@@ -72,7 +72,8 @@ def record(
     keys: dict[str, Any] = config.model_dump(mode="json")
     if env_id != period_id:
         keys["period"] = problem.period
-    keys |= {key: str(Path(keys[key]).resolve()) for key in ("calls", "template") if keys[key]}
+    keys |= {key: str(path.resolve()) for key, path in config if isinstance(path, Path)}
+    keys["generator"] = config.generator
     env = gymnasium.make(env_id, **keys)
     policy = ready_policy(name, env, settings)
     prepare_folder(root)

@@ -1,13 +1,16 @@
 """A config with a period, as recipes and experiment files name it."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, WrapSerializer
 
 from berth_env.config import Config
-from berth_env.config.loading import ConfigLike, load_config, preset_names
+from berth_env.config.generator import RowGenerator, as_generator
+from berth_env.config.loading import SOURCE_KEYS, ConfigLike, load_config, preset_names
+from berth_env.config.rows import Rows, as_source
 from berth_env.config.validation import Settings
 from berth_env.errors import InputError
 
@@ -19,6 +22,32 @@ UNCERTAIN_TEST_POOLS = {"uncertain-small": 2001, "uncertain-medium": 2002, "unce
 TEST_POOLS = (TEST_POOL, *UNCERTAIN_TEST_POOLS.values())
 
 
+def _with_rows_copied(keys: dict[str, Any]) -> dict[str, Any]:
+    """Hold rows in memory and a generator as a config does. It checks the other keys later."""
+    copied = dict(keys)
+    for key in keys.keys() & {*SOURCE_KEYS}:
+        try:
+            if key == "generator":
+                copied[key] = as_generator(keys[key])
+            elif not isinstance(keys[key], str):
+                copied[key] = as_source(keys[key], key)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+    return copied
+
+
+def _in_brief(keys: dict[str, Any]) -> dict[str, Any]:
+    return {k: repr(v) if isinstance(v, Rows | RowGenerator) else v for k, v in keys.items()}
+
+
+# Config keys to change. In JSON, rows in memory appear as their digest, and a generator by name.
+ConfigKeys = Annotated[
+    dict[str, Any],
+    AfterValidator(_with_rows_copied),
+    WrapSerializer(lambda keys, dump: dump(_in_brief(keys)), when_used="json"),
+]
+
+
 class Problem(Settings):
     """A config and a period, as an entry of the `problems` of an experiment or a recipe.
 
@@ -26,13 +55,16 @@ class Problem(Settings):
         InputError: If a key is unknown or has a wrong value.
     """
 
+    # For a problem made of a `Config`, the keys that the user set, as in `Config.given`.
+    __slots__ = ("_given",)
+
     config: str = Field(
         default="medium", description="The name of a preset, or the path of a TOML file."
     )
     period: Literal["weekly", "daily"] = Field(
         default="weekly", description='How often the plan is made again: "weekly" or "daily".'
     )
-    set: dict[str, Any] = Field(
+    set: ConfigKeys = Field(
         default={}, description='Config keys to change, such as `{"weeks": 2}`.'
     )
     name: str | None = Field(
@@ -45,17 +77,24 @@ class Problem(Settings):
     )
 
     @classmethod
-    def of(cls, config: ConfigLike, period: Any, keys: dict[str, Any]) -> Self:
+    def of(cls, config: ConfigLike | Mapping[str, Any], period: Any, keys: dict[str, Any]) -> Self:
         """Make the problem that `evaluate` or a command was given, named after its source."""
-        if isinstance(config, Config):
-            return cls(period=period, set=dict(config) | keys, name=f"custom {period}")
-        name = Path(str(keys.get("calls") or keys.get("template") or config)).stem
+        keys = _with_rows_copied(keys)
+        if isinstance(config, Config | Mapping):
+            loaded = load_config(config, **keys)
+            problem = cls(period=period, set=dict(loaded), name=f"custom {period}")
+            object.__setattr__(problem, "_given", loaded.given)
+            return problem
+        if not isinstance(config, str | os.PathLike):
+            load_config(config)  # refuses it
+        source = "generator" if keys.get("generator") else keys.get("calls") or keys.get("template")
+        name = Path(str(source or config)).stem
         return cls(config=os.fspath(config), period=period, set=keys, name=f"{name} {period}")
 
     @property
     def label(self) -> str:
         """The problem's name in results, which is `name` if that is set."""
-        changes = "".join(f" {key}={value}" for key, value in self.set.items())
+        changes = "".join(f" {key}={value}" for key, value in _in_brief(self.set).items())
         return self.name or f"{Path(self.config).stem} {self.period}{changes}"
 
     def load(self, **keys: Any) -> Config:
@@ -65,14 +104,18 @@ class Problem(Settings):
             **keys: Config keys to change, on top of those in `set`.
 
         Returns:
-            The config with all the changes made.
+            The config with all the changes made. If it has a generator, it is `drawn`.
 
         Raises:
             InputError: If the config cannot be found, or a key is wrong.
         """
         if "config" in self.set:
             raise InputError("config is not a key to set; give it as --config or `config`")
-        return load_config(self.config, **self.set | keys)
+        config = load_config(self.config, **self.set | keys)
+        given = getattr(self, "_given", None)
+        if given is not None:
+            config.mark_given(given | config.chosen_among(keys))
+        return config.drawn()
 
 
 def anchor_paths(problems: Any, folder: Path) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from berth_env.config import Config
+from berth_env.config.rows import Rows
 from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError
 from berth_env.experiments.one_episode import Outcome
@@ -17,33 +18,10 @@ from berth_env.tables.writing import csv_bytes
 
 RESULTS_VERSION = 2  # of the JSON record in a result folder, and of the CSV files beside it
 
-SCHEDULE_COLUMNS = (
-    "vessel",
-    "length_m",
-    "eta_h",
-    "arrival_h",
-    "template_start_h",
-    "template_end_h",
-    "template_position_m",
-    "handling_h",
-    "start_h",
-    "end_h",
-    "position_m",
-    "import_teu",
-    "export_teu",
-    "cost",
-    "carried_over",
-)
-
 
 def schedule_csv(schedule: Schedule) -> bytes:
     """Make schedule.csv, with a row for each call served. Berths and weights add columns."""
-    columns = list(SCHEDULE_COLUMNS)
-    if schedule.berths:
-        columns += ["berth", "draught_m"]
-    if any(call.weight != 1 for call in schedule.calls):
-        columns.append("weight")
-    return _columns_csv(schedule.calls, columns)
+    return csv_bytes([schedule.columns, *(list(row.values()) for row in schedule.rows())])
 
 
 def announcements_csv(schedule: Schedule) -> bytes:
@@ -91,9 +69,15 @@ def provenance(config: Config, period: str) -> dict[str, Any]:
     return {
         "version": RESULTS_VERSION,
         "period": period,
-        "config": config.model_dump(mode="json"),
+        "config": config_record(config),
         "packages": package_versions(),
     }
+
+
+def config_record(config: Config) -> dict[str, Any]:
+    """A config's keys as JSON values. Rows in memory and a generator's rows appear as a digest."""
+    digests = {key: repr(value) for key, value in config if isinstance(value, Rows)}
+    return config.model_dump(mode="json", exclude=set(digests)) | digests
 
 
 def package_versions(*more: str) -> dict[str, str]:

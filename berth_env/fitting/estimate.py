@@ -36,6 +36,8 @@ OF_THE_FILE = {
     *Dialect.model_fields,
     "calls",
     "template",
+    "generator",
+    "limits",
     "cut",
     "split",
     "split_date",

@@ -70,7 +70,7 @@ def draw_charts(panels: Sequence[tuple[Schedule, str]]) -> Figure:
 
 
 def _template_weeks(schedule: Schedule) -> int:
-    if not schedule.config.calls:
+    if not schedule.config.has_dated_calls:
         return schedule.config.weeks
     calls = (*schedule.started, *schedule.pending, *schedule.cancelled)
     return int(max(call.template_start_h for call in calls) // WEEK_H) + 1

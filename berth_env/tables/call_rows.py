@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
 from typing import NamedTuple
 
 from berth_env.config.dialect import MAX_STAY_H, Dialect
 from berth_env.config.grid import DAY_H, WEEK_H
+from berth_env.config.rows import Source
 from berth_env.errors import InputError, warn
 from berth_env.tables.cells import Values, parse_cells
 from berth_env.tables.columns import REQUIRED, SPELLINGS, STAYS, spelling
@@ -73,7 +73,7 @@ class CallRows(NamedTuple):
 
 
 def read_call_rows(
-    path: Path,
+    path: Source,
     dialect: Dialect,
     weekly: bool = False,
     request: ColumnRequest = ColumnRequest(),  # noqa: B008
@@ -84,7 +84,7 @@ def read_call_rows(
     result. A file that cannot be read at all raises an `InputError` here.
 
     Args:
-        path: A CSV, TSV, xlsx or JSON file.
+        path: A CSV, TSV, xlsx or JSON file, or rows in memory.
         dialect: The keys that say how to read it.
         weekly: True for a template file, and False for a dated list of calls.
         request: The optional columns to read.

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from berth_env.config.dialect import Dialect
 from berth_env.config.keys import DEEPEST_M
+from berth_env.config.rows import Rows
 from berth_env.errors import InputError, warn
 from berth_env.tables.clocks import OddTime
 from berth_env.tables.columns import AMOUNTS, NAMES, TIMES, is_blank
@@ -41,10 +42,15 @@ def decimal_mark(table: Table, dialect: Dialect) -> str | None:
     """The file's decimal mark, or None if nothing shows it.
 
     It is the user's, or else the one that the numbers show, or else a point if commas separate the
-    cells.
+    cells, or if they are rows in memory in which no number has a comma.
     """
-    decimal = dialect.decimal or find_decimal_mark(table.cells(*AMOUNTS, *TIMES))
-    return decimal or ("." if table.delimiter == "," else None)
+    cells = table.cells(*AMOUNTS, *TIMES)
+    if decimal := dialect.decimal or find_decimal_mark(cells):
+        return decimal
+    if isinstance(table.path, Rows):
+        has_comma = any(isinstance(c, str) and "," in c and is_number(c) for c in cells)
+        return None if has_comma else "."
+    return "." if table.delimiter == "," else None
 
 
 def parse_cells(table: Table, dialect: Dialect, weekly: bool) -> list[Values]:

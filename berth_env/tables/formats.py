@@ -1,4 +1,4 @@
-"""Splitting a CSV, TSV, JSON or xlsx file into lines of cells."""
+"""Splitting a CSV, TSV, JSON or xlsx file, or rows in memory, into lines of cells."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from berth_env.config.dialect import Dialect
+from berth_env.config.rows import Rows, Source
 from berth_env.config.text import MAX_BYTES, decode, marked_encoding, read_bytes
 from berth_env.errors import InputError, unknown, warn
 from berth_env.tables.columns import REQUIRED, SPELLINGS
@@ -35,7 +36,7 @@ class Spaced(str):
 
 
 def read_lines(
-    path: Path,
+    path: Source,
     dialect: Dialect,
     wanted: Wanted | None = None,
     unused_keys: dict[str, str] | None = None,
@@ -43,18 +44,21 @@ def read_lines(
     """Read a file in each way that might give its table. The caller picks one by its header.
 
     Args:
-        path: The file. Its format is told from its contents.
+        path: The file, whose format is told from its contents, or rows in memory.
         dialect: The keys that say how to read it.
         wanted: The columns to look for, which decide how nested JSON is flattened.
         unused_keys: Each key of the dialect that has no use for this file is added to this, with
             the reason.
 
     Returns:
-        The kind of file ("workbook", "json" or "text"), and the lines that are not empty for each
-            sheet, each list of records or each possible delimiter.
+        The kind of table ("workbook", "json", "text" or "rows"), and the lines that are not empty
+            for each sheet, each list of records or each possible delimiter.
     """
     wanted = wanted or Wanted(SPELLINGS, REQUIRED, dialect)
     unused_keys = {} if unused_keys is None else unused_keys
+    if isinstance(path, Rows):
+        unused_keys |= dict.fromkeys(("encoding", "sheet"), "the rows are given in memory")
+        return "rows", {"": _filled(path, path.lines(), 0)}
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
@@ -100,7 +104,7 @@ def _as_json(path: Path, text: str) -> Any:
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
 
-def _filled(path: Path, lines: Iterable[Sequence[Any]], first: int = 1) -> Iterator[Line]:
+def _filled(path: Source, lines: Iterable[Sequence[Any]], first: int = 1) -> Iterator[Line]:
     """Number the lines from `first`, trim their cells, and skip the lines that are empty."""
     count = 0
     for number, line in enumerate(lines, first):

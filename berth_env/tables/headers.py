@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from berth_env.config.dialect import Dialect
+from berth_env.config.rows import Rows, Source
 from berth_env.errors import InputError
 from berth_env.tables.clocks import lacks_clock
 from berth_env.tables.columns import LOOSE_SPELLINGS, SPELLINGS, STAYS, is_blank, spelling
@@ -71,17 +71,18 @@ class Wanted(NamedTuple):
         """The required columns that the header lacks, and that no column or default replaces."""
         return self._missing(self.match(header))
 
-    def refuse_missing(self, path: Path, header: Sequence[Any]) -> None:
+    def refuse_missing(self, path: Source, header: Sequence[Any]) -> None:
         """Raise an `InputError`, with advice, if the header lacks a required column."""
         if missing := self.missing(header):
             names = [cell.dotted[0] if isinstance(cell, Field) else str(cell) for cell in header]
             is_nested = any(isinstance(cell, Field) and "." in cell.dotted[0] for cell in header)
+            advice = " `berth import --column` can map other names"
+            advice += ", and takes a nested field by its dotted name." if is_nested else "."
             raise InputError(
                 f"{path}: no column {', '.join(map(self._sought, missing))}. "
                 f"The header seems to be: {', '.join(names)[:1000]}."
                 + "".join(_HINTS.get(column, "") for column in missing)
-                + " `berth import --column` can map other names"
-                + (", and takes a nested field by its dotted name." if is_nested else ".")
+                + ("" if isinstance(path, Rows) else advice)
             )
 
     def _by_name(self, header: Sequence[Any]) -> dict[str, int]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from berth_env.config.grid import DAY_H, WEEK_H
+from berth_env.config.rows import Rows
 from berth_env.errors import warn
 from berth_env.tables.cells import LONGEST_SHIP_M
 from berth_env.tables.hours import YEAR_H
@@ -35,7 +36,7 @@ def warn_of_implausible(table: Table, calls: Sequence[Any], weekly: bool) -> Non
     for column in ("length_m", "draught_m", "position_m"):
         if _FEET.search(header := table.headers.get(column, "")):
             notes.append(f"column {header} is read as metres")
-    notes += _notes_on_calls(calls)
+    notes += _notes_on_calls(calls, isinstance(table.path, Rows))
     for earlier, later in itertools.pairwise(sorted(calls, key=lambda call: call.eta)):
         if later.eta - earlier.eta > YEAR_H / 2:
             notes.append(f"months pass between rows {earlier.row.number} and {later.row.number}")
@@ -70,7 +71,7 @@ def listing(items: list[str], count: int) -> str:
     return "; ".join(shown) + (f"; and {count - len(shown)} more" if count > len(shown) else "")
 
 
-def _notes_on_calls(calls: Sequence[Any]) -> Iterator[str]:
+def _notes_on_calls(calls: Sequence[Any], is_in_memory: bool) -> Iterator[str]:
     seen: dict[tuple[str, float], int] = {}
     for call in calls:
         first = seen.setdefault((call.vessel, call.eta), call.row.number)
@@ -82,8 +83,11 @@ def _notes_on_calls(calls: Sequence[Any]) -> Iterator[str]:
         if call.ata is not None and abs(delay := call.ata - call.eta) > _LONG_H:
             days, side = abs(delay) / DAY_H, "late" if delay > 0 else "early"
             yield f"row {call.row.number}, {call.vessel}, comes {days:.0f} days {side}"
-        for teu in (call.import_teu, call.export_teu):
-            if teu and teu % 1 and teu < _FEW_TEU:
+        for column in ("import_teu", "export_teu"):
+            teu = getattr(call, column)
+            # A number in memory has no decimal mark that anything could have misread.
+            was_text = not is_in_memory or isinstance(call.row.cells.get(column), str)
+            if teu and teu % 1 and teu < _FEW_TEU and was_text:
                 yield f"row {call.row.number}, {call.vessel}, has {teu:g} TEU; check `decimal`"
         if call.length_m and not _SHORTEST_SHIP_M <= call.length_m <= LONGEST_SHIP_M:
             yield f"row {call.row.number}, {call.vessel}, is {call.length_m:g} m long"

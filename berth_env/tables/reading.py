@@ -2,10 +2,10 @@
 
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from berth_env.config.dialect import Dialect
+from berth_env.config.rows import Rows, Source
 from berth_env.errors import InputError, warn
 from berth_env.tables.clocks import find_clocks, holds_clocks, lacks_clock, with_clock
 from berth_env.tables.columns import OPTIONAL, TIMES, is_blank, spelling
@@ -20,7 +20,8 @@ class Row(NamedTuple):
     """One row of a file.
 
     Attributes:
-        number: The row's number as a spreadsheet shows it, or the number of a JSON record.
+        number: The row's number as a spreadsheet shows it. JSON records and rows in memory count
+            from 1.
         cells: The cell of each column that was found: text, a spreadsheet's number or date, or "".
         line: All the row's cells, in the file's order.
     """
@@ -37,8 +38,8 @@ class Table(NamedTuple):
     later stages of reading change the lists and dictionaries here in place.
 
     Attributes:
-        path: The file.
-        delimiter: What separates the cells of a text file. None for a workbook or JSON.
+        path: The file, or the rows in memory.
+        delimiter: What separates the cells of a text file. None for any other table.
         headers: The header of each column that is in use.
         unused: The headers that are not read.
         rows: The rows below the header that are not empty.
@@ -50,7 +51,7 @@ class Table(NamedTuple):
         unused_keys: The config keys that have no use for this file, each with the reason.
     """
 
-    path: Path
+    path: Source
     delimiter: str | None
     headers: dict[str, str]
     unused: list[str]
@@ -65,7 +66,10 @@ class Table(NamedTuple):
     def add_fault(self, row: Row, column: str, problem: str) -> None:
         """Mark a row as faulty. `problem` follows the cell's value in the message."""
         value = str(row.cells.get(column, ""))[:80]
-        fault = f"row {row.number}, column {self.headers.get(column, column)}: {value!r} {problem}"
+        where = f"row {row.number}"
+        if isinstance(self.path, Rows):
+            where += f" (index {self.path.index_of(row.number)})"
+        fault = f"{where}, column {self.headers.get(column, column)}: {value!r} {problem}"
         self.faults.setdefault(row.number, []).append(fault)
 
     def fault_lines(self) -> list[str]:
@@ -90,7 +94,10 @@ class Table(NamedTuple):
 
 
 def read_table(
-    path: Path, spellings: Mapping[str, Sequence[str]], required: Collection[str], dialect: Dialect
+    path: Source,
+    spellings: Mapping[str, Sequence[str]],
+    required: Collection[str],
+    dialect: Dialect,
 ) -> Table:
     """Find the header under any title rows, and read the rows below it that are not empty.
 
@@ -156,7 +163,11 @@ class _Header(NamedTuple):
 
 
 def _find_header(
-    path: Path, kind: str, readings: Mapping[str, Iterator[Line]], wanted: Wanted, sheet: str | None
+    path: Source,
+    kind: str,
+    readings: Mapping[str, Iterator[Line]],
+    wanted: Wanted,
+    sheet: str | None,
 ) -> tuple[str, list[Any], Iterator[Line]]:
     """Find the line that best matches the columns wanted, in any of the file's readings.
 
@@ -166,7 +177,7 @@ def _find_header(
     for name, lines in readings.items():
         top = list(itertools.islice(lines, _TITLE_ROWS))
         scored = []
-        for index, (_, header) in enumerate(top[:1] if kind == "json" else top):
+        for index, (_, header) in enumerate(top[:1] if kind in ("json", "rows") else top):
             found = wanted.match(header)
             required = sum(column in found for column in wanted.required)
             known = sum(column not in OPTIONAL for column in found)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from berth_env.config import Berth, Config
@@ -11,6 +11,7 @@ from berth_env.errors import InputError, unknown, warn
 from berth_env.tables.call_rows import CallRow, CallRows, name_and_row
 from berth_env.tables.columns import spelling
 from berth_env.tables.plausibility import listing
+from berth_env.terminals.unused import NAMED_BERTHS
 
 _USUAL_LENGTH_M = 300  # of a one-vessel berth that is known by its name alone
 
@@ -36,20 +37,9 @@ def with_lengths(read: CallRows, config: Config) -> tuple[CallRows, Config]:
     if read.has_lengths:
         return read, config
     length_m = config.default_length_m
-    names = sorted({call.berth for call in read.calls if call.berth}, key=_natural_order)
-    names = list({name.casefold(): name for name in names}.values())
-    if names and not config.berths:
-        whole_m = config.grid.metres(config.grid.length(length_m or _USUAL_LENGTH_M))
-        berths = [Berth(name=name, length_m=whole_m, one_vessel=True) for name in names]
-        config = config.replace(berths=berths)
-        read.table.unused_keys["quay_m"] = (
-            "a file without lengths is played at the berths that it names. To play it on one "
-            "quay, add lengths with `berth import --set default_length_m=…`"
-        )
-        warn(
-            f"{read.table.path}: it has no lengths, so each of {listing(names, len(names))} is a "
-            f"one-vessel berth of {whole_m:g} m"
-        )
+    if not config.berths and (names := berth_names(read)):
+        config = with_named_berths(config, names, read.table.path)
+        read.table.unused_keys.update(NAMED_BERTHS)
     if not length_m:
         if not config.berths or not all(berth.one_vessel for berth in config.berths):
             read.table.refuse_faults()
@@ -57,6 +47,24 @@ def with_lengths(read: CallRows, config: Config) -> tuple[CallRows, Config]:
         shortest = min(config.grid.segments_down(berth.length_m) for berth in config.berths)
         length_m = config.grid.metres(shortest)
     return read._replace(calls=[call._replace(length_m=length_m) for call in read.calls]), config
+
+
+def berth_names(read: CallRows) -> set[str]:
+    """The berths that a file names in place of lengths. A file with lengths has none."""
+    return set() if read.has_lengths else {call.berth for call in read.calls if call.berth}
+
+
+def with_named_berths(config: Config, names: Iterable[str], path: object) -> Config:
+    """Give the config a one-vessel berth for each name, with a warning that begins with `path`."""
+    names = list({name.casefold(): name for name in sorted(names, key=_natural_order)}.values())
+    whole_m = config.grid.metres(config.grid.length(config.default_length_m or _USUAL_LENGTH_M))
+    berths = [Berth(name=name, length_m=whole_m, one_vessel=True) for name in names]
+    config = config.replace(berths=berths)
+    warn(
+        f"{path}: it has no lengths, so each of {listing(names, len(names))} is a "
+        f"one-vessel berth of {whole_m:g} m"
+    )
+    return config
 
 
 def _natural_order(name: str) -> list[tuple[str, int]]:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from datetime import datetime, time
-from pathlib import Path
 
 import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.kernel_rules import make_berths, make_rules
+from berth_env.config.rows import Source
 from berth_env.core.records import CALL, REVISED, Records, Rules
 from berth_env.core.resources.dated_template import give_positions
 from berth_env.core.resources.quay import NOWHERE, new_quay
@@ -23,7 +23,7 @@ from berth_env.terminals.on_grid import (
     revisions_on_grid,
     warn_of_overlaps,
 )
-from berth_env.terminals.terminal import Terminal, open_warm
+from berth_env.terminals.terminal import Extent, Terminal, open_warm
 from berth_env.terminals.unused import warn_of_unused_with
 
 
@@ -33,36 +33,10 @@ class CallsFile:
     The file is read and checked at once, and a fault raises an `InputError`.
     """
 
-    def __init__(self, path: Path, config: Config) -> None:
-        read, config = read_for(path, config)
-        self.config, rules = config, make_rules(config)
-        listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
-        calls, rows, _ = listed.sorted("template_start")
-        warn_of_overlaps(read, calls, rows)
-        warn_of_unused_with(read, config)
-
-        self.replay = any(row.ata is not None for row in rows)
-        calls["source"] = np.arange(len(calls))
-        names = [row.vessel for row in rows]
-        revisions = [revisions_on_grid(row, config.grid) for row in rows]
-        self._terminals = []
-        for origin, stop, after in _episodes(calls, read, config, rules):
-            terminal = open_warm(calls[:stop], names, rules, origin, calls[stop:after])
-            date = read.origin and later(read.origin, config.grid.hours(origin))
-            revised = _revision_rows(terminal.calls, revisions, origin)
-            self._terminals.append(replace(terminal, revisions=revised, origin=date))
-        # The spaces are sized for the whole list, so that the train and test parts share them.
-        weeks = int(calls["template_start"].max()) // rules.week + 1
-        self.extent = extent_of(calls, rules, len(calls), weeks)._replace(
-            next_week=max(len(terminal.next_week) for terminal in self._terminals),
-            revised=rows[0].announced is not None,
-            revisions=max(map(len, revisions)),
-        )
-        if self.extent.revised and config.foresight_h is None:
-            warn(
-                f"{path}: a planner is told the true arrivals of its whole period; set "
-                "`foresight_h` to 0 to plan on the revisions alone"
-            )
+    def __init__(self, path: Source, config: Config) -> None:
+        read, self.config = read_for(path, config)
+        self._terminals, self.extent, self.replay = dated_terminals(read, self.config)
+        warn_of_unused_with(read, self.config)
 
     def __len__(self) -> int:
         return len(self._terminals)
@@ -71,7 +45,41 @@ class CallsFile:
         return self._terminals[index]
 
 
-def _with_positions(listed: GridCalls, path: Path, config: Config, rules: Rules) -> GridCalls:
+def dated_terminals(read: CallRows, config: Config) -> tuple[list[Terminal], Extent, bool]:
+    """Check a dated list of calls, and make a terminal of each of its episodes.
+
+    Also return the bounds on those terminals, and whether any call has a recorded arrival.
+    """
+    path, rules = read.table.path, make_rules(config)
+    listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
+    calls, rows, _ = listed.sorted("template_start")
+    warn_of_overlaps(read, calls, rows)
+
+    calls["source"] = np.arange(len(calls))
+    names = [row.vessel for row in rows]
+    revisions = [revisions_on_grid(row, config.grid) for row in rows]
+    terminals = []
+    for origin, stop, after in _episodes(calls, read, config, rules):
+        terminal = open_warm(calls[:stop], names, rules, origin, calls[stop:after])
+        date = read.origin and later(read.origin, config.grid.hours(origin))
+        revised = _revision_rows(terminal.calls, revisions, origin)
+        terminals.append(replace(terminal, revisions=revised, origin=date))
+    # The spaces are sized for the whole list, so that the train and test parts share them.
+    weeks = int(calls["template_start"].max()) // rules.week + 1
+    extent = extent_of(calls, rules, len(calls), weeks)._replace(
+        next_week=max(len(terminal.next_week) for terminal in terminals),
+        revised=rows[0].announced is not None,
+        revisions=max(map(len, revisions)),
+    )
+    if extent.revised and config.foresight_h is None:
+        warn(
+            f"{path}: a planner is told the true arrivals of its whole period; set "
+            "`foresight_h` to 0 to plan on the revisions alone"
+        )
+    return terminals, extent, any(row.ata is not None for row in rows)
+
+
+def _with_positions(listed: GridCalls, path: Source, config: Config, rules: Rules) -> GridCalls:
     """Give a template position to each call that lacks one, first to those that name a berth.
 
     A call that finds no room starts later in the template, and a warning names it.

@@ -4,7 +4,6 @@ Calls and template files both pass through here. Real plans overlap a little, an
 are rounded, so an overlap earns a warning and not an error.
 """
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from berth_env.config import Config
 from berth_env.config.grid import Grid
 from berth_env.config.kernel_rules import in_thousandths
+from berth_env.config.rows import Source
 from berth_env.core.episode.handling import longest_handling
 from berth_env.core.records import (
     ARRIVAL_RECORDED,
@@ -55,17 +55,22 @@ class GridCalls(NamedTuple):
         )
 
 
-def read_for(path: Path, config: Config, weekly: bool = False) -> tuple[CallRows, Config]:
-    """Read a file with the optional columns that the config has a use for.
+def read_for(path: Source, config: Config, weekly: bool = False) -> tuple[CallRows, Config]:
+    """Read a file as `read_columns_for` does, and give its calls lengths if they have none.
 
     Return its calls and the config, which gains berths if the file names some and has no lengths.
     `weekly` is true for a template file.
     """
+    return with_lengths(read_columns_for(path, config, weekly), config)
+
+
+def read_columns_for(path: Source, config: Config, weekly: bool = False) -> CallRows:
+    """Read a file with the optional columns that the config has a use for."""
     weighted = config.weighted
     if weighted is None and (config.berths or config.objective != "deviation"):
         weighted = True
     request = ColumnRequest(berths=bool(config.berths), weights=weighted)
-    return with_lengths(read_call_rows(path, config, weekly, request), config)
+    return read_call_rows(path, config, weekly, request)
 
 
 def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:

@@ -1,12 +1,11 @@
 """A template file as a terminal: one week, repeated."""
 
-from pathlib import Path
-
 import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.grid import WEEK_H
 from berth_env.config.kernel_rules import make_berths, make_rules
+from berth_env.config.rows import Source
 from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.errors import InputError
@@ -24,7 +23,7 @@ class TemplateFile:
 
     replay = False
 
-    def __init__(self, path: Path, config: Config) -> None:
+    def __init__(self, path: Source, config: Config) -> None:
         read, config = read_for(path, config, weekly=True)
         self.config, rules = config, make_rules(config)
         placed = any(call.position_m is not None for call in read.calls)
@@ -61,7 +60,7 @@ class TemplateFile:
 
 
 def _build_positions(
-    path: Path, services: Records, named: Ints, config: Config, rules: Rules
+    path: Source, services: Records, named: Ints, config: Config, rules: Rules
 ) -> None:
     """Give the services the template with the least waiting. None starts before its `etb`."""
     trial = services.copy()

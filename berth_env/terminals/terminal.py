@@ -81,7 +81,7 @@ class TerminalSource(Protocol):
 
     @property
     def config(self) -> Config:
-        """The config that was given, plus any berths that a file without lengths names."""
+        """The config that was given, plus any berths that a file names, and a generator's rows."""
 
     @property
     def extent(self) -> Extent:

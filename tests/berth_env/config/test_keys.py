@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from helpers import make
 
-from berth_env import Berth, Config, InputError, VesselType, load_config, make_policy
+from berth_env import Berth, Config, InputError, Limits, VesselType, load_config, make_policy
 from docs.generated import config_keys
 
 
@@ -74,7 +74,7 @@ def test_a_mapping_is_a_config_and_keywords_win():
         load_config({3: 1})
 
 
-@pytest.mark.parametrize("model", [Config, Berth, VesselType])
+@pytest.mark.parametrize("model", [Config, Berth, Limits, VesselType])
 def test_every_key_is_described_in_the_manual(model):
     page = (Path(__file__).parents[3] / "docs" / "config.md").read_text(encoding="utf-8")
     for key, field in model.model_fields.items():
