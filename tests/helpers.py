@@ -11,6 +11,11 @@ PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
 IDS = [*PERIOD_IDS, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
 QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
 SLIPPAGE = {"slip_per_day": 0.1, "arrival_error_h": 8, "handling_spread": 0.3}
+TABLES = {
+    "delay_table": [[-30, 1], [-4, 1], [0, 6], [24, 2], [70, 1]],
+    "handling_table": [[0.5, 1], [1, 2], [1.7, 1]],
+}
+SLIPS_BOTH_WAYS = {"slip_per_day": 0.3, "slip_table": [[-60, 1], [-12, 3], [12, 3], [48, 2]]}
 ON_FORECASTS = {
     "uncertain": {"config": "uncertain-medium"},
     "uncertain yard": {"config": "uncertain-medium", "yard_teu": 23_000, "step_h": 2},
@@ -19,6 +24,9 @@ ON_FORECASTS = {
     "the paper's day": {"config": "tight-yard", "foresight_h": 24},
     "slips, then commitment": {"config": "storm", "yard_teu": 23_000, **SLIPPAGE},
     "far sight": {"foresight_h": 200, "forecast_error_h": [], **SLIPPAGE},
+    "slips both ways": {"config": "uncertain-medium", "yard_teu": 23_000, **SLIPS_BOTH_WAYS},
+    "all tables": {"config": "storm", "foresight_h": 12, "waiting_weight": 0.5, **TABLES}
+    | SLIPS_BOTH_WAYS,
 }
 
 

@@ -38,7 +38,8 @@ JOB = long_record(
     "length",
     "home",  # its template position
     "late",  # the cost of each time step after the ideal start
-    "early",  # the cost of each time step before the ideal start
+    "early",  # the cost of each time step before the ideal start; negative if waiting never pays
+    "discount",  # on the late cost, for the time steps after the ideal start that are not yet late
     "first_option",  # its options are `options[first_option:stop_option]`
     "stop_option",
     "soonest",  # the earliest release among this job and all later ones
@@ -90,6 +91,9 @@ def new_problem(
             makes the tree much smaller.
     """
     rates, origin = Rates.of(rules, calls), min(releases)
+    late_rate, early_rate = rates.per_step + rates.per_waiting_step, 0
+    if not rules.counts_waiting:  # rounded towards 0, since it is a cost on either side of 0
+        early_rate = int(round((rules.earliness_weight - rules.waiting_weight) * rates.per_step, 6))
     rows = []  # in the order of JOB's fields; `soonest` is filled in after sorting
     options: list[tuple[int, int, int]] = []
     for number, (call, release) in enumerate(zip(calls, releases, strict=True)):
@@ -98,10 +102,13 @@ def new_problem(
         if with_positions and rates.per_segment:
             spots = [spot for low, top, _ in own for spot in range(low, top + 1)]
             own = [(spot, spot, abs(spot - home) * rates.per_segment * weight) for spot in spots]
-        times = release - origin, max(release, call.on_time) - origin, NEVER
-        late, early = rates.per_step * weight, max(rates.per_early_step, 0) * weight
+        due, late, early = max(release, call.on_time), late_rate * weight, early_rate * weight
+        ideal = release if early < 0 else due
+        times, discount = (release - origin, ideal - origin, NEVER), (due - ideal) * (late + early)
         span = len(options), len(options) + len(own)
-        rows.append((number, *times, call.handling, call.length, home, late, early, *span, 0))
+        rows.append(
+            (number, *times, call.handling, call.length, home, late, early, discount, *span, 0)
+        )
         options += sorted(own, key=lambda option: option[2])
     for start, handling, position, length in _without_overlaps(placements):
         # Only the part of the stay from `origin` on matters. Its one start is also its release,
@@ -109,7 +116,7 @@ def new_problem(
         stay = start + handling - max(start, origin)
         times, span = (max(start - origin, 0),) * 3, (len(options), len(options) + 1)
         if stay > 0:
-            rows.append((TAKEN, *times, stay, length, position, 0, 0, *span, 0))
+            rows.append((TAKEN, *times, stay, length, position, 0, 0, 0, *span, 0))
             options.append((position, position, 0))
     jobs = np.array(rows, JOB)
     jobs = jobs[np.lexsort((jobs["handling"], jobs["latest"], jobs["ideal"]))]
@@ -151,4 +158,4 @@ def time_cost(job: Record, start: int) -> int:
     """Return what a job costs at a start, in cost units, or INFINITE after its latest start."""
     if start > job.latest:
         return INFINITE
-    return max((start - job.ideal) * job.late, (job.ideal - start) * job.early)
+    return max((start - job.ideal) * job.late - job.discount, (job.ideal - start) * job.early)

@@ -14,6 +14,7 @@ from baselines.branching.problem import new_problem
 from baselines.exact.calls import Call, Placement
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.placement import has_roomy_yard
 
 _LONG_WAIT = 1 / 6  # the mean wait, in days, above which the beam tends to beat annealing
@@ -39,10 +40,7 @@ def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
     if width < _NARROWEST:
         return None
     releases, calls = plans.release[0, slots], board.calls[slots]
-    if rules.counts_waiting:  # the cost is the wait itself, so the ideal start is the earliest
-        ideal = releases
-    else:
-        ideal = np.maximum(releases, calls["template_end"] - calls["handling"])
+    ideal = [ideal_start(rules, *pair) for pair in zip(calls, releases.tolist(), strict=True)]
     waits = (plans.start[0, slots] - ideal).sum()
     if waits <= _LONG_WAIT * rules.day * len(slots) or not has_roomy_yard(board, slots):
         return None

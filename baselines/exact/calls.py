@@ -23,11 +23,12 @@ class Call(NamedTuple):
     Attributes:
         length: The vessel's length.
         handling: The time that it spends at the quay.
-        on_time: The start that costs nothing, which may be before the call arrives.
+        on_time: The start that costs nothing but waiting. It may be before the call arrives.
         template_position: The position that costs nothing.
         weight: The factor on its cost, in thousandths.
         stretches: For each berth (a named part of the quay) that can take it, the lowest position,
             the highest position, and the berth's index. An undivided quay is one stretch.
+        arrival: The time from which its waiting is counted.
     """
 
     length: int
@@ -36,13 +37,14 @@ class Call(NamedTuple):
     template_position: int
     weight: int
     stretches: tuple[tuple[int, int, int], ...]
+    arrival: int = 0
 
     @classmethod
     def of(cls, record: Any, rules: Rules, berths: Records) -> "Call":
         """Read a call from a board's or an episode's record. A plain quay has no `berths`."""
-        length, handling, position, extra_weight = (
+        length, handling, position, extra_weight, arrival = (
             int(record[field])
-            for field in ("length", "handling", "template_position", "extra_weight")
+            for field in ("length", "handling", "template_position", "extra_weight", "arrival")
         )
         ranges = [
             (int(berth["low"]), last_position(berth, record), index)
@@ -51,7 +53,9 @@ class Call(NamedTuple):
         stretches = tuple((low, top, index) for low, top, index in ranges if low <= top)
         whole = ((0, rules.segments - length, 0),)
         weight = MILLI + extra_weight
-        return cls(length, handling, on_time(rules, record), position, weight, stretches or whole)
+        return cls(
+            length, handling, on_time(rules, record), position, weight, stretches or whole, arrival
+        )
 
 
 class Placement(NamedTuple):
@@ -75,6 +79,7 @@ class Rates(NamedTuple):
             waiting time, for which earlier is always better.
         weight_unit: The weight, in thousandths, of a call that pays exactly these rates.
         scale: The number of cost units in one time step of the environment's cost.
+        per_waiting_step: The further cost of each time step from a call's arrival to its start.
     """
 
     per_step: int
@@ -82,13 +87,18 @@ class Rates(NamedTuple):
     per_early_step: int
     weight_unit: int
     scale: int
+    per_waiting_step: int = 0
 
     @classmethod
     def of(cls, rules: Rules, calls: Iterable[Call]) -> "Rates":
         """Find the smallest whole numbers that express the config's and these calls' weights."""
-        rates = rules.position_weight, early_rate(rules)
+        rates = rules.position_weight, early_rate(rules), rules.waiting_weight
         denominators = (Fraction(r).limit_denominator(_FINEST_COST).denominator for r in rates)
         per_step = min(math.lcm(*denominators), _FINEST_COST)
-        per_segment, per_early_step = (math.floor(r * per_step + 1e-7) for r in rates)
+        per_segment, per_early_step, per_waiting_step = (
+            math.floor(r * per_step + 1e-7) for r in rates
+        )
         unit = math.gcd(MILLI, *(call.weight for call in calls))
-        return cls(per_step, per_segment, per_early_step, unit, per_step * MILLI // unit)
+        return cls(
+            per_step, per_segment, per_early_step, unit, per_step * MILLI // unit, per_waiting_step
+        )

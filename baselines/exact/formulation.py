@@ -57,7 +57,9 @@ class Formulation:
         self.model = cp_model.CpModel()
         self.rules, self.berths = rules, berths
         rates = Rates.of(rules, calls)
-        self.per_step, self.per_segment, self.per_early_step, self.weight_unit, self.scale = rates
+        self.per_step, self.per_segment = rates.per_step, rates.per_segment
+        self.per_early_step, self.per_waiting_step = rates.per_early_step, rates.per_waiting_step
+        self.weight_unit, self.scale = rates.weight_unit, rates.scale
 
     def keep_apart(self, visits: Sequence["Visit"], placements: Iterable[Placement]) -> None:
         """Forbid any two visits, or a visit and a fixed placement, to share quay at any time."""
@@ -234,15 +236,17 @@ class Visit:
         beyond = self._hinted(0, latest - stop, max(start - stop, 0))
         model.add(self.start == earliest + sum(waits.values()) + beyond)
 
-        late, early = formulation.per_step, formulation.per_early_step
+        waiting = formulation.per_waiting_step
+        late, early = formulation.per_step + waiting, formulation.per_early_step - waiting
         offset = abs(position - call.template_position)
         shift = self._hinted(0, rules.segments, offset)
         model.add(shift >= self.position - call.template_position)
         model.add(shift >= call.template_position - self.position)
-        # The cost at the earliest start, the change with each time step of waiting (a saving
-        # until the ideal start), and the cost of the distance from the template position.
+        # The cost at the earliest start, the change with each time step of waiting (which can
+        # be a saving until the call is on time), and the distance from the template position.
         self.cost = (call.weight // formulation.weight_unit) * (
             max((earliest - call.on_time) * late, (call.on_time - earliest) * early)
+            + (call.on_time - call.arrival) * waiting
             + sum(wait * (late if step >= ideal else -early) for step, wait in waits.items())
             + beyond * late
             + shift * formulation.per_segment

@@ -25,7 +25,7 @@ from baselines.exact.yard_rule import Cargo, projected
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, time_deviation, weight_of
+from berth_env.core.resources.cost import ideal_start, late_from, time_deviation, weight_of
 
 
 class Decision(NamedTuple):
@@ -103,11 +103,14 @@ def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[
     """
     release = incumbent.release[:, incumbent.slots]
     calls = board.calls[incumbent.slots]
-    ideal = np.array(
-        [
-            [ideal_start(board.rules, *pair) for pair in zip(calls, row, strict=True)]
-            for row in release
-        ]
+    ideal, late = (
+        np.array(
+            [
+                [start(board.rules, *pair) for pair in zip(calls, row, strict=True)]
+                for row in release
+            ]
+        )
+        for start in (ideal_start, late_from)
     )
     floor = [
         sum(time_deviation(board.rules, *pair) for pair in zip(calls, row, strict=True))
@@ -115,7 +118,7 @@ def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[
     ]
     spare = weight @ (incumbent.cost - floor)
     rates = np.outer(weight, [weight_of(call) for call in calls])
-    latest = ideal + (spare / rates + 1e-6).astype(np.int64)
+    latest = late + (spare / rates + 1e-6).astype(np.int64)
     latest = np.maximum(latest, incumbent.start[:, incumbent.slots])
     return [
         list(zip(*rows, strict=True))

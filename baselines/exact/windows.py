@@ -29,7 +29,7 @@ from baselines.exact.calls import Call, Placement
 from baselines.exact.formulation import Formulation, Solution, Visit
 from baselines.exact.yard_rule import Cargo, least_load
 from berth_env.core.records import CANCELLED, MILLI, NEVER, Floats, Ints
-from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.cost import call_cost, ideal_start, late_from, time_deviation
 from berth_env.episodes.future import Future
 
 
@@ -175,7 +175,9 @@ class WindowModel:
         """Return each call's latest start that need not make the window cost more than now."""
         spare = self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6
         weights = MILLI + self.calls["extra_weight"][window]
-        return self.ideal[window] + (spare * MILLI / weights).astype(np.int64)
+        releases = zip(self.calls[window], self.release[window].tolist(), strict=True)
+        late = np.array([late_from(self.rules, *pair) for pair in releases])
+        return late + (spare * MILLI / weights).astype(np.int64)
 
     def _staying(self, window: Ints, alone: bool) -> Any:
         """Return a mask of the calls that are fixed obstacles for a window."""

@@ -1,4 +1,4 @@
-"""The tables in which users give distributions of their own, as pairs of a value and a frequency."""
+"""The tables in which users give their own distributions, as pairs of a value and a frequency."""
 
 from collections import defaultdict
 from collections.abc import Callable

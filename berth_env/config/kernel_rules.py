@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from berth_env.config.distributions import probabilities
 from berth_env.config.grid import DAY_H
 from berth_env.config.keys import Config
+from berth_env.core.episode.tables import OUTCOME
 from berth_env.core.records import BERTH, DISRUPTIONS, MILLI, NEVER, Record, Records, Rules
 from berth_env.errors import InputError, unknown
 
@@ -27,7 +29,7 @@ def make_rules(
     """
     if period not in PERIOD_DAYS:
         raise InputError(unknown("period", period, PERIOD_DAYS))
-    grid = config.grid
+    config, grid = _without_replaced_draws(config), config.grid
     day = grid.steps_up(DAY_H)
     period_steps = PERIOD_DAYS[period] * day
     foresight = period_steps if config.foresight_h is None else grid.steps_down(config.foresight_h)
@@ -40,6 +42,12 @@ def make_rules(
         delay = delay[0], delay[1] + grid.steps_down(config.tail_max_h)
     if on_forecasts and not config.late_share:
         delay = 0, 0
+    if config.early_share:
+        delay = -grid.steps_down(config.early_h[1]), delay[1]
+    delays, factors, slips = _tables_on_grid(config)
+    if delays:  # without 0, which is no delay; but a punctual call must lie within the range
+        delay = min(delays.keys() - {0}, default=0), max(*delays, 0)
+    can_advance = config.slip_per_day and min(slips, default=0) < 0
     return Rules(
         day=day,
         week=7 * day,
@@ -50,8 +58,8 @@ def make_rules(
         dwell=grid.steps_up(config.dwell_h),
         position_weight=config.position_weight * config.segment_m / METRES_PER_HOUR / config.step_h,
         earliness_weight=float(earliness_weight),
-        offset_min=-grid.steps_down(config.early_h[1]) if config.early_share else delay[0],
-        offset_max=delay[1],
+        offset_min=int(delay[0]),
+        offset_max=int(delay[1]),
         handling_change=grid.steps_down(config.handling_change_h),
         replay=replay,
         yard_wait=grid.steps_down(config.yard_wait_h),
@@ -61,7 +69,40 @@ def make_rules(
         on_forecasts=on_forecasts,
         counts_waiting=config.objective == "waiting",
         revised=revised,
+        waiting_weight=float(config.waiting_weight),
+        least_factor=min(factors, default=0.0),
+        greatest_factor=max(factors, default=0.0),
+        most_advance=grid.steps_down(config.slip_days * DAY_H) if can_advance else 0,
     )
+
+
+def _without_replaced_draws(config: Config) -> Config:
+    """Turn off the disruptions whose place a table takes."""
+    keys = ["late_share", "early_share", "tail_share"] if config.delay_table else []
+    keys += ["handling_change_h", "handling_spread"] if config.handling_table else []
+    return config.model_copy(update=dict.fromkeys(keys, 0.0)) if keys else config
+
+
+def _tables_on_grid(config: Config) -> list[dict[float, float]]:
+    """The probability of each delay, handling factor and slip, in the order of their rows."""
+    return [
+        probabilities(config.delay_table, config.grid.steps_up),
+        probabilities(config.handling_table),
+        probabilities(config.slip_table, config.grid.steps_nearest),
+    ]
+
+
+def make_tables(config: Config) -> Records:
+    """Convert the config's tables to the array that `core/episode/tables.py` describes."""
+    tables = _tables_on_grid(config)
+    rows = np.zeros((len(tables), max(map(len, tables))), OUTCOME)
+    for row, table in zip(rows, tables, strict=True):
+        if table:
+            row[:] = max(table), 1.0
+            # The last outcome keeps exactly 1, whatever rounding does to the sum.
+            row["value"][: len(table)] = list(table)
+            row["cumulative"][: len(table) - 1] = np.cumsum(list(table.values()))[:-1].clip(max=1)
+    return rows
 
 
 def make_berths(config: Config) -> Records:
@@ -85,7 +126,7 @@ def make_disruptions(config: Config, longest_stay: int) -> Record:
 
     `longest_stay` is the most time steps that any call can be at the quay.
     """
-    grid = config.grid
+    config, grid = _without_replaced_draws(config), config.grid
     values = {
         "late": config.late_share,
         "early": config.early_share,
@@ -113,6 +154,6 @@ def most_revisions(config: Config) -> int:
     """How many slips to keep room for in each call, so that it is very unlikely to run out."""
     slips_a_day = -math.log1p(-config.slip_per_day)
     # Each slip keeps the call within `slip_days` of its arrival for longer, so it can slip again.
-    days_lost_a_day = slips_a_day * config.slip_mean_h / DAY_H
+    days_lost_a_day = slips_a_day * config.mean_slip_h / DAY_H
     expected = slips_a_day * config.slip_days / (1 - days_lost_a_day)
     return math.ceil(10 + 8 * expected) if expected else 0  # a wide margin above the mean

@@ -175,6 +175,10 @@ class Rules(NamedTuple):
     on_forecasts: bool = False
     counts_waiting: bool = False  # is the cost start - arrival, instead of the end's deviation?
     revised: bool = False  # do announcements come from the revisions in a user's file?
+    waiting_weight: float = 0.0  # the further cost of each time step from arrival to start
+    least_factor: float = 0.0  # on a handling time, in the config's table; 0 if there is no table
+    greatest_factor: float = 0.0  # likewise
+    most_advance: int = 0  # how far slips can bring an announced arrival forward; 0 if none does
 
 
 # The distributions of a config's disruptions, which only random draws need. A pair is the least

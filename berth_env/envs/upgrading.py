@@ -2,7 +2,7 @@
 
 A pickle holds the kernels' arrays of records as they were then. In format 1, from release 0.1.0,
 those records had other fields. The environment is then built afresh, and the running episode is
-copied into it field by field.
+copied into it field by field. The later formats only lack some arrays, which have defaults.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
 PICKLE_FORMAT = 3  # raise it when the kernels' records change, or they would be misread
-SAME_SHAPES_SINCE = 2  # later formats differ from this one only in the names of some fields
+SAME_SHAPES_SINCE = 2  # later formats differ from this one only in names and added members
 
 
 def check_format(state: dict[str, Any]) -> int:
@@ -30,6 +30,19 @@ def check_format(state: dict[str, Any]) -> int:
             f"reads up to {PICKLE_FORMAT}; open it with the release that stored it, or a later one"
         )
     return int(version)
+
+
+def with_batch_axis(states: Any, single: Any, count: int) -> Any:
+    """Give `count` rows to each array that an earlier pickle lacked, and that is thus a default.
+
+    `single` is a state of the same kind for one episode.
+    """
+    if isinstance(states, tuple):
+        pairs = zip(states, single, strict=True)
+        return type(states)(*(with_batch_axis(part, one, count) for part, one in pairs))
+    if isinstance(states, np.ndarray) and states.ndim == np.ndim(single):
+        return np.stack([states] * count)
+    return states
 
 
 def carry_over(old: Any, new: Any, terminal: Terminal) -> None:

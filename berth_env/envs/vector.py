@@ -30,7 +30,13 @@ from berth_env.envs.placement import BerthPlacementEnv, BerthPlacementV1Env, as_
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
 from berth_env.envs.rule import BerthRuleEnv
 from berth_env.envs.threads import available_cores, share_job
-from berth_env.envs.upgrading import PICKLE_FORMAT, SAME_SHAPES_SINCE, carry_over, check_format
+from berth_env.envs.upgrading import (
+    PICKLE_FORMAT,
+    SAME_SHAPES_SINCE,
+    carry_over,
+    check_format,
+    with_batch_axis,
+)
 from berth_env.episodes.future import Future
 from berth_env.episodes.schedule import Schedule
 from berth_env.episodes.schedule_reader import read_schedule
@@ -132,7 +138,9 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
                 old, new = (_row(states, index) for states in (state["_states"], self._states))
                 carry_over(old, new, self._env.simulation.source[self._terminals[index]])
         self._format = PICKLE_FORMAT
+        self._states = with_batch_axis(self._states, self._env.kernel_state, self.num_envs)
         for row, ((episodes, rank), terminal) in self._last.items():
+            episodes = with_batch_axis(episodes, self._env._state.episode, len(episodes.calls))
             self._last[row] = (after_unpickling(episodes), rank), terminal
         for name, value in list(vars(self).items()):
             if name == "_states" or isinstance(value, np.ndarray):

@@ -288,7 +288,7 @@ def _wait_for_plans(episode: Episode, rules: Rules, releases: Ints) -> None:
     """Delay each release to the first decision point at which the call can be in a plan."""
     for index in range(len(releases)):
         call = episode.calls[index]
-        now = max(first_decision(rules, call), episode.progress.now)
+        now = max(first_decision(episode, rules, index), episode.progress.now)
         while call.start == NEVER:
             if is_awaited(rules, call, now):
                 update_announcement(episode, rules, index, now)

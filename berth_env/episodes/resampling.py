@@ -61,7 +61,8 @@ def resample(state: State, terminal: Terminal, rng: np.random.Generator) -> None
 
     episode.stream[:] = rng.integers(_SEED_LIMIT), 0
     scratch_call = np.zeros(1, KNOWN_CALL)[0]
-    redraw_services(episode, rules, new_prior(rules, episode.disruptions), scratch_call)
+    prior = new_prior(rules, episode.disruptions, episode.tables)
+    redraw_services(episode, rules, prior, scratch_call)
     episode.stream[:] = 0
     progress["next_seed"] = rng.integers(_SEED_LIMIT)
     _update_progress(state, terminal)
@@ -72,7 +73,9 @@ def _update_progress(state: State, terminal: Terminal) -> None:
     episode, progress = state.episode, state.episode.progress
     calls = episode.calls[: progress["count"]]
     notices = (calls["template_start"] - calls["announced"])[calls["kind"] == CLOSURE]
-    leads = calls["template_start"] - np.minimum(calls["eta"], calls["arrival"])
+    advance = episode.revisions["shift"][: len(calls)].min(axis=1, initial=0)
+    soonest = np.minimum(calls["eta"], calls["arrival"] - calls["slippage"]) + advance
+    leads = calls["template_start"] - np.minimum(soonest, calls["arrival"])
     progress["pending"] += np.count_nonzero(calls["start"] == NEVER)
     progress["lead"] = max(leads.max(), notices.max(initial=0))
     progress["last_cancelled"] = calls["arrival"][calls["kind"] == CANCELLED].max(initial=-NEVER)

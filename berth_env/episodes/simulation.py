@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_disruptions, make_rules, most_revisions
+from berth_env.config.kernel_rules import make_disruptions, make_rules, make_tables, most_revisions
 from berth_env.core.episode.knowledge import new_class_lists
 from berth_env.core.episode.truth import new_episode
 from berth_env.core.resources.board import new_board
@@ -81,7 +81,7 @@ class Simulation:
         plans = layout.b_slots * periods if layout.executes else 0
         revisions = most_revisions(config) + extent.revisions
         return State(
-            episode=new_episode(calls, errors, disruptions, revisions, plans),
+            episode=new_episode(calls, errors, disruptions, revisions, plans, make_tables(config)),
             class_lists=new_class_lists(layout.b_slots, layout.slots),
             board=new_board(rules, layout.slots, steps, layout.berths),
             scratch=np.zeros(max(steps, layout.slots), np.int64),

@@ -14,7 +14,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config import Config
-from berth_env.config.kernel_rules import make_berths, make_disruptions, make_rules
+from berth_env.config.kernel_rules import make_berths, make_disruptions, make_rules, make_tables
 from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.decisions.observation import (
@@ -102,7 +102,7 @@ class Layout:
     @cached_property
     def prior(self) -> Prior:
         """The distribution of the config's disruptions, from which futures are drawn."""
-        return new_prior(self.rules, make_disruptions(self.config, 0))
+        return new_prior(self.rules, make_disruptions(self.config, 0), make_tables(self.config))
 
     @cached_property
     def berths(self) -> Records:

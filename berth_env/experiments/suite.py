@@ -71,6 +71,9 @@ def fingerprint(env: BerthEnv) -> str:
     digest = hashlib.sha256(
         f"{limits} {rules.position_weight:.9f} {rules.earliness_weight}".encode()
     )
+    tables = env.config.delay_table, env.config.handling_table, env.config.slip_table
+    if rules.waiting_weight or any(tables):
+        digest.update(f"{rules.waiting_weight} {tables}".encode())
     for part in parts:
         digest.update(part.astype("<i8").tobytes())
     return digest.hexdigest()[:16]

@@ -12,13 +12,14 @@ from berth_env.experiments import one_episode
 
 SEGMENTS = 9
 WEIGHTS = [(0, 1), (0, 0), (0.25, 1), (0.25, 0.5), (0.1, 0)]  # of position, and of earliness
+WEIGHTS += [(0, 0, 0.5), (0.25, 1, 0.5), (0, 1, 1), (0.1, 0.5, 2)]  # and of waiting
 
 
-def instance(seed, position_weight, earliness_weight, count=7):
+def instance(seed, position_weight, earliness_weight, waiting_weight=0.0, count=7):
     """Weights, early arrivals, two berths and fixed placements, each now and then."""
     rng = np.random.default_rng(seed)
     keys = {"position_weight": position_weight, "earliness_weight": earliness_weight}
-    rules = make().layout.rules._replace(segments=SEGMENTS, **keys)
+    rules = make().layout.rules._replace(segments=SEGMENTS, waiting_weight=waiting_weight, **keys)
     calls, releases = [], rng.integers(3, 7, count).tolist()
     for release in releases:
         length, handling, slack = rng.integers([2, 1, -2], [5, 6, 3]).tolist()
@@ -36,13 +37,14 @@ def excess(rules, calls, releases, placements, places):
     cells, cost = [], 0.0
 
     def deviation(call, start):
-        return max(start - call.on_time, (call.on_time - start) * rules.earliness_weight)
+        late = start - call.on_time
+        return max(late, -late * rules.earliness_weight) + start * rules.waiting_weight
 
     for call, release, start, position in zip(calls, releases, *places, strict=True):
         assert start >= release
         assert any(low <= position <= top for low, top, _ in call.stretches)
         placements = [*placements, Placement(start, call.handling, position, call.length)]
-        own = deviation(call, start) - deviation(call, max(release, call.on_time))
+        own = deviation(call, start) - min(deviation(call, other) for other in range(release, 40))
         cost += (own + abs(position - call.template_position) * rules.position_weight) * call.weight
     for start, stay, low, length in placements:
         cells += [(t, x) for t in range(start, start + stay) for x in range(low, low + length)]

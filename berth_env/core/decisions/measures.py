@@ -20,6 +20,7 @@ from berth_env.core.decisions.completion import Completion, take_back
 from berth_env.core.decisions.relaxation import add_load, find_load, first_room, place_relaxed
 from berth_env.core.decisions.risk import play_placement, sample
 from berth_env.core.decisions.turn import Turn
+from berth_env.core.episode.announcements import soonest_without_slips
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Floats, Record, Records, Rules
 from berth_env.core.resources.board import Board
@@ -40,9 +41,14 @@ MEASURE_COLUMNS = Columns()
 
 
 @inline_kernel
+def _soonest_ideal_start(rules: Rules, call: Record) -> int:
+    return ideal_start(rules, call, max(soonest_without_slips(rules, call), 0))
+
+
+@inline_kernel
 def time_lost(rules: Rules, call: Record, start: int) -> float:
     """How much more a call's time costs at this start than at its best, in time steps."""
-    least = time_deviation(rules, call, ideal_start(rules, call, max(call.arrival_min, 0)))
+    least = time_deviation(rules, call, _soonest_ideal_start(rules, call))
     return time_deviation(rules, call, start) - least
 
 
@@ -302,7 +308,7 @@ def add_sums(board: Board, turn: Turn, assessment: Assessment, base: int, values
     find_load(quay, load)
     for placed in range(base, quay.size[0]):
         call, start = board.calls[quay.owner[placed]], quay.start[placed]
-        ideal = ideal_start(rules, call, max(call.arrival_min, 0))
+        ideal = _soonest_ideal_start(rules, call)
         cost = _excess_cost(board, quay, placed)
         is_own, soonest = quay.owner[placed] == turn.cursor.slot, start
         if start > ideal and not is_own:

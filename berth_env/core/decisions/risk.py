@@ -147,9 +147,10 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
         if _overlap(stretch, risk.stretches[other]):
             _wait_for(start, risk.start[other], risk.end[other])
     _write_ends_and_losses(board, call, arrival, handling, start, end, risk.losses)
+    per_step = np.float32(1 + rules.waiting_weight)
     for other in range(row):
         if _overlap(stretch, risk.stretches[other]):
-            _charge_for_overtaking(start, end, risk.start[other], risk.losses)
+            _charge_for_overtaking(start, end, risk.start[other], per_step, risk.losses)
 
     planned_loss = time_deviation(rules, call, quay.start[placed])
     planned_loss -= time_deviation(rules, call, ideal_start(rules, call, max(call.arrival, 0)))
@@ -199,9 +200,11 @@ def _write_ends_and_losses(
 
     That is the cost of its end, less the cost that it would have in the same future if it had the
     quay to itself. Each time step late costs 1, and each time step early costs `per_early_step`.
+    Each time step of waiting costs `per_waiting_step` on top.
     """
     template_end = np.float32(call.template_end)
     per_early_step = np.float32(early_rate(board.rules))
+    per_waiting_step = np.float32(board.rules.waiting_weight)
     ideal = np.float32(ideal_start(board.rules, call, max(call.arrival_min, 0)))
     for future in range(FUTURES):
         comes, stay = arrival[future] < np.float32(_SLIPPED_OUT), handling[future]
@@ -209,16 +212,17 @@ def _write_ends_and_losses(
         lateness_alone = _larger(arrival[future], ideal) + stay - template_end
         cost = _larger(lateness, -lateness * per_early_step)
         cost_alone = _larger(lateness_alone, -lateness_alone * per_early_step)
+        cost += (lateness - lateness_alone) * per_waiting_step
         losses[future] = cost - cost_alone if comes else _ZERO
         end[future] = start[future] + stay if comes else start[future]
 
 
 @inline_kernel
 def _charge_for_overtaking(
-    start: Floats32, end: Floats32, other_start: Floats32, losses: Floats32
+    start: Floats32, end: Floats32, other_start: Floats32, per_step: np.float32, losses: Floats32
 ) -> None:
-    """Where the call starts before the other one, add how long the other must then wait for it."""
+    """Where the call starts before the other one, add what the other pays for waiting for it."""
     for future in range(FUTURES):
         other_ready = other_start[future]
         wait = _larger(end[future] - other_ready, _ZERO)
-        losses[future] += wait if start[future] < other_ready else _ZERO
+        losses[future] += wait * per_step if start[future] < other_ready else _ZERO

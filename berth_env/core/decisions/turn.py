@@ -32,6 +32,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.decisions.yard_exemption import place_in_turn
+from berth_env.core.episode.announcements import soonest_without_slips
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
@@ -213,8 +214,8 @@ def expected_release(board: Board, turn: Turn, slot: int) -> int:
     call = board.calls[slot]
     if slot < board.status.b_end:
         return board.rules.period if turn.decisions[slot] == DEFERRED else max(call.arrival, 0)
-    if slot < board.status.c_end:
-        return (call.arrival_min + call.arrival_max) // 2  # the middle of its possible arrivals
+    if slot < board.status.c_end:  # the middle of its possible arrivals
+        return (soonest_without_slips(board.rules, call) + call.arrival_max) // 2
     return max(call.arrival, call.arrival_min)  # a later call, which only the backlog asks about
 
 

@@ -18,7 +18,7 @@ in `episode.calls`.
 """
 
 from berth_env.core.episode.handling import shortest_handling
-from berth_env.core.episode.slips import slipped
+from berth_env.core.episode.slips import least_shift, slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
@@ -134,8 +134,20 @@ def earliest_arrival(episode: Episode, rules: Rules, index: int, now: int) -> in
     call = episode.calls[index]
     if is_arrival_known(rules, call, now):
         return call.arrival
-    soonest = call.arrival_min + slipped(episode.revisions[index], now) - rules.arrival_error
-    return max(soonest, now + rules.foresight)
+    announced = call.arrival_min + slipped(episode.revisions[index], now)
+    return max(announced - max(rules.arrival_error, rules.most_advance), now + rules.foresight)
+
+
+@inline_kernel
+def soonest_without_slips(rules: Rules, known: Record) -> int:
+    """The earliest that a call on a board can arrive, unless a slip brings it forward.
+
+    Such slips can make `known.arrival_min` days earlier than any likely arrival, so estimates use
+    this instead. It counts from the decision point.
+    """
+    if not rules.most_advance or known.arrival_known:
+        return known.arrival_min
+    return max(known.eta + known.delay_min + known.slipped - rules.arrival_error, rules.foresight)
 
 
 @inline_kernel
@@ -149,12 +161,13 @@ def earliest_end(episode: Episode, rules: Rules, index: int, now: int) -> int:
 
 
 @inline_kernel
-def first_decision(rules: Rules, call: Record) -> int:
+def first_decision(episode: Episode, rules: Rules, index: int) -> int:
     """A decision point from which to replay a call's announcements without missing a forecast.
 
     It is at least one period before the forecasts can reach the call, or else time 0.
     """
-    soonest = min(call.eta, call.arrival - call.slippage, call.arrival)
+    call, advance = episode.calls[index], least_shift(episode.revisions[index])
+    soonest = min(min(call.eta, call.arrival - call.slippage) + advance, call.arrival)
     periods = (soonest - rules.foresight - rules.lookahead) // rules.period - 1
     return max(periods, 0) * rules.period
 
@@ -170,7 +183,10 @@ def list_announcements(episode: Episode, rules: Rules, index: int, out: Ints) ->
     """
     call, revisions, now = episode.calls[index], episode.revisions[index], episode.progress.now
     call.forecasts_given, call.forecast, call.arrival_min = 0, 0, -NEVER
-    decision, rank = first_decision(rules, call), 0  # the next decision point and revision
+    decision, rank = (
+        first_decision(episode, rules, index),
+        0,
+    )  # the next decision point and revision
     count, latest = 0, call.eta
     while True:
         at = min(decision, revisions[rank].at if rank < len(revisions) else NEVER)

@@ -18,8 +18,15 @@ call can come before its template start, which tells `knowledge` how far ahead t
 
 import math
 
-from berth_env.core.episode.handling import change_handling, spread_handling
-from berth_env.core.episode.slips import draw_error, draw_slips, keep_slips_until, slipped
+from berth_env.core.episode.handling import change_handling, scale_handling, spread_handling
+from berth_env.core.episode.slips import (
+    draw_error,
+    draw_slips,
+    keep_slips_until,
+    least_shift,
+    slipped,
+)
+from berth_env.core.episode.tables import DELAYS, HANDLING_FACTORS, SLIPS, draw_from, is_set
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import (
@@ -44,6 +51,7 @@ from berth_env.core.sorting import make_room
 # Each kind of disruption has its own stream of random numbers in each week, so that turning one
 # kind on leaves the draws of the others as they were.
 _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _SLIPPAGE = range(7)
+_TABLE_DELAYS, _TABLE_HANDLING = range(7, 9)
 
 
 @kernel
@@ -128,6 +136,8 @@ def _draw_week(
     services = episode.calls[first : progress.count]
     seed_stream(stream, mix(key, _DELAYS))
     _draw_delays_and_handling(services, rules, disruptions, stream)
+    if episode.tables.shape[1]:
+        _draw_from_tables(services, episode.tables, key, stream)
     if disruptions.tail:
         seed_stream(stream, mix(key, _TAILS))
         _lengthen_delays(services, disruptions, stream)
@@ -183,6 +193,26 @@ def _draw_delays_and_handling(
             call.arrival += delay
         if not call.recorded & HANDLING_RECORDED:
             call.handling = handling
+
+
+@kernel
+def _draw_from_tables(services: Records, tables: Records, key: int, stream: Ints) -> None:
+    """Draw each call's delay and handling time independently, where the config has a table.
+
+    The draws that such a table replaces are turned off, and have left the calls as they were.
+    """
+    if is_set(tables[DELAYS]):
+        seed_stream(stream, mix(key, _TABLE_DELAYS))
+        for call in services:
+            delay = int(draw_from(tables[DELAYS], stream))
+            if not call.recorded & ARRIVAL_RECORDED:
+                call.arrival += delay
+    if is_set(tables[HANDLING_FACTORS]):
+        seed_stream(stream, mix(key, _TABLE_HANDLING))
+        for call in services:
+            handling = scale_handling(tables[HANDLING_FACTORS], call.handling, stream)
+            if not call.recorded & HANDLING_RECORDED:
+                call.handling = handling
 
 
 @kernel
@@ -324,26 +354,26 @@ def _draw_slips_and_spread(
         seed_stream(stream, mix(key, call.source))
         if not call.recorded & HANDLING_RECORDED:
             call.handling = spread_handling(rules, disruptions, call.handling, stream)
-        least_shift = 0  # a file's revisions, unlike drawn slips, can also move an arrival earlier
+        undelayed = min(call.eta, call.arrival)
         if not call.recorded & ARRIVAL_RECORDED:
-            slippage = draw_slips(rules, disruptions, call.arrival, -NEVER, stream, revisions)
+            sizes = episode.tables[SLIPS]
+            slippage = draw_slips(
+                rules, disruptions, sizes, call.arrival, -NEVER, stream, revisions
+            )
             set_slippage(episode, index, slippage + draw_error(rules, stream))
         elif rules.revised:
-            least_shift = _copy_revisions(revised, call.source, revisions)
+            _copy_revisions(revised, call.source, revisions)
             # A revised call is stored as on time, with all that it is late as its slippage. So
             # it has had no forecasts, and gets its recorded arrival only here.
             set_slippage(episode, index, call.slippage)
-        soonest = min(call.arrival, call.eta + least_shift)
+        soonest = min(call.arrival, undelayed + least_shift(revisions))
         progress.lead = max(progress.lead, call.template_start - soonest)
 
 
 @inline_kernel
-def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
-    """Copy the rows of `revised` that belong to the call `source` into its `revisions`.
-
-    Returns the most negative shift among them, or 0 if none is negative.
-    """
-    first, stop, least = 0, len(revised), 0
+def _copy_revisions(revised: Records, source: int, revisions: Records) -> None:
+    """Copy the rows of `revised` that belong to the call `source` into its `revisions`."""
+    first, stop = 0, len(revised)
     while first < stop:  # a binary search for the call's first row
         middle = (first + stop) // 2
         if revised[middle].source < source:
@@ -354,8 +384,6 @@ def _copy_revisions(revised: Records, source: int, revisions: Records) -> int:
         if row.source != source:
             break
         revisions[rank].at, revisions[rank].shift = row.announced, row.slippage
-        least = min(least, row.slippage)
-    return least
 
 
 @inline_kernel
@@ -369,7 +397,7 @@ def set_slippage(episode: Episode, index: int, slippage: int) -> None:
         keep_slips_until(revisions, call.announced)
         slippage = slipped(revisions, call.announced)
         due = call.arrival + slippage
-        # A file's revisions can move a call earlier. It must not seem to arrive and then not start.
+        # A slip can move a call earlier. It must not seem to arrive and then not start.
         call.announced = min(call.announced, due)
         call.start = max(due, 0)
         episode.progress.last_cancelled = max(episode.progress.last_cancelled, due)

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.episode.handling import change_handling, spread_handling
+from berth_env.core.episode.handling import change_handling, scale_handling, spread_handling
 from berth_env.core.episode.slips import draw_error, draw_slips, keep_slips_until
+from berth_env.core.episode.tables import DELAYS, HANDLING_FACTORS, NO_TABLES, SLIPS, is_set
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, Rules
 from berth_env.core.rng import integer, uniform
@@ -37,16 +38,24 @@ class Prior(NamedTuple):
             `rules.offset_max` time steps, scaled so that the likeliest has exactly 1. The entry
             for a delay of 0, if there is one, is 0.
         punctual: The relative probability of no delay, on the same scale.
+        tables: The user's own distributions, as `tables.py` describes them.
     """
 
     disruptions: Record
     probabilities: Floats
     punctual: float
+    tables: Records = NO_TABLES
 
 
-def new_prior(rules: Rules, disruptions: Record) -> Prior:
+def new_prior(rules: Rules, disruptions: Record, tables: Records = NO_TABLES) -> Prior:
     """Tabulate the distribution of the delays that `draw.py` draws for a config."""
     probabilities = np.zeros(max(rules.offset_max - rules.offset_min + 1, 1))
+    delays = tables[DELAYS]
+    for delay, probability in zip(
+        delays["value"], np.diff(delays["cumulative"], prepend=0), strict=True
+    ):
+        if delay and probability:
+            probabilities[int(delay) - rules.offset_min] = probability
     if disruptions["late"]:
         low, high = disruptions["delay"] - rules.offset_min
         uniform_part = np.full(high - low + 1, disruptions["late"] / (high - low + 1))
@@ -60,7 +69,7 @@ def new_prior(rules: Rules, disruptions: Record) -> Prior:
         probabilities[-rules.offset_min] = 0  # a delay of 0 counts as punctual
     punctual = max(1 - probabilities.sum(), 0)
     unit = probabilities.max() or 1.0
-    return Prior(disruptions, probabilities / unit, float(punctual / unit))
+    return Prior(disruptions, probabilities / unit, float(punctual / unit), tables)
 
 
 def _extra_delay_probabilities(disruptions: Record) -> Floats:
@@ -90,7 +99,7 @@ def draw_arrival(
             return delay, known.slipped
         due = known.eta + delay + known.slipped
         slippage = known.slipped + draw_slips(
-            rules, prior.disruptions, now + due, now, stream, revisions
+            rules, prior.disruptions, prior.tables[SLIPS], now + due, now, stream, revisions
         )
         slippage += draw_error(rules, stream)
         if known.eta + delay + slippage >= rules.foresight:  # an earlier arrival would be known
@@ -163,9 +172,13 @@ def draw_handling(rules: Rules, prior: Prior, known: Record, stream: Ints) -> in
         return known.handling
     # A call at the quay has a negative start, and has not ended yet. Other calls have start 0.
     least = 1 - known.start
+    stay, factors = known.template_end - known.template_start, prior.tables[HANDLING_FACTORS]
     for _ in range(_TRIES):
-        handling = change_handling(rules, known.template_end - known.template_start, stream)
-        handling = spread_handling(rules, prior.disruptions, handling, stream)
+        if is_set(factors):
+            handling = scale_handling(factors, stay, stream)
+        else:
+            handling = change_handling(rules, stay, stream)
+            handling = spread_handling(rules, prior.disruptions, handling, stream)
         if handling >= least:
             return handling
     return least

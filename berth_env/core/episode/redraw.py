@@ -13,7 +13,7 @@ from berth_env.core.episode.announcements import update_announcement
 from berth_env.core.episode.draw import draw_forecasts, set_slippage
 from berth_env.core.episode.knowledge import show
 from berth_env.core.episode.posterior import Prior, draw_arrival, draw_handling
-from berth_env.core.episode.slips import keep_slips_until
+from berth_env.core.episode.slips import keep_slips_until, slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, NEVER, SERVICE, Record, Rules
@@ -58,7 +58,8 @@ def _redraw_arrival(
         revisions = episode.revisions[index]
         delay, slippage = draw_arrival(rules, prior, known, now, episode.stream, revisions)
         announced = call.eta + min(delay, 0) - disruptions.notice
-        announced = min(announced, call.eta + delay + known.slipped)  # as in `set_slippage`
+        due = call.eta + delay + slipped(revisions, announced)
+        announced = min(announced, due)  # as in `set_slippage`
         is_cancelled = uniform(episode.stream) < disruptions.cancelled
         if not is_cancelled or announced >= now + rules.foresight:
             break

@@ -1,8 +1,9 @@
-"""Slips: how a vessel's announced arrival moves later as the vessel approaches.
+"""Slips: how a vessel's announced arrival moves as the vessel approaches.
 
 The model is ours. While the announced arrival is at most `disruptions.slip_window` time steps away,
 it slips in each time step with probability `disruptions.slip`. The size of a slip is exponential
-with mean `disruptions.slip_mean`, rounded to whole time steps. The vessel finally comes at its last
+with mean `disruptions.slip_mean`, rounded to whole time steps, or comes from the config's table. A
+table can have negative sizes, which bring the arrival forward. The vessel finally comes at its last
 announced time plus a uniform arrival error. A call's slips and its arrival error together are
 called its slippage.
 
@@ -13,6 +14,7 @@ rows have the time NEVER. `stream` is the state of the random number generator.
 
 import math
 
+from berth_env.core.episode.tables import draw_from, is_set
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, Rules
 from berth_env.core.rng import integer, uniform
@@ -22,13 +24,19 @@ _LONGEST_WAIT = 1e8  # time steps; keeps the time of a very rare slip within 32 
 
 @kernel
 def draw_slips(
-    rules: Rules, disruptions: Record, due: int, now: int, stream: Ints, revisions: Records
+    rules: Rules,
+    disruptions: Record,
+    table: Records,
+    due: int,
+    now: int,
+    stream: Ints,
+    revisions: Records,
 ) -> int:
     """Draw a call's slips after the time `now`, and return their sum in time steps.
 
     `due` is the arrival that stands announced at `now`, on the same clock. The new slips replace
     the rows of `revisions` that come after `now`. Pass `-NEVER` for `now` to draw a call's whole
-    history.
+    history. `table` is the config's table of slips, which need not be set.
     """
     keep_slips_until(revisions, now)
     earlier, total = slipped(revisions, now), 0
@@ -43,7 +51,11 @@ def draw_slips(
         now = max(now + 1, announced - disruptions.slip_window) + int(min(wait, _LONGEST_WAIT))
         if now >= announced - rules.arrival_error:  # the vessel may have come by then
             break
-        size = int(0.5 - disruptions.slip_mean * math.log(1 - uniform(stream)))
+        if is_set(table):
+            # Even with its arrival error, the vessel must not come before this announcement.
+            size = max(int(draw_from(table, stream)), now + rules.arrival_error - announced)
+        else:
+            size = int(0.5 - disruptions.slip_mean * math.log(1 - uniform(stream)))
         if size:
             total += size
             revisions[rank].at, revisions[rank].shift = now, earlier + total
@@ -60,6 +72,15 @@ def slipped(revisions: Records, now: int) -> int:
             break
         shift = revision.shift
     return shift
+
+
+@inline_kernel
+def least_shift(revisions: Records) -> int:
+    """The most negative sum that a call's slips reach at any time, or 0 if none is negative."""
+    least = 0
+    for revision in revisions:
+        least = min(least, revision.shift)
+    return least
 
 
 @inline_kernel

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.episode.tables import NO_TABLES
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import CALL, PLANNED, REVISION, Ints, Record, Records, Rules
 
@@ -62,6 +63,7 @@ class Episode(NamedTuple):
         revisions: By [call, rank], a `REVISION` record for each change of the call's announced
             arrival, past and future, in order of time. Unused rows have the time NEVER.
         plans: A log of `PLANNED` records, which is kept only where plans are executed.
+        tables: The user's own distributions, as `tables.py` describes them.
     """
 
     progress: Record
@@ -70,13 +72,19 @@ class Episode(NamedTuple):
     forecast_error: Ints
     disruptions: Record
     stream: Ints
-    # These two have defaults, so that earlier releases' pickles open.
+    # These have defaults, so that earlier releases' pickles open.
     revisions: Records = None
     plans: Records = None
+    tables: Records = NO_TABLES
 
 
 def new_episode(
-    calls: int, forecast_error: list[int], disruptions: Record, revisions: int = 0, plans: int = 0
+    calls: int,
+    forecast_error: list[int],
+    disruptions: Record,
+    revisions: int = 0,
+    plans: int = 0,
+    tables: Records = NO_TABLES,
 ) -> Episode:
     """Allocate an empty episode, for `draw_episode` to fill.
 
@@ -92,6 +100,7 @@ def new_episode(
         np.zeros(2, np.int64),
         np.zeros((calls, revisions), REVISION),
         np.zeros(plans, PLANNED),
+        tables,
     )
 
 

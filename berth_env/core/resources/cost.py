@@ -6,7 +6,8 @@ is measured in time steps, and is the sum of two parts, each multiplied by the c
 
 - The time deviation is how late the call ends, or `rules.earliness_weight` times how early. That
   weight is 0 under the objective "tardiness". Under the objective "waiting", which sets
-  `rules.counts_waiting`, this part is the start minus the arrival instead.
+  `rules.counts_waiting`, this part is the start minus the arrival instead. Under any objective,
+  `rules.waiting_weight` times the start minus the arrival is added to it.
 - The position deviation is `rules.position_weight` for each segment of quay between the call's
   position and its template position.
 
@@ -29,18 +30,19 @@ def time_deviation(rules: Rules, call: Record, start: int) -> float:
     """The part of a call's cost that depends on its start, with the call's weight."""
     late = start - on_time(rules, call)
     # The larger of two lines: `late` for a late start, and the other for an early one.
-    return max(float(late), -late * early_rate(rules)) * weight_of(call)
+    objective = max(float(late), -late * early_rate(rules))
+    return (objective + (start - call.arrival) * rules.waiting_weight) * weight_of(call)
 
 
 @inline_kernel
 def on_time(rules: Rules, call: Record) -> int:
-    """The start at which the time deviation is 0, even if the call cannot start so early."""
+    """The start at which the objective's own term is 0, even if the call cannot start so early."""
     return call.arrival if rules.counts_waiting else call.template_end - call.handling
 
 
 @inline_kernel
 def early_rate(rules: Rules) -> float:
-    """The cost of each time step by which a start lies before `on_time`.
+    """The objective's cost of each time step by which a start lies before `on_time`.
 
     Under "waiting" it is -1, so that the cost stays start - arrival on both sides. That matters
     only to a planner's estimates, in which a call can start before its announced arrival.
@@ -66,7 +68,31 @@ def ideal_start(rules: Rules, call: Record, release: int) -> int:
 
     `release` is the earliest time step at which it can start, which is usually its arrival.
     """
+    if rules.waiting_weight > rules.earliness_weight:  # waiting costs more than it saves
+        return release
+    return late_from(rules, call, release)
+
+
+@inline_kernel
+def late_from(rules: Rules, call: Record, release: int) -> int:
+    """The start, from `release` on, after which each further time step costs at least 1."""
     return release if rules.counts_waiting else max(release, call.template_end - call.handling)
+
+
+@inline_kernel
+def cost_of_postponing(rules: Rules, call: Record, start: int, later: int) -> float:
+    """What it adds to a call's cost, without its weight, to start at `later` and not at `start`.
+
+    Time before the call's ideal start counts as if the call were late, so the result always rises
+    with `later`.
+    """
+    if not rules.waiting_weight:  # the usual case, which searches meet in their innermost loop
+        return float(later - start)
+    cost = (later - start) * (1 + rules.waiting_weight)
+    if rules.waiting_weight > rules.earliness_weight:
+        # Until the call is late, a time step saves earliness instead of adding lateness.
+        cost -= (min(late_from(rules, call, start), later) - start) * (1 + rules.earliness_weight)
+    return cost
 
 
 @inline_kernel

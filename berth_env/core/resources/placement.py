@@ -20,11 +20,12 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record
-from berth_env.core.resources.cost import ideal_start, position_deviation
+from berth_env.core.resources.cost import cost_of_postponing, ideal_start, position_deviation
 from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
 from berth_env.core.resources.yard import first_allowed_start, peak, update_projection
 
@@ -79,22 +80,24 @@ def weighted_fit(
     """Return the feasible start and position that are nearest to a target start and position.
 
     The distance counts 1 for each time step after the target start, `rules.earliness_weight` for
-    each time step before it, and `weight` for each segment from the target position. `target_start`
-    must not be before `release`.
+    each time step before it, and `weight` for each segment from the target position. A
+    `rules.waiting_weight` changes the first two as it changes the cost. `target_start` must not be
+    before `release`.
     """
     rules, quay = board.rules, board.quay
     per_segment = weight + _TIE_BREAK
-    per_early_step = rules.earliness_weight + _TIE_BREAK
-    best_start, best_position, best_distance = NEVER, NOWHERE, float(NEVER)
+    per_early_step = max(rules.earliness_weight - rules.waiting_weight, 0.0) + _TIE_BREAK
+    best_start, best_position, best_distance = NEVER, NOWHERE, math.inf
 
     # Search later and later, until the wait alone is further than the best place found.
     start = target_start
-    while start - target_start < best_distance:
+    while cost_of_postponing(rules, call, target_start, start) < best_distance:
         start = first_allowed_start(board, call, start)
         position, first_end, _ = nearest_free(
             quay, start, start + call.handling, call, target_position
         )
-        distance = start - target_start + abs(position - target_position) * per_segment
+        distance = cost_of_postponing(rules, call, target_start, start)
+        distance += abs(position - target_position) * per_segment
         if position != NOWHERE and distance < best_distance:
             best_start, best_position, best_distance = start, position, distance
         start = first_end

@@ -55,14 +55,17 @@ def _deviations(schedule: Schedule, call: ServedCall) -> tuple[float, float]:
 
 
 def _time_term(schedule: Schedule, call: ServedCall, start_h: float) -> float:
-    """The objective's term for time if the call starts at `start_h`, in hours."""
+    """The call's cost for time if it starts at `start_h`, in hours."""
     config = schedule.config
-    if config.objective == "waiting":
-        return _on_grid(start_h - call.arrival_h, config.step_h)
+    waiting_h = _on_grid(start_h - call.arrival_h, config.step_h)
     late_h = _on_grid(start_h + call.handling_h - call.template_end_h, config.step_h)
-    if config.objective == "tardiness" or late_h > 0:
-        return max(late_h, 0)
-    return -late_h * config.earliness_weight
+    if config.objective == "waiting":
+        objective_h = waiting_h
+    elif config.objective == "tardiness" or late_h > 0:
+        objective_h = max(late_h, 0)
+    else:
+        objective_h = -late_h * config.earliness_weight
+    return objective_h + waiting_h * config.waiting_weight
 
 
 def _on_grid(hours: float, step_h: float) -> float:

@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from berth_env.config import Config
 from berth_env.episodes.checker.geometry import TOLERANCE, name_of
 from berth_env.episodes.checker.yard import (
     Stay,
@@ -90,12 +91,8 @@ class _Period:
 
     def _closed_until(self, call: ServedCall, entry: PlannedCall, hour: float) -> float:
         """A call whose handling is not known keeps clear of closures by the longest it can take."""
-        config, stay = self.schedule.config, call.handling_h
-        if self.schedule.foresight_h == 0:
-            stay = template_stay(call) + config.handling_change_h
-            stay = stay * math.exp(3 * config.handling_spread) + config.step_h / 2
-            # In a record that is the longest stay of the whole file, which a schedule lacks.
-            stay = math.inf if config.calls else (stay // config.step_h) * config.step_h
+        config = self.schedule.config
+        stay = _longest_stay(config, call) if self.schedule.foresight_h == 0 else call.handling_h
         is_closed = any(
             closure.start_h - stay + TOLERANCE < hour < closure.end_h - TOLERANCE
             and _shares_quay(call, entry, closure)
@@ -132,6 +129,17 @@ class _Period:
         if schedule.foresight_h == 0 and not call.carried_over and end > hour + TOLERANCE:
             end = max(start + template_stay(call), hour + schedule.config.step_h)
         return [(start, end + schedule.dwell_h, call.import_teu), exports(schedule, call, end)]
+
+
+def _longest_stay(config: Config, call: ServedCall) -> float:
+    """The most hours that a call can take, by what is known before it starts."""
+    if config.calls:  # in a record that is the longest stay of the whole file, which we lack
+        return math.inf
+    if config.handling_table:
+        factor = max(1, *(factor for factor, frequency in config.handling_table if frequency))
+        return math.ceil(template_stay(call) * factor / config.step_h - 1e-6) * config.step_h
+    stay = (template_stay(call) + config.handling_change_h) * math.exp(3 * config.handling_spread)
+    return (stay + config.step_h / 2) // config.step_h * config.step_h
 
 
 def _shares_quay(call: ServedCall, entry: PlannedCall, other: ServedCall | Closure) -> bool:

@@ -175,7 +175,13 @@ def _projected_end(schedule: Schedule, call: ServedCall, now: float) -> float:
     config, period_end = schedule.config, now + schedule.period_h
     if call.arrival_h < period_end - TOLERANCE:
         return max(max(call.arrival_h, now) + call.handling_h, call.template_end_h)
-    early_h = (config.early_h[1] if config.early_share else 0) + config.arrival_error_h
-    shortest = 0 if config.handling_spread else template_stay(call) - config.handling_change_h
-    earliest = period_end if config.calls else max(period_end, call.eta_h - early_h)
+    shortest = template_stay(call) - config.handling_change_h
+    if config.handling_spread or config.handling_table:
+        shortest = 0
+    early_h = config.early_h[1] if config.early_share else 0
+    if config.delay_table:
+        early_h = max(0, *(-hours for hours, _ in config.delay_table))
+    earliest = max(period_end, call.eta_h - early_h - config.arrival_error_h)
+    if config.calls or any(hours < 0 for hours, _ in config.slip_table):
+        earliest = period_end
     return max(earliest + max(min(call.handling_h, shortest), 0), call.template_end_h)

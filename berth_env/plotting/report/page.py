@@ -65,6 +65,7 @@ def _report_data(panels: list[tuple[Schedule, str]]) -> dict[str, Any]:
         "step_h": schedule.config.step_h,
         "notice_h": schedule.config.notice_h,
         "objective": schedule.config.objective,
+        "waiting_weight": schedule.config.waiting_weight,
         "fills": FILLS,
         "lookahead_h": DAY_H * len(schedule.config.forecast_error_h),
         "quay_m": schedule.quay_m,

@@ -72,7 +72,8 @@ function describeDecision(run, now) {
 }
 
 function describeRun(run) {
-  const objective = data.objective === "deviation" ? "Time deviation" : capitalised(data.objective);
+  const timing = data.objective === "deviation" ? "Time deviation" : capitalised(data.objective);
+  const objective = data.waiting_weight ? `${timing} with weighted waiting` : timing;
   const calls = run.calls.filter((call) => !call.carried_over).length;
   const overflow = data.yard_teu ? ` Yard overflow ${number(run.yard_overflow_teu_h)} TEU·h.` : "";
   return (

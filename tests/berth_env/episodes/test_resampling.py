@@ -2,7 +2,7 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import IDS, ON_FORECASTS, make, same, zeros
+from helpers import IDS, ON_FORECASTS, TABLES, make, same, zeros
 
 from berth_env import check_schedule, make_policy
 from berth_env.config.loading import CONFIGS
@@ -12,6 +12,7 @@ CASES = [
     ("BerthDaily-v0", {"config": "storm"}),
     ("BerthWeekly-v0", {"config": "tight-yard"}),
     ("BerthPlacement-v0", {"config": "storm", "period": "daily"}),
+    ("BerthDaily-v0", TABLES),
     ("BerthDaily-v0", {"calls": CONFIGS / "examples" / "calls.csv"}),
 ]
 UNCERTAIN = [(env_id, keys) for env_id in IDS for keys in ON_FORECASTS.values()]
@@ -81,7 +82,9 @@ def test_a_copy_of_a_copy_has_no_trace_of_either_truth(env_id, keys):
     assert finish(one, policy, observation) == finish(two, policy, observation)
 
 
-@pytest.mark.parametrize("name", ["uncertain", "the paper's day", "short sight"])
+@pytest.mark.parametrize(
+    "name", ["uncertain", "the paper's day", "short sight", "slips both ways", "all tables"]
+)
 def test_copies_scatter_as_the_truth_does_given_what_is_known(name):
     """Over many episodes, what is still hidden of each kind of call is alike in both."""
     env, found = make(**ON_FORECASTS[name] | {"weeks": 2}), {"truth": [], "copy": []}

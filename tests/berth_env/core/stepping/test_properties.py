@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import ON_FORECASTS, PERIOD_IDS, make, play, play_actions, same, zeros
+from helpers import ON_FORECASTS, PERIOD_IDS, TABLES, make, play, play_actions, same, zeros
 
 from berth_env import check_schedule
 from berth_env.core.records import NEVER
@@ -21,6 +21,7 @@ CONFIGS = {
     "coarse grid": {"config": "tight-yard", "step_h": 12, "calls_per_week": 20, "yard_teu": 17_000},
     "odd weights": {"position_weight": 0, "earliness_weight": 0, "dwell_h": 0, "step_h": 0.1},
     "no yard, no forecasts": {"yard_teu": None, "forecast_error_h": [], "late_share": 1},
+    "tables": {"config": "tight-yard", "waiting_weight": 2, **TABLES},
     **ON_FORECASTS,
 }
 
@@ -83,9 +84,9 @@ def test_a_seed_is_the_same_episode_under_any_policy_and_period(config):
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-@pytest.mark.parametrize("config", ["medium", "tight-yard"])
-def test_changing_what_is_hidden_changes_no_observation(env_id, config):
-    env = make(env_id, config=config)
+@pytest.mark.parametrize("keys", [{}, CONFIGS["tight-yard"], CONFIGS["tables"]])
+def test_changing_what_is_hidden_changes_no_observation(env_id, keys):
+    env = make(env_id, **keys)
     rules, rng = env.layout.rules, np.random.default_rng(0)
     env.action_space.seed(0)
     changed = {"C": 0, "later": 0}
@@ -117,7 +118,9 @@ def test_changing_what_is_hidden_changes_no_observation(env_id, config):
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-@pytest.mark.parametrize("name", ["tight-yard", "fine grid", "odd weights", "storm", *ON_FORECASTS])
+@pytest.mark.parametrize(
+    "name", ["tight-yard", "fine grid", "odd weights", "storm", "tables", *ON_FORECASTS]
+)
 def test_the_observation_holds_the_whole_board(env_id, name):
     env = make(env_id, **CONFIGS[name])
     observation, _ = env.reset(seed=0)
