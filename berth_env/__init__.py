@@ -14,6 +14,7 @@ from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError, InputWarning
 from berth_env.experiments.experiment import Experiment, load_experiment
 from berth_env.experiments.sweep import Evaluation, evaluate, run_experiment
+from berth_env.experiments.wrapped import Wrapped
 from berth_env.policies.planner import Planner, Policy
 from berth_env.policies.registry import make_policy, policy_names
 
@@ -32,6 +33,7 @@ __all__ = [
     "Policy",
     "Schedule",
     "VesselType",
+    "Wrapped",
     "check_schedule",
     "evaluate",
     "load_config",

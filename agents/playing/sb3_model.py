@@ -9,6 +9,8 @@ through the same steps, and raise `InputError` where the model would otherwise p
 3. `sb3_statistics` decides which statistics of `VecNormalize` it needs, if any.
 4. A class from `sb3_players` gives it those inputs, and converts its actions if necessary.
 
+`ModelAsItIs` skips these steps, for a model whose wrappers the user gives to `berth_env.Wrapped`.
+
 A *bare policy* is the network of a model without the algorithm, such as an `ActorCriticPolicy`.
 """
 
@@ -27,18 +29,20 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.playing.resizing import layouts_like, resized
+from agents.playing.sb3_files import find_statistics, read_data
 from agents.playing.sb3_inputs import RAW, Inputs, Statistics
 from agents.playing.sb3_players import ModelChooser, ModelPlayer, RuleModelPlayer, takes_masks
 from agents.playing.sb3_probe import Probe
 from agents.playing.sb3_statistics import (
-    SEE_THE_MANUAL,
+    USE_WRAPPED,
     choose_statistics,
     live_statistics,
     read_statistics,
 )
-from agents.playing.sb3_wrappers import find_change, is_out_of_reach
+from agents.playing.sb3_wrappers import find_change, is_out_of_reach, layers
 from berth_env.config.validation import Settings
 from berth_env.core.decisions.turn import CANDIDATES
 from berth_env.envs.placement import VERSIONS, placement_space
@@ -105,6 +109,16 @@ class TrainedModel:
         elif self._envs is not None:
             self._change = find_change(self._envs, self._probe)
 
+    @staticmethod
+    def as_it_is(model: Any) -> "ModelAsItIs":
+        """Take a model, or the path of its zip, whose wrappers the caller applies."""
+        if isinstance(model, Path):
+            read_data(model)  # refuses a zip that holds no model
+            file = find_statistics(model)
+            return ModelAsItIs(_load(model), bool(file and read_statistics(file).means))
+        envs = None if isinstance(model, BasePolicy) else model.get_env()
+        return ModelAsItIs(model, _normalises(envs))
+
     @property
     def statistics(self) -> Statistics | None:
         """The present statistics of the model's environment, or else those that were given."""
@@ -114,13 +128,15 @@ class TrainedModel:
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self.model, BasePolicy):
             return TrainedModel, (self.model, self.statistics)
-        file = io.BytesIO()
-        self.model.save(file)
         try:
             statistics = self.statistics
         except InputError:  # building the policy has refused it, unless a setting names a file
             statistics = None
-        return _unzip, (type(self.model), file.getvalue(), statistics), {"_change": self._change}
+        return (
+            _unzip,
+            (type(self.model), _zipped(self.model), statistics),
+            {"_change": self._change},
+        )
 
     def __call__(self, env: Any, **settings: Any) -> Policy:
         statistics = ModelSettings(**settings).statistics() or self.statistics
@@ -129,8 +145,8 @@ class TrainedModel:
             return self.model
         if self._change:
             raise InputError(
-                f"the model cannot be played as it was trained, because {self._change}. Give a "
-                f"policy whose predict applies that change itself; {SEE_THE_MANUAL}"
+                f"the model cannot be played as it was trained, because {self._change}. "
+                f"{USE_WRAPPED}"
             )
         return _as_policy(self.model, env, statistics)
 
@@ -146,25 +162,73 @@ class TrainedModel:
         return env.observation_space not in [*ours, layout_of(env).observation_space()]
 
 
+class ModelAsItIs:
+    """A model that gets the environment's observations unchanged. It pickles as its zip.
+
+    Args:
+        model: A stable-baselines3 model or a bare policy.
+        was_normalised: Whether it is known to have been trained on `VecNormalize`'s observations.
+    """
+
+    def __init__(self, model: Any, was_normalised: bool) -> None:
+        self.model, self.was_normalised = model, was_normalised
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.model, BasePolicy):
+            return ModelAsItIs, (self.model, self.was_normalised)
+        return _unzip_as_it_is, (type(self.model), _zipped(self.model), self.was_normalised)
+
+    def __call__(self, env: Any, **settings: Any) -> Policy:
+        Settings(**settings)  # refuses any setting, since the wrappers do all that those would
+        if self.model.action_space != env.action_space:
+            raise InputError(
+                f"the model's actions are {self.model.action_space}, but the wrap and env_id of "
+                f"Wrapped give an environment that takes {env.action_space}"
+            )
+        if self.was_normalised and not _normalises(env):
+            warn(
+                "the model was trained under VecNormalize, but what wrap returns has none. Unless "
+                "another wrapper normalises the observations alike, its costs are wrong"
+            )
+        return self.model
+
+
+def _normalises(env: Any) -> bool:
+    return any(isinstance(layer, VecNormalize) and layer.norm_obs for layer in layers(env))
+
+
 def load_model(path: Path, data: dict[str, Any], env: Any, **settings: Any) -> Policy:
     """Load a model's zip as a policy for `env`. The settings are those of `ModelSettings`.
 
     `data` is the zip's JSON entry. It is not used, but reading it proves the file is a model.
     """
+    return _as_policy(_load(path), env, ModelSettings(**settings).statistics(), path)
+
+
+def _load(path: Path) -> Any:
     for folder in (Path.cwd(), path.parent):  # where the user's own classes may be defined
         search_folder(folder)
     try:
         values = load_from_zip_file(path, device="cpu")[0] or {}
         if lost := [key for key in ("policy_class", "policy_kwargs") if key not in values]:
             raise ImportError(f"its {lost[0]} names a class that is not there")
-        model = _algorithm(values).load(path, device="cpu", custom_objects=_NO_BUFFER)
+        return _algorithm(values).load(path, device="cpu", custom_objects=_NO_BUFFER)
     except ImportError as error:
         raise InputError(
             f"it needs your own code: {error}. Put that module beside it or in the working folder"
         ) from None
     except (RuntimeError, TypeError, ValueError, KeyError, AssertionError) as error:
         raise InputError(f"stable-baselines3 cannot load it: {error}") from None
-    return _as_policy(model, env, ModelSettings(**settings).statistics(), path)
+
+
+def _zipped(model: Any) -> bytes:
+    file = io.BytesIO()
+    model.save(file)
+    return file.getvalue()
+
+
+def _unzip_as_it_is(algorithm: Any, content: bytes, was_normalised: bool) -> ModelAsItIs:
+    return ModelAsItIs(_unzip(algorithm, content, None).model, was_normalised)
 
 
 def _unzip(algorithm: Any, content: bytes, statistics: Statistics | None) -> TrainedModel:
@@ -228,5 +292,5 @@ def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:
                 return layout, inputs
     raise InputError(
         "its spaces do not fit: it was trained on another period or config, or under a wrapper "
-        f"other than FlattenObservation, FilterObservation and VecNormalize; {SEE_THE_MANUAL}"
+        f"other than FlattenObservation, FilterObservation and VecNormalize. {USE_WRAPPED}"
     )

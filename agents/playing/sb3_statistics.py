@@ -25,7 +25,10 @@ from agents.playing.sb3_inputs import RAW, Statistics
 from agents.playing.sb3_wrappers import layers
 from berth_env.errors import InputError, warn
 
-SEE_THE_MANUAL = 'see "Evaluating a stable-baselines3 model" in docs/training.md'
+USE_WRAPPED = (
+    "To play it within its wrappers, give berth_env.Wrapped(model, wrap, env_id); "
+    "see docs/how-to-observation.md"
+)
 _GIVE_THE_FILE = "give the file that VecNormalize.save wrote as the setting `vecnormalize`"
 _OR_SAY_SO = "If its observations were not normalised, set `raw_observations` to true"
 
@@ -90,8 +93,8 @@ def choose_statistics(
     if is_rescaled:
         raise InputError(
             "it was trained on rescaled observations. If that was under VecNormalize, "
-            f"{_GIVE_THE_FILE}{_suggestions(path)}. Other wrappers cannot be applied for you: "
-            f"{SEE_THE_MANUAL}"
+            f"{_GIVE_THE_FILE}{_suggestions(path)}. Other wrappers cannot be applied for you. "
+            f"{USE_WRAPPED}"
         )
     if statistics is None and seen is None and original is not None:
         _report_missing_evidence(path)

@@ -9,6 +9,7 @@ from berth_env.cli import options as shared
 from berth_env.config.loading import names_in
 from berth_env.errors import InputError
 from berth_env.experiments.experiment import EXPERIMENTS, Experiment, load_experiment
+from berth_env.experiments.metrics import READY_METRICS, named_metrics
 from berth_env.experiments.summary_table import FORMATS
 from berth_env.experiments.sweep import Evaluation, run_experiment
 
@@ -30,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--experiment",
         metavar="FILE",
         help=f"take the problems and policies from this TOML file, or from one of: {shipped}",
+    )
+    add(
+        "--metrics",
+        metavar="A,B",
+        help=f"further measures to report, separated by commas: {', '.join(READY_METRICS)}",
     )
     add("--format", choices=FORMATS, default="text", help="the table's format (default: text)")
     add_sweep_options(parser)
@@ -65,7 +71,11 @@ def execute(options: argparse.Namespace) -> int:
     """Play the episodes and print the table. The exit status is 1 if any episode failed."""
     keys: dict[str, Any] = {"reference": options.reference} if options.reference else {}
     if options.policies is not None:
-        keys["policies"] = list(shared.policies_from(options.policies.split(","), []))
+        names = [name.strip() for name in options.policies.split(",")]
+        known = shared.policies_from(names, [])
+        keys["policies"] = [name for name in names if name in known]  # a repeat is refused below
+    if options.metrics is not None:
+        keys["metrics"] = [name for name, _ in named_metrics(options.metrics)]
     if options.experiment is None:
         keys.setdefault("policies", ("right-shift", "tabu"))
         experiment = Experiment(problems=(shared.problem_from(options),), **keys)
@@ -100,8 +110,11 @@ def sweep(experiment: Experiment, options: argparse.Namespace) -> Evaluation:
 
 def exit_status(evaluation: Evaluation) -> int:
     """Print the first failure and return 1 if any episode failed, and else return 0."""
-    if failures := evaluation.failures:
-        first = f"{failures[0].policy}, seed {failures[0].seed}:\n{failures[0].error}"
-        print(f"berth: {len(failures)} episodes failed. The first, {first}", file=sys.stderr)
-        return 1
-    return 0
+    if not evaluation.failures:
+        return 0
+    message = f"berth: {len(evaluation.failures)} episodes failed."
+    # The sweep has printed all that there is to say of the other failures.
+    if first := next((one for one in evaluation.failures if not one.is_immediate), None):
+        message += f" The first, {first.policy}, seed {first.seed}:\n{first.error}"
+    print(message, file=sys.stderr)
+    return 1

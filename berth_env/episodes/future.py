@@ -255,17 +255,19 @@ class FutureAccess:
     """
 
     def __init__(self, env: Any) -> None:
-        env = getattr(env, "unwrapped", env)
-        if hasattr(env, "env_method"):  # stable-baselines3's batches
-            self._reveal = lambda row: env.env_method("reveal_future", indices=[row])[0]
-        elif hasattr(env, "call"):  # Gymnasium's batches
-            self._reveal = lambda row: env.call("reveal_future")[row]
-        elif hasattr(env, "reveal_future") and hasattr(env, "num_envs"):  # the native batch
-            self._reveal = lambda row: env.reveal_future(row)
-        elif hasattr(env, "reveal_future"):
-            self._reveal = lambda row: env.reveal_future()
-        else:
+        self._env = getattr(env, "unwrapped", env)
+        if not any(hasattr(self._env, name) for name in ("env_method", "call", "reveal_future")):
             raise InputError("a policy that sees the future needs a berth environment")
+
+    def _reveal(self, row: int) -> Future:
+        env = self._env
+        if hasattr(env, "env_method"):  # stable-baselines3's batches
+            return env.env_method("reveal_future", indices=[row])[0]
+        if hasattr(env, "call"):  # Gymnasium's batches
+            return env.call("reveal_future")[row]
+        if hasattr(env, "num_envs"):  # the native batch
+            return env.reveal_future(row)
+        return env.reveal_future()
 
     def open(self, board: Board, row: int = 0) -> Future:
         """Return the future of a row. Raise `InputError` unless `board` is what that row shows."""

@@ -48,6 +48,10 @@ class Experiment(Settings):
         default=None,
         description="The policy that the others are compared with. By default it is the first.",
     )
+    metrics: tuple[str, ...] = Field(
+        default=(),
+        description='The names of further measures to report, such as "mean_waiting_h".',
+    )
 
     @property
     def seeds(self) -> range:
@@ -61,6 +65,7 @@ class Experiment(Settings):
                 raise ValueError(unknown("policy", name, self.policies))
         for kind, names in (
             ("policy", self.policies),
+            ("metric", self.metrics),
             ("problem", [p.label for p in self.problems]),
         ):
             if twice := [name for name in names if names.count(name) > 1]:

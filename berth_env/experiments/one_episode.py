@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +13,9 @@ from berth_env.envs.base import BerthEnv
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
 from berth_env.episodes.schedule import Schedule
 from berth_env.errors import InputError, unknown
+from berth_env.experiments.wrapped import CHECK_WRAPPED, WrappedPolicy
 from berth_env.policies.planner import Planner, Policy
-from berth_env.policies.registry import PolicyLike, make_policy
+from berth_env.policies.registry import TRY_WRAPPED, PolicyLike, make_policy, noting
 
 _ENVS = {env.period: env for env in (BerthWeeklyEnv, BerthDailyEnv)}
 
@@ -26,7 +28,7 @@ class Outcome:
         schedule: What was carried out, with its cost.
         seed: The episode's seed.
         decisions: The number of steps, each of which was one call of `predict`.
-        seconds: The time spent in `predict`.
+        seconds: The time spent in `predict`, and in the wrappers of a `Wrapped` policy.
         report: What a planner adds to the results, such as `lower_bound`.
         terminal: The number of the episode's terminal in the pool.
     """
@@ -65,21 +67,37 @@ def play(
     """Play the episode of a seed to its end, and time the policy's decisions.
 
     If `on_step` is given, it is called after each step with the observation, the action, the reward
-    and the next observation.
+    and the next observation. A `Wrapped` policy plays the same episode in an environment of its
+    own, and leaves `env` at the start of it.
     """
     observation, info = env.reset(seed=seed)
-    if hasattr(policy, "reset"):
-        policy.reset(seed)
+    is_wrapped = isinstance(policy, WrappedPolicy)
+    played: Any = env
     state, decisions, seconds, finished = None, 0, 0.0, False
-    while not finished:
-        began = time.perf_counter()
-        action, state = policy.predict(
-            observation, state=state, episode_start=np.array([decisions == 0]), deterministic=True
-        )
-        seconds += time.perf_counter() - began
-        next_observation, reward, finished, _, _ = env.step(action)
-        if on_step:
-            on_step(observation, action, reward, next_observation)
-        observation, decisions = next_observation, decisions + 1
-    report = policy.report() if isinstance(policy, Planner) else {}
-    return Outcome(env.schedule(), seed, decisions, seconds, report, info["terminal"])
+    with ExitStack() as stack:
+        if isinstance(policy, WrappedPolicy):
+            played = stack.enter_context(policy.episode(seed))
+            with noting(CHECK_WRAPPED):
+                observation, _ = played.reset(seed=seed)
+        if hasattr(policy, "reset"):
+            policy.reset(seed)
+        while not finished:
+            try:
+                began, starts = time.perf_counter(), np.array([decisions == 0])
+                action, state = policy.predict(
+                    observation, state=state, episode_start=starts, deterministic=True
+                )
+                seconds += time.perf_counter() - began
+                next_observation, reward, finished, _, _ = played.step(action)
+            except Exception as error:
+                # A planner reads the observation with our own code, so its fault lies elsewhere.
+                if decisions == 0 and not isinstance(policy, Planner):
+                    error.add_note(CHECK_WRAPPED if is_wrapped else TRY_WRAPPED)
+                raise
+            if on_step:
+                on_step(observation, action, reward, next_observation)
+            observation, decisions = next_observation, decisions + 1
+    if is_wrapped:
+        seconds += played.seconds
+    report = policy.report() if isinstance(policy, Planner | WrappedPolicy) else {}
+    return Outcome(played.schedule(), seed, decisions, seconds, report, info["terminal"])

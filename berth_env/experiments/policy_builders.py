@@ -1,6 +1,5 @@
 """The policies of a sweep by label, in a form that reaches workers in other processes."""
 
-import os
 import pickle
 import sys
 from collections.abc import Iterable, Mapping
@@ -12,9 +11,8 @@ from typing import Any
 import cloudpickle
 
 from berth_env.errors import InputError
-from berth_env.policies.registry import PolicyLike, find_policy, is_ready
-
-_OUR_PACKAGES = ("agents", "baselines", "berth_env")
+from berth_env.policies.reachable import OUR_PACKAGES, is_users_code, module_of, reachable
+from berth_env.policies.registry import Builder, PolicyLike, find_policy, is_ready, name_of
 
 
 def labelled(
@@ -30,14 +28,7 @@ def labelled(
     return [(name_of(policy), policy) for policy in policies]
 
 
-def name_of(policy: PolicyLike) -> str:
-    """Return a name or path as text, or else the name of the policy's class or function."""
-    if isinstance(policy, str | os.PathLike):
-        return os.fspath(policy)
-    return getattr(policy, "__name__", type(policy).__name__)
-
-
-class PolicyBuilder:
+class PolicyBuilder(Builder):
     """Builds a policy that was given as an object: a class, a function or a ready policy.
 
     Calling it with an environment and settings returns the policy. It can be sent to another
@@ -45,8 +36,9 @@ class PolicyBuilder:
     """
 
     def __init__(self, policy: Any) -> None:
-        self.name, self.is_ready = name_of(policy), is_ready(policy)
-        self._module = getattr(policy, "__module__", None) or "__main__"
+        self.name = repr(policy) if isinstance(policy, Builder) else name_of(policy)
+        self.is_ready = is_ready(policy)
+        self._module = module_of(policy)
         self._build: Any = find_policy(policy)
         self._pickled = b""
 
@@ -63,23 +55,34 @@ class PolicyBuilder:
 
     def pack(self) -> None:
         """Pickle the object for workers, with its source if they could not import that."""
-        with ExitStack() as stack:
-            if module := _uninstalled_module(self._module):
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            try:
-                self._pickled = cloudpickle.dumps(self._build)
-            except Exception as error:  # pickling raises whatever an object's own hooks do
-                raise InputError(
-                    f"{self.name} cannot be sent to a worker ({error}); play it with jobs=1, or "
-                    "give a class that builds it"
-                ) from None
+        advice = "play it with jobs=1, or give a class that builds it"
+        self._pickled = pickle_for_workers(self._build, self.name, advice, [self._module])
+
+
+def pickle_for_workers(value: Any, name: str, advice: str, modules: Iterable[str] = ()) -> bytes:
+    """Pickle a user's object, with the source of any code that a worker could not import.
+
+    Args:
+        value: The object, which may be or hold lambdas and the classes of a notebook.
+        name: What to call it in an error.
+        advice: What the error tells the user to do.
+        modules: The names of modules to consider, beside those that the object is seen to use.
+    """
+    used = {module_of(part) for part in reachable(value) if is_users_code(part)}
+    with ExitStack() as stack:
+        for module in filter(None, map(_uninstalled_module, used.union(modules))):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(value)
+        except Exception as error:  # pickling raises whatever an object's own hooks do
+            raise InputError(f"{name} cannot be sent to a worker ({error}); {advice}") from None
 
 
 def _uninstalled_module(name: str) -> Any:
     """Return the module if a worker might not find it, as with one in the working directory."""
     module, package = sys.modules.get(name), name.partition(".")[0]
-    if package in (*_OUR_PACKAGES, "__main__") or package in sys.stdlib_module_names:
+    if package in (*OUR_PACKAGES, "__main__") or package in sys.stdlib_module_names:
         return None
     spec = PathFinder.find_spec(package)
     is_here = Path(getattr(module, "__file__", None) or "").parent == Path.cwd()

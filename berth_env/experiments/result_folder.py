@@ -8,10 +8,10 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 from filelock import FileLock, Timeout
 
@@ -26,6 +26,7 @@ from berth_env.experiments.task import Episode
 from berth_env.tables.writing import csv_bytes, json_bytes, prepare_folder, unguard, write_files
 
 EPISODES, RECORD = "episodes.csv", "evaluation.json"
+_COLUMN_TYPES = get_type_hints(Episode)
 
 # The shipped agents that were retrained after results of version 1, and their old weights' names.
 _RETRAINED = {"ppo": "ppo-v0"}
@@ -69,11 +70,17 @@ def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
     settings = json.loads(json.dumps(settings, default=str))
     record = {"version": RESULTS_VERSION, "settings": settings, "packages": package_versions()}
     stored = _read_record(folder) if (folder / RECORD).exists() else None
-    if stored:
-        refuse_other_settings(folder, _upgraded_settings(stored, settings), settings)
-    elif (folder / EPISODES).exists():
+    if not stored and (folder / EPISODES).exists():
         raise InputError(f"{folder} holds an {EPISODES} of unknown settings; choose another folder")
     episodes = read_episodes(folder) if (folder / EPISODES).exists() else []
+    metrics = settings.get("metrics", {})
+    stored_metrics = stored["settings"].get("metrics", {}) if stored else {}
+    if stored:
+        # If a faulty metric failed every episode, there are no values to mix with the new ones.
+        there = {"metrics": stored_metrics if episodes else metrics}
+        refuse_other_settings(
+            folder, _upgraded_settings(stored, settings) | there, settings | {"metrics": metrics}
+        )
     if stored and stored["version"] == 1 and episodes:
         record["earlier"] = {"packages": stored.get("packages"), "episodes": len(episodes)}
         warn(
@@ -81,9 +88,9 @@ def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
             "rule and the forecasts of long delays were corrected. If the yard holds vessels back "
             "or delays have a tail, use another folder"
         )
-    if not stored or stored["version"] != RESULTS_VERSION:
+    if not stored or stored["version"] != RESULTS_VERSION or stored_metrics != metrics:
         write_files(folder, {RECORD: json_bytes(record)})
-    write_episodes(folder, episodes)  # drops a line that a kill cut short
+    write_episodes(folder, episodes, list(metrics))  # drops a line that a kill cut short
     return episodes
 
 
@@ -103,14 +110,15 @@ def _upgraded_settings(record: dict[str, Any], wanted: dict[str, Any]) -> dict[s
 def append(folder: Path, episode: Episode) -> None:
     """Add one row to episodes.csv, and wait until it is on the disk."""
     with (folder / EPISODES).open("ab") as file:
-        file.write(csv_bytes([episode], mark=False))
+        file.write(csv_bytes([[*episode, *episode.metrics.values()]], mark=False))
         file.flush()
         os.fsync(file.fileno())
 
 
-def write_episodes(folder: Path, episodes: Iterable[Episode]) -> None:
-    """Replace episodes.csv with a header and these rows."""
-    write_files(folder, {EPISODES: csv_bytes([Episode._fields, *episodes])})
+def write_episodes(folder: Path, episodes: Iterable[Episode], metrics: Sequence[str] = ()) -> None:
+    """Replace episodes.csv with a header and these rows. The named metrics are the last columns."""
+    rows = [[*episode, *(episode.metrics[name] for name in metrics)] for episode in episodes]
+    write_files(folder, {EPISODES: csv_bytes([[*Episode._fields, *metrics], *rows])})
 
 
 def read_episodes(folder: Path | str) -> list[Episode]:
@@ -120,24 +128,24 @@ def read_episodes(folder: Path | str) -> list[Episode]:
         folder: The `out` folder of `evaluate` or `berth evaluate`.
 
     Returns:
-        An `Episode` for each row, in the order of the file.
+        An `Episode` for each row, with its metrics, in the order of the file.
 
     Raises:
         InputError: If the folder is damaged, or is from a later release.
     """
     path = Path(folder) / EPISODES
-    _read_record(Path(folder))
+    metrics = _read_record(Path(folder))["settings"].get("metrics", ())
     data = path.read_bytes()
     try:
         text = data[: data.rfind(b"\n") + 1].decode("utf-8-sig")
-        return [_episode(row) for row in csv.DictReader(io.StringIO(text, newline=""))]
+        return [_episode(row, metrics) for row in csv.DictReader(io.StringIO(text, newline=""))]
     except (KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(f"{path} is not as berth wrote it: {error!r}") from None
 
 
-def _episode(row: dict[str, str]) -> Episode:
+def _episode(row: dict[str, str], metrics: Iterable[str]) -> Episode:
     values: dict[str, Any] = {}
-    for name, kind in Episode.__annotations__.items():
+    for name, kind in _COLUMN_TYPES.items():
         text = row.get(name, "") if name in Episode._field_defaults else row[name]
         if kind is str:
             values[name] = unguard(text)
@@ -147,7 +155,10 @@ def _episode(row: dict[str, str]) -> Episode:
             values[name] = float(text)
         else:  # an empty cell of an optional column
             values[name] = None
-    return Episode(**values)
+    # A heading that looks like a formula was written with an apostrophe before it.
+    cells = {name: row[name] if name in row else row[f"'{name}"] for name in metrics}
+    measured = {name: None if text == "" else float(text) for name, text in cells.items()}
+    return Episode(**values).with_metrics(measured)
 
 
 def _read_record(folder: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ on one terminal are not independent. They are expanded percentile intervals (Hes
 teachers should know about the bootstrap"), since plain percentiles are too narrow for few clusters.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import NormalDist
@@ -15,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.experiments.task import Episode
+from berth_env.experiments.with_metrics import WithMetrics
 
 RESAMPLES = 4000
 _BLOCKS = 20  # the resamples are drawn in this many blocks, to bound the memory
@@ -40,7 +42,30 @@ class Estimate(NamedTuple):
     high: float
 
 
-class Summary(NamedTuple):
+class _SummaryFields(NamedTuple):
+    problem: str
+    policy: str
+    sees_future: bool
+    episodes: int
+    calls: float
+    cost: Estimate
+    time_deviation: float
+    position_deviation: float
+    yard_overflow_teu_h: float
+    difference: Estimate | None
+    relative_difference: Estimate | None
+    win_rate: float | None
+    gap: Estimate | None
+    gap_to_bound: float | None
+    seconds_per_decision: float
+    median_cost: float | None = None
+    unavoidable_cost: float | None = None
+    avoidable_difference: Estimate | None = None
+    avoidable_gap: Estimate | None = None
+    proven: float | None = None
+
+
+class Summary(WithMetrics, _SummaryFields):
     """The results of one policy on one problem or group, which make one row of the table.
 
     Costs are in time steps for each episode. A share of 0.1 means 10%. Comparisons are paired, so
@@ -74,28 +99,9 @@ class Summary(NamedTuple):
             or None if that is 0.
         proven: The share of its decisions that an exact policy proved optimal, or None for any
             other policy.
+        metrics: An `Estimate` of each metric's mean by its name, over the episodes in which it has
+            a value, or None if it has none. It is a dict beside the fields of the tuple.
     """
-
-    problem: str
-    policy: str
-    sees_future: bool
-    episodes: int
-    calls: float
-    cost: Estimate
-    time_deviation: float
-    position_deviation: float
-    yard_overflow_teu_h: float
-    difference: Estimate | None
-    relative_difference: Estimate | None
-    win_rate: float | None
-    gap: Estimate | None
-    gap_to_bound: float | None
-    seconds_per_decision: float
-    median_cost: float | None = None
-    unavoidable_cost: float | None = None
-    avoidable_difference: Estimate | None = None
-    avoidable_gap: Estimate | None = None
-    proven: float | None = None
 
 
 def summarise(
@@ -158,7 +164,18 @@ def _summary(
         avoidable_difference=_on_the_avoidable(against) if has_unavoidable else None,
         avoidable_gap=_on_the_avoidable(to_best) if has_unavoidable else None,
         proven=ratio(proofs).value if proofs else None,
-    )
+    ).with_metrics({name: _metric_mean(played, name) for name in played[0].metrics})
+
+
+def has_value(episode: Episode, metric: str) -> bool:
+    """Tell whether a metric counts in its mean. It does not where it gave None or NaN."""
+    value = episode.metrics.get(metric)
+    return value is not None and not math.isnan(value)
+
+
+def _metric_mean(played: list[Episode], name: str) -> Estimate | None:
+    terms = [(episode, episode.metrics[name], 1) for episode in played if has_value(episode, name)]
+    return ratio(terms) if terms else None
 
 
 def _paired(episodes: list[Episode], others: _Costs) -> list[Term]:

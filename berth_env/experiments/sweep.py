@@ -7,7 +7,7 @@ seed, and plays the tasks that the result folder does not hold yet.
 import os
 import sys
 import uuid
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
@@ -21,11 +21,12 @@ from berth_env.experiments import result_folder
 from berth_env.experiments.attachments import Attachments
 from berth_env.experiments.bars import episode_bar
 from berth_env.experiments.experiment import Experiment
+from berth_env.experiments.metrics import Metrics, MetricsLike, named_metrics
 from berth_env.experiments.one_episode import make_env, ready_policy
-from berth_env.experiments.policy_builders import PolicyBuilder, labelled, name_of
+from berth_env.experiments.policy_builders import PolicyBuilder, labelled
 from berth_env.experiments.problem import Problem
-from berth_env.experiments.statistics import Summary, summarise
-from berth_env.experiments.summary_table import as_table
+from berth_env.experiments.statistics import Summary, has_value, summarise
+from berth_env.experiments.summary_table import as_table, check_metric_names, flat_row
 from berth_env.experiments.task import (
     Episode,
     Failure,
@@ -35,7 +36,7 @@ from berth_env.experiments.task import (
     with_unavoidable_cost,
 )
 from berth_env.experiments.workers import WorkerDiedError, run_all
-from berth_env.policies.registry import PolicyLike
+from berth_env.policies.registry import PolicyLike, name_of
 from berth_env.policies.weights import weights_digest
 from berth_env.tables.writing import csv_bytes, write_files
 
@@ -72,6 +73,23 @@ class Evaluation:
                 groups[problem.group].append(problem.label)
         return summarise(self.episodes, self.reference, groups)
 
+    def rows(self) -> list[dict[str, Any]]:
+        """List the episodes as plain dicts, which `pandas.DataFrame` takes.
+
+        Returns:
+            A dict for each episode, with the columns of episodes.csv. Those include the metrics.
+        """
+        return [episode._asdict() | episode.metrics for episode in self.episodes]
+
+    def summary_rows(self) -> list[dict[str, Any]]:
+        """List the summaries as plain dicts, which `pandas.DataFrame` takes.
+
+        Returns:
+            A dict for each summary, with the columns of table.csv. A figure with an interval takes
+            three columns, such as `cost`, `cost_low` and `cost_high`.
+        """
+        return [flat_row(summary) for summary in self.summaries]
+
     def table(self, style: str = "text") -> str:
         """Lay the summaries out as a table.
 
@@ -96,6 +114,7 @@ def evaluate(
     seed: int = 0,
     reference: str | None = None,
     options: Mapping[str, Mapping[str, Any]] | None = None,
+    metrics: MetricsLike | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -108,14 +127,17 @@ def evaluate(
 
     Args:
         policies: A list of policies, or a mapping from a label to a policy. Each is a name such as
-            "tabu", a class, a trained model, or anything else that `make_policy` takes. In a list,
-            a policy's label is its name.
+            "tabu", a class, a trained model, a `Wrapped`, or anything else that `make_policy`
+            takes. In a list, a policy's label is its name.
         config: The name of a preset, the path of a TOML file or a `Config`.
         period: "weekly" or "daily", which is how often the plan is made again.
         episodes: The number of episodes that each policy plays.
         seed: The seed of the first episode. The others count up from it.
         reference: The label of the policy to compare the others with. By default it is the first.
         options: Settings for some of the policies by label, such as `{"tabu": {"scenarios": 10}}`.
+        metrics: Further measures to report, as a list or as a mapping from a column's name. Each is
+            a function from a finished `Schedule` to a number, or the name of a ready metric such
+            as "mean_waiting_h". :doc:`how-to-measure` lists those.
         out: A folder for episodes.csv, the tables and a plot. If it holds episodes of the same
             settings, they are kept and only the rest are played. By default nothing is written.
         jobs: The number of local processes that play episodes.
@@ -138,7 +160,7 @@ def evaluate(
         episodes=episodes,
         reference=reference,
     )
-    return run_experiment(experiment, out, jobs, scheduler, dict(given))
+    return run_experiment(experiment, out, jobs, scheduler, dict(given), metrics)
 
 
 def run_experiment(
@@ -147,6 +169,7 @@ def run_experiment(
     jobs: int = 1,
     scheduler: str | None = None,
     policies: Mapping[str, PolicyLike] | None = None,
+    metrics: MetricsLike | None = None,
 ) -> Evaluation:
     """Play an experiment, which unlike `evaluate` may span several problems.
 
@@ -160,6 +183,7 @@ def run_experiment(
         scheduler: The address of a Dask scheduler, whose workers then play the episodes.
         policies: The class, model or name that some of `experiment.policies` stand for. Every
             other entry there is taken as the name of a policy.
+        metrics: Further measures as `evaluate` takes them, beside those of `experiment.metrics`.
 
     Returns:
         An `Evaluation`, with every episode's result and a summary for each problem and policy.
@@ -169,6 +193,7 @@ def run_experiment(
             settings, or if the scheduler cannot be reached.
     """
     path = None if out is None else Path(out)
+    experiment, measures = _with_metrics(experiment, metrics)
     configs = {problem.label: problem.load() for problem in experiment.problems}
     by_label = _policies_by_label(experiment, policies or {}, path)
     without_yard, weights = _check(experiment, configs, by_label)
@@ -177,24 +202,28 @@ def run_experiment(
     values = [value for settings in experiment.options.values() for value in settings.values()]
     attachments = Attachments(configs.values(), names, values)
     # Local processes can read the user's files themselves, so only a cluster is sent them.
-    shared_inputs = SharedInputs(attachments if scheduler else Attachments(), by_label)
-    for policy in by_label.values():
-        if isinstance(policy, PolicyBuilder) and (scheduler or jobs > 1):
-            policy.pack()
+    shared_inputs = SharedInputs(attachments if scheduler else Attachments(), by_label, measures)
+    for code in (*by_label.values(), measures):
+        if not isinstance(code, str) and (scheduler or jobs > 1):
+            code.pack()
 
     tasks = _tasks(experiment, configs)
     with result_folder.claim(path) if path else nullcontext():
         settings = _settings(experiment, configs, attachments, by_label) | {"weights": weights}
+        if experiment.metrics:
+            settings["metrics"] = measures.definitions()
         played = _played_earlier(tasks, path, settings) if path else {}
-        left, failures = [task for task in tasks if task.key not in played], []
+        left = [task for task in tasks if task.key not in played]
+        failures: list[Failure] = []
         results = run_all(run_task, left, shared_inputs, jobs, scheduler)
         with episode_bar(len(tasks), len(played)) as bar, closing(results):
             for task, result in results:
                 if isinstance(result, WorkerDiedError):
                     result = Failure(task.problem, task.policy, task.seed, str(result))
                 if isinstance(result, Failure):
+                    if not _was_explained(result, failures):
+                        bar.write(_failure_line(result), sys.stderr)
                     failures.append(result)
-                    bar.write(_failure_line(result), sys.stderr)
                 else:
                     played[task.key] = result
                     if path:
@@ -204,7 +233,24 @@ def run_experiment(
         evaluation = Evaluation(experiment, episodes, sorted(failures), without_yard)
         if path:
             _write_results(path, evaluation)
+    _warn_of_missing_values(evaluation)
     return evaluation
+
+
+def _with_metrics(experiment: Experiment, given: MetricsLike | None) -> tuple[Experiment, Metrics]:
+    """Add the given metrics to an experiment's own, and check them all."""
+    pairs = named_metrics(given)
+    if added := [name for name, _ in pairs if name not in experiment.metrics]:
+        experiment = experiment.replace(metrics=(*experiment.metrics, *added))
+    check_metric_names(experiment.metrics, experiment.reference or experiment.policies[0])
+    return experiment, Metrics({name: name for name in experiment.metrics} | dict(pairs))
+
+
+def _warn_of_missing_values(evaluation: Evaluation) -> None:
+    for name in evaluation.experiment.metrics:
+        if missing := Counter(e.policy for e in evaluation.episodes if not has_value(e, name)):
+            counts = ", ".join(f"{count} of {policy}" for policy, count in missing.items())
+            warn(f"the means of {name!r} leave out the episodes where it has no value: {counts}")
 
 
 def _policies_by_label(
@@ -252,6 +298,13 @@ def _played_earlier(
         for task in tasks
         if task.key in stored
     }
+
+
+def _was_explained(failure: Failure, earlier: list[Failure]) -> bool:
+    """A policy that cannot make its first decision gets one message, however often it fails so."""
+    return failure.is_immediate and any(
+        other.is_immediate and other.policy == failure.policy for other in earlier
+    )
 
 
 def _failure_line(failure: Failure) -> str:
@@ -313,7 +366,7 @@ def _settings(
 def _write_results(path: Path, evaluation: Evaluation) -> None:
     from berth_env.plotting.comparison import comparison_png
 
-    result_folder.write_episodes(path, evaluation.episodes)
+    result_folder.write_episodes(path, evaluation.episodes, evaluation.experiment.metrics)
     files = {name: evaluation.table(style).encode() for name, style in _TABLES.items()}
     if evaluation.episodes:
         files["plot.png"] = comparison_png(evaluation.summaries)

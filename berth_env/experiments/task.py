@@ -10,10 +10,17 @@ from berth_env.config import Config
 from berth_env.envs.base import BerthEnv
 from berth_env.errors import InputWarning
 from berth_env.experiments.attachments import Attachments
+from berth_env.experiments.metrics import Metrics
 from berth_env.experiments.one_episode import make_env, play, ready_policy
 from berth_env.experiments.policy_builders import PolicyBuilder
 from berth_env.experiments.suite import stored_reference
+from berth_env.experiments.with_metrics import WithMetrics
+from berth_env.experiments.wrapped import CHECK_WRAPPED
 from berth_env.policies.planner import Policy
+from berth_env.policies.reachable import OUR_PACKAGES
+from berth_env.policies.registry import TRY_WRAPPED
+
+_AT_ONCE = "it could not make its first decision"
 
 
 class Task(NamedTuple):
@@ -44,34 +51,7 @@ class Task(NamedTuple):
         return self.problem, self.policy, self.seed
 
 
-class Episode(NamedTuple):
-    """The result of one policy in one episode, which is a row of episodes.csv.
-
-    Attributes:
-        policy: The label of the policy.
-        seed: The episode's seed.
-        cost: The episode's cost, in time steps. It is the sum of the next two fields.
-        time_deviation: The part of the cost that is due to time.
-        position_deviation: The part of the cost that is due to position.
-        yard_overflow_teu_h: The yard's load above its capacity, in TEU times hours. It is not part
-            of the cost.
-        seconds: The time spent in the policy's `predict` over the whole episode, in seconds.
-        problem: The label of the problem.
-        terminal: The number of the episode's terminal in the pool.
-        calls: The number of calls served, leaving out the warm start.
-        decisions: The number of steps, each of which was one call of `predict`.
-        sees_future: Whether the policy used the true future, which no real planner has.
-        hindsight_cost: The cost of the best plan found with the whole episode known, in time steps.
-            It is set for a policy that reports a lower bound, as `hindsight` does, and for the
-            episodes of a test suite. Otherwise it is None.
-        lower_bound: A cost that no policy can go below in this episode, in time steps. It is set
-            wherever `hindsight_cost` is.
-        unavoidable_cost: What the calls would cost on an empty quay with an endless yard, in time
-            steps.
-        proven: The share of its decisions that an exact policy proved optimal, from 0 to 1. It is
-            None for any other policy.
-    """
-
+class _EpisodeFields(NamedTuple):
     policy: str
     seed: int
     cost: float
@@ -90,6 +70,38 @@ class Episode(NamedTuple):
     proven: float | None = None
 
 
+class Episode(WithMetrics, _EpisodeFields):
+    """The result of one policy in one episode, which is a row of episodes.csv.
+
+    Attributes:
+        policy: The label of the policy.
+        seed: The episode's seed.
+        cost: The episode's cost, in time steps. It is the sum of the next two fields.
+        time_deviation: The part of the cost that is due to time.
+        position_deviation: The part of the cost that is due to position.
+        yard_overflow_teu_h: The yard's load above its capacity, in TEU times hours. It is not part
+            of the cost.
+        seconds: The time spent in the policy's `predict` over the whole episode, in seconds.
+            For a `Wrapped` policy, it includes the time spent in the wrappers.
+        problem: The label of the problem.
+        terminal: The number of the episode's terminal in the pool.
+        calls: The number of calls served, leaving out the warm start.
+        decisions: The number of steps, each of which was one call of `predict`.
+        sees_future: Whether the policy used the true future, which no real planner has.
+        hindsight_cost: The cost of the best plan found with the whole episode known, in time steps.
+            It is set for a policy that reports a lower bound, as `hindsight` does, and for the
+            episodes of a test suite. Otherwise it is None.
+        lower_bound: A cost that no policy can go below in this episode, in time steps. It is set
+            wherever `hindsight_cost` is.
+        unavoidable_cost: What the calls would cost on an empty quay with an endless yard, in time
+            steps.
+        proven: The share of its decisions that an exact policy proved optimal, from 0 to 1. It is
+            None for any other policy.
+        metrics: The value of each metric by its name, or None where it has none. It is a dict
+            beside the fields of the tuple, and not one of them.
+    """
+
+
 class Failure(NamedTuple):
     """An episode that could not be finished, which is a row of failures.csv.
 
@@ -97,7 +109,8 @@ class Failure(NamedTuple):
         problem: The label of the problem.
         policy: The label of the policy.
         seed: The episode's seed.
-        error: The end of the traceback, or a message that the worker's process died.
+        error: The end of the traceback. It is a message instead if the policy could not make its
+            first decision, or if the worker's process died.
     """
 
     problem: str
@@ -105,12 +118,18 @@ class Failure(NamedTuple):
     seed: int
     error: str
 
+    @property
+    def is_immediate(self) -> bool:
+        """Whether the policy could not make its first decision, as when it needs `Wrapped`."""
+        return self.error.startswith(_AT_ONCE)
+
 
 class SharedInputs(NamedTuple):
-    """What every task of a sweep needs: the user's files, and what each policy's label means."""
+    """What every task of a sweep needs: the user's files, each label's policy, and the metrics."""
 
     attachments: Attachments
     policies: Mapping[str, str | PolicyBuilder]  # by label
+    metrics: Metrics | None = None
 
 
 def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
@@ -122,9 +141,13 @@ def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
             built[task.policy] = _build(task, shared_inputs, env)
         policy = built[task.policy]
         outcome = play(env, policy, task.seed)
-    except (Exception, SystemExit):  # a user's policy may raise anything; the sweep goes on
+        metrics = shared_inputs.metrics.measure(outcome.schedule) if shared_inputs.metrics else {}
+    except (
+        Exception,
+        SystemExit,
+    ) as error:  # a user's policy may raise anything; the sweep goes on
         _policies.cache_clear()  # the error may have left the policy in a broken state
-        return Failure(task.problem, task.policy, task.seed, traceback.format_exc(limit=-4))
+        return Failure(task.problem, task.policy, task.seed, _describe(error))
     schedule, best, bound = outcome.schedule, None, outcome.report.get("lower_bound")
     if bound is not None:
         best = schedule.cost
@@ -147,7 +170,24 @@ def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
         lower_bound=bound,
         unavoidable_cost=schedule.unavoidable_cost,
         proven=outcome.report.get("proven"),
-    )
+    ).with_metrics(metrics)
+
+
+def _describe(error: BaseException) -> str:
+    """Give the end of the traceback, or one line of advice if the policy did not even begin."""
+    notes = getattr(error, "__notes__", ())
+    advice = next((note for note in notes if note in (TRY_WRAPPED, CHECK_WRAPPED)), None)
+    if advice is None:
+        return "".join(traceback.format_exception(error, limit=-4))
+    cause = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(".")
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in (
+            *OUR_PACKAGES,
+            "contextlib",
+        ):
+            cause += f" ({frame.f_code.co_filename}, line {line})"
+            break
+    return f"{_AT_ONCE}. {cause}. {advice}"
 
 
 @lru_cache(maxsize=4)

@@ -1,11 +1,12 @@
 """Policies by name, found through entry points so that any package can add its own."""
 
 import importlib
-import inspect
 import os
 import re
 import sys
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from operator import attrgetter
@@ -13,10 +14,35 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from berth_env.config.validation import Settings
-from berth_env.errors import InputError, unknown
+from berth_env.errors import InputError, require, unknown
 from berth_env.policies.planner import Policy
 
 PolicyLike: TypeAlias = str | os.PathLike[str] | Policy | Callable[..., Policy]
+
+# Added as a note to an error that suggests that a policy was made for another interface.
+TRY_WRAPPED = (
+    "If it is a function of an observation, comes from another library, or needs wrappers or "
+    "another environment, give it as berth_env.Wrapped(policy, wrap, env_id). "
+    "See docs/how-to-observation.md"
+)
+
+
+@contextmanager
+def noting(advice: str) -> Iterator[None]:
+    """Add a note to any error that is raised within, and leave the error otherwise as it is."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(advice)
+        raise
+
+
+class Builder(ABC):
+    """An object of ours that builds a policy, as opposed to a user's function that may not."""
+
+    @abstractmethod
+    def __call__(self, env: Any, **settings: Any) -> Any:
+        """Build the policy for an environment."""
 
 
 @cache
@@ -51,6 +77,19 @@ def find_policy(name: PolicyLike) -> Callable[..., Policy]:
     raise InputError(unknown("policy", name, policy_names()))
 
 
+def name_of(policy: PolicyLike) -> str:
+    """Return a name or path as text, or else the name of the policy's class or function."""
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
+
+
+def model_as_it_is(model: Any) -> Callable[..., Policy]:
+    """Return a builder for a stable-baselines3 model or zip whose wrappers the caller applies."""
+    require("sb3_contrib", "agents")
+    return _loader("model").as_it_is(model)
+
+
 def saved_files(path: Path) -> list[Path]:
     """List the files that a trained agent needs, beginning with the one to load it from."""
     return list(_loader("files")(path))
@@ -83,16 +122,16 @@ def _import(module: str, attribute: str) -> Any:
 
 def _builder(found: Any) -> Callable[..., Policy]:
     """Turn a model, a ready policy, a function or a class into `build(env, **settings)`."""
-    if _is_stable_baselines3(found):
+    if is_stable_baselines3(found):
         return _loader("model")(found)  # it may need its wrappers, or another environment's view
     if is_ready(found):
         return partial(_ready_made, found)
-    if inspect.isroutine(found) or isinstance(found, partial):
+    if callable(found) and not isinstance(found, type | Builder):
         return partial(_from_function, found)
     return found
 
 
-def _is_stable_baselines3(policy: object) -> bool:
+def is_stable_baselines3(policy: object) -> bool:
     """Is this a model or a bare policy of stable-baselines3? Asking does not import torch."""
     return any(
         kind.__module__.startswith("stable_baselines3.")
@@ -102,8 +141,9 @@ def _is_stable_baselines3(policy: object) -> bool:
 
 
 def _from_function(function: Callable[..., Policy], env: Any, /, **settings: Any) -> Policy:
-    policy = function(env, **settings)
-    return _builder(policy)(env) if _is_stable_baselines3(policy) else policy
+    with noting(TRY_WRAPPED):  # the function may have expected an observation
+        policy = function(env, **settings)
+    return _builder(policy)(env) if is_stable_baselines3(policy) else policy
 
 
 def _ready_made(policy: Policy, env: Any, **settings: Any) -> Policy:
@@ -131,5 +171,7 @@ def make_policy(name: PolicyLike, env: Any, **settings: Any) -> Policy:
     build = find_policy(name)
     policy = build(env, **settings) if callable(build) else build
     if not hasattr(policy, "predict"):
-        raise InputError(f"{name} is not a policy: it gives {policy!r}, which has no predict()")
+        raise InputError(
+            f"{name} is not a policy: it gives {policy!r}, which has no predict(). {TRY_WRAPPED}"
+        )
     return policy

@@ -37,27 +37,33 @@ def _weights(value: Any, with_numbers: bool, depth: int, seen: dict[int, Any]) -
         if np.asarray(value).dtype.kind == "f" and (with_numbers or np.ndim(value) > 0):
             yield value
         return
-    if _is_env(value) or isinstance(value, type | ModuleType | Layout | Space):
+    if is_env(value) or isinstance(value, type | ModuleType | Layout | Space):
         return
     if id(value) in seen or depth == 0:
         return
     seen[id(value)] = value  # kept alive, so that no other object gets its id
-    if hasattr(type(value), "detach"):  # a tensor
+    if is_tensor(value):
         yield value.detach().cpu().double().numpy()
         return
-    for part in _parts(value):
+    for part in parts_of(value):
         yield from _weights(part, with_numbers, depth - 1, seen)
 
 
-def _is_env(value: Any) -> bool:
+def is_tensor(value: Any) -> bool:
+    """Tell whether this is a tensor, without importing torch. Open files have `detach` too."""
+    return hasattr(type(value), "detach") and hasattr(type(value), "cpu")
+
+
+def is_env(value: Any) -> bool:
+    """Tell whether this is an environment of any library, wrapped or not."""
     kind = type(value)
     return hasattr(kind, "step") and hasattr(kind, "reset") and not hasattr(kind, "predict")
 
 
-def _parts(value: Any) -> list[Any]:
-    """The objects within this one that may hold weights."""
+def parts_of(value: Any) -> list[Any]:
+    """List the objects within this one that may hold weights."""
     if hasattr(type(value), "get_parameters"):  # a stable-baselines3 model: skip its buffers
-        value = value.policy
+        value = getattr(value, "policy", value)
     for method in ("state_dict", "stored_weights"):  # of torch's modules, and of our agents
         if hasattr(type(value), method):
             value = getattr(value, method)()
