@@ -11,18 +11,21 @@ from tabulate import tabulate
 
 from berth_env.cli.options import as_typed, assignments
 from berth_env.config import Config
+from berth_env.config.distributions import REPLACED_KEYS
 from berth_env.config.loading import CONFIG_VERSION, load_config
 from berth_env.config.unused import warn_of_unused
 from berth_env.errors import InputError, warn
-from berth_env.fitting.estimate import OF_THE_FILE, STAND_INS, Section, fit_file
+from berth_env.fitting.choosing import Section
+from berth_env.fitting.estimate import OF_THE_FILE, STAND_INS, fit_file
 from berth_env.fitting.sample import Sample, wide_misses
 from berth_env.tables.writing import write_files
 
 # The keys that a calls file cannot show, and that are therefore kept from --config.
 _KNOWN = (
     *("quay_m", "berths", "yard_teu", "dwell_h", "yard_wait_h", "step_h", "segment_m"),
-    *("objective", "position_weight", "earliness_weight"),
+    *("objective", "position_weight", "earliness_weight", "waiting_weight"),
 )
+_PAIRS_A_LINE = 6  # of a table of a distribution
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="KEY=VALUE",
         help="give a config key that you know, so that it is not estimated; may be repeated",
+    )
+    add(
+        "--tables",
+        action=argparse.BooleanOptionalAction,
+        help="always or never describe delays, handling times and slips by tables (default: only "
+        "where a table fits the file clearly better than the ordinary keys)",
     )
     add(
         "--out",
@@ -57,7 +66,7 @@ def execute(options: argparse.Namespace) -> int:
             warn("`crane_teu_h` is not used, since `yard_teu` is none")
         config = config.replace(crane_teu_h=0).mark_given(config.given - {"crane_teu_h"})
         given |= {"crane_teu_h", "yard_teu"}
-    fit = fit_file(options.file, config, given)
+    fit = fit_file(options.file, config, given, options.tables)
 
     quay_m = sum(berth.length_m for berth in fit.config.waterfront)
     in_file, in_model = fit.sample.figures(quay_m), Sample.of_config(fit.config).figures(quay_m)
@@ -108,6 +117,12 @@ def _as_toml(section: Section) -> list[str]:
         if isinstance(value, list | tuple) and value and isinstance(value[0], BaseModel):
             tables: list[Any] = [one.model_dump(exclude_defaults=True) for one in value]
             lines += [f"{key} = [", *(f"    {as_typed(table)}," for table in tables), "]"]
+        elif key in REPLACED_KEYS and len(value) > _PAIRS_A_LINE:
+            pairs = [as_typed(pair) for pair in value]
+            starts = range(0, len(pairs), _PAIRS_A_LINE)
+            rows = [", ".join(pairs[start : start + _PAIRS_A_LINE]) for start in starts]
+            lines += [f"{key} = [", *(f"    {row}," for row in rows), "]"]
         elif value is not None:
             lines.append(f"{key} = {as_typed(value)}")
-    return ["", f"# {section.comment}", *lines] if lines else []
+    comment = [f"# {line}" for line in section.comment.split("\n")]
+    return ["", *comment, *lines] if lines else []

@@ -10,16 +10,17 @@ import itertools
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from berth_env.config.grid import DAY_H, WEEK_H
+from berth_env.config import Config
+from berth_env.config.grid import DAY_H
 from berth_env.core.records import Floats
+from berth_env.fitting.distributions import LONGEST_H
 from berth_env.tables.call_rows import CallRow
 
 _SMALL_H = 6  # deviations up to this size, if they go both ways, are taken for the arrival error
-_LONGEST_H = 2 * WEEK_H  # the most that a key in hours allows
 _TAIL = 0.05  # a tail is fitted if more than this share of the delays are outliers
 _TRIMMED = 0.98  # the quantile that stands for a maximum, so that a mistyped date does not count
 # A uniform change of handling is chosen if the largest change seen is at most this many times the
@@ -62,7 +63,7 @@ def _fit_delays(late: Floats, step_h: float) -> dict[str, Any]:
     body, tail = late[late <= fence], late[late > fence]
     if len(tail) <= _TAIL * len(late):
         return {"delay_h": _range(late.clip(max=fence), step_h)}
-    cap = min(tail.max() - body.mean(), _LONGEST_H)
+    cap = min(tail.max() - body.mean(), LONGEST_H)
     # A Lomax draw of shape 2 and mean m has the mean m * cap / (m + cap) once it is capped. That is
     # solved for m, which grows without bound as the capped mean nears the cap.
     capped_mean = min(tail.mean() - body.mean(), 0.75 * cap)
@@ -71,7 +72,7 @@ def _fit_delays(late: Floats, step_h: float) -> dict[str, Any]:
         "delay_h": _range(body, step_h),
         "tail_share": _share(tail, late),
         "tail_max_h": round(float(cap)),
-        "tail_mean_h": round(min(mean, _LONGEST_H), 1),
+        "tail_mean_h": round(min(mean, LONGEST_H), 1),
     }
 
 
@@ -84,7 +85,7 @@ def fit_handling(stays: Floats, handling: Floats, step_h: float) -> dict[str, An
     most = np.quantile(abs(changes), _TRIMMED)
     half = _half_width(float(np.mean(changes.clip(-most, most) ** 2)), step_h)
     if most <= _BOUNDED * half + 1e-6:
-        change_h = min(step_h * round(half / step_h), _LONGEST_H)
+        change_h = min(step_h * round(half / step_h), LONGEST_H)
         return {"handling_change_h": change_h, "handling_spread": 0}
 
     # Find the spread whose draws, rounded to the grid, have the file's mean absolute log ratio.
@@ -110,8 +111,8 @@ def fit_slips(rows: Sequence[CallRow], step_h: float) -> dict[str, Any]:
     """Estimate `slip_per_day`, `slip_days` and `slip_mean_h` from the calls' revisions.
 
     Slips are taken to be a Poisson process, whose rate is their number divided by the time in which
-    they could be seen. The model's slips only go later, so each revision to an earlier time cancels
-    one to a later time.
+    they could be seen. Without a table, slips only go later, so each revision to an earlier time
+    cancels one to a later time.
     """
     spells = []  # for each announcement: when it was made, until when it stood, and its arrival
     changes = []  # for each revision: how long before the arrival it came, and how far it moved it
@@ -136,10 +137,56 @@ def fit_slips(rows: Sequence[CallRow], step_h: float) -> dict[str, Any]:
         return {"slip_per_day": 0}
     # The model rounds a slip of under half a time step to nothing, so it must draw some more.
     count *= math.exp(min(step_h * count / total_h, 1) / 2)
-    mean_h = min(total_h / count, _LONGEST_H)
-    slips_a_day = min(count / watched_h, _MOST_LOST / mean_h, _MOST_SLIPS_AN_HOUR) * DAY_H
-    probability = round(-math.expm1(-slips_a_day), 4)  # of at least one slip in a day
+    mean_h = min(total_h / count, LONGEST_H)
+    probability = slip_probability(count / watched_h * DAY_H, mean_h)
     return {"slip_per_day": probability, "slip_days": days, "slip_mean_h": round(mean_h, 1)}
+
+
+def slip_probability(slips_a_day: float, mean_h: float) -> float:
+    """The probability of at least one slip in a day, as far as a config allows for such slips."""
+    most_an_hour = _MOST_LOST / max(mean_h, _MOST_LOST / _MOST_SLIPS_AN_HOUR)
+    return round(-math.expm1(-min(slips_a_day, most_an_hour * DAY_H)), 4)
+
+
+class Slips(NamedTuple):
+    """A file's revisions as slips on the grid, in either direction.
+
+    Attributes:
+        sizes: By how many time steps each slip moved the announced arrival later.
+        is_cut_short: Whether each slip moved it as early as the model can.
+        days: How far ahead of the announced arrival slips were counted.
+        a_day: The rate of the slips within those days.
+    """
+
+    sizes: Floats
+    is_cut_short: Floats
+    days: float
+    a_day: float
+
+
+def slips_on_grid(rows: Sequence[CallRow], config: Config, days: float | None) -> Slips:
+    """Count the slips within `days` of an arrival, or within as many as hold nearly all of them."""
+    grid, spells = config.grid, []
+    for row in rows:
+        # Of the announcements that are made within one time step, the last stands.
+        announced = {grid.steps_up(at): grid.steps_up(eta) for at, eta in announcements_of(row)}
+        last_eta = [*announced.values()][-1]
+        for (since, eta), (at, new_eta) in itertools.pairwise(
+            [*announced.items(), (last_eta, last_eta)]
+        ):
+            spells.append((since, at, eta, new_eta - eta))
+    since, at, eta, sizes = np.array(spells, float).T
+    if days is None:
+        ahead_h = np.quantile((eta - at)[sizes != 0], _TRIMMED) * grid.step_h if sizes.any() else 0
+        days = min(max(math.ceil(ahead_h / DAY_H), 1), _MOST_SLIP_DAYS)
+    window, error = grid.steps_down(days * DAY_H), grid.steps_down(config.arrival_error_h)
+    counted = (sizes != 0) & (eta - at <= window)
+    # The time steps in which the model could have drawn a slip that the file would show.
+    watched = (np.minimum(at, eta - error - 1) - np.maximum(since, eta - window - 1)).clip(0).sum()
+    probability = counted.sum() / max(watched, counted.sum() + 1)  # in one time step
+    a_day = -math.log1p(-probability) * DAY_H / grid.step_h
+    is_cut_short = (sizes < 0) & (eta + sizes <= at + error)
+    return Slips(sizes[counted], is_cut_short[counted], days, a_day)
 
 
 def _share(some: Floats, of: Floats) -> float:
@@ -153,7 +200,7 @@ def _half_width(variance: float, step_h: float) -> float:
 
 def _range(hours: Floats, step_h: float) -> tuple[float, float]:
     """The uniform range of whole time steps, from one up, with these hours' mean and variance."""
-    mean = min(float(hours.mean()), _LONGEST_H)
-    half = min(_half_width(float(hours.var()), step_h), max(mean - step_h, 0), _LONGEST_H - mean)
+    mean = min(float(hours.mean()), LONGEST_H)
+    half = min(_half_width(float(hours.var()), step_h), max(mean - step_h, 0), LONGEST_H - mean)
     low, high = (step_h * max(round(end / step_h), 1) for end in (mean - half, mean + half))
     return low, high

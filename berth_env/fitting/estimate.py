@@ -1,7 +1,7 @@
 """Estimating a whole config from a calls file.
 
 The keys are estimated in groups, each of which may use those before it: the grid, the waterfront,
-the number of calls, the yard, the fleet (`fleet.py`) and the disruptions (`disruptions.py`).
+the number of calls, the yard, the fleet (`fleet.py`) and the disruptions (`choosing.py`).
 """
 
 import math
@@ -17,9 +17,9 @@ from berth_env.config.grid import WEEK_H, Grid
 from berth_env.config.kernel_rules import make_rules
 from berth_env.config.unused import unused_keys, warn_of_unused, without_containers
 from berth_env.errors import InputError, warn
-from berth_env.fitting.disruptions import announcements_of, fit_arrivals, fit_handling, fit_slips
+from berth_env.fitting.choosing import DisruptionFit, Section
 from berth_env.fitting.fleet import fit_import_share, fit_types
-from berth_env.fitting.sample import Sample, known
+from berth_env.fitting.sample import Sample
 from berth_env.tables.call_rows import CallRow, CallRows
 from berth_env.terminals.calls_file import split_hour
 from berth_env.terminals.on_grid import put_on_grid, read_for
@@ -45,13 +45,6 @@ OF_THE_FILE = {
 } - set(STAND_INS)
 
 
-class Section(NamedTuple):
-    """A group of keys in the fitted TOML file, under a comment that says where they come from."""
-
-    comment: str
-    keys: dict[str, Any]
-
-
 class Fit(NamedTuple):
     """The result of `fit_file`.
 
@@ -66,13 +59,15 @@ class Fit(NamedTuple):
     sample: Sample
 
 
-def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
+def fit_file(path: Path, config: Config, given: Collection[str], tables: bool | None = None) -> Fit:
     """Estimate a config whose generated weeks are like those of a calls file.
 
     Args:
         path: The calls file.
         config: Says how to read the file, and by `split` which part of it to fit.
         given: The keys that keep their values from `config`, and are not estimated.
+        tables: Whether to describe delays, handling times and slips by tables. By default, each
+            gets a table only if that fits the file's record clearly better than the ordinary keys.
 
     Raises:
         InputError: The file has faulty rows, or too few calls.
@@ -112,8 +107,10 @@ def fit_file(path: Path, config: Config, given: Collection[str]) -> Fit:
         "One type for each third of the calls, by length. A stay is the work over the cranes.",
         {"vessel_types": fit_types(sample, config, file_grid)},
     )
-    for section in _disruptions(rows, sample, config.step_h):
-        add(*section)
+    disruptions = DisruptionFit(path, rows, given, tables)
+    add(*disruptions.arrivals(config))
+    add(*disruptions.slips(config))
+    add(*disruptions.handling(config))
     blank = {key: Config.model_fields[key].default for key in OF_THE_FILE}
     fitted = config.replace(**blank).mark_given(())
     warn_of_unused(set_by_user, _unused_keys(read, config, fitted), path)
@@ -180,24 +177,3 @@ def _yard(sample: Sample, config: Config) -> Section:
             "import_share": fit_import_share(sample),
         },
     )
-
-
-def _disruptions(rows: Sequence[CallRow], sample: Sample, step_h: float) -> list[Section]:
-    delays, sections = known(sample.delay), []
-    if rows[0].announced is not None:
-        slips = fit_slips(rows, step_h) | {"foresight_h": 0}
-        sections.append(
-            Section("From the revisions. A planner knows only the announcements.", slips)
-        )
-        delays = np.array([(row.ata or 0) - announcements_of(row)[-1][1] for row in rows])
-    if len(delays):
-        comment = f"From {len(delays)} arrivals, against the last time announced for each."
-        sections.append(Section(comment, fit_arrivals(delays, step_h)))
-    else:
-        usual = {key: getattr(Config(), key) for key in ("late_share", "delay_h")}
-        sections.append(Section("The file has no actual arrivals; these are the paper's.", usual))
-    if (recorded := ~np.isnan(sample.handling)).any():
-        keys = fit_handling(sample.stay[recorded], sample.handling[recorded], step_h)
-        return [*sections, Section(f"From {recorded.sum()} stays, against the planned ones.", keys)]
-    usual = {"handling_change_h": Config().handling_change_h}
-    return [*sections, Section("The file has no actual stays; this is the paper's.", usual)]

@@ -87,6 +87,7 @@ class Sample(NamedTuple):
     def figures(self, quay_m: float) -> dict[str, float]:
         """The figures that `berth fit` prints, by name, without those that the calls lack."""
         is_late = np.where(np.isnan(self.delay), np.nan, self.delay > _LATE_H)
+        is_early = np.where(np.isnan(self.delay), np.nan, self.delay < -_LATE_H)
         teu = self.imports + self.exports
         # Scaled so that its mean over the calls is the share of the quay's time and length in use.
         load = self.length * self.stay * len(self.stay) / (quay_m * self.weeks * WEEK_H)
@@ -99,6 +100,7 @@ class Sample(NamedTuple):
             "mean TEU a call": teu if teu.any() else teu[:0],
             "mean absolute arrival error, h": abs(self.delay),
             f"over {_LATE_H} h late, %": 100 * is_late,
+            f"over {_LATE_H} h early, %": 100 * is_early,
             "mean stay, h": self.handling,
             "mean absolute handling error, h": abs(self.handling - self.stay),
         }
