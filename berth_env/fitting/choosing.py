@@ -52,7 +52,7 @@ class DisruptionFit:
         if not pairs:
             usual = {key: getattr(Config(), key) for key in ("late_share", "delay_h")}
             comment = "The file has no actual arrivals; these are the paper's."
-            return Section(comment, self._without_record("delay_table", usual, "arrivals"))
+            return Section(comment, self._without_record("delay_table", usual, "actual arrivals"))
         comment = f"From {len(pairs)} arrivals, against the last time announced for each."
         keys = disruptions.fit_arrivals(np.subtract(*np.transpose(pairs)), config.step_h)
         if not self._may_write("delay_table"):
@@ -72,7 +72,7 @@ class DisruptionFit:
         """Estimate how announcements change. `config` must have its `arrival_error_h` already."""
         comment = "From the revisions. A planner knows only the announcements."
         if self.rows[0].announced is None:
-            return Section(comment, {})
+            return Section(comment, self._without_record("slip_table", {}, "revisions"))
         keys = disruptions.fit_slips(self.rows, config.step_h)
         days = config.slip_days if "slip_days" in self.given else None
         seen = disruptions.slips_on_grid(self.rows, config, days)
@@ -103,7 +103,7 @@ class DisruptionFit:
         if not pairs:
             usual = {"handling_change_h": Config().handling_change_h}
             comment = "The file has no actual stays; this is the paper's."
-            return Section(comment, self._without_record("handling_table", usual, "stays"))
+            return Section(comment, self._without_record("handling_table", usual, "actual stays"))
         comment = f"From {len(pairs)} stays, against the planned ones."
         planned_h, actual_h = np.transpose(pairs)
         keys = disruptions.fit_handling(planned_h, actual_h, config.step_h)
@@ -129,11 +129,11 @@ class DisruptionFit:
             warn(f"{self.path}: no `{table}` is written, since it would replace your `{kept[0]}`")
         return self.tables is not False and not kept and table not in self.given
 
-    def _without_record(self, table: str, usual: Keys, times: str) -> Keys:
+    def _without_record(self, table: str, usual: Keys, record: str) -> Keys:
         if table in self.given:
             return {}
         if self.tables:
-            warn(f"{self.path}: no `{table}` is written, since the file has no actual {times}")
+            warn(f"{self.path}: no `{table}` is written, since the file has no {record}")
         return usual
 
     def _with(self, config: Config, keys: Keys) -> Config:

@@ -2,62 +2,15 @@
 
 import csv
 import re
-from collections import defaultdict
 
 import numpy as np
 import pytest
+from fit_helpers import a_year, daily_calls, fit, on_time
 from helpers import make, play
 
 from berth_env import load_config
 from berth_env.cli.main import main
 from berth_env.fitting.sample import Sample
-
-
-def fit(path, *words):
-    out = path.with_name("terminal.toml")
-    assert main(["fit", str(path), "--out", str(out), *words]) == 0
-    return load_config(out)
-
-
-def a_year(path, seed, revised=False, **keys):
-    schedule = play(make(weeks=52, terminals=1, terminal_seed=seed, **keys), "fcfs", seed)
-    heard = defaultdict(list)
-    for one in schedule.announcements if revised else ():
-        heard[one.number].append((one.at_h, one.arrival_h))
-    lines = [
-        [
-            "vessel",
-            "length_m",
-            "position_m",
-            "import_teu",
-            "export_teu",
-            "eta",
-            "etb",
-            "etd",
-            "ata",
-            "atd",
-            "call",
-            "announced",
-        ]
-    ]
-    for call in (call for call in schedule.calls if not call.carried_over):
-        fixed = (
-            call.vessel,
-            call.length_m,
-            call.template_position_m,
-            call.import_teu,
-            call.export_teu,
-        )
-        stay, actual = (
-            call.template_end_h - call.template_start_h,
-            (call.arrival_h, call.arrival_h + call.handling_h),
-        )
-        for at, eta in [(call.eta_h - 400, call.eta_h), *heard[call.number]]:
-            start = eta + call.template_start_h - call.eta_h
-            lines.append([*fixed, eta, start, start + stay, *actual, call.number, at])
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows(line[: None if revised else -2] for line in lines)
-    return path
 
 
 def near(config, truth, *keys):
@@ -83,6 +36,7 @@ def near(config, truth, *keys):
 )
 def test_it_recovers_the_fleet_and_the_papers_disruptions(tmp_path, seed, keys):
     config, truth = fit(a_year(tmp_path / "year.csv", seed, **keys)), load_config(**keys)
+    assert not config.delay_table + config.handling_table
     near(
         config,
         truth,
@@ -112,6 +66,7 @@ def test_it_recovers_the_fleet_and_the_papers_disruptions(tmp_path, seed, keys):
 def test_it_recovers_slips_from_revisions(tmp_path, step_h):
     keys = {"config": "uncertain-medium", "step_h": step_h}
     config = fit(a_year(tmp_path / "year.csv", 2, revised=True, **keys))
+    assert not config.delay_table + config.handling_table + config.slip_table
     near(config, load_config(**keys), "slip_per_day", "slip_days", "slip_mean_h", "arrival_error_h")
     near(
         config,
@@ -172,17 +127,9 @@ def test_one_mistyped_date_does_not_sway_the_estimates(write):
         assert config.delay_h == pytest.approx((20, 28), abs=4)
 
 
-def daily_calls(write, header, cells):
-    lines = [line for n in range(60) for line in cells(n, 24 * n + 1000)]
-    return write("\n".join([f"vessel,length_m,eta,etd,{header}", *lines]))
-
-
-def on_time(n, eta):
-    return [f"v{n},200,{eta},{eta + 20},{eta},{eta + 20}"]
-
-
-def test_it_warns_where_stays_are_shorter_than_the_model_can_make_them(write, capsys):
-    fit(daily_calls(write, "ata,atd", lambda n, t: [f"v{n},200,{t},{t + 20},{t},{t + 10}"]))
+def test_it_warns_where_stays_are_shorter_than_the_ordinary_keys_can_make_them(write, capsys):
+    path = daily_calls(write, "ata,atd", lambda n, t: [f"v{n},200,{t},{t + 20},{t},{t + 10}"])
+    fit(path, "--no-tables")
     said = capsys.readouterr().err
     assert "mean stay, h (10.0 in the file, 20." in said and "arrival error" not in said
 
