@@ -8,6 +8,7 @@ from berth_env import moved
 from berth_env.config import Berth, Config, Limits, VesselType
 from berth_env.config.loading import load_config, preset_names
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.known_call import KnownCall
 from berth_env.episodes.checker import check_schedule
 from berth_env.episodes.sampled_futures import Futures
 from berth_env.episodes.schedule import Schedule
@@ -28,6 +29,7 @@ __all__ = [
     "Futures",
     "InputError",
     "InputWarning",
+    "KnownCall",
     "Limits",
     "Planner",
     "Policy",

@@ -1,4 +1,4 @@
-"""The tables in which users give their own distributions, as pairs of a value and a frequency."""
+"""Users' own distributions, as tables of pairs of a value and a frequency."""
 
 from collections import defaultdict
 from collections.abc import Callable
