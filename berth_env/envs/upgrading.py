@@ -17,7 +17,7 @@ from berth_env.core.resources.placement import place
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
-PICKLE_FORMAT = 3  # raise it when the kernels' records change, or they would be misread
+PICKLE_FORMAT = 4  # raise it when the kernels' records change, or they would be misread
 SAME_SHAPES_SINCE = 2  # later formats differ from this one only in names and added members
 
 
