@@ -64,6 +64,11 @@ class DisruptionFit:
             delays, self._with(config, keys), table
         ):
             return Section(comment, keys)
+        if "arrival_error_h" in self.given and grid.steps_down(config.arrival_error_h):
+            warn(
+                f"{self.path}: your `arrival_error_h` is drawn on top of `delay_table`, which "
+                "holds the whole recorded delay, so generated arrivals vary more than the file's"
+            )
         comment += "\nEach pair is hours late and a percentage of the calls."
         comment += self._clipped("delay_table", abs(delays) * grid.step_h > LONGEST_H)
         return Section(comment, {"delay_table": table})
@@ -118,7 +123,7 @@ class DisruptionFit:
             *record, self._with(config, keys), table
         ):
             return Section(comment, keys)
-        comment += "\nEach pair is a factor and a percentage of the calls."
+        comment += "\nEach pair is a factor and its percentage, with calls weighted by their stays."
         comment += self._clipped("handling_table", handling > GREATEST_FACTOR * stays)
         return Section(comment, {"handling_table": table})
 

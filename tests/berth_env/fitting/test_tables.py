@@ -150,6 +150,14 @@ def test_the_flags_and_given_keys_decide_before_the_record_does(write, capsys):
     assert "no `delay_table` is written, since it would replace" in capsys.readouterr().err
 
 
+def test_a_given_arrival_error_is_said_to_widen_the_table(write, capsys):
+    path = record(write, np.arange(90) % 9 - 4, 10, 10)
+    assert fit(path, "--tables").arrival_error_h == 0
+    assert "on top of" not in capsys.readouterr().err
+    assert fit(path, "--tables", "--set=arrival_error_h=4").arrival_error_h == 4
+    assert "`arrival_error_h` is drawn on top of `delay_table`" in capsys.readouterr().err
+
+
 def test_tables_need_a_record(write, capsys):
     path = daily_calls(write, "etb", lambda n, t: [f"v{n},200,{t},{t + 20},{t}"])
     assert not tables_of(fit(path, "--tables"))
@@ -164,9 +172,21 @@ def test_waiting_weight_is_kept_like_the_other_keys_of_the_cost(write, capsys):
     assert not capsys.readouterr().err
 
 
-def test_limassols_stays_get_a_table_that_matches_them(data_dir, tmp_path):
+def test_episodes_match_limassols_record_as_it_is_played(data_dir, tmp_path, capsys):
     path = tmp_path / "calls.xlsx"
     path.write_bytes((data_dir / "limassol" / "limassolMarch2019_4week.xlsx").read_bytes())
-    config = fit(path, "--tables")
+    config = fit(path)
     assert tables_of(config) == {"delay_table", "handling_table"}
+    with warnings.catch_warnings(action="ignore"):  # of the file's odd rows
+        env = make(config=config, calls=path)
+    env.reset(seed=0)
+    played, drawn = env.unwrapped.reveal_future().calls, Sample.of_config(config)
+    delays = config.step_h * (played["arrival"] - played["eta"])
+    for delay in {*delays, *drawn.delay}:
+        assert (drawn.delay == delay).mean() == pytest.approx((delays == delay).mean(), abs=0.02)
+    # One stay of 32 days is beyond any table. The user is told, and the rest is matched.
+    assert "1 of the 138 recorded values had to be clipped" in capsys.readouterr().err
+    stays = played["template_end"] - played["template_start"]
+    ratio = played["handling"].clip(max=10 * stays).sum() / stays.sum()
+    assert drawn.handling.sum() / drawn.stay.sum() == pytest.approx(ratio, rel=0.03)
     assert_plays_quietly(config)
