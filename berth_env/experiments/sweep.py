@@ -25,6 +25,7 @@ from berth_env.experiments.metrics import Metrics, MetricsLike, named_metrics
 from berth_env.experiments.one_episode import make_env, ready_policy
 from berth_env.experiments.policy_builders import PolicyBuilder, labelled
 from berth_env.experiments.problem import Problem
+from berth_env.experiments.result_files import config_record
 from berth_env.experiments.statistics import Summary, has_value, summarise
 from berth_env.experiments.summary_table import as_table, check_metric_names, flat_row
 from berth_env.experiments.task import (
@@ -202,17 +203,18 @@ def run_experiment(
     values = [value for settings in experiment.options.values() for value in settings.values()]
     attachments = Attachments(configs.values(), names, values)
     # Local processes can read the user's files themselves, so only a cluster is sent them.
-    shared_inputs = SharedInputs(attachments if scheduler else Attachments(), by_label, measures)
+    sent = attachments if scheduler else Attachments()
+    shared_inputs = SharedInputs(sent, configs, by_label, measures)
     for code in (*by_label.values(), measures):
         if not isinstance(code, str) and (scheduler or jobs > 1):
             code.pack()
 
-    tasks = _tasks(experiment, configs)
+    tasks = _tasks(experiment)
     with result_folder.claim(path) if path else nullcontext():
         settings = _settings(experiment, configs, attachments, by_label) | {"weights": weights}
         if experiment.metrics:
             settings["metrics"] = measures.definitions()
-        played = _played_earlier(tasks, path, settings) if path else {}
+        played = _played_earlier(tasks, configs, path, settings) if path else {}
         left = [task for task in tasks if task.key not in played]
         failures: list[Failure] = []
         results = run_all(run_task, left, shared_inputs, jobs, scheduler)
@@ -270,14 +272,13 @@ def _policies_by_label(
     return by_label
 
 
-def _tasks(experiment: Experiment, configs: Mapping[str, Config]) -> list[Task]:
+def _tasks(experiment: Experiment) -> list[Task]:
     sweep = uuid.uuid4().hex
     return [
         Task(
             problem=problem.label,
             policy=label,
             seed=seed,
-            config=configs[problem.label],
             period=problem.period,
             settings=experiment.options.get(label, {}),
             sweep=sweep,
@@ -289,12 +290,12 @@ def _tasks(experiment: Experiment, configs: Mapping[str, Config]) -> list[Task]:
 
 
 def _played_earlier(
-    tasks: list[Task], path: Path, settings: dict[str, Any]
+    tasks: list[Task], configs: Mapping[str, Config], path: Path, settings: dict[str, Any]
 ) -> dict[tuple[str, str, int], Episode]:
     """Resume a result folder, and return the episodes that it holds by the key of their task."""
     stored = {(e.problem, e.policy, e.seed): e for e in result_folder.resume(path, settings)}
     return {
-        task.key: with_unavoidable_cost(stored[task.key], task)
+        task.key: with_unavoidable_cost(stored[task.key], task, configs[task.problem])
         for task in tasks
         if task.key in stored
     }
@@ -350,7 +351,7 @@ def _settings(
     A policy's source code is left out, so that a user can fix a fault in it and go on.
     """
     problems = {
-        p.label: {"period": p.period, **configs[p.label].model_dump(mode="json")}
+        p.label: {"period": p.period, **config_record(configs[p.label])}
         for p in experiment.problems
     }
     return {

@@ -30,7 +30,6 @@ class Task(NamedTuple):
         problem: The label of the problem.
         policy: The label of the policy.
         seed: The episode's seed.
-        config: The problem's config.
         period: "weekly" or "daily".
         settings: The policy's own settings.
         sweep: A random id of this run. A worker keeps its environments and policies from one task
@@ -40,7 +39,6 @@ class Task(NamedTuple):
     problem: str
     policy: str
     seed: int
-    config: Config
     period: str
     settings: dict[str, Any]
     sweep: str
@@ -125,9 +123,10 @@ class Failure(NamedTuple):
 
 
 class SharedInputs(NamedTuple):
-    """What every task of a sweep needs: the user's files, each label's policy, and the metrics."""
+    """What every task of a sweep needs. A cluster is sent it once, and not with each task."""
 
     attachments: Attachments
+    configs: Mapping[str, Config]  # by problem; each may hold the rows of a whole pool
     policies: Mapping[str, str | PolicyBuilder]  # by label
     metrics: Metrics | None = None
 
@@ -135,7 +134,8 @@ class SharedInputs(NamedTuple):
 def run_task(task: Task, shared_inputs: SharedInputs) -> Episode | Failure:
     """Play one episode on a worker. An error in it is returned as a `Failure`, and not raised."""
     try:
-        env = _env(shared_inputs.attachments.unpack_config(task.config), task.period, task.sweep)
+        config = shared_inputs.attachments.unpack_config(shared_inputs.configs[task.problem])
+        env = _env(config, task.period, task.sweep)
         built = _policies(env)
         if task.policy not in built:
             built[task.policy] = _build(task, shared_inputs, env)
@@ -210,10 +210,10 @@ def _build(task: Task, shared_inputs: SharedInputs, env: BerthEnv) -> Policy:
     return ready_policy(name, env, settings)
 
 
-def with_unavoidable_cost(episode: Episode, task: Task) -> Episode:
+def with_unavoidable_cost(episode: Episode, task: Task, config: Config) -> Episode:
     """Fill in an episode's unavoidable cost, which result folders of version 1 did not store."""
     if episode.unavoidable_cost is not None:
         return episode
-    env = _env(task.config, task.period, task.sweep)
+    env = _env(config, task.period, task.sweep)
     env.reset(seed=task.seed)
     return episode._replace(unavoidable_cost=env.reveal_future().unavoidable_cost)

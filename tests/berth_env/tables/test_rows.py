@@ -206,7 +206,7 @@ def test_a_sweep_plays_rows_and_notices_a_change(tmp_path, scheduler):
     expected = costs(TWO, out=tmp_path)
     assert len(expected) == 3 and costs(pd.DataFrame(TWO), out=tmp_path) == expected
     assert costs(pd.DataFrame(TWO), scheduler=scheduler) == expected
-    with pytest.raises(InputError, match=r"calls: .* there, "):
+    with pytest.raises(InputError, match=r"calls: <2 rows with digest \w+> there, <2 rows"):
         costs([TWO[0], TWO[1] | {"etd": 32}], out=tmp_path)
 
 
