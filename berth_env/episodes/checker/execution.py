@@ -133,7 +133,7 @@ class _Period:
 
 def _longest_stay(config: Config, call: ServedCall) -> float:
     """The most hours that a call can take, by what is known before it starts."""
-    if config.calls:  # in a record that is the longest stay of the whole file, which we lack
+    if config.has_dated_calls:  # in a record that is the longest stay of all rows, which we lack
         return math.inf
     if config.handling_table:
         factor = max(1, *(factor for factor, frequency in config.handling_table if frequency))

@@ -182,6 +182,6 @@ def _projected_end(schedule: Schedule, call: ServedCall, now: float) -> float:
     if config.delay_table:
         early_h = max(0, *(-hours for hours, _ in config.delay_table))
     earliest = max(period_end, call.eta_h - early_h - config.arrival_error_h)
-    if config.calls or any(hours < 0 for hours, _ in config.slip_table):
+    if config.has_dated_calls or any(hours < 0 for hours, _ in config.slip_table):
         earliest = period_end
     return max(earliest + max(min(call.handling_h, shortest), 0), call.template_end_h)

@@ -4,6 +4,8 @@ import copy
 import functools
 import itertools
 import pickle
+import subprocess
+import sys
 import threading
 
 import gymnasium as gym
@@ -113,13 +115,24 @@ def test_a_batch_equals_single_environments(env_id, mode):
     batch.close()
 
 
+@pytest.mark.parametrize("foresight_h", [None, 0])
 @pytest.mark.parametrize("name", policy_names())
-def test_every_shipped_policy_plays_it(name):
+def test_every_shipped_policy_plays_it(name, foresight_h):
     if name.endswith("exact") or name == "hindsight":
         pytest.importorskip("ortools")
-    env = make("BerthWeekly-v0", generator=week, quay_m=600, terminals=2)
+    env = make("BerthWeekly-v0", generator=week, quay_m=600, terminals=2, foresight_h=foresight_h)
     schedule = play(env, name, 1, **QUICK_TABU if name.startswith("tabu") else {})
     assert schedule.served == len(env.layout.config.generator.rows[1])
+
+
+def test_the_checker_knows_that_a_recorded_stay_may_be_long():
+    """No call may start so soon before a closure that the record's longest stay would reach it."""
+
+    def recorded(rng):
+        return [row | {"atd": row["ata"] + rng.uniform(4, 90)} for row in week(rng)]
+
+    env = make(generator=recorded, quay_m=600, foresight_h=0, closures_per_week=3, notice_h=72)
+    assert all(play(env, "right-shift", seed).closures for seed in range(4))
 
 
 @pytest.mark.parametrize("foresight_h", [None, 0])
@@ -244,6 +257,31 @@ def test_workers_play_the_rows_that_the_parent_drew(workers, request):
 
     where = 2 if workers == "jobs" else request.getfixturevalue("scheduler")
     assert costs(**{workers: where}) == costs()
+
+
+NOTEBOOK = """
+import sys, berth_env, numpy, pandas
+
+def week(rng):
+    etas = rng.uniform(0, 60, 6)
+    return pandas.DataFrame({"vessel": range(6), "length_m": 200, "eta": etas, "etd": etas + 20})
+
+rows = week(numpy.random.default_rng(0))
+sources = {"generator": week}, {"generator": lambda rng: week(rng)[:4]}
+sources += {"calls": rows}, {"template": rows.to_dict("records"), "weeks": 1}
+problems = [{"name": str(n), "set": one | {"quay_m": 400}} for n, one in enumerate(sources)]
+experiment = berth_env.Experiment(policies=["fcfs", "mine"], problems=problems, episodes=2)
+mine = {"mine": berth_env.Wrapped(lambda o: o[:8], env_id="BerthRule-v0")}
+for where in ({}, {"jobs": 2}, {"scheduler": sys.argv[1]}):
+    result = berth_env.run_experiment(experiment, policies=mine, **where)
+    print(len(result.episodes), [episode.cost for episode in result.episodes])
+"""
+
+
+def test_a_notebooks_generators_and_rows_reach_all_workers(scheduler):
+    command = [sys.executable, "-W", "ignore", "-c", NOTEBOOK, scheduler]
+    here, jobs, cluster = subprocess.check_output(command, text=True).splitlines()
+    assert here.startswith("16 [") and here == jobs == cluster
 
 
 def test_a_resumed_folder_notices_other_rows_and_not_other_code(tmp_path):
