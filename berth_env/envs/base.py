@@ -17,6 +17,7 @@ from berth_env.config import Config
 from berth_env.config.loading import ConfigLike, load_config
 from berth_env.core.arrays import after_unpickling
 from berth_env.core.records import Floats32
+from berth_env.core.resources.board import Board
 from berth_env.core.stepping.by_period import RUNNING, State
 from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
@@ -195,6 +196,21 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         self._episode_seed()
         terminal = self.simulation.source[self._terminal]
         return read_schedule(self._state.episode, terminal.vessels, self.layout, terminal.origin)
+
+    def board(self) -> Board:
+        """Tell all that a planner may know now, for example to make an observation of your own.
+
+        Returns:
+            A `Board` that you may change without any effect on the episode. In a placement
+            environment, the calls that have had their turn in this period are placed on it.
+
+        Raises:
+            gymnasium.error.ResetNeeded: If no episode has been begun.
+        """
+        self._episode_seed()
+        board = self._state.board.copy()
+        board._layout = self.layout  # so that it can sample futures
+        return board
 
     def reveal_future(self) -> Future:
         """Give access to the true arrivals and handling times, which observations hide.
