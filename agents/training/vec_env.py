@@ -271,7 +271,7 @@ def refuse_keyword(name: str) -> None:
 def _fixed(name: str) -> FixedAttributeError:
     return FixedAttributeError(
         f"{name} is fixed once the environments are made. Make new ones and give them to "
-        'model.set_env; see "Curricula" in docs/training.md'
+        "model.set_env; see docs/how-to-curriculum.md"
     )
 
 

@@ -44,7 +44,7 @@ class CheckedAttributes:
         if present is not value and (type(present) is not type(value) or present != value):
             raise FixedAttributeError(
                 f"{name} is fixed once an environment is made, so assigning it would change "
-                'nothing. Make a new environment instead; "Curricula" in docs/training.md shows how'
+                "nothing. Make a new environment instead; docs/how-to-curriculum.md shows how"
             )
 
 

@@ -95,10 +95,10 @@ def test_the_training_reward_adds_up_to_the_avoidable_cost(config):
 @pytest.mark.parametrize("name", ["late_share", "late_shares", "config", "period"])
 def test_a_key_that_would_change_nothing_is_refused(name):
     envs = make_vec_env("BerthRule-v0", 2, **KEYS)
-    with pytest.raises(AttributeError, match="Curricula"):
+    with pytest.raises(AttributeError, match="how-to-curriculum"):
         VecNormalize(envs).set_attr(name, 0.8)
     for outermost in (envs, TrainingReward(envs)):
-        with pytest.raises(AttributeError, match="Curricula"):
+        with pytest.raises(AttributeError, match="how-to-curriculum"):
             outermost.late_share = 0.8
     assert not envs.has_attr("late_share")
 

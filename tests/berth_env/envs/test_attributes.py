@@ -24,7 +24,7 @@ def test_what_is_fixed_cannot_be_assigned(name):
         singles.set_attr,
         batch.__setattr__,
     ):
-        with pytest.raises(InputError, match=f"{name} is fixed.*Curricula") as caught:
+        with pytest.raises(InputError, match=f"{name} is fixed.*how-to-curriculum") as caught:
             assign(name, CHANGES[name])
         assert isinstance(caught.value, AttributeError)
     assert wrapped.unwrapped.config == batch.config == load_config(terminals=1)
