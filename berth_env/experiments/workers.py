@@ -22,6 +22,8 @@ from berth_env.errors import InputError, require
 
 _CONNECT_S = 20  # how long to try to reach a Dask scheduler
 _CHECK_WORKERS_S = 3  # how long to wait for a result before asking if the cluster has any worker
+# loky restarts a worker that grows by this many bytes. Loading torch alone exceeds its default.
+_GROWTH_KEY, _MOST_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE", "4000000000"
 
 
 class WorkerDiedError(Exception):
@@ -74,7 +76,8 @@ def _run_until_worker_dies(
     """Yield the results of the waiting tasks. If a worker dies, return the tasks under way."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, initializer=_set_up_worker, initargs=(os.getpid(),))
+    env = {_GROWTH_KEY: os.environ.get(_GROWTH_KEY, _MOST_GROWTH)}
+    pool = ProcessPoolExecutor(jobs, initializer=_set_up_worker, initargs=(os.getpid(),), env=env)
     running: dict[Any, Any] = {}
     try:
         while waiting or running:
