@@ -50,7 +50,7 @@ def _rows(rng: np.random.Generator, is_weekly: bool = True) -> Iterator[dict[str
 
 def _set_up(terminals: int) -> dict[str, float]:
     # A ready config, since the buffer for reading a preset's file would hide the peak.
-    config = Config(generator=_rows, terminals=terminals)
+    config = _MEDIUM.replace(generator=_rows, terminals=terminals)
     make = partial(gymnasium.make, "BerthDaily-v0", config=config)
     began = time.process_time()
     make()
