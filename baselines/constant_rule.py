@@ -6,8 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from berth_env.config.validation import Settings
-from berth_env.core.decisions.rule import RULE_WEIGHTS
+from berth_env.core.decisions.rule import CRANE_WEIGHTS, RULE_WEIGHTS
 from berth_env.core.records import Floats32
+from berth_env.errors import InputError
+from berth_env.policies.planner import layout_of
 from berth_env.policies.rule_following import RuleFollower
 
 _COUNT = len(RULE_WEIGHTS)
@@ -19,9 +21,11 @@ class RuleSettings(Settings):
     action: tuple[Annotated[float, Field(ge=-1, le=1)], ...] = Field(
         default=(0,) * _COUNT,
         min_length=_COUNT,
-        max_length=_COUNT,
+        max_length=_COUNT + len(CRANE_WEIGHTS),
         description="An action of `BerthRule-v0`: one number from −1 to 1, with no unit, for "
-        f"each of the features {', '.join(f'`{name}`' for name in RULE_WEIGHTS)}.",
+        f"each of the features {', '.join(f'`{name}`' for name in RULE_WEIGHTS)}. With a pool "
+        f"of cranes, numbers for {', '.join(f'`{name}`' for name in CRANE_WEIGHTS)} may follow, "
+        "and are otherwise 0.",
     )
 
 
@@ -43,13 +47,19 @@ class ConstantRule(RuleFollower):
     """
 
     def __init__(self, env: Any, **settings: Any) -> None:
+        self.layout = layout_of(env)
         self.settings = RuleSettings(**settings)
         super().__init__(env, self.policy)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
         if name == "settings":
-            self.policy = ConstantAction(value.action)
+            [count] = self._action_shape
+            if len(value.action) > count:
+                raise InputError(
+                    f"action should have {count} numbers, since there is no crane_pool"
+                )
+            self.policy = ConstantAction(value.action + (0,) * (count - len(value.action)))
+        super().__setattr__(name, value)
 
 
 class ConstantAction:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from berth_env.config.validation import Settings
+from berth_env.core.decisions import crane_features
 from berth_env.core.decisions.features import CANDIDATE_FEATURES
 from berth_env.core.records import Floats32
 from berth_env.policies.candidate_scoring import Chooser
@@ -50,6 +51,20 @@ class LeastHarmSettings(Settings):
         description="The weight on the time for which the vessel touches a neighbour or an end "
         "of the quay, as a share of its stay, summed over its two sides.",
     )
+    extra_cranes: float = Field(
+        default=0,
+        description="With a pool of cranes, the weight on the cranes that the call gets beyond the "
+        "template's, as a share of the pool.",
+    )
+    excess_cranes: float = Field(
+        default=0.5,
+        description="The weight on the call's part of the demand for cranes above the pool, during "
+        "its stay, in pool-days.",
+    )
+    near_excess_cranes: float = Field(
+        default=0.5,
+        description="The weight on its part of the demand above 80% of the pool, in pool-days.",
+    )
 
 
 class LeastHarm(Chooser):
@@ -72,13 +87,15 @@ class LeastHarm(Chooser):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = LeastHarmSettings(**settings)
+        self.reads_cranes = self.layout.has_cranes
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
         """Return minus each candidate's penalty, since the highest score is taken."""
-        return -candidates @ _weights(self.settings)
+        return -candidates @ _weights(self.settings)[: candidates.shape[1]]
 
 
 @lru_cache
 def _weights(settings: LeastHarmSettings) -> np.ndarray:
     weights = {"extra_cost": 1.0, **dict(settings)}
-    return np.array([weights.get(name, 0.0) for name in CANDIDATE_FEATURES])
+    names = CANDIDATE_FEATURES + crane_features.CANDIDATE_FEATURES
+    return np.array([weights.get(name, 0.0) for name in names])

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from baselines.annealing.plans import Plans, first_stage, open_slots
+from baselines.annealing.plans import Plans, first_stage, open_slots, rows_of
 from baselines.annealing.search import anneal, moves_for
 from baselines.branching.queueing import queued_start
 from baselines.hedging.planning import hedged
@@ -72,8 +72,8 @@ class Lookahead(Planner):
         # Futures do not come from the pool, which then only has to pass the check on its size.
         defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
         self.settings = LookaheadSettings(**defaults | settings)
-        # The warm starts: a start and a position by row, by `_situation` and by call.
-        self._hand_overs: dict[int, dict[Any, dict[Any, tuple[int, int]]]] = {}
+        # The warm starts: a start, a position and any cranes, by row, by `_situation` and by call.
+        self._hand_overs: dict[int, dict[Any, dict[Any, list[int]]]] = {}
 
     def reset(self, seed: int) -> None:
         """Drop the warm starts of every row, before a new episode. The seed is not used."""
@@ -113,24 +113,19 @@ class Lookahead(Planner):
         slots = open_slots(board)
         names = zip(slots.tolist(), _identities(board, slots, 0), strict=True)
         rows = [(slot, *planned[name]) for slot, name in names if name in planned]
-        return np.array(rows, np.int64).reshape(-1, 3)
+        return np.array(rows, np.int64).reshape(-1, board.placements().shape[1])
 
     def _remember(self, board: Board, plans: Plans, plan: Ints) -> None:
         """Keep the places planned after the period, under the situation that this plan leads to."""
-        period, quay = board.rules.period, board.quay
-        taken = np.stack([quay.owner, quay.start, quay.low], axis=1)[: quay.size[0]]
-        stays = board.calls["handling"]
-        alongside = [
-            (start - period, low)
-            for slot, start, low in np.r_[taken, plan].tolist()
-            if start < period < start + stays[slot]
-        ]
+        period, class_a = board.rules.period, board.calls[board.class_a.start : board.class_a.stop]
+        stays = class_a[["start", "position", "handling"]].tolist()
+        for slot, start, low, *cranes in plan.tolist():
+            stays.append((start, low, board.handling(slot, *cranes)))
+        alongside = [(start - period, low) for start, low, n in stays if start < period < start + n]
         slots = plans.slots[plans.start[0, plans.slots] >= period]
-        places = zip(
-            (plans.start[0, slots] - period).tolist(),
-            plans.position[0, slots].tolist(),
-            strict=True,
-        )
+        rows = rows_of(board, plans, slots)
+        rows[:, 1] -= period
+        places = rows[:, 1:].tolist()
         warm_starts = self._hand_overs.setdefault(self.row, {})
         if len(warm_starts) >= _MOST_WARM_STARTS:
             del warm_starts[next(iter(warm_starts))]

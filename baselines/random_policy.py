@@ -6,11 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from berth_env.config.validation import Settings
-from berth_env.core.decisions.rule import RULE_WEIGHTS
 from berth_env.core.decisions.turn import CANDIDATES
+from berth_env.envs.rule import rule_space
 from berth_env.policies.planner import is_batch, layout_of, takes_weights
-
-_RULE_SHAPE = (len(RULE_WEIGHTS),)  # of an action of `BerthRule-v0`
 
 
 class RandomSettings(Settings):
@@ -37,7 +35,9 @@ class RandomPolicy:
 
     def __init__(self, env: Any, **settings: Any) -> None:
         self.settings = RandomSettings(**settings)
-        self._shape = _RULE_SHAPE if takes_weights(env) else layout_of(env).action_space().shape
+        layout, self._takes_weights = layout_of(env), takes_weights(env)
+        space = rule_space(layout.has_cranes) if self._takes_weights else layout.action_space()
+        self._shape = space.shape
         self.reset(0)
 
     def reset(self, seed: int) -> None:
@@ -65,7 +65,7 @@ class RandomPolicy:
         Returns:
             An action, or one for each row of the batch, and None for the state.
         """
-        if self._shape == _RULE_SHAPE:
+        if self._takes_weights:
             batch = np.shape(observation)[:-1]
         else:
             batch = (len(observation["status"]),) if is_batch(observation) else ()

@@ -85,7 +85,7 @@ class TwoStageExact(Planner):
         settings, rules = self.settings, board.rules
         drop_slack_yard(board)
         if board.status["b_end"] == 0:
-            return np.zeros((0, 3), np.int64)
+            return board.placements()
         scenarios = self.scenarios(board)
         plans = anneal(board, scenarios, moves_for(board, settings.budget), settings.seed)
         # CP-SAT needs whole weights, so the probabilities are turned back into numbers of draws.

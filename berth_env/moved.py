@@ -107,10 +107,10 @@ BERTH_ENV_NAMES = {
         "survey": "fill_board",
     },
     "core.episode.slips": {
-        "change_handling": "berth_env.core.episode.handling.change_handling",
+        "change_handling": "berth_env.core.episode.handling.change_work",
         "longest_handling": "berth_env.core.episode.handling.longest_handling",
-        "shortest_handling": "berth_env.core.episode.handling.shortest_handling",
-        "spread_handling": "berth_env.core.episode.handling.spread_handling",
+        "shortest_handling": "berth_env.core.episode.handling.least_work",
+        "spread_handling": "berth_env.core.episode.handling.spread_work",
     },
     "core.jit.cache": {"KernelCache": "berth_env.core.jit.numba_internals.caching.KernelCache"},
     "core.records": {

@@ -42,9 +42,10 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.earliest_starts import earliest_start
-from berth_env.core.resources.placement import has_roomy_yard, place, undo_to
-from berth_env.core.resources.quay import occupy
+from berth_env.core.resources.placement import has_roomy_yard, occupy_by, place, undo_to
+from berth_env.core.resources.quay import cranes_of
 from berth_env.core.resources.yard import update_projection
 from berth_env.core.rng import seed_stream
 from berth_env.episodes.sampled_futures import draw_futures
@@ -92,7 +93,7 @@ def new_labeller(board: Board, layout: Layout, futures: int, seed: int) -> Label
         move=move,
         calls=board.calls.copy(),
         order=np.zeros(slots, np.int64),
-        plan=Plan(*np.zeros((3, slots), np.int64)),
+        plan=Plan(*np.zeros((4, slots), np.int64)),
         playout=new_playout(board, has_yard=False),
         futures=draw_futures(board, layout, futures if layout.executes else 0, seed),
     )
@@ -195,7 +196,7 @@ def _search(
     first = 0 if choice == DEFER else 1  # a call that takes a place is not the search's to move
     full = labeller.plans
     slots = full.slots[first:count]
-    plans = Plans(slots, full.release, full.start, full.position, full.yard, full.cost)
+    plans = Plans(slots, full.release, full.start, full.position, full.yard, full.cost, full.cranes)
     if has_backlog:
         return _climb(board, turn, assessment, labeller, plans, choice, moves)
     return _anneal(board, turn, assessment, labeller, plans, choice, moves)
@@ -220,6 +221,8 @@ def _anneal(
 
     size, own_cost = board.quay.size[0], 0.0
     if choice != DEFER:
+        assign_cranes(board.calls[own], candidate.cranes)
+        plans.cranes[_BEST, own] = candidate.cranes
         place(board, own, candidate.start, candidate.position)
         own_cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
         plans.start[_BEST, own], plans.position[_BEST, own] = candidate.start, candidate.position
@@ -254,6 +257,8 @@ def _climb(
     own, candidate = turn.cursor.slot, turn.candidates[choice]
     for slot in plans.slots:  # a call that a plan lacks gets its cheapest place on an empty quay
         call = board.calls[slot]
+        assign_cranes(call, call.template_cranes)
+        plans.cranes[_BEST, slot] = call.cranes
         start = ideal_start(board.rules, call, plans.release[_BEST, slot])
         position = call.template_position
         plans.start[_BEST, slot], plans.position[_BEST, slot] = start, position
@@ -264,6 +269,7 @@ def _climb(
 
     size, own_cost = board.quay.size[0], 0.0
     if choice != DEFER:
+        assign_cranes(board.calls[own], candidate.cranes)
         place_in_turn(board, own, candidate.start, candidate.position, 0)
         own_cost = call_cost(board.rules, board.calls[own], candidate.start, candidate.position)
     order, stream = labeller.order, labeller.move.stream
@@ -281,6 +287,7 @@ def _make_leader(plans: Plans, slots: Ints) -> None:
     for slot in slots:
         plans.start[_LEADER, slot] = plans.start[_BEST, slot]
         plans.position[_LEADER, slot] = plans.position[_BEST, slot]
+        plans.cranes[_LEADER, slot] = plans.cranes[_BEST, slot]
 
 
 @kernel
@@ -315,6 +322,7 @@ def _copy_completion(
     for placed in range(base, quay.size[0]):
         slot = quay.owner[placed]
         plans.start[row, slot], plans.position[row, slot] = quay.start[placed], quay.low[placed]
+        plans.cranes[row, slot] = cranes_of(quay, placed)
     take_back(board, assessment.completion, base)
 
 
@@ -355,7 +363,7 @@ def _mean_cost(
     kept = labeller.playout
     playout = Playout(kept.dispatch, kept.quay, kept.yard, kept.waiting, kept.due, not ignores_yard)
     playout.yard[:] = -NEVER  # never full, unless `play` overwrites it with the board's
-    load_plan(board, Plan(plan.order[:size], plan.start, plan.position), playout)
+    load_plan(board, Plan(plan.order[:size], plan.start, plan.position, plan.cranes), playout)
 
     # The simulation adds the recent calls' containers itself, so they must not be counted twice.
     _count_recent_calls(board, since, -1)
@@ -377,13 +385,14 @@ def _write_plan(board: Board, labeller: Labeller, count: int, since: int) -> int
     quay_size, size = quay.size[0], 0
     for slot in plans.slots[:count]:
         call, start = board.calls[slot], plans.start[_BEST, slot]
-        occupy(quay, slot, start, start + call.handling, plans.position[_BEST, slot], call.length)
+        assign_cranes(call, plans.cranes[_BEST, slot])
+        occupy_by(quay, slot, call, start, plans.position[_BEST, slot])
     for placed in range(_calls_at_quay(board), quay.size[0]):
         slot = quay.owner[placed]
         if quay.end[placed] > since:
             plan.order[size] = slot
             plan.start[slot] = earliest_start(board, quay, placed)
-            plan.position[slot] = quay.low[placed]
+            plan.position[slot], plan.cranes[slot] = quay.low[placed], cranes_of(quay, placed)
             size += 1
     quay.size[0] = quay_size
     return size

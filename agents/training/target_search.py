@@ -6,9 +6,9 @@ each turn, in a fixed order. A label should not promise what the agent cannot ge
 which is ours, keeps the order of the turns: by ideal start (the cheapest start on an empty quay),
 and then by handling time.
 
-A solution gives each call a *target* start and position. It is decoded by placing the calls in
-that order, each at the feasible place nearest its target. A move draws new targets for one to
-three calls that are close together in the order, and is kept unless it raises the cost.
+A solution gives each call a *target* start and position, and any cranes. It is decoded by placing
+the calls in that order, each at the feasible place nearest its target. A move draws new targets for
+one to three calls that are close together in the order, and is kept unless it raises the cost.
 
 The inputs are a board, the calls to plan and their first targets. The outputs are the best targets
 and their cost, in time steps. A call's release is the earliest time step at which it can start.
@@ -22,6 +22,7 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start
+from berth_env.core.resources.cranes import assign_cranes, random_cranes
 from berth_env.core.rng import integer, uniform
 from berth_env.core.sorting import insert_index
 
@@ -36,7 +37,7 @@ _RELOCATE_PROBABILITY = 0.5  # that a new target is not at the call's template p
 def improve_targets(
     board: Board, plans: Plans, row: int, order: Ints, stream: Ints, moves: int
 ) -> float:
-    """Improve some calls' targets in place. The board is left as it was.
+    """Improve some calls' targets in place. On the board, only their cranes are changed.
 
     Args:
         board: What is known, with the calls that have been placed already.
@@ -60,6 +61,7 @@ def improve_targets(
         for slot in order:
             start[slot] = max(plans.start[row, slot], release[slot])
             position[slot] = plans.position[row, slot]
+            plans.cranes[_TRIAL, slot] = plans.cranes[row, slot]
         # Squaring favours the first calls, which matter most to the choice being labelled.
         first = int(uniform(stream) ** 2 * len(order))
         if trial > 0:  # trial 0 costs the targets as they were given
@@ -69,6 +71,7 @@ def improve_targets(
             best = cost
             for slot in order:
                 plans.start[row, slot], plans.position[row, slot] = start[slot], position[slot]
+                plans.cranes[row, slot] = plans.cranes[_TRIAL, slot]
     return best
 
 
@@ -78,6 +81,7 @@ def _sort_by_turn(board: Board, plans: Plans, order: Ints) -> None:
     keys = plans.start[_TRIAL]  # borrowed, since kernels cannot allocate
     for rank, slot in enumerate(plans.slots):
         call = board.calls[slot]
+        assign_cranes(call, call.template_cranes)
         ideal = ideal_start(board.rules, call, plans.release[_TRIAL, slot])
         keys[slot] = ideal * NEVER + call.handling  # NEVER is larger than any handling time
         insert_index(order, keys, rank, slot)
@@ -88,7 +92,11 @@ def _change_targets(board: Board, plans: Plans, order: Ints, first: int, stream:
     """Make one move: draw new trial targets for a few calls from rank `first` of the order on."""
     for _ in range(integer(stream, 1, _MOST_CHANGES)):
         slot = order[min(first + integer(stream, 0, _NEIGHBOURS), len(order) - 1)]
-        target = _draw_target(board, board.calls[slot], plans.release[_TRIAL, slot], stream)
+        call = board.calls[slot]
+        if board.rules.crane_pool:
+            plans.cranes[_TRIAL, slot] = random_cranes(call, stream)
+            assign_cranes(call, plans.cranes[_TRIAL, slot])
+        target = _draw_target(board, call, plans.release[_TRIAL, slot], stream)
         plans.start[_TRIAL, slot], plans.position[_TRIAL, slot] = target
 
 
@@ -116,9 +124,10 @@ def _decode(board: Board, plans: Plans, order: Ints, limit: float) -> float:
     now = 0  # the decision point at which the next call would have its turn
     for slot in order:
         call, release = board.calls[slot], plans.release[_TRIAL, slot]
-        ideal = ideal_start(rules, call, release)
+        assign_cranes(call, call.template_cranes)  # by which the turns are ordered
+        ideal, cranes = ideal_start(rules, call, release), plans.cranes[_TRIAL, slot]
         target = plans.start[_TRIAL, slot], plans.position[_TRIAL, slot], rules.position_weight
-        now, start, position = place_next(board, now, ideal, slot, release, *target)
+        now, start, position = place_next(board, now, ideal, slot, release, *target, cranes)
         cost += call_cost(rules, call, start, position)
         if cost > limit:
             break

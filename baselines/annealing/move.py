@@ -7,6 +7,7 @@ timetable. `try_move` takes the plan of one scenario of arrivals and changes it 
 1. It removes a few calls that lie close together in time and on the quay.
 2. It puts them back one by one in a shuffled order, each at the feasible place nearest a target.
    Some targets are moved off the template at random, so that a call can make room for later ones.
+   With a pool of cranes, some calls get a random number of them, and the others the best number.
 3. It slides each of those calls as near its template position as the others allow.
 4. It writes the result into the plan if the cost has risen by no more than the caller allows.
 
@@ -18,13 +19,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.annealing.plans import Plans
+from baselines.annealing.plans import Plans, assign_planned_cranes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board, typical_weight
-from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
-from berth_env.core.resources.placement import closest_fit, place, slide_to_template
-from berth_env.core.resources.quay import Quay, empty_like, occupy
+from berth_env.core.resources.cost import (
+    call_cost,
+    ideal_start,
+    least_time_deviation,
+    time_deviation,
+)
+from berth_env.core.resources.cranes import assign_cranes, random_cranes
+from berth_env.core.resources.placement import (
+    closest_fit,
+    occupy_by,
+    place,
+    slide_to_template,
+    weighted_fit_with_cranes,
+)
+from berth_env.core.resources.quay import Quay, copy_since, empty_like
 from berth_env.core.resources.yard import update_projection
 from berth_env.core.rng import integer, uniform
 from berth_env.core.sorting import make_room
@@ -35,8 +48,7 @@ _UNBOUNDED_PROBABILITY = 0.1  # that a move may put calls back at any later time
 _BY_TIME_PROBABILITY = 0.5  # that calls go back roughly by their ideal end, and not at random
 _PERTURB_PROBABILITY = 0.7  # that a target is off the template position; each move draws around it
 _EARLY_PROBABILITY = 0.2  # that a target is before the call's ideal start
-
-_NO_SLOT = -1  # the owner of a placement that the move never looks up
+_RANDOM_CRANES_PROBABILITY = 0.4  # that a call gets a random number; each move draws around it
 
 
 class Move(NamedTuple):
@@ -68,9 +80,10 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     """Ruin and recreate one scenario's plan, and keep the result if it is cheap enough.
 
     Args:
-        board: The rules, the calls, and the placements that cannot move. It is not changed.
+        board: The rules, the calls, and the placements that cannot move. Only the calls' cranes are
+            changed.
         plans: A feasible plan for each scenario. An accepted move updates the starts, the
-            positions, the yard's load and the cost of one of them.
+            positions, the cranes, the yard's load and the cost of one of them.
         scenario: The row of `plans` to work on.
         move: Working memory. After an accepted move, `removed` begins with the calls put back.
         allowed: The largest increase in cost that is accepted, in time steps.
@@ -80,7 +93,8 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     """
     rules, quay = board.rules, move.quay
     start, position = plans.start[scenario], plans.position[scenario]
-    release = plans.release[scenario]
+    release, cranes = plans.release[scenario], plans.cranes[scenario]
+    assign_planned_cranes(board, plans, scenario)
     # This board shares the scenario's yard, so a rejected move must restore that yard.
     near = Board(rules, board.status, board.calls, quay, plans.yard[scenario])
     count = _choose_calls(board, plans, scenario, move)
@@ -93,7 +107,7 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
         call = board.calls[slot]
         ideal = ideal_start(rules, call, release[slot])
         before += call_cost(rules, call, start[slot], position[slot])
-        floor += time_deviation(rules, call, ideal)
+        floor += least_time_deviation(rules, call, release[slot])
         first = min(first, release[slot])
         last = max(last, max(start[slot], ideal) + 2 * call.handling)
         update_projection(near, call, start[slot], -1)
@@ -110,10 +124,12 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     for placed in range(base, quay.size[0]):
         slot = quay.owner[placed]
         changed |= start[slot] != quay.start[placed] or position[slot] != quay.low[placed]
+        changed |= cranes[slot] != board.calls[slot].cranes
     if changed and after <= before + allowed:
         for placed in range(base, quay.size[0]):
             slot = quay.owner[placed]
             start[slot], position[slot] = quay.start[placed], quay.low[placed]
+            cranes[slot] = board.calls[slot].cranes
         plans.cost[scenario] += after - before
         return count
 
@@ -121,6 +137,7 @@ def try_move(board: Board, plans: Plans, scenario: int, move: Move, allowed: flo
     for placed in range(base, quay.size[0]):
         update_projection(near, board.calls[quay.owner[placed]], quay.start[placed], -1)
     for slot in removed:
+        assign_cranes(board.calls[slot], cranes[slot])
         update_projection(near, board.calls[slot], start[slot], 1)
     return 0
 
@@ -182,19 +199,14 @@ def _gather_nearby(
     board: Board, plans: Plans, scenario: int, move: Move, count: int, first: int, last: int
 ) -> None:
     """Fill the move's quay with the placements that stay and that may overlap [first, last)."""
-    fixed, quay = board.quay, move.quay
-    quay.size[0] = 0
-    for placed in range(fixed.size[0]):
-        if fixed.end[placed] > first:
-            low, high = fixed.low[placed], fixed.high[placed]
-            occupy(quay, _NO_SLOT, fixed.start[placed], fixed.end[placed], low, high - low)
+    quay = move.quay
+    copy_since(board.quay, first, quay)
     for slot in move.removed[:count]:
         move.is_removed[slot] = 1
     for slot in plans.slots:
         call, start = board.calls[slot], plans.start[scenario, slot]
         if start < last and first < start + call.handling and not move.is_removed[slot]:
-            end = start + call.handling
-            occupy(quay, slot, start, end, plans.position[scenario, slot], call.length)
+            occupy_by(quay, slot, call, start, plans.position[scenario, slot])
         move.is_removed[slot] = 0
 
 
@@ -204,24 +216,35 @@ def _recreate(
 ) -> float:
     """Place the removed calls on `near`, and return the part of their cost that is due to time.
 
-    That cost begins at `floor`, its value if every call gets its ideal start. The result is
-    infinite as soon as it passes `limit`, or a call would end after `last`, beyond which `near`
+    That cost begins at `floor`, its value if every call gets its ideal start and cranes. The result
+    is infinite as soon as it passes `limit`, or a call would end after `last`, beyond which `near`
     lacks placements.
     """
     rules, stream = near.rules, move.stream
     cost = floor
     perturb_probability = uniform(stream) * 2 * _PERTURB_PROBABILITY
+    random_probability = (
+        uniform(stream) * 2 * _RANDOM_CRANES_PROBABILITY if rules.crane_pool else 0.0
+    )
     for slot in move.removed[:count]:
-        call = near.calls[slot]
-        ideal = start = ideal_start(rules, call, release[slot])
+        call, advance = near.calls[slot], 0
         position, top = call.template_position, rules.segments - call.length
         if uniform(stream) < perturb_probability:
             # Two thirds of these draws are clipped, and so lie flush with an end of the quay.
             position = min(max(integer(stream, -top, 2 * top), 0), top)
         if uniform(stream) < _EARLY_PROBABILITY:  # by up to half a day
-            start = max(start - integer(stream, 1, max(rules.day // 2, 1)), release[slot])
-        start, position = closest_fit(near, call, release[slot], start, position)
-        cost += time_deviation(rules, call, start) - time_deviation(rules, call, ideal)
+            advance = integer(stream, 1, max(rules.day // 2, 1))
+        if rules.crane_pool and uniform(stream) >= random_probability:
+            target = advance, position, rules.position_weight
+            start, position = weighted_fit_with_cranes(near, call, release[slot], *target)
+        else:
+            if rules.crane_pool:
+                assign_cranes(call, random_cranes(call, stream))
+            start = max(ideal_start(rules, call, release[slot]) - advance, release[slot])
+            start, position = closest_fit(near, call, release[slot], start, position)
+        cost += time_deviation(rules, call, start) - least_time_deviation(
+            rules, call, release[slot]
+        )
         if cost > limit or start + call.handling > last:
             return np.inf
         place(near, slot, start, position)

@@ -3,7 +3,8 @@
 A plan gives each open call a start, in time steps from the decision point, and a position on the
 quay, in segments. The open calls are class B, which arrive before the period ends, and class C,
 which arrive in the days after it and whose arrivals differ between the scenarios. A call is named
-by its slot, which is its index in `board.calls`.
+by its slot, which is its index in `board.calls`. With a pool of cranes, a plan also gives each call
+a number of them. The kernels assign those to the board's calls as they go, so give them a copy.
 
 As in two-stage stochastic programming, the calls that start within the period are the first stage.
 They are decided now, so they must have the same places in every scenario. The later calls are the
@@ -16,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.decisions.commit_order import committable
-from berth_env.core.jit import kernel
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints
-from berth_env.core.resources.board import Board
+from berth_env.core.resources.board import Board, as_plan_rows
 from berth_env.core.resources.cost import call_cost, ideal_start
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.placement import closest_fit, place, undo_to
 from berth_env.core.sorting import insert_index
 
@@ -33,6 +35,7 @@ class Plans(NamedTuple):
     position: Ints  # [scenario, slot]
     yard: Ints  # [scenario, time step]: the containers in the yard under this plan, in TEU
     cost: Floats  # [scenario]: of the calls in `slots`, in time steps
+    cranes: Ints  # [scenario, slot]: all 0 if there is no pool
 
 
 def open_slots(board: Board) -> Ints:
@@ -60,6 +63,7 @@ def new_plans(board: Board, release: Ints, slots: Ints | None = None) -> Plans:
         position=np.zeros_like(release),
         yard=np.zeros((len(release), len(board.yard)), np.int64),
         cost=np.zeros(len(release)),
+        cranes=np.zeros_like(release) + board.calls["template_cranes"][: release.shape[1]],
     )
 
 
@@ -68,9 +72,21 @@ def first_stage(board: Board, plans: Plans, scenario: int = 0) -> Ints:
 
     The yard is checked as each call is committed, so the rows come in an order that it accepts.
     """
-    slots = np.arange(board.status["b_end"])
-    rows = np.stack([slots, plans.start[scenario, slots], plans.position[scenario, slots]], axis=1)
-    return committable(board, rows)
+    return committable(board, rows_of(board, plans, np.arange(board.status["b_end"]), scenario))
+
+
+def rows_of(board: Board, plans: Plans, slots: Ints, scenario: int = 0) -> Ints:
+    """Return some calls' places in one scenario, as the rows of a plan."""
+    columns = (table[scenario, slots] for table in (plans.start, plans.position, plans.cranes))
+    return as_plan_rows(board, slots, *columns)
+
+
+@inline_kernel
+def assign_planned_cranes(board: Board, plans: Plans, scenario: int) -> None:
+    """Give the board's calls the cranes, and so the handling times, of one scenario's plan."""
+    if board.rules.crane_pool:
+        for slot in plans.slots:
+            assign_cranes(board.calls[slot], plans.cranes[scenario, slot])
 
 
 @kernel
@@ -79,6 +95,7 @@ def copy_plan(source: Plans, scenario: int, target: Plans, into: int) -> None:
     for slot in source.slots:
         target.start[into, slot] = source.start[scenario, slot]
         target.position[into, slot] = source.position[scenario, slot]
+        target.cranes[into, slot] = source.cranes[scenario, slot]
     for step in range(source.yard.shape[1]):
         target.yard[into, step] = source.yard[scenario, step]
     target.cost[into] = source.cost[scenario]
@@ -92,7 +109,7 @@ def repair(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool)
     A call with no place yet has its ideal start and its template position as its target.
 
     Args:
-        board: The placements that cannot move. It is left as it was found.
+        board: The placements that cannot move, which are left as they were found.
         plans: The plans, of which one row is changed.
         scenario: That row.
         order: Working memory, with an entry for each call to plan.
@@ -103,6 +120,7 @@ def repair(board: Board, plans: Plans, scenario: int, order: Ints, shared: bool)
     # containers at once, whatever the decision point at which the call would be committed.
     rules, base = board.rules, board.quay.size[0]
     start, position = plans.start[scenario], plans.position[scenario]
+    assign_planned_cranes(board, plans, scenario)
     for rank, slot in enumerate(plans.slots):
         if start[slot] == NEVER:
             start[slot] = ideal_start(rules, board.calls[slot], plans.release[scenario, slot])

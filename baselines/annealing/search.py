@@ -69,8 +69,9 @@ def anneal(
         scenarios: Each call's earliest start in each scenario, and the scenarios' probabilities.
         moves: The number of moves to try, in both phases together.
         seed: The seed of the random numbers.
-        warm_start: Rows of (slot, start, position) to begin from, which need not be feasible. A
-            call without a row begins as near its template place as it can.
+        warm_start: Rows of (slot, start, position) to begin from, which need not be feasible. With
+            a pool, each ends in the call's cranes. A call without a row begins as near its template
+            place as it can.
         slots: The calls to plan, as indices in `board.calls`. The default is all the open calls.
 
     Returns:
@@ -80,10 +81,16 @@ def anneal(
     mean = scenarios.weight @ scenarios.release
     typical = int(np.abs(scenarios.release - mean).sum(axis=1).argmin())
     if warm_start is not None:
-        warm, starts, positions = warm_start.T
-        plans.start[typical, warm], plans.position[typical, warm] = starts, positions
+        warm, *columns = warm_start.T
+        for table, column in zip(
+            (plans.start, plans.position, plans.cranes), columns, strict=False
+        ):
+            table[typical, warm] = column
+        calls = board.calls[: plans.cranes.shape[1]]
+        plans.cranes.clip(calls["min_cranes"], calls["max_cranes"], out=plans.cranes)
     if len(plans.slots):
         move, order = new_move(board), np.zeros(len(board.calls), np.int64)
+        board = board._replace(calls=board.calls.copy())
         _anneal(board, plans, best, trial, scenarios.weight, typical, moves, seed, move, order)
     return best
 
@@ -163,6 +170,7 @@ def _move_together(
     for slot in move.removed[:count]:
         was, now = plans.start[lead, slot], trial.start[lead, slot]
         moved = was != now or plans.position[lead, slot] != trial.position[lead, slot]
+        moved |= plans.cranes[lead, slot] != trial.cranes[lead, slot]
         changes_first_stage |= moved and min(was, now) < period
     if not changes_first_stage:
         if trial.cost[lead] <= plans.cost[lead] + allowed:
@@ -174,6 +182,7 @@ def _move_together(
             for slot in move.removed[:count]:
                 trial.start[scenario, slot] = trial.start[lead, slot]
                 trial.position[scenario, slot] = trial.position[lead, slot]
+                trial.cranes[scenario, slot] = trial.cranes[lead, slot]
             repair(board, trial, scenario, order, True)
     if _mean_cost(trial, weight) <= _mean_cost(plans, weight) + allowed:
         _copy_all(trial, plans)

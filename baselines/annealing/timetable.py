@@ -14,22 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.annealing.plans import first_stage, open_slots
+from baselines.annealing.plans import Plans, first_stage, open_slots
 from baselines.annealing.search import anneal, count_moves, moves_for
 from baselines.scenarios import Scenarios
 from berth_env.core.decisions.commit_order import committable
-from berth_env.core.records import NEVER, Ints
-from berth_env.core.resources.board import Board
+from berth_env.core.records import NEVER, Ints, Records
+from berth_env.core.resources.board import Board, as_plan_rows
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.placement import place
 from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.episodes.future import Future
 
 
 class Timetable(NamedTuple):
-    """A start, in time steps, and a position, in segments, for each of an episode's calls."""
+    """A start in time steps, a position in segments, and cranes for each of an episode's calls."""
 
     start: Ints
     position: Ints
+    cranes: Ints  # all 0 if there is no pool
 
     @classmethod
     def of(cls, future: Future) -> "Timetable":
@@ -38,13 +40,27 @@ class Timetable(NamedTuple):
 
     def copy(self) -> "Timetable":
         """Return a timetable that shares no memory with this one."""
-        return Timetable(self.start.copy(), self.position.copy())
+        return Timetable(*(column.copy() for column in self))
+
+    def handling(self, calls: Records) -> Ints:
+        """Return the handling time that each of the episode's calls has with these cranes."""
+        return np.where(self.cranes, -(-calls["work"] // self.cranes.clip(1)), calls["handling"])
+
+    def rows(self, board: Board, slots: Ints, indices: Ints, now: int) -> Ints:
+        """Return the places of the calls with these indices, as rows for their slots on a board."""
+        start, position, cranes = (column[indices] for column in self)
+        return as_plan_rows(board, slots, start - now, position, cranes)
+
+    def update(self, plans: Plans, slots: Ints, indices: Ints, now: int) -> None:
+        """Give the calls with these indices the places that their slots have in annealed plans."""
+        self.start[indices] = plans.start[0, slots] + now
+        self.position[indices] = plans.position[0, slots]
+        self.cranes[indices] = plans.cranes[0, slots]
 
     def follow(self, future: Future) -> Ints:
         """Return the present period's part of the timetable, as rows of (slot, start, position)."""
-        indices = future.class_b
-        columns = np.arange(len(indices)), self.start[indices] - future.now, self.position[indices]
-        return committable(future.seen, np.stack(columns, axis=1))
+        board, indices = future.seen, future.class_b
+        return committable(board, self.rows(board, np.arange(len(indices)), indices, future.now))
 
 
 def anneal_period(future: Future, draft: Timetable, budget: float, seed: int) -> Ints:
@@ -65,10 +81,9 @@ def anneal_period(future: Future, draft: Timetable, budget: float, seed: int) ->
     drop_slack_yard(board)
     slots = open_slots(board)
     drafted = slots[draft.start[indices[slots]] != NEVER]
-    warm = drafted, draft.start[indices[drafted]] - future.now, draft.position[indices[drafted]]
-    plans = anneal(board, _truth(board), moves_for(board, budget), seed, np.stack(warm, axis=1))
-    draft.start[indices[slots]] = plans.start[0, slots] + future.now
-    draft.position[indices[slots]] = plans.position[0, slots]
+    warm_start = draft.rows(board, drafted, indices[drafted], future.now)
+    plans = anneal(board, _truth(board), moves_for(board, budget), seed, warm_start)
+    draft.update(plans, slots, indices[slots], future.now)
     return first_stage(board, plans)
 
 
@@ -95,14 +110,14 @@ def anneal_window(
     # A call that ends before this time step has left both the quay and the yard to the window.
     first = future.calls["arrival"][window].min() - rules.dwell
     for slot, index in zip(slots[~is_free], indices[slots[~is_free]], strict=True):
+        assign_cranes(board.calls[slot], timetable.cranes[index])
         if timetable.start[index] + board.calls["handling"][slot] > first:
             place(board, slot, timetable.start[index] - now, timetable.position[index])
     slots = slots[is_free]
     moves = count_moves(budget, len(slots), len(slots))
     runs = (anneal(board, _truth(board), moves, seed, slots=slots) for seed in seeds)
     plans, result = min(runs, key=lambda plans: plans.cost[0]), timetable.copy()
-    result.start[indices[slots]] = plans.start[0, slots] + now
-    result.position[indices[slots]] = plans.position[0, slots]
+    result.update(plans, slots, indices[slots], now)
     return result
 
 

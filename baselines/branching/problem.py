@@ -110,7 +110,7 @@ def new_problem(
             (number, *times, call.handling, call.length, home, late, early, discount, *span, 0)
         )
         options += sorted(own, key=lambda option: option[2])
-    for start, handling, position, length in _without_overlaps(placements):
+    for start, handling, position, length, _ in _without_overlaps(placements):
         # Only the part of the stay from `origin` on matters. Its one start is also its release,
         # its ideal start and its latest start.
         stay = start + handling - max(start, origin)

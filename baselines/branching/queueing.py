@@ -33,11 +33,11 @@ def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
 
     Returns:
         Rows of (slot, start, position). None if the budget is too small, the calls wait little, the
-        yard is nearly full, or the beam search finds no plan.
+        yard is nearly full, there is a pool of cranes, or the beam search finds no plan.
     """
     rules, quay, slots = board.rules, board.quay, plans.slots
     width = min(int(_WIDTH * budget), _WIDEST)
-    if width < _NARROWEST:
+    if width < _NARROWEST or rules.crane_pool:
         return None
     releases, calls = plans.release[0, slots], board.calls[slots]
     ideal = [ideal_start(rules, *pair) for pair in zip(calls, releases.tolist(), strict=True)]
@@ -45,7 +45,7 @@ def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
     if waits <= _LONG_WAIT * rules.day * len(slots) or not has_roomy_yard(board, slots):
         return None
     taken = np.stack([quay.start, quay.end - quay.start, quay.low, quay.high - quay.low], axis=1)
-    placements = map(Placement._make, taken[: quay.size[0]].tolist())
+    placements = [Placement(*row) for row in taken[: quay.size[0]].tolist()]
     modelled = [Call.of(call, rules, quay.berths) for call in calls]
     problem = new_problem(rules, modelled, releases.tolist(), placements, with_positions=False)
     places = beam_search(problem, rules, width, _LAYOUTS, int(ROUNDS * min(budget, 1)))

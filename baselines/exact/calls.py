@@ -11,7 +11,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from berth_env.core.records import MILLI, Records, Rules
-from berth_env.core.resources.cost import early_rate, on_time
+from berth_env.core.resources.cost import early_rate, late_from, on_time
+from berth_env.core.resources.cranes import assign_cranes, fewest_faster
 from berth_env.core.resources.waterfront import last_position
 
 _FINEST_COST = 10**6  # the most parts into which a time step of cost is divided for its weights
@@ -29,6 +30,7 @@ class Call(NamedTuple):
         stretches: For each berth (a named part of the quay) that can take it, the lowest position,
             the highest position, and the berth's index. An undivided quay is one stretch.
         arrival: The time from which its waiting is counted.
+        cranes: The number of cranes to which `handling` belongs, or 0 if there is no pool.
     """
 
     length: int
@@ -38,6 +40,7 @@ class Call(NamedTuple):
     weight: int
     stretches: tuple[tuple[int, int, int], ...]
     arrival: int = 0
+    cranes: int = 0
 
     @classmethod
     def of(cls, record: Any, rules: Rules, berths: Records) -> "Call":
@@ -53,18 +56,28 @@ class Call(NamedTuple):
         stretches = tuple((low, top, index) for low, top, index in ranges if low <= top)
         whole = ((0, rules.segments - length, 0),)
         weight = MILLI + extra_weight
-        return cls(
-            length, handling, on_time(rules, record), position, weight, stretches or whole, arrival
-        )
+        due, cranes = on_time(rules, record), int(record["cranes"])
+        return cls(length, handling, due, position, weight, stretches or whole, arrival, cranes)
+
+    @classmethod
+    def modes_of(cls, record: Any, rules: Rules, berths: Records) -> list["Call"]:
+        """Read a call once for each useful number of cranes, or just once if there is no pool."""
+        modes, record, cranes = [], record.copy(), int(record["min_cranes"])
+        while cranes <= record["max_cranes"]:
+            assign_cranes(record, cranes)
+            modes.append(cls.of(record, rules, berths))
+            cranes = fewest_faster(record, cranes) if cranes else 1
+        return modes
 
 
 class Placement(NamedTuple):
-    """A stay that cannot move, such as a call that has started or a closure of the quay."""
+    """A stay that cannot move, such as a call that has started, a closure or an outage."""
 
     start: int
     handling: int
     position: int
     length: int
+    cranes: int = 0
 
 
 class Rates(NamedTuple):
@@ -102,3 +115,10 @@ class Rates(NamedTuple):
         return cls(
             per_step, per_segment, per_early_step, unit, per_step * MILLI // unit, per_waiting_step
         )
+
+
+def last_late_from(rules: Rules, record: Any, release: int) -> int:
+    """The start after which each further time step costs a call at least 1, whatever its cranes."""
+    fastest = record.copy()
+    assign_cranes(fastest, int(record["max_cranes"]))
+    return late_from(rules, fastest, release)

@@ -1,10 +1,10 @@
 """Berth allocation as a constraint model for CP-SAT, the solver of OR-Tools.
 
-A caller makes a `Formulation`, and a `Visit` for each call (a vessel's visit). A visit has the
-variables for the call's start, in time steps, and its position on the quay, in segments, and an
-expression for its cost. `keep_apart` then forbids calls to overlap, `limit_yard` keeps the
-container yard within capacity, and `solve` minimises a sum of the visits' costs. The result is a
-plan, and a lower bound on the cost of any plan.
+A caller makes a `Formulation`, and `Modes` for each call (see `visits`). These have the variables
+for the call's start, in time steps, its position on the quay, in segments, and its cranes, and an
+expression for its cost. `keep_apart` then forbids calls to overlap or to need more cranes than the
+pool has, `limit_yard` keeps the container yard within capacity, and `solve` minimises a sum of the
+calls' costs. The result is a plan, and a lower bound on the cost of any plan.
 
 A call is a rectangle in time and space, and a no-overlap constraint on those rectangles would be
 enough to describe the quay. But it gives the solver weak bounds. So each start is also
@@ -16,23 +16,23 @@ the total length use literals only until two days after a call's ideal start.
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from ortools.sat.python import cp_model
 
 from baselines.exact.calls import Call, Placement, Rates
+from baselines.exact.visits import Modes, Visit
 from baselines.exact.yard_rule import Cargo, least_load, needs_room, turning_points
 from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.waterfront import NO_BERTHS
-
-_INDEXED_DAYS = 2  # after a call's ideal start; any further delay is one integer variable
 
 
 class Solution(NamedTuple):
     """The result of a run of the solver."""
 
-    solver: cp_model.CpSolver  # holds the variables' values; see `Visit.place`
+    solver: cp_model.CpSolver  # holds the variables' values; see `Modes.place`
     value: float  # the cost of the best plan, in time steps; infinite if none was found
     bound: float  # a lower bound on the cost of any plan, in time steps
 
@@ -48,7 +48,7 @@ class Formulation:
     Args:
         rules: The config in time steps and segments.
         berths: The named parts into which the quay is divided, if there are any.
-        calls: All the calls that will get a `Visit`. Their weights set the unit of cost.
+        calls: All the calls that will get variables. Their weights set the unit of cost.
     """
 
     def __init__(
@@ -61,24 +61,45 @@ class Formulation:
         self.per_early_step, self.per_waiting_step = rates.per_early_step, rates.per_waiting_step
         self.weight_unit, self.scale = rates.weight_unit, rates.scale
 
-    def keep_apart(self, visits: Sequence["Visit"], placements: Iterable[Placement]) -> None:
-        """Forbid any two visits, or a visit and a fixed placement, to share quay at any time."""
+    def keep_apart(self, calls: Sequence[Modes], placements: Iterable[Placement]) -> None:
+        """Forbid any two calls, or a call and a fixed placement, to share quay or cranes."""
         model, placements = self.model, list(placements)
-        fixed = model.new_fixed_size_interval_var
-        stays = [fixed(v.start, v.call.handling, "") for v in visits]
-        spans = [fixed(v.position, v.call.length, "") for v in visits]
-        stays += [fixed(placement.start, placement.handling, "") for placement in placements]
-        spans += [fixed(placement.position, placement.length, "") for placement in placements]
+        fixed, on_quay = model.new_fixed_size_interval_var, [p for p in placements if p.length]
+        firsts = [call.visits[0] for call in calls]
+        stays = [call.stay() for call in calls]
+        spans = [fixed(visit.position, visit.call.length, "") for visit in firsts]
+        stays += [fixed(placement.start, placement.handling, "") for placement in on_quay]
+        spans += [fixed(placement.position, placement.length, "") for placement in on_quay]
         model.add_no_overlap_2d(stays, spans)
+        visits = [visit for call in calls for visit in call.visits]
+        if self.rules.crane_pool:
+            self._limit_cranes(visits, placements)
 
         # The remaining constraints are redundant, and are there to strengthen the bound.
         lengths = {visit: visit.call.length for visit in visits}
-        self._limit_load(lengths, self.rules.segments, placements)
+        self._limit_load(lengths, self.rules.segments, [(p, p.length) for p in placements])
         if len(self.berths):
             for group in sorted({visit.berths for visit in visits}):
                 self._limit_group(group, [v for v in visits if set(v.berths) <= set(group)])
 
-    def _limit_group(self, group: tuple[int, ...], visits: list["Visit"]) -> None:
+    def _limit_cranes(self, visits: list[Visit], placements: list[Placement]) -> None:
+        """State the pool as a cumulative constraint, and again for each time step for the bound."""
+        pool, optional = self.rules.crane_pool, self.model.new_optional_fixed_size_interval_var
+        stays = [optional(v.start, v.call.handling, v.present, "") for v in visits]
+        needs = [visit.call.cranes for visit in visits]
+        # An estimated end can make the fixed placements alone exceed the pool, and so the model
+        # infeasible. They are therefore entered as one profile, which is capped at the pool.
+        moments = sorted({t for p in placements for t in (p.start, p.start + p.handling)})
+        profile = []
+        for start, end in pairwise(moments):
+            taken = sum(p.cranes for p in placements if p.start <= start < p.start + p.handling)
+            profile.append((Placement(start, end - start, 0, 0), min(taken, pool)))
+            stays.append(self.model.new_fixed_size_interval_var(start, end - start, ""))
+            needs.append(min(taken, pool))
+        self.model.add_cumulative(stays, needs, pool)
+        self._limit_load({visit: visit.call.cranes for visit in visits}, pool, profile)
+
+    def _limit_group(self, group: tuple[int, ...], visits: list[Visit]) -> None:
         """Make the visits that can lie only in a group of berths fit within that group's room.
 
         A call takes the whole of a one-vessel berth, however short the vessel is.
@@ -95,9 +116,9 @@ class Formulation:
             self._limit_load(needs, int(sizes[list(group)].sum()), [])
 
     def _limit_load(
-        self, needs: dict["Visit", int], room: int, placements: list[Placement]
+        self, needs: dict[Visit, int], room: int, fixed: list[tuple[Placement, int]]
     ) -> None:
-        """Keep the needs of the visits at the quay, with the fixed placements, within `room`.
+        """Keep the needs of the visits at the quay, and of `fixed` placements, within `room`.
 
         A time step gets a constraint only if all that could be there at once would not fit.
         """
@@ -111,28 +132,30 @@ class Formulation:
                 taken.setdefault(step, []).append(need * alongside)
                 most[step] = most.get(step, 0) + need
         for step, terms in taken.items():
-            used = sum(b.length for b in placements if b.start <= step < b.start + b.handling)
+            used = sum(need for one, need in fixed if one.start <= step < one.start + one.handling)
             if most[step] + used > room:
                 self.model.add(sum(terms) <= room - used)
 
-    def limit_yard(
-        self, visits: Sequence["Visit"], cargo: Cargo, load: Ints, period: range
-    ) -> None:
+    def limit_yard(self, calls: Sequence[Modes], cargo: Cargo, load: Ints, period: range) -> None:
         """Apply the yard's capacity to the starts of one period, as `yard_rule` explains.
 
         Args:
-            visits: The calls whose starts are variables.
+            calls: The calls whose starts are variables.
             cargo: Their containers, as arrays in the same order.
             load: The TEU that all other calls have in the yard, from the period's start on.
             period: The period's time steps.
         """
         rules, steps = self.rules, np.arange(period.start, period.start + len(load))
-        cargoes = [Cargo(*row) for row in np.stack(cargo, axis=1).tolist()]
+        visits: list[Visit] = []
+        cargoes: list[Cargo] = []
         most = load.copy()  # the highest possible load; only where it is too high is a rule needed
-        for visit, one in zip(visits, cargoes, strict=True):
-            last = max(min(visit.latest, period.start + len(load)), visit.earliest)
-            starts = np.arange(visit.earliest, last + 1)[:, None]
-            most += least_load(rules, one, starts, period, steps).max(axis=0)
+        for call, row in zip(calls, np.stack(cargo, axis=1).tolist(), strict=True):
+            own = [Cargo(*row)._replace(handling=visit.call.handling) for visit in call.visits]
+            earliest, latest = call.visits[0].earliest, call.visits[0].latest
+            last = max(min(latest, period.start + len(load)), earliest)
+            starts = np.arange(earliest, last + 1)[:, None]
+            most += np.max([least_load(rules, one, starts, period, steps) for one in own], (0, 1))
+            visits, cargoes = visits + call.visits, cargoes + own
         for step in steps[most > rules.capacity].tolist():
             terms, needing_room = [int(load[step - period.start])], []
             for visit, one in zip(visits, cargoes, strict=True):
@@ -156,7 +179,7 @@ class Formulation:
         relaxation, which is the stronger on congested quays, gets the last third of the work.
 
         Args:
-            cost: A sum of the visits' `cost`.
+            cost: A sum of the calls' `cost`.
             work: A limit in CP-SAT's deterministic time, which counts the work done.
             seed: The solver's seed.
 
@@ -189,106 +212,3 @@ class Formulation:
             return Solution(solver, math.inf, 0.0)
         value = math.inf if status == cp_model.UNKNOWN else solver.objective_value
         return Solution(solver, value / self.scale, solver.best_objective_bound / self.scale)
-
-
-class Visit:
-    """The variables of one call, which are added to a formulation's model.
-
-    Args:
-        formulation: The model.
-        call: The call.
-        earliest: Its earliest possible start.
-        latest: Its latest possible start, which is included.
-        hint: A start and a position for the solver to begin from.
-
-    Attributes:
-        start: The variable for its start.
-        position: The variable for its position.
-        cost: A linear expression for its cost, in the formulation's whole-number units.
-        berths: The indices of the berths in which it may lie.
-        indexed_until: The starts before this time step are told apart by literals.
-    """
-
-    def __init__(
-        self,
-        formulation: Formulation,
-        call: Call,
-        earliest: int,
-        latest: int,
-        hint: tuple[int, int],
-    ) -> None:
-        self.model = model = formulation.model
-        self.call, self.earliest, self.latest, self.hint = call, earliest, latest, hint
-        rules, (start, position) = formulation.rules, hint
-        self.start = self._hinted(earliest, latest, start)
-        allowed = cp_model.Domain.from_intervals([[low, top] for low, top, _ in call.stretches])
-        self.position = model.new_int_var_from_domain(allowed, "")
-        model.add_hint(self.position, int(position))
-        self.berths = tuple(berth for *_, berth in call.stretches)
-        self._literals: dict[int, Any] = {}
-
-        ideal = earliest if rules.counts_waiting else max(call.on_time, earliest)
-        stop = min(ideal + _INDEXED_DAYS * rules.day, latest)
-        self.indexed_until = stop + 1 if stop == latest else stop
-        # The start is `earliest`, plus 1 for each time step before `stop` in which the call still
-        # waits, plus any delay beyond `stop`.
-        waits = {step: 1 - self.started_by(step) for step in range(earliest, stop)}
-        beyond = self._hinted(0, latest - stop, max(start - stop, 0))
-        model.add(self.start == earliest + sum(waits.values()) + beyond)
-
-        waiting = formulation.per_waiting_step
-        late, early = formulation.per_step + waiting, formulation.per_early_step - waiting
-        offset = abs(position - call.template_position)
-        shift = self._hinted(0, rules.segments, offset)
-        model.add(shift >= self.position - call.template_position)
-        model.add(shift >= call.template_position - self.position)
-        # The cost at the earliest start, the change with each time step of waiting (which can
-        # be a saving until the call is on time), and the distance from the template position.
-        self.cost = (call.weight // formulation.weight_unit) * (
-            max((earliest - call.on_time) * late, (call.on_time - earliest) * early)
-            + (call.on_time - call.arrival) * waiting
-            + sum(wait * (late if step >= ideal else -early) for step, wait in waits.items())
-            + beyond * late
-            + shift * formulation.per_segment
-        )
-
-    def started_by(self, step: int) -> Any:
-        """Return a literal for "starts at or before this time step", or 0 or 1 if that is known."""
-        if step < self.earliest or step >= self.latest:
-            return int(step >= self.earliest)
-        if step not in self._literals:
-            self._literals[step] = literal = self._hinted(0, 1, self.hint[0] <= step)
-            self.model.add(self.start <= step).only_enforce_if(literal)
-            self.model.add(self.start > step).only_enforce_if(~literal)
-            if step - 1 in self._literals:
-                self.model.add_implication(self._literals[step - 1], literal)
-        return self._literals[step]
-
-    def starts_in(self, first: int, last: int) -> Any:
-        """Return an expression that is 1 if the start is from `first` to `last`, and else 0."""
-        return self.started_by(last) - self.started_by(first - 1) if first <= last else 0
-
-    def can_follow(self, start: int) -> bool:
-        """Say whether both this start and the one before it are possible."""
-        return self.earliest < start <= self.latest
-
-    def by_start(self, firsts: Sequence[int], values: Sequence[int]) -> Any:
-        """Return a linear expression for a piecewise constant function of the start.
-
-        The function is `values[i]` from the start `firsts[i]` on. `firsts` ascends from `earliest`.
-        """
-        rises = zip(firsts[1:], values, values[1:], strict=False)
-        return int(values[0]) + sum(
-            (after - before) * (1 - self.started_by(first - 1))
-            for first, before, after in rises
-            if after != before
-        )
-
-    def place(self, solution: Solution) -> tuple[int, int]:
-        """Return the call's start and position in a solution."""
-        return solution.solver.value(self.start), solution.solver.value(self.position)
-
-    def _hinted(self, low: int, high: int, hint: int) -> Any:
-        variable = self.model.new_int_var(low, high, "")
-        self.model.add_hint(variable, int(hint))
-        return variable

@@ -20,18 +20,23 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.annealing.plans import Plans, first_stage
-from baselines.exact.formulation import Call, Formulation, Placement, Visit
+from baselines.exact.calls import Call, Placement, last_late_from
+from baselines.exact.formulation import Formulation
+from baselines.exact.visits import Modes, Visit
 from baselines.exact.yard_rule import Cargo, projected
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.records import NEVER, Floats, Ints
-from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, late_from, time_deviation, weight_of
+from berth_env.core.resources.board import Board, as_plan_rows
+from berth_env.core.resources.cost import (
+    least_time_deviation,
+    weight_of,
+)
 
 
 class Decision(NamedTuple):
     """The plan for one period, and what the solver knows about it."""
 
-    plan: Ints  # rows of (slot, start, position) for B0, in an order that the yard accepts
+    plan: Ints  # a row for each call of B0, in an order that the yard accepts
     value: float  # B0's cost plus the mean cost of B1 and C, in time steps
     optimal: bool  # whether the solver proved that no plan has a lower value
 
@@ -49,8 +54,9 @@ def solve_decision(
         seed: The solver's seed.
     """
     rules, status, slots = board.rules, board.status, incumbent.slots.tolist()
-    calls = [Call.of(board.calls[slot], rules, board.quay.berths) for slot in slots]
-    formulation, weight = Formulation(rules, board.quay.berths, calls), counts / counts.sum()
+    calls = [Call.modes_of(board.calls[slot], rules, board.quay.berths) for slot in slots]
+    formulation = Formulation(rules, board.quay.berths, (modes[0] for modes in calls))
+    weight = counts / counts.sum()
     model, b_end = formulation.model, int(status["b_end"])
     alongside = board.calls[b_end : status["a_end"]]
     placements = [Placement(*row) for row in alongside[list(Placement._fields)].tolist()]
@@ -60,7 +66,7 @@ def solve_decision(
 
     scenarios = [
         [
-            Visit(formulation, call, *window, hint)
+            Modes(formulation, call, *window, hint)
             for call, window, hint in zip(calls, windows, _places(incumbent, scenario), strict=True)
         ]
         for scenario, windows in enumerate(_start_windows(board, incumbent, weight))
@@ -72,7 +78,7 @@ def solve_decision(
     # B0 is the same in every scenario, so one of them is enough for this period's yard rule.
     formulation.limit_yard(first, cargo, load, range(rules.period))
     for visits in others:  # a call that starts within the period does so alike in all scenarios
-        for visit, shared in zip(visits[:b_end], first, strict=False):
+        for visit, shared in zip(_visits(visits[:b_end]), _visits(first), strict=False):
             is_b0 = shared.started_by(rules.period - 1)
             model.add(visit.started_by(rules.period - 1) == is_b0)
             model.add(visit.start == shared.start).only_enforce_if(is_b0)
@@ -84,15 +90,19 @@ def solve_decision(
     solved, bound = solution.value / counts.sum(), solution.bound / counts.sum()
     plan = first_stage(board, incumbent)
     if solved < value - 1e-6:
-        rows = np.array([(slot, *first[slot].place(solution)) for slot in range(b_end)])
-        plan = committable(board, rows)
+        places = np.array([call.place(solution) for call in first[:b_end]])
+        plan = committable(board, as_plan_rows(board, np.arange(b_end), *places.T))
         value = float(solved)
     return Decision(plan, value, bool(value <= bound + 1e-6))
 
 
-def _places(plans: Plans, scenario: int) -> list[tuple[int, int]]:
-    starts, positions = plans.start[scenario, plans.slots], plans.position[scenario, plans.slots]
-    return list(zip(starts.tolist(), positions.tolist(), strict=True))
+def _visits(calls: list[Modes]) -> list[Visit]:
+    return [visit for call in calls for visit in call.visits]
+
+
+def _places(plans: Plans, scenario: int) -> list[tuple[int, int, int]]:
+    tables = plans.start, plans.position, plans.cranes
+    return list(zip(*(table[scenario, plans.slots].tolist() for table in tables), strict=True))
 
 
 def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[tuple[int, int]]]:
@@ -103,19 +113,16 @@ def _start_windows(board: Board, incumbent: Plans, weight: Floats) -> list[list[
     """
     release = incumbent.release[:, incumbent.slots]
     calls = board.calls[incumbent.slots]
-    ideal, late = (
+    late, least = (
         np.array(
             [
-                [start(board.rules, *pair) for pair in zip(calls, row, strict=True)]
+                [value(board.rules, *pair) for pair in zip(calls, row, strict=True)]
                 for row in release
             ]
         )
-        for start in (ideal_start, late_from)
+        for value in (last_late_from, least_time_deviation)
     )
-    floor = [
-        sum(time_deviation(board.rules, *pair) for pair in zip(calls, row, strict=True))
-        for row in ideal
-    ]
+    floor = [sum(row) for row in least.tolist()]
     spare = weight @ (incumbent.cost - floor)
     rates = np.outer(weight, [weight_of(call) for call in calls])
     latest = late + (spare / rates + 1e-6).astype(np.int64)

@@ -5,6 +5,7 @@ start (a call's cheapest start on an empty quay), into groups called windows. A 
 of indices of the episode's calls. The methods of `WindowModel` take a timetable, which gives every
 call a start and a position, and return a copy in which one window has been planned again. They do
 so by CP-SAT (`solve`), by branch and bound (`branch`), or for all windows by beam search (`sweep`).
+Only CP-SAT knows of cranes.
 
 A window can be solved in two ways:
 
@@ -24,12 +25,18 @@ import numpy as np
 from baselines.annealing.timetable import Timetable
 from baselines.branching import bounding
 from baselines.branching.beam import beam_search
-from baselines.branching.problem import Places, Problem, new_problem
-from baselines.exact.calls import Call, Placement
-from baselines.exact.formulation import Formulation, Solution, Visit
+from baselines.branching.problem import Problem, new_problem
+from baselines.exact.calls import Call, Placement, last_late_from
+from baselines.exact.formulation import Formulation, Solution
+from baselines.exact.visits import Modes
 from baselines.exact.yard_rule import Cargo, least_load
 from berth_env.core.records import CANCELLED, MILLI, NEVER, Floats, Ints
-from berth_env.core.resources.cost import call_cost, ideal_start, late_from, time_deviation
+from berth_env.core.resources.cost import (
+    cost_with_cranes,
+    ideal_start,
+    least_time_deviation,
+)
+from berth_env.core.resources.cranes import handling_with
 from berth_env.episodes.future import Future
 
 
@@ -44,7 +51,7 @@ class WindowModel:
         is_open: [call]: whether it has no start yet.
         release: [call]: its earliest possible start.
         ideal: [call]: its cheapest start from its release on.
-        floor: [call]: its cost at that start and its template position, or 0 if it is not open.
+        floor: [call]: its cost if it had the terminal to itself, or 0 if it is not open.
     """
 
     def __init__(self, future: Future, with_yard: bool) -> None:
@@ -57,9 +64,14 @@ class WindowModel:
         self.is_open = calls["start"] == NEVER
         self.release = future.releases
         rules, self.berths = self.rules, future.layout.berths
-        releases = zip(calls, self.release.tolist(), strict=True)
+        releases = list(zip(calls, self.release.tolist(), strict=True))
         self.ideal = np.array([ideal_start(rules, *pair) for pair in releases])
-        least = [time_deviation(rules, *pair) for pair in zip(calls, self.ideal, strict=True)]
+        least = [least_time_deviation(rules, *pair) for pair in releases]
+        # The handling times with the fewest and the most cranes.
+        self._longest, self._shortest = (
+            np.array([handling_with(call, call[field]) for call in calls])
+            for field in ("min_cranes", "max_cranes")
+        )
         self.floor = np.where(self.is_open, least, 0.0)
         self._held_until = future.held_until
         # [decision point, call]: until when the yard's projection counts an open call's exports.
@@ -67,10 +79,8 @@ class WindowModel:
 
     def costs(self, timetable: Timetable, window: Ints) -> Floats:
         """Return the cost of each of a window's calls under a timetable."""
-        places = zip(
-            self.calls[window], timetable.start[window], timetable.position[window], strict=True
-        )
-        return np.array([call_cost(self.rules, *place) for place in places])
+        places = zip(self.calls[window], *(column[window] for column in timetable), strict=True)
+        return np.array([cost_with_cranes(self.rules, *place) for place in places])
 
     def windows(self, timetable: Timetable, size: int) -> Iterator[Ints]:
         """Split the open calls, in order of ideal start, into windows of at most `size` calls.
@@ -81,7 +91,7 @@ class WindowModel:
         """
         order = np.flatnonzero(self.is_open)
         order = order[np.argsort(self.ideal[order], kind="stable")]
-        ideal, ends = self.ideal[order], (timetable.start + self.calls["handling"])[order]
+        ideal, ends = self.ideal[order], (timetable.start + timetable.handling(self.calls))[order]
         extra = self.costs(timetable, order) - self.floor[order]
         while len(order) > size:
             cuts = np.arange(size // 2, min(size, len(order) - size // 4) + 1)
@@ -107,12 +117,13 @@ class WindowModel:
         Returns:
             The timetable with the window's new places, if any were found, and the solution.
         """
-        modelled, latest = self._modelled(window), self._latest(timetable, window)
-        formulation = Formulation(self.rules, self.berths, modelled)
-        columns = self.release[window], latest, timetable.start[window], timetable.position[window]
+        modelled = [Call.modes_of(call, self.rules, self.berths) for call in self.calls[window]]
+        formulation = Formulation(self.rules, self.berths, (modes[0] for modes in modelled))
+        latest = self._latest(timetable, window)
+        columns = self.release[window], latest, *(column[window] for column in timetable)
         visits = [
-            Visit(formulation, call, earliest, last, (start, position))
-            for call, (earliest, last, start, position) in zip(
+            Modes(formulation, modes, earliest, last, (start, position, cranes))
+            for modes, (earliest, last, start, position, cranes) in zip(
                 modelled, np.stack(columns, 1).tolist(), strict=True
             )
         ]
@@ -124,7 +135,7 @@ class WindowModel:
         solution = formulation.solve(sum(visit.cost for visit in visits), work, seed)
         places = None
         if solution.value < np.inf:
-            places = Places(*np.array([visit.place(solution) for visit in visits]).T)
+            places = tuple(np.array([visit.place(solution) for visit in visits]).T)
         return _with_places(timetable, window, places), solution
 
     def branch(
@@ -164,19 +175,17 @@ class WindowModel:
             stays[windows[index]] = True
         return timetable
 
-    def _modelled(self, window: Ints) -> list[Call]:
-        return [Call.of(call, self.rules, self.berths) for call in self.calls[window]]
-
     def _problem(self, window: Ints, placements: list[Placement], with_positions: bool) -> Problem:
         releases = self.release[window].tolist()
-        return new_problem(self.rules, self._modelled(window), releases, placements, with_positions)
+        calls = [Call.of(call, self.rules, self.berths) for call in self.calls[window]]
+        return new_problem(self.rules, calls, releases, placements, with_positions)
 
     def _latest(self, timetable: Timetable, window: Ints) -> Ints:
         """Return each call's latest start that need not make the window cost more than now."""
         spare = self.costs(timetable, window).sum() - self.floor[window].sum() + 1e-6
         weights = MILLI + self.calls["extra_weight"][window]
         releases = zip(self.calls[window], self.release[window].tolist(), strict=True)
-        late = np.array([late_from(self.rules, *pair) for pair in releases])
+        late = np.array([last_late_from(self.rules, *pair) for pair in releases])
         return late + (spare * MILLI / weights).astype(np.int64)
 
     def _staying(self, window: Ints, alone: bool) -> Any:
@@ -187,17 +196,17 @@ class WindowModel:
         self, timetable: Timetable, window: Ints, stays: Any, latest: Any
     ) -> list[Placement]:
         """Return the placements, among the mask `stays`, that the window's calls can meet."""
-        calls, starts = self.calls, timetable.start
+        calls, starts, handling = self.calls, timetable.start, timetable.handling(self.calls)
         near = stays & (calls["kind"] != CANCELLED)
-        near &= starts < (latest + calls["handling"][window]).max()
-        near &= starts + calls["handling"] > self.release[window].min()
-        columns = starts, calls["handling"], timetable.position, calls["length"]
+        near &= starts < (latest + self._longest[window]).max()
+        near &= starts + handling > self.release[window].min()
+        columns = starts, handling, timetable.position, calls["length"], timetable.cranes
         return [*map(Placement._make, np.stack(columns, 1)[near].tolist())]
 
     def _limit_yard(
         self,
         formulation: Formulation,
-        visits: list[Visit],
+        visits: list[Modes],
         window: Ints,
         starts: Ints,
         timetable: Timetable,
@@ -207,49 +216,54 @@ class WindowModel:
         Leaving out later periods only relaxes the model. `starts` has the start of each fixed call,
         and NEVER for the others.
         """
-        rules, calls = self.rules, self.calls
+        rules, handling = self.rules, timetable.handling(self.calls)
         first = (int(self.release[window].min()) - self.now) // rules.period
         stop = (int(timetable.start[window].max()) + 2 * rules.day - self.now) // rules.period + 1
         if len(self._ends) < stop:
             self._ends = self.future.projections(2 * stop)
-        reach = rules.period + int(calls["handling"][window].max()) + rules.dwell
+        reach = rules.period + int(self._longest[window].max()) + rules.dwell
         for decision in range(first, stop):
             now = self.now + decision * rules.period
             period = range(now, now + rules.period)
             ends = self._ends[decision]
-            load = self._load(period, reach, window, starts, ends)
-            formulation.limit_yard(visits, self._cargo(window, ends), load, period)
+            load = self._load(period, reach, window, starts, handling, ends)
+            formulation.limit_yard(visits, self._cargo(window, handling, ends), load, period)
 
-    def _cargo(self, indices: Ints, ends: Ints) -> Cargo:
+    def _cargo(self, indices: Ints, handling: Ints, ends: Ints) -> Cargo:
         calls = self.calls[indices]
-        figures = (calls[field].astype(np.int64) for field in Cargo._fields[:4])
-        eta, handling, imports, exports = figures
+        eta, imports, exports = (
+            calls[key].astype(np.int64) for key in ("eta", "imports", "exports")
+        )
         imports[calls["kind"] == CANCELLED] = 0
-        return Cargo(eta, handling, imports, exports, ends[indices], self._held_until[indices])
+        times = ends[indices], self._held_until[indices]
+        return Cargo(eta, handling[indices], imports, exports, *times)
 
-    def _load(self, period: range, steps: int, window: Ints, starts: Ints, ends: Ints) -> Ints:
+    def _load(
+        self, period: range, steps: int, window: Ints, starts: Ints, handling: Ints, ends: Ints
+    ) -> Ints:
         """Return the fewest TEU that the calls outside the window add to the yard's projection.
 
         The result covers `steps` time steps from the start of the period.
         """
         rules, calls, now = self.rules, self.calls, period.start
         # A call left out has its exports in the yard at least until it could have ended.
-        ends = np.where(starts == NEVER, np.minimum(ends, self.release + calls["handling"]), ends)
+        ends = np.where(starts == NEVER, np.minimum(ends, self.release + self._shortest), ends)
         # A cancelled call is never committed; `ends` has what is known of its exports.
         starts = np.where(calls["kind"] == CANCELLED, NEVER, starts)
         near = (calls["eta"] - rules.dwell < now + steps) | (starts < now + steps)
-        near &= np.where(starts == NEVER, ends, starts + calls["handling"] + rules.dwell) > now
+        near &= np.where(starts == NEVER, ends, starts + handling + rules.dwell) > now
         near[window] = False
         others, step = np.flatnonzero(near), np.arange(now, now + steps)[:, None]
-        load = least_load(rules, self._cargo(others, ends), starts[others], period, step).sum(1)
+        cargo = self._cargo(others, handling, ends)
+        load = least_load(rules, cargo, starts[others], period, step).sum(1)
         later = self.future.next_week  # the week after the episode, whose exports come in early
         waiting = (later["eta"] - rules.dwell <= step) & (step < later["template_end"])
         return load + waiting @ later["exports"]
 
 
-def _with_places(timetable: Timetable, window: Ints, places: Places | None) -> Timetable:
+def _with_places(timetable: Timetable, window: Ints, places: Sequence[Ints] | None) -> Timetable:
     """Return a copy of the timetable, with the window's calls at `places` unless that is None."""
     changed = timetable.copy()
-    if places:
-        changed.start[window], changed.position[window] = places
+    for column, values in zip(changed, places or (), strict=False):
+        column[window] = values
     return changed

@@ -61,9 +61,11 @@ def hedged(
     """
     slots, b_end = annealed.slots, int(board.status["b_end"])
     if not b_end:
-        return np.zeros((0, 3), np.int64)
+        return board.placements()
     start, position = annealed.start[0].copy(), annealed.position[0].copy()
-    plan = Plan(slots[np.argsort(start[slots], kind="stable")], start, position)
+    plan = Plan(
+        slots[np.argsort(start[slots], kind="stable")], start, position, annealed.cranes[0].copy()
+    )
     has_yard = layout.has_yard and bool(annealed.yard.max() > _ROOMY * board.rules.capacity)
     if not has_yard:
         board.calls["imports"] = board.calls["exports"] = 0

@@ -7,7 +7,7 @@ plan in one future to give its cost. `improve` takes a plan and the futures, and
 plan that it finds within a number of playouts. The calls are class B, which are announced for this
 period, and class C, which come in the days after it. Each is named by its slot in `board.calls`.
 
-A move changes one call's start or position, swaps two calls, or mirrors a group of calls. The new
+A move changes one call's start, position or cranes, swaps two calls, or mirrors a group. The new
 plan is played in the same futures as the present one (common random numbers), so the difference
 between the two has little noise. Most moves are bad, so the futures are played one at a time, and a
 move is dropped as soon as it is unlikely to be accepted. This is known as racing. The moves and the
@@ -24,7 +24,8 @@ from berth_env.core.decisions.playout import Plan, Playout, load_plan, play
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Records
 from berth_env.core.resources.board import Board, typical_weight
-from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.cost import ideal_start_for
+from berth_env.core.resources.cranes import handling_with, random_cranes
 from berth_env.core.resources.waterfront import nearest_allowed
 from berth_env.core.rng import integer, seed_stream, uniform
 
@@ -45,6 +46,7 @@ _TO_TEMPLATE = 0.58
 _SHIFT_POSITION = 0.66
 _SWAP = 0.85  # the remaining moves mirror a group of calls
 
+_CRANES_PROBABILITY = 0.3  # with a pool, that a move changes cranes instead of being one of those
 _IDEAL_START_PROBABILITY = 0.25  # that a shift of a start goes to the earliest useful one
 _WHOLE_QUAY_PROBABILITY = 0.3  # that a mirroring covers the whole quay
 
@@ -164,6 +166,7 @@ def _copy(source: Plan, target: Plan) -> None:
     for rank in range(len(source.order)):
         slot = target.order[rank] = source.order[rank]
         target.start[slot], target.position[slot] = source.start[slot], source.position[slot]
+        target.cranes[slot] = source.cranes[slot]
 
 
 @kernel
@@ -174,6 +177,10 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
     if uniform(stream) < _CLASS_B_PROBABILITY:
         slot = integer(stream, 0, board.status.b_end - 1)
     call, other = board.calls[slot], _neighbour(board, plan, slot, stream)
+    if rules.crane_pool and uniform(stream) < _CRANES_PROBABILITY:
+        if _coin_flip(stream):  # the neighbour may give up the cranes, or use those that come free
+            _change_cranes(board, plan, other, stream)
+        return _change_cranes(board, plan, slot, stream)
     start, position = plan.start[slot], plan.position[slot]
     top = rules.segments - call.length  # the highest position at which the vessel fits
     other_low = plan.position[other]
@@ -183,7 +190,8 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
         shift = integer(stream, 1, max(rules.day // 3, 1))
         shifted = start + shift if _coin_flip(stream) else start - shift
         if uniform(stream) < _IDEAL_START_PROBABILITY:
-            shifted = ideal_start(rules, call, max(call.arrival_min, 0))
+            handling = handling_with(call, plan.cranes[slot])
+            shifted = ideal_start_for(rules, call, max(call.arrival_min, 0), handling)
         plan.start[slot] = max(shifted, 0)
     elif kind < _FOLLOW_NEIGHBOUR:  # be ready with the neighbour or just after, but let it go first
         plan.start[slot] = plan.start[other] + integer(stream, 0, 1)
@@ -208,6 +216,20 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
         _mirror(board, plan, slot, other, stream)
         return True
     return plan.start[slot] != start or plan.position[slot] != position
+
+
+@kernel
+def _change_cranes(board: Board, plan: Plan, slot: int, stream: Ints) -> bool:
+    """Give a call a random number of cranes, and say whether that is another number.
+
+    Half of the time its start moves too, so that the stay would end when it did before.
+    """
+    call, before = board.calls[slot], plan.cranes[slot]
+    plan.cranes[slot] = cranes = random_cranes(call, stream)
+    if _coin_flip(stream):
+        shorter_by = handling_with(call, before) - handling_with(call, cranes)
+        plan.start[slot] = max(plan.start[slot] + shorter_by, 0)
+    return cranes != before
 
 
 @inline_kernel

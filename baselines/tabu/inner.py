@@ -40,11 +40,10 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.placement import undo_to
-from berth_env.core.resources.quay import Quay, empty_like, occupy
+from berth_env.core.resources.quay import Quay, copy_since, empty_like
 from berth_env.core.rng import mix, seed_stream
 
 _CACHE_SIZE = 1 << 13  # entries; a new key replaces an old one that falls on the same entry
-_NO_SLOT = -1  # the owner of a placement that the search never looks up
 
 
 class SecondStage(NamedTuple):
@@ -103,11 +102,7 @@ def cost_below(board: Board, starts: Ints, stage: SecondStage, limit: float) -> 
     is_new = stage.keys[entry] != key
     if not is_new and (stage.values[entry] >= limit or stage.searched[entry] == len(weights)):
         return stage.values[entry]
-    stage.quay.size[0] = 0
-    for placed in range(quay.size[0]):
-        if quay.end[placed] > board.rules.period:
-            low, high = quay.low[placed], quay.high[placed]
-            occupy(stage.quay, _NO_SLOT, quay.start[placed], quay.end[placed], low, high - low)
+    copy_since(quay, board.rules.period, stage.quay)
     after = Board(board.rules, board.status, board.calls, stage.quay, board.yard)
     if is_new:
         stage.keys[entry], stage.values[entry], stage.searched[entry] = key, 0.0, 0

@@ -71,7 +71,7 @@ def check_disruptions(config: Config) -> None:
 
 
 def check_vessel_types(config: Config) -> None:
-    """Every vessel that can be generated must fit the waterfront, and its stay must fit a week."""
+    """Every vessel that can be generated must fit the waterfront and the pool, and a week."""
     if config.has_own_calls:
         return
     if not config.vessel_types:
@@ -80,8 +80,16 @@ def check_vessel_types(config: Config) -> None:
         deepest_m = kind.draught_m[1] if kind.draught_m else None
         if misfit := config.misfit(kind.length_m[1], deepest_m):
             raise ValueError(f"the largest {kind.name} vessel fits nowhere: it {misfit}")
-        if kind.longest_handling_h > WEEK_H:
+        longest_h = kind.longest_handling_h
+        if config.crane_pool:
+            cranes = kind.cranes_within(config.crane_pool)
+            if not cranes:
+                raise ValueError(
+                    f"a {kind.name} vessel needs at least {cranes.start} cranes, "
+                    f"but crane_pool = {config.crane_pool}"
+                )
+            longest_h = kind.work_crane_h[1] / kind.template_cranes(config.crane_pool, 0)
+        if longest_h > WEEK_H:
             raise ValueError(
-                f"a {kind.name} vessel's handling of up to {kind.longest_handling_h:g} h "
-                "cannot fit a week"
+                f"a {kind.name} vessel's handling of up to {longest_h:g} h cannot fit a week"
             )

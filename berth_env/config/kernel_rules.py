@@ -46,7 +46,7 @@ def make_rules(
         delay = -grid.steps_down(config.early_h[1]), delay[1]
     delays, factors, slips = _tables_on_grid(config)
     if delays:  # without 0, which is no delay; but a punctual call must lie within the range
-        delay = min(delays.keys() - {0}, default=0), max(*delays, 0)
+        delay = int(min(delays.keys() - {0}, default=0)), int(max(*delays, 0))
     can_advance = config.slip_per_day and min(slips, default=0) < 0
     return Rules(
         day=day,
@@ -58,8 +58,8 @@ def make_rules(
         dwell=grid.steps_up(config.dwell_h),
         position_weight=config.position_weight * config.segment_m / METRES_PER_HOUR / config.step_h,
         earliness_weight=float(earliness_weight),
-        offset_min=int(delay[0]),
-        offset_max=int(delay[1]),
+        offset_min=delay[0],
+        offset_max=delay[1],
         handling_change=grid.steps_down(config.handling_change_h),
         replay=replay,
         yard_wait=grid.steps_down(config.yard_wait_h),
@@ -73,6 +73,7 @@ def make_rules(
         least_factor=min(factors, default=0.0),
         greatest_factor=max(factors, default=0.0),
         most_advance=grid.steps_down(config.slip_days * DAY_H) if can_advance else 0,
+        crane_pool=config.crane_pool or 0,
     )
 
 
@@ -127,6 +128,7 @@ def make_disruptions(config: Config, longest_stay: int) -> Record:
     `longest_stay` is the most time steps that any call can be at the quay.
     """
     config, grid = _without_replaced_draws(config), config.grid
+    shortest_outage, longest_outage = grid.whole_steps(config.outage_h)
     values = {
         "late": config.late_share,
         "early": config.early_share,
@@ -146,6 +148,9 @@ def make_disruptions(config: Config, longest_stay: int) -> Record:
         "tail_max": grid.steps_down(config.tail_max_h),
         "notice": grid.steps_up(config.notice_h),
         "longest_stay": longest_stay,
+        "outages_a_week": config.outages_per_week if config.has_outages else 0,
+        "outage_cranes": config.outage_cranes,
+        "outage_steps": (shortest_outage, max(longest_outage, shortest_outage)),
     }
     return np.array([tuple(values[name] for name in DISRUPTIONS.names or ())], DISRUPTIONS)[0]
 

@@ -11,37 +11,36 @@ from functools import cache, lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
     WithJsonSchema,
-    model_serializer,
     model_validator,
 )
 
 from berth_env.config import checks
+from berth_env.config.berth import Berth
 from berth_env.config.dialect import Dialect
 from berth_env.config.distributions import FactorTable, HoursTable, probabilities
 from berth_env.config.generator import GeneratorKey
 from berth_env.config.grid import DAY_H, WEEK_H, Grid
 from berth_env.config.limits import Limits
+from berth_env.config.ranges import (
+    Cranes,
+    CranesRange,
+    Hours,
+    HoursRange,
+    OrOneNumber,
+    Share,
+    ShareRange,
+    Weight,
+)
 from berth_env.config.rows import SourceKey
 from berth_env.config.toml_files import CONFIG_VERSION, CONFIGS, preset_names, read_toml
-from berth_env.config.validation import Settings, Unit
+from berth_env.config.validation import Unit
+from berth_env.config.vessel_type import VesselType
 
-DEEPEST_M = 30  # no ship has a greater draught
 _SHORTEST_STEP_H = 1 / 12
-
-
-def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("the lower bound should come first")
-    return bounds
-
-
-def _as_name(name: object) -> object:
-    return str(name).strip() if type(name) in (int, str) else name
 
 
 def _as_whole_minutes(step_h: object) -> object:
@@ -57,92 +56,9 @@ def _as_whole_minutes(step_h: object) -> object:
     return step_h
 
 
-_Ordered = AfterValidator(_ordered)
-_Positive = Annotated[float, Field(gt=0, le=1e6)]
-_Share = Annotated[float, Field(ge=0, le=1), Unit("share")]
-_ShareRange = Annotated[tuple[_Share, _Share], _Ordered]
-_Hours = Annotated[float, Field(ge=0, le=2 * WEEK_H), Unit("h")]
-_HoursRange = Annotated[tuple[_Hours, _Hours], _Ordered]
-_Weight = Annotated[float, Field(ge=0, le=1000), Unit("factor")]
-_Draught = Annotated[float, Field(ge=0, le=DEEPEST_M), Unit("m")]
 _StepHours = Annotated[
     float, Field(ge=_SHORTEST_STEP_H, le=DAY_H), BeforeValidator(_as_whole_minutes), Unit("h")
 ]
-
-
-class VesselType(Settings):
-    """A kind of vessel in a generated fleet: one entry of the config's `vessel_types`.
-
-    Each service of this type draws its length, work and draught once, uniformly from the ranges
-    given. A range is a pair, with the lower bound first. Give the keys below as keywords. An
-    unknown key or a bad value raises an `InputError`.
-    """
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    name: str
-    """The type's name. Its vessels are named after it, as in `feeder-3`."""
-
-    length_m: Annotated[tuple[_Positive, _Positive], _Ordered, Unit("m")]
-    """The range of the vessels' lengths, in metres."""
-
-    work_crane_h: Annotated[tuple[_Positive, _Positive], _Ordered, Unit("crane-hours")]
-    """The range of the work in one call, which is the hours that a single crane would need to
-    unload and load the vessel."""
-
-    cranes: Annotated[_Positive, Unit("cranes")]
-    """The mean number of cranes that work on one vessel. A call's handling time in the template is
-    its work divided by this number."""
-
-    draught_m: Annotated[tuple[_Draught, _Draught], _Ordered] | None = None
-    """The range of the vessels' draughts, which is how many metres they reach below the water. It
-    matters only if the config has `berths`. If unset, every berth is deep enough."""
-
-    @model_serializer(mode="wrap")
-    def _without_unset_draught(self, dump: Any) -> Any:
-        """Leave out an unset `draught_m`, so that a type is stored as release 0.1.0 stored it."""
-        return {key: value for key, value in dump(self).items() if value is not None}
-
-    @property
-    def longest_handling_h(self) -> float:
-        """The longest handling time that a template can give this type, in hours."""
-        return self.work_crane_h[1] / self.cranes
-
-
-class Berth(Settings):
-    """A named part of the waterfront: one entry of the config's `berths`.
-
-    A call lies wholly within one berth. Give the keys below as keywords. An unknown key or a bad
-    value raises an `InputError`.
-    """
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-    name: Annotated[str, BeforeValidator(_as_name), Field(min_length=1)]
-    """The name by which files and charts refer to the berth. No two berths may have the same name,
-    whatever its letter case."""
-
-    length_m: Annotated[float, Unit("m")] = Field(gt=0, le=50_000)
-    """The berth's length in metres, which is rounded down to whole segments."""
-
-    depth_m: Annotated[float, Field(gt=0, le=1000), Unit("m")] | None = None
-    """The depth of the water in metres. A vessel with a greater draught cannot use the berth. If
-    unset, the berth is deep enough for every vessel."""
-
-    one_vessel: bool = False
-    """If true, the berth takes one call at a time, however short the vessel, and that call's
-    position is the beginning of the berth. The literature calls this a discrete berth."""
-
-    def is_deep_enough(self, draught_m: float | None) -> bool:
-        """Say whether the water is deep enough for a vessel, to the millimetre.
-
-        Args:
-            draught_m: The vessel's draught in metres, or None if it is not known.
-
-        Returns:
-            False only if both the draught and the depth are known, and the draught is greater.
-        """
-        return self.depth_m is None or round(draught_m or 0, 3) <= round(self.depth_m, 3)
 
 
 @lru_cache(maxsize=16)  # `Config.waterfront` is read once for each of a file's calls
@@ -209,7 +125,7 @@ class Config(Dialect):
     """Which part of a calls file is played. `train` keeps the calls whose template start is before
     `split_date`, and `test` keeps the others."""
 
-    # The quay, the yard and the grid.
+    # The quay, the yard, the cranes and the grid.
 
     quay_m: Annotated[float, Unit("m")] = Field(default=1100, gt=0, le=50_000)
     """The length of the quay, which is rounded down to whole segments. A vessel may lie anywhere
@@ -223,13 +139,17 @@ class Config(Dialect):
     """The capacity of the yard, where containers are stored. A call is held back while its imports
     would not fit. If set to `None`, the yard is left out."""
 
-    dwell_h: _Hours = 72
+    dwell_h: Hours = 72
     """How long containers lie in the yard. A call's exports come in this long before its expected
     arrival, and its imports stay this long after its end."""
 
-    yard_wait_h: _Hours = 24
+    yard_wait_h: Hours = 24
     """The longest that a full yard can hold a call back, counted from the later of its arrival and
     its template start. After that the call is exempt, and may start even if the yard overflows."""
+
+    crane_pool: Cranes | None = None
+    """The number of quay cranes, which the calls at the quay share. A plan then also chooses how
+    many work on each call, which decides its handling time. If unset, cranes never run short."""
 
     step_h: _StepHours = 4
     """The length of a time step, which is the unit of time and of cost. A day must be a whole
@@ -256,47 +176,47 @@ class Config(Dialect):
     """How many TEU one crane moves in an hour. A generated call's containers are its work times
     this rate, so 0 leaves the yard out. It does not change handling times."""
 
-    import_share: _ShareRange = (0.2, 0.8)
+    import_share: ShareRange = (0.2, 0.8)
     """The range from which each generated service draws the share of its containers that are
     imports. The others are exports."""
 
     # The paper's disruptions.
 
-    late_share: _Share = 0.2
+    late_share: Share = 0.2
     """The share of each week's calls that arrive late. Which calls those are is drawn at random."""
 
-    delay_h: _HoursRange = (20, 30)
+    delay_h: HoursRange = (20, 30)
     """The range of a late call's delay after its expected arrival."""
 
-    handling_change_h: _Hours = 4
+    handling_change_h: Hours = 4
     """The most by which a call's handling time is drawn longer or shorter than the template's.
     Every call draws such a change, and still takes at least one time step."""
 
-    forecast_error_h: tuple[_Hours, ...] = Field(default=(4, 8, 12), max_length=14)
+    forecast_error_h: tuple[Hours, ...] = Field(default=(4, 8, 12), max_length=14)
     """The greatest error, either way, in the forecast of a late or early call's arrival. There is
     one entry for each day beyond the foresight, so the length of the list says how many days are
     forecast."""
 
     # Further disruptions, which are off by default.
 
-    early_share: _Share = 0
+    early_share: Share = 0
     """The share of each week's calls that arrive early. Together with `late_share`, it may be 1 at
     most."""
 
-    early_h: _HoursRange = (4, 24)
+    early_h: HoursRange = (4, 24)
     """The range of how long before its expected arrival an early call comes."""
 
-    tail_share: _Share = 0
+    tail_share: Share = 0
     """The probability that a late call gets an extra delay on top of `delay_h`. The extra delay
     follows a Lomax distribution of shape 2, which has a heavy tail."""
 
-    tail_mean_h: _Hours = 24
+    tail_mean_h: Hours = 24
     """The mean of the extra delay of `tail_share`, before `tail_max_h` caps it."""
 
-    tail_max_h: _Hours = WEEK_H
+    tail_max_h: Hours = WEEK_H
     """The longest extra delay of `tail_share`. A longer draw is cut to this value."""
 
-    cancel_share: _Share = 0
+    cancel_share: Share = 0
     """The share of each week's calls that are cancelled. A cancelled call costs nothing, and its
     exports leave the yard when the vessel would have left."""
 
@@ -308,21 +228,32 @@ class Config(Dialect):
     """The mean number of times that some or all of the quay is closed. Closures never overlap in
     time."""
 
-    closure_h: _HoursRange = (8, 24)
+    closure_h: HoursRange = (8, 24)
     """The range of how long a closure lasts."""
 
-    closure_share: _ShareRange = (0.25, 1)
+    closure_share: ShareRange = (0.25, 1)
     """The range of the share of the quay's length that a closure takes, in one piece at a random
     position."""
 
-    notice_h: _Hours = 24
-    """How long in advance a cancellation, an unscheduled call or a closure is announced. A
-    closure's notice is raised to the longest possible stay, so that it never hits a committed
-    call."""
+    outages_per_week: Annotated[float, Unit("outages per week")] = Field(default=0, ge=0, le=7)
+    """The mean number of times that some cranes are out of use. It needs a `crane_pool`. Outages
+    never overlap in time."""
+
+    outage_cranes: CranesRange = (1, 3)
+    """How many cranes an outage takes out of the pool, as one number or as a range to draw from.
+    An outage takes the whole pool at most."""
+
+    outage_h: Annotated[HoursRange, OrOneNumber] = (8, 24)
+    """How long an outage lasts, as one number or as a range to draw from."""
+
+    notice_h: Hours = 24
+    """How long in advance a cancellation, an unscheduled call, a closure or an outage is announced.
+    The notice of a closure or an outage is raised to the longest possible stay, so that it never
+    hits a committed call."""
 
     # Planning on announcements, which is off by default.
 
-    foresight_h: _Hours | None = None
+    foresight_h: Hours | None = None
     """How far beyond a decision point the planner knows the true arrivals and handling times. If
     unset, it is the whole period. At 0, an arrival is known only once it has happened, and a
     handling time only once the call has ended."""
@@ -334,7 +265,7 @@ class Config(Dialect):
     slip_days: Annotated[float, Unit("days")] = Field(default=7, ge=0, le=14)
     """A call can slip only while its announced arrival is at most this many days ahead."""
 
-    slip_mean_h: _Hours = 40
+    slip_mean_h: Hours = 40
     """The mean size of one slip. Sizes follow an exponential distribution, and are rounded to the
     nearest time step."""
 
@@ -374,15 +305,15 @@ class Config(Dialect):
     only if the config has `berths` or an `objective` other than `deviation`, or if the file has
     revisions, no lengths, or handling times in place of `etd`."""
 
-    position_weight: _Weight = 1
+    position_weight: Weight = 1
     """The cost of a call's distance from its template position. At 1, a distance of 500 m costs as
     much as ending 1 h late. At 0, positions cost nothing."""
 
-    earliness_weight: _Weight = 1
+    earliness_weight: Weight = 1
     """The cost of ending an hour early, relative to that of ending an hour late. It applies only if
     the `objective` is `deviation`."""
 
-    waiting_weight: _Weight = 0
+    waiting_weight: Weight = 0
     """The cost of each hour from a call's arrival to its start, relative to that of ending an hour
     late. It is added to any `objective`, and is reported as part of the time deviation."""
 
@@ -543,8 +474,14 @@ class Config(Dialect):
 
     @property
     def has_events(self) -> bool:
-        """Whether calls can be cancelled, unscheduled calls can come, or the quay can be closed."""
-        return bool(self.cancel_share or self.unscheduled_per_week or self.closures_per_week)
+        """Whether there can be cancellations, unscheduled calls, closures or outages."""
+        has_closures = self.closures_per_week or self.has_outages
+        return bool(self.cancel_share or self.unscheduled_per_week or has_closures)
+
+    @property
+    def has_outages(self) -> bool:
+        """Whether cranes can be out of use, which they can only if there is a pool."""
+        return bool(self.crane_pool and self.outages_per_week)
 
     @property
     def mean_slip_h(self) -> float:

@@ -86,8 +86,12 @@ def _by_disruptions(config: Config) -> _Reasons:
         yield ("early_h",), "`early_share` is 0"
     if not config.closures_per_week:
         yield ("closure_h", "closure_share"), "`closures_per_week` is 0"
+    if not config.crane_pool:
+        yield ("outages_per_week", "outage_cranes", "outage_h"), "there is no `crane_pool`"
+    if not config.outages_per_week:
+        yield ("outage_cranes", "outage_h"), "`outages_per_week` is 0"
     if not config.has_events:
-        yield ("notice_h",), "there are no cancellations, unscheduled calls or closures"
+        yield ("notice_h",), "there are no cancellations, unscheduled calls, closures or outages"
     if not config.slip_per_day:
         yield ("slip_days", "slip_mean_h", "slip_table"), "`slip_per_day` is 0"
     elif not config.slip_days or not (config.slip_mean_h or config.slip_table):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from berth_env.core.records import FORMER_NAMES, int_record
+from berth_env.core.records import EXTENDED, FORMER_NAMES, int_record
 
 _PRESENT_NAMES = {former: present for present, former in FORMER_NAMES.items()}
 
@@ -31,7 +31,7 @@ def after_unpickling(state: Any) -> Any:
 
     Kernels write without checking whether they may. Ray and joblib unpickle arrays as views of
     shared, read-only buffers, so every array that does not own its memory is copied. Fields that
-    were renamed since the pickle was stored get their present names.
+    were renamed since the pickle was stored get their present names, and those added since are 0.
     """
     return map_arrays(state, _restored)
 
@@ -42,4 +42,8 @@ def _restored(array: Any) -> Any:
     names = array.dtype.names or ()
     if _PRESENT_NAMES.keys() & names:
         array = array.view(int_record(*(_PRESENT_NAMES.get(name, name) for name in names)))
+    if array.dtype.names in EXTENDED:
+        former, array = array, np.zeros(array.shape, EXTENDED[array.dtype.names])
+        for name in former.dtype.names:
+            array[name] = former[name]
     return np.require(array, requirements=["C", "ALIGNED", "WRITEABLE", "OWNDATA", "ENSUREARRAY"])

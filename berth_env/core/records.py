@@ -31,18 +31,29 @@ NEVER = 1 << 30  # stands for infinity: later than any time, further than any po
 FORMER_NAMES = {"slippage": "drift", "forecasts_given": "heard", "exempt_last": "waived_last"}
 
 
-def int_record(*fields: str) -> np.dtype:
-    """Make a record type of 32-bit integers, in which a renamed field keeps its former name too."""
+# The record types that have gained fields, by the names of the fields that they had before.
+EXTENDED: dict[tuple[str, ...], np.dtype] = {}
+
+
+def int_record(*fields: str, added: tuple[str, ...] = ()) -> np.dtype:
+    """Make a record type of 32-bit integers, in which a renamed field keeps its former name too.
+
+    The fields in `added` come last. Earlier pickles lack them, and get zeros when they are opened.
+    """
     # 32 bits, so that a batch of episodes stays in the processor's cache.
     names = [(FORMER_NAMES[field], field) if field in FORMER_NAMES else field for field in fields]
-    return np.dtype([(name, np.int32) for name in names], align=True)
+    record = np.dtype([(name, np.int32) for name in (*names, *added)], align=True)
+    if added:
+        EXTENDED[fields] = record
+    return record
 
 
 # The values of a call's `kind`. Several things that are not visits of a vessel are stored as calls:
 #   SERVICE      An ordinary call of the template.
 #   CANCELLED    A call of the template that never comes. Its exports still pass through the yard.
 #   UNSCHEDULED  An extra call that the template does not have.
-#   CLOSURE      A closed stretch of quay: a call with a fixed place and no containers.
+#   CLOSURE      A closed stretch of quay: a call with a fixed place and no containers. An outage
+#                of cranes is a closure too, which takes cranes and has a length of 0.
 #   NEXT_WEEK    A call of the week after the last. Only its exports take part in the episode.
 #   REVISED      A new announcement in a user's file: from the time `announced` on, the call
 #                `source` is expected `slippage` time steps after its eta.
@@ -77,6 +88,15 @@ OPTIONAL_FIELDS = (
     "extra_weight",  # the factor on the call's cost, minus 1, in thousandths
 )
 
+# These are 0 unless the config has a pool of cranes. resources/cranes.py explains them.
+CRANE_FIELDS = (
+    "work",  # the time steps that one crane would need for the call
+    "min_cranes",  # the fewest cranes that may work on it
+    "max_cranes",  # the most, which the pool can always supply
+    "template_cranes",
+    "cranes",  # the number to which its `handling` belongs; the template's until a plan chooses
+)
+
 # A call as it really is and as it was served. Times count from the episode's start.
 # Its arrival is eta + delay + slippage. The delay is drawn once, is negative for an early call, and
 # is revealed by daily forecasts. The slippage builds up as the announced arrival slips.
@@ -98,6 +118,7 @@ CALL = int_record(
     "forecast",  # its delay according to the latest forecast given, or 0 before the first
     "expected",  # its arrival as planners expect it, at the latest decision point
     "recorded",  # the bits ARRIVAL_RECORDED and HANDLING_RECORDED
+    added=(*CRANE_FIELDS, "template_work"),  # `work` is the truth
 )
 
 # One change of a call's announced arrival.
@@ -113,6 +134,7 @@ PLANNED = int_record(
     "decided",  # the decision point at which the plan was made
     "start",  # the earliest start that the plan allowed
     "position",
+    added=("cranes",),
 )
 
 # A call as a planner knows it. Times count from the decision point, so past times are negative.
@@ -135,6 +157,7 @@ KNOWN_CALL = int_record(
     # The last two are for classes B and C; resources/yard.py explains them.
     "exports_until",  # until when the yard's projection counts its exports, while it has no start
     "held_until",  # from this time step on it is exempt: a full yard no longer holds it back
+    added=CRANE_FIELDS,  # `work` is the template's unless `handling_known`
 )
 
 # A board lists calls in numbered slots, class by class, in the order of the first four fields.
@@ -179,6 +202,7 @@ class Rules(NamedTuple):
     least_factor: float = 0.0  # on a handling time, in the config's table; 0 if there is no table
     greatest_factor: float = 0.0  # likewise
     most_advance: int = 0  # how far slips can bring an announced arrival forward; 0 if none does
+    crane_pool: int = 0  # the number of cranes; 0 if they never run short
 
 
 # The distributions of a config's disruptions, which only random draws need. A pair is the least
@@ -203,6 +227,10 @@ DISRUPTIONS = np.dtype(
         ("notice", np.int64),  # how far ahead cancellations, extra calls and closures are announced
         ("longest_stay", np.int64),  # the longest handling time that any call can have
         ("slip_window", np.int64),  # an announced arrival slips only while it is at most this near
+        ("outages_a_week", np.float64),  # the mean number of outages of cranes in a week
+        ("outage_cranes", np.int64, 2),  # how many cranes an outage takes
+        ("outage_steps", np.int64, 2),  # how long it lasts
     ],
     align=True,
 )
+EXTENDED[(DISRUPTIONS.names or ())[:-3]] = DISRUPTIONS

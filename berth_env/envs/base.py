@@ -45,7 +45,7 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
     - `cost`: what the step cost, in time steps. The reward is minus this. It counts the calls that
       the step committed or, where plans are executed, the calls that ended during the step.
     - `time_deviation` and `position_deviation`: the two parts of `cost`, which add up to it.
-    - `unavoidable_cost`: what the same calls would have cost on an empty quay with an endless yard.
+    - `unavoidable_cost`: what the same calls would have cost if each had the terminal to itself.
     - `yard_overflow_teu_h`: the yard's load above its capacity during the step, in TEU times hours.
       It is not part of the cost.
     - `seed` and `terminal`: the episode's seed, and the number of its terminal in the pool.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from berth_env.core.decisions.observation import LOAD_KEYS, STATUS_ENTRIES
+from berth_env.core.decisions.observation import CRANE_LOAD_KEYS, LOAD_KEYS, STATUS_ENTRIES
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32
 from berth_env.core.stepping import by_period
@@ -29,7 +29,7 @@ class PeriodEnv(BerthEnv):
         self.kernel_state = self._state
         self.array_shapes = (
             (len(layout.call_keys), layout.slots),
-            (len(LOAD_KEYS), layout.steps),
+            (len(layout.load_keys), layout.steps),
             (len(STATUS_ENTRIES),),
         )
         self._action_shape = layout.action_space().shape
@@ -66,7 +66,10 @@ class PeriodEnv(BerthEnv):
         if status.ndim > 1:
             calls, loads = calls.swapaxes(0, 1), loads.swapaxes(0, 1)
         rows = (*self._rows(calls), loads[0], loads[1], loads[2], status)
-        return dict(zip(self._keys, rows))  # noqa: B905 (a keyword makes zip slow to call)
+        observation = dict(zip(self._keys, rows))  # noqa: B905 (a keyword makes zip slow to call)
+        if len(loads) > len(LOAD_KEYS):
+            observation.update(zip(CRANE_LOAD_KEYS, loads[len(LOAD_KEYS) :], strict=True))
+        return observation
 
 
 class BerthWeeklyEnv(PeriodEnv):

@@ -5,7 +5,9 @@ is a start and a position. The observation describes those candidates and the ca
 are the other calls that compete for the quay. `core/decisions/turn.py` makes both lists.
 """
 
+import itertools
 import math
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +15,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from berth_env.config.kernel_rules import most_revisions
-from berth_env.core.decisions import completion_features, features
+from berth_env.core.decisions import completion_features, crane_features, features
 from berth_env.core.decisions.assessment import Assessment, new_assessment
 from berth_env.core.decisions.observation import LIMIT
 from berth_env.core.decisions.turn import CANDIDATES, RIVALS, new_turn
@@ -38,22 +40,47 @@ VERSIONS: dict[int, Shapes] = {
     for source in (features, completion_features)
 }
 SHAPES = VERSIONS[1]
+# The features that a pool of cranes adds to the end of each row, in both versions.
+CRANE_FEATURES = {
+    "candidates": crane_features.CANDIDATE_FEATURES,
+    "rivals": crane_features.RIVAL_FEATURES,
+    "status": crane_features.STATUS_FEATURES,
+}
 
 # `without_dispatch` serves one set of argument types, and the versions' states differ in type.
 _RESETS = {version: without_dispatch(by_turn.reset) for version in VERSIONS}
 _STEPS = {version: without_dispatch(by_turn.reported_step) for version in VERSIONS}
 
 
-def placement_space(version: int = 1) -> spaces.Dict:
-    """Make the observation space for a version of the features. Each array in it is flat."""
-    shapes = VERSIONS[version].items()
+@cache
+def feature_shapes(version: int = 1, cranes: bool = False) -> Shapes:
+    """The shapes of a turn's tables, for a version of the features and with or without `cranes`."""
+    if not cranes:
+        return VERSIONS[version]
+    return {
+        key: (*shape[:-1], shape[-1] + len(CRANE_FEATURES[key]))
+        for key, shape in VERSIONS[version].items()
+    }
+
+
+def placement_space(version: int = 1, cranes: bool = False) -> spaces.Dict:
+    """Make the observation space that has those tables. Each array in it is flat."""
+    shapes = feature_shapes(version, cranes).items()
     return spaces.Dict({key: spaces.Box(-LIMIT, LIMIT, (np.prod(shape),)) for key, shape in shapes})
+
+
+def features_of(candidates: Any) -> tuple[int, bool] | None:
+    """Tell the arguments of `feature_shapes` from the size of `candidates` or of its space."""
+    for kind in itertools.product(VERSIONS, (False, True)):
+        if np.shape(candidates)[-1:] == (math.prod(feature_shapes(*kind)["candidates"]),):
+            return kind
+    return None
 
 
 def version_of(candidates: Any) -> int | None:
     """Tell the version of the features from the size of `candidates` or its space, else None."""
-    sizes = {(math.prod(shapes["candidates"]),): version for version, shapes in VERSIONS.items()}
-    return sizes.get(np.shape(candidates)[-1:])
+    kind = features_of(candidates)
+    return kind[0] if kind else None
 
 
 def assessment_for(board: Board, layout: Layout, version: int) -> Assessment | None:
@@ -68,7 +95,8 @@ class BerthPlacementEnv(AnyPeriodEnv):
 
     The calls of a period take turns, and the action picks one of up to 32 candidates, each a start
     and a position. The observation holds the features of the candidates, of the call's rivals and
-    of the turn as a whole. The spaces are the same for every config.
+    of the turn as a whole. The spaces are the same for every config, except that a pool of cranes
+    adds some features.
 
     Args:
         config: The name of a preset, the path of a TOML file or a `Config`.
@@ -81,9 +109,9 @@ class BerthPlacementEnv(AnyPeriodEnv):
 
     def _set_up(self) -> None:
         board, version = self._state.board, self.features_version
-        self.observation_space = placement_space(version)
+        self.observation_space = placement_space(version, self.layout.has_cranes)
         self.action_space = spaces.Discrete(CANDIDATES)
-        self.array_shapes = tuple(VERSIONS[version].values())
+        self.array_shapes = tuple(feature_shapes(version, self.layout.has_cranes).values())
         turn = new_turn(board, exempt_last=version > 1)
         assessment = assessment_for(board, self.layout, version)
         self.kernel_state = by_turn.TurnState(self._state, turn, self.layout.segment_km, assessment)

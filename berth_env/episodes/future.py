@@ -85,7 +85,7 @@ class Future:
 
     @property
     def unavoidable_cost(self) -> float:
-        """The whole episode's cost on an empty quay with an endless yard, in time steps."""
+        """The whole episode's cost if each call had the terminal to itself, in time steps."""
         charged = self.calls[_has_cost(self.calls)]
         return float(sum(unavoidable_cost(self.layout.rules, call) for call in charged))
 
@@ -100,7 +100,8 @@ class Future:
 
         The fields `arrival` and `handling` are the true values. The template's fields are named as
         on a `Board`. A call's `start` and `position` are set when it is committed, and until then
-        its `start` is later than any time.
+        its `start` is later than any time. With a pool of cranes, `work` is the true work, and
+        `handling` belongs to `cranes`, which is the template's number until the call is committed.
         """
         return self._state.episode.calls[: self._state.episode.progress["count"]]
 

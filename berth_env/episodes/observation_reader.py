@@ -19,10 +19,12 @@ from berth_env.core.decisions.observation import (
     DELAY_KEYS,
     DRAUGHT_KEY,
     EVENT_KEYS,
+    POOL_KEYS,
     QUAY_KEYS,
     TEU_KEYS,
     TIME_KEYS,
     WEIGHT_KEY,
+    WORK_KEYS,
 )
 from berth_env.core.episode.knowledge import complete_board
 from berth_env.core.records import CANCELLED, CLOSURE, MILLI, UNSCHEDULED, Rules
@@ -66,6 +68,8 @@ def _read_calls(layout: Layout, observation: Mapping[str, ArrayLike], board: Boa
         units[CERTAINTY_KEYS] = 1
     if layout.config.berths:
         units[(DRAUGHT_KEY,)] = DEEPEST
+    if rules.crane_pool:
+        units |= {WORK_KEYS: rules.crane_pool * rules.week, POOL_KEYS: rules.crane_pool}
     for keys, unit in units.items():
         for key, row in zip(keys, np.rint(_rows(observation, keys, slots) * unit), strict=True):
             calls[key] = row

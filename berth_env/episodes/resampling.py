@@ -3,8 +3,8 @@
 This is what `BerthEnv.resampled` does to its copy, and the method is ours. It changes a state in
 place, in three stages:
 
-1. Events that have not been announced are removed. Those are cancellations, unscheduled calls and
-   closures of the quay.
+1. Events that have not been announced are removed. Those are cancellations, unscheduled calls,
+   closures of the quay and outages of cranes.
 2. Another episode is drawn on the same terminal, and its unannounced unscheduled calls and closures
    are added instead.
 3. Each service's hidden arrival, handling time and cancellation are drawn from their distribution
@@ -96,12 +96,17 @@ def _calls_of_another_episode(
 def _unannounced_events(calls: Records, drawn: Records, known_until: int) -> Records:
     """Pick the drawn unscheduled calls and closures of which a planner would not know yet.
 
-    Closures never overlap, so a drawn one must come after all those among the known `calls`.
+    Closures never overlap, so a drawn one must come after all those among the known `calls`. The
+    same holds for outages, which are the closures that have no length.
     """
-    closures = calls[calls["kind"] == CLOSURE]
-    reopens = (closures["start"] + closures["handling"]).max(initial=0)
-    is_closure = (drawn["kind"] == CLOSURE) & (drawn["start"] >= reopens)
-    is_event = is_closure | (drawn["kind"] == UNSCHEDULED)
+    is_event = drawn["kind"] == UNSCHEDULED
+    for is_outage in (False, True):
+        alike, drawn_alike = (
+            (some["kind"] == CLOSURE) & ((some["length"] == 0) == is_outage)
+            for some in (calls, drawn)
+        )
+        reopens = (calls["start"] + calls["handling"])[alike].max(initial=0)
+        is_event |= drawn_alike & (drawn["start"] >= reopens)
     return drawn[is_event & (drawn["announced"] >= known_until)]
 
 

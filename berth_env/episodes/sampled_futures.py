@@ -13,6 +13,7 @@ import numpy as np
 
 from berth_env.config.kernel_rules import most_revisions
 from berth_env.core.decisions.playout import Plan, Playout, load_plan, new_playout, play
+from berth_env.core.episode.handling import set_work
 from berth_env.core.episode.posterior import Prior, sample_call
 from berth_env.core.jit import kernel
 from berth_env.core.records import (
@@ -48,6 +49,8 @@ SAMPLED_CALL = int_record(
     "exports_until",
     "held_until",
     *OPTIONAL_FIELDS,
+    "work",
+    "cranes",
 )
 
 
@@ -77,7 +80,8 @@ def _draw(
         seed_stream(stream, mix(mix(seed, slot), known.eta))
         for future in range(len(futures)):
             call = futures[future, slot]
-            call.arrival, call.handling = sample_call(rules, prior, known, stream, revisions)
+            call.arrival, work = sample_call(rules, prior, known, stream, revisions)
+            set_work(call, work)
             call.held_until = end_of_hold(rules, known, call.arrival)
 
 
@@ -108,7 +112,19 @@ def _as_calls(board: Board, futures: Futures) -> Records:
         raise InputError("futures should have times of ordinary size, and handling of at least 1")
     calls = announced_future(board).repeat(len(arrival), axis=0)
     calls["arrival"], calls["handling"] = arrival, handling
+    if board.rules.crane_pool:
+        calls["work"] = _work(futures, handling, calls["cranes"])
     return calls
+
+
+def _work(futures: Futures, handling: Ints, cranes: Ints) -> Ints:
+    """The sampled work, except where the handling time has been changed or is the user's own."""
+    most, sampled = handling.astype(np.int64) * cranes, np.asarray(getattr(futures, "work", None))
+    if (most > FURTHEST).any():
+        raise InputError("futures should have handling times of ordinary size")
+    if sampled.shape != handling.shape:
+        return most
+    return np.where((most - cranes < sampled) & (sampled <= most), sampled, most)
 
 
 @kernel

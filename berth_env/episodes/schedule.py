@@ -46,6 +46,11 @@ class TemplateCall:
         number: Identifies the call within its schedule. Announcements and plans refer to it.
         draught_m: How deep the vessel lies, in metres, or None if it has no draught to check.
         weight: The factor by which the call's cost is multiplied.
+        template_work_crane_h: The work that is planned, in crane-hours. This and the three fields
+            below are None unless the config has a `crane_pool`.
+        template_cranes: The planned number of cranes.
+        min_cranes: The least number of cranes that the call can have.
+        max_cranes: The greatest number, which is at most the pool.
     """
 
     vessel: str
@@ -59,6 +64,10 @@ class TemplateCall:
     number: int = field(default=-1, kw_only=True, compare=False)
     draught_m: float | None = field(default=None, kw_only=True)
     weight: float = field(default=1.0, kw_only=True)
+    template_work_crane_h: float | None = field(default=None, kw_only=True)
+    template_cranes: int | None = field(default=None, kw_only=True)
+    min_cranes: int | None = field(default=None, kw_only=True)
+    max_cranes: int | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,9 @@ class ServedCall(TemplateCall):
             episode, still holds quay or yard when the episode opens, and costs nothing.
         unscheduled: Whether it is an extra call that the weekly template does not have.
         berth: The name of the berth in which it lies, or None if the config has no `berths`.
+        cranes: The number of cranes that work on it, or None if the config has no `crane_pool`.
+        work_crane_h: Its true work in crane-hours, as rounded up to whole time steps of one crane.
+            It is None if the config has no `crane_pool`.
     """
 
     arrival_h: float
@@ -87,6 +99,8 @@ class ServedCall(TemplateCall):
     carried_over: bool
     unscheduled: bool = False
     berth: str | None = None
+    cranes: int | None = None
+    work_crane_h: float | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +130,23 @@ class Closure:
     end_h: float
     position_m: float
     length_m: float
+    announced_h: float
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Some cranes that no call can use for a time.
+
+    Attributes:
+        start_h: When they leave the pool, in hours.
+        end_h: When they come back, in hours.
+        cranes: How many they are.
+        announced_h: When the outage was announced, in hours.
+    """
+
+    start_h: float
+    end_h: float
+    cranes: int
     announced_h: float
 
 
@@ -183,6 +214,7 @@ class PlannedCall:
         start_h: The earliest start that the plan allowed, in hours.
         position_m: The planned position, in metres.
         number: The `number` of the call.
+        cranes: The planned number of cranes, or None if the config has no `crane_pool`.
     """
 
     vessel: str
@@ -191,6 +223,7 @@ class PlannedCall:
     start_h: float
     position_m: float
     number: int
+    cranes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -215,19 +248,20 @@ class Schedule:
         cancelled: A `CancelledCall` for each call that is known to be cancelled.
         closures: Each `Closure` of the quay that has been announced.
         later_exports: The `LaterExports` of each call in the week after the episode.
-        unavoidable_cost: What the calls served would have cost on an empty quay with an endless
-            yard, in time steps.
+        unavoidable_cost: What the calls served would have cost if each had the terminal to itself,
+            in time steps.
         announcements: Every `Announcement` so far, in order of time.
         foresight_h: How far ahead true arrivals are known, in hours as rounded to the grid. It is
             None if that is exactly one period.
         alongside: Where plans are executed, a `ServedCall` for each call that has started and not
-            ended. Its `cost` is still 0, and its handling time and end may be estimates.
+            ended. Its `cost` is still 0, and its work, handling time and end may be estimates.
         plans: Where plans are executed, a `PlannedCall` for each row of every plan so far. Those of
             one decision point are in order of priority.
         plans_until_h: None if `plans` is complete. If the episode ran so far past its last week
             that the log filled up, the first decision point that is missing, in hours.
         berths: A `LaidBerth` for each of the config's berths, if it has any.
         origin: The date and time of hour 0, if the calls come from a file with dates.
+        outages: Each `Outage` of cranes that has been announced.
     """
 
     config: Config
@@ -253,11 +287,17 @@ class Schedule:
     plans_until_h: float | None = None
     berths: tuple[LaidBerth, ...] = ()
     origin: datetime | None = None
+    outages: tuple[Outage, ...] = ()
 
     @property
     def cost(self) -> float:
         """The cost so far in time steps, which is the sum of the two deviations."""
         return self.time_deviation + self.position_deviation
+
+    @property
+    def crane_pool(self) -> int | None:
+        """The number of cranes that the calls share, or None if cranes never run short."""
+        return self.config.crane_pool
 
     @property
     def is_executed(self) -> bool:
@@ -276,12 +316,14 @@ class Schedule:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The columns of `rows` and of schedule.csv. Berths and weights add some."""
+        """The columns of `rows` and of schedule.csv. Berths, weights and cranes add some."""
         columns: tuple[str, ...] = SCHEDULE_COLUMNS
         if self.berths:
             columns += ("berth", "draught_m")
         if any(call.weight != 1 for call in self.calls):
             columns += ("weight",)
+        if self.crane_pool:
+            columns += ("cranes", "min_cranes", "max_cranes", "work_crane_h")
         return columns
 
     def rows(self) -> list[dict[str, Any]]:

@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from berth_env.core.episode.announcements import handling_estimate, list_announcements
+from berth_env.core.episode.announcements import (
+    handling_estimate,
+    is_handling_known,
+    list_announcements,
+)
 from berth_env.core.episode.truth import Episode, is_open
 from berth_env.core.records import CANCELLED, CLOSURE, MILLI, NEVER, UNSCHEDULED, Record
 from berth_env.core.resources.cost import call_cost
@@ -16,6 +20,7 @@ from berth_env.episodes.schedule import (
     Closure,
     LaidBerth,
     LaterExports,
+    Outage,
     PlannedCall,
     Schedule,
     ServedCall,
@@ -37,7 +42,7 @@ def read_schedule(
     """
     config, rules, progress = layout.config, layout.rules, episode.progress
     hours, metres, now = config.grid.hours, config.grid.metres, int(progress["now"])
-    served, alongside, pending, cancelled, closures = [], [], [], [], []
+    served, alongside, pending, cancelled, closures, outages = [], [], [], [], [], []
     shown: dict[int, TemplateCall] = {}  # the calls that planners know of, by index
     for index, record in enumerate(episode.calls[: progress["count"]]):
         call = dict(zip(record.dtype.names, record.item(), strict=True))
@@ -45,6 +50,10 @@ def read_schedule(
         if kind in (UNSCHEDULED, CLOSURE) and not is_announced:
             continue
         end = call["start"] + call["handling"]
+        if kind == CLOSURE and call["cranes"]:
+            times = hours(call["start"]), hours(end)
+            outages.append(Outage(*times, call["cranes"], hours(call["announced"])))
+            continue
         if kind == CLOSURE:
             stretch = metres(call["position"]), metres(call["length"])
             closures.append(
@@ -60,6 +69,8 @@ def read_schedule(
             served.append(_served(template, call, 0.0, layout))
         elif layout.executes and end > now:
             call["handling"] = handling_estimate(rules, record, call["start"], now)
+            if not is_handling_known(rules, record, now):
+                call["work"] = call["template_work"]
             alongside.append(_served(template, call, 0.0, layout))
         else:
             cost = call_cost(rules, record, call["start"], call["position"])
@@ -99,6 +110,7 @@ def read_schedule(
             for berth, (low, high, *_) in zip(config.berths, layout.berths.tolist(), strict=True)
         ),
         origin=origin,
+        outages=tuple(outages),
     )
 
 
@@ -118,6 +130,10 @@ def _template(
         number=number,
         draught_m=call["draught"] / MILLI or None,
         weight=(MILLI + call["extra_weight"]) / MILLI,
+        template_work_crane_h=hours(call["template_work"]) or None,
+        template_cranes=call["template_cranes"] or None,
+        min_cranes=call["min_cranes"] or None,
+        max_cranes=call["max_cranes"] or None,
     )
 
 
@@ -139,11 +155,13 @@ def _served(
         carried_over=bool(call["carried_over"]),
         unscheduled=call["kind"] == UNSCHEDULED,
         berth=berth,
+        cranes=call["cranes"] or None,
+        work_crane_h=grid.hours(call["work"]) or None,
     )
 
 
 def _planned(call: TemplateCall, planned: Record, layout: Layout) -> PlannedCall:
-    grid, (_, decided, start, position) = layout.config.grid, planned.item()
+    grid, (_, decided, start, position, cranes) = layout.config.grid, planned.item()
     return PlannedCall(
         vessel=call.vessel,
         eta_h=call.eta_h,
@@ -151,6 +169,7 @@ def _planned(call: TemplateCall, planned: Record, layout: Layout) -> PlannedCall
         start_h=grid.hours(start),
         position_m=grid.metres(position),
         number=call.number,
+        cranes=cranes or None,
     )
 
 

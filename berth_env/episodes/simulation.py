@@ -74,6 +74,7 @@ class Simulation:
         config = layout.config
         errors = [config.grid.steps_down(hours) for hours in config.forecast_error_h]
         events_a_week = math.ceil(config.unscheduled_per_week) + math.ceil(config.closures_per_week)
+        events_a_week += math.ceil(config.outages_per_week) if config.has_outages else 0
         calls = extent.calls + events_a_week * extent.weeks + extent.next_week + 1
         steps = max(layout.steps, rules.period + extent.longest_stay + rules.dwell)
         disruptions = make_disruptions(config, extent.longest_stay)

@@ -32,12 +32,16 @@ def up_to_limits(config: Config, rules: Rules, extent: Extent) -> Extent:
     if limits is None:
         return extent
     stay = grid.handling(limits.handling_h)
+    # A draw adds work for the template's cranes, which a single crane may have to do.
+    added = rules.handling_change * (rules.crane_pool - 1)
+    slowest = longest_handling(rules, stay + added) if rules.crane_pool else 0
     wide = extent._replace(
         calls=sys.maxsize,  # so that the slots do not depend on the length of an episode
         calls_a_week=limits.calls_per_week,
         shortest_vessel=grid.length(limits.shortest_m),
         longest_template_stay=stay,
-        longest_stay=max(extent.longest_stay, longest_handling(rules, stay)),
+        longest_stay=max(extent.longest_stay, longest_handling(rules, stay), slowest),
+        longest_with_fewest_cranes=slowest,
         most_teu=limits.teu if extent.most_teu else 0,
         heaviest=in_thousandths(limits.weight or 0),
     )
@@ -67,7 +71,12 @@ def class_b_slots(config: Config, rules: Rules, extent: Extent) -> int:
 def all_slots(config: Config, rules: Rules, extent: Extent, b_slots: int) -> int:
     """Count the calls that an observation can show. Classes B and A always fit."""
     class_a = min(_most_alongside(config, extent.shortest_vessel), _most_calls(config, extent))
-    class_a += _most_closures(config, rules, extent.longest_stay)
+    notice = max(config.grid.steps_up(config.notice_h), extent.longest_stay)
+    longest = config.grid.steps_down(config.closure_h[1])
+    class_a += _most_closures(rules, config.closures_per_week, longest, notice)
+    if config.has_outages:
+        longest = config.grid.steps_up(config.outage_h[1])
+        class_a += _most_closures(rules, config.outages_per_week, longest, notice)
     in_view = _calls_within(template_view(rules) + _SPARE_DAYS * rules.day, config, rules, extent)
     return max(b_slots + class_a, in_view)
 
@@ -75,7 +84,8 @@ def all_slots(config: Config, rules: Rules, extent: Extent, b_slots: int) -> int
 def load_steps(rules: Rules, extent: Extent) -> int:
     """Count the time steps for which an observation shows the load on the quay and the yard."""
     reach = max(template_view(rules), rules.period + rules.lookahead + rules.dwell)
-    return reach + longest_handling(rules, extent.longest_template_stay)
+    longest = longest_handling(rules, extent.longest_template_stay)
+    return reach + max(longest, extent.longest_with_fewest_cranes)
 
 
 def observation_units(rules: Rules, extent: Extent) -> Units:
@@ -101,13 +111,14 @@ def _most_alongside(config: Config, shortest_vessel: int) -> int:
     )
 
 
-def _most_closures(config: Config, rules: Rules, longest_stay: int) -> int:
-    """How many closures can be known and not yet over. Each takes a slot of class A."""
-    if not config.closures_per_week:
+def _most_closures(rules: Rules, per_week: float, longest: int, notice: int) -> int:
+    """How many closures, or outages, can be known and not yet over. Each takes a slot of class A.
+
+    Each lasts at most `longest` time steps, and is announced `notice` time steps ahead.
+    """
+    a_week = math.ceil(per_week)
+    if not a_week:
         return 0
-    a_week = math.ceil(config.closures_per_week)
-    notice = max(config.grid.steps_up(config.notice_h), longest_stay)
-    longest = max(config.grid.steps_down(config.closure_h[1]), 1)
     most = 0
     for now in range(0, rules.week, rules.period):  # each decision point of a week
         # Known closures start in the weeks that the foresight and the notice reach into.

@@ -19,6 +19,8 @@ from berth_env.core.decisions import action as actions
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.decisions.observation import (
     CALL_KEYS,
+    CRANE_KEYS,
+    CRANE_LOAD_KEYS,
     DRAUGHT_KEY,
     EVENT_KEYS,
     FORECAST_KEYS,
@@ -26,6 +28,7 @@ from berth_env.core.decisions.observation import (
     LOAD_KEYS,
     STATUS_ENTRIES,
     WEIGHT_KEY,
+    WORK_KEYS,
     Units,
 )
 from berth_env.core.episode.posterior import Prior, new_prior
@@ -43,7 +46,10 @@ from berth_env.terminals.terminal import Extent
 Observation: TypeAlias = dict[str, Floats32]
 
 # The rules that arrays are sized by. A planner may change the others, such as the cost's weights.
-_SIZING_RULES = ("day", "week", "period", "lookahead", "segments", "offset_min", "offset_max")
+_SIZING_RULES = (
+    *("day", "week", "period", "lookahead"),
+    *("segments", "offset_min", "offset_max", "crane_pool"),
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,8 @@ class Layout:
     A layout holds nothing of any episode, so a policy can keep it without seeing the future. It is
     `env.unwrapped.layout`, and `self.layout` in a `Planner`. Its methods work on a board, which
     `read` makes from an observation, and on a plan. A plan is a list or array of rows of (slot,
-    start, position), with starts in time steps from now and positions in segments.
+    start, position), with starts in time steps from now and positions in segments. With a pool of
+    cranes, a row may end in the call's number of cranes, which is otherwise the template's.
 
     Attributes:
         config: The environment's config.
@@ -126,6 +133,11 @@ class Layout:
         return bool(executes(self.rules))
 
     @property
+    def has_cranes(self) -> bool:
+        """Whether the config has a pool of cranes, so that plans choose each call's cranes."""
+        return bool(self.rules.crane_pool)
+
+    @property
     def segment_km(self) -> float:
         """The length of a segment in kilometres, which is the unit of the candidates' features."""
         return self.config.segment_m / 1000
@@ -142,7 +154,14 @@ class Layout:
             keys += (WEIGHT_KEY,)
         if self.rules.on_forecasts:
             keys += FORECAST_KEYS
+        if self.rules.crane_pool:
+            keys += CRANE_KEYS
         return keys
+
+    @property
+    def load_keys(self) -> tuple[str, ...]:
+        """The keys of that observation that have a value for each time step ahead."""
+        return LOAD_KEYS + CRANE_LOAD_KEYS if self.rules.crane_pool else LOAD_KEYS
 
     def observation_space(self) -> spaces.Dict:
         """Make the observation space of the weekly or daily environment with this layout.
@@ -155,7 +174,9 @@ class Layout:
             key: spaces.Box(0, 1, (self.slots,)) for key in self.call_keys
         }
         boxes |= {key: spaces.Box(-weeks, weeks, (self.slots,)) for key in time_keys(self.rules)}
-        boxes |= {key: spaces.Box(0, LIMIT, (self.steps,)) for key in LOAD_KEYS}
+        boxes |= {key: spaces.Box(0, LIMIT, (self.steps,)) for key in self.load_keys}
+        if self.rules.crane_pool:
+            boxes |= {key: spaces.Box(0, weeks, (self.slots,)) for key in WORK_KEYS}
         boxes["status"] = spaces.Box(-LIMIT, LIMIT, (len(STATUS_ENTRIES),))
         return spaces.Dict(boxes)
 
@@ -163,9 +184,15 @@ class Layout:
         """Make the action space of the weekly or daily environment with this layout.
 
         Returns:
-            A flat box with a priority, a wait and a quay shift for each class B slot.
+            A flat box with a priority, a wait and a quay shift for each class B slot. With a pool
+            of cranes, each slot has a fourth entry for its cranes.
         """
-        return spaces.Box(-1, 1, (actions.ENTRIES * self.b_slots,))
+        return spaces.Box(-1, 1, (self._action_size,))
+
+    @cached_property
+    def _action_size(self) -> int:
+        columns = actions.CRANE_ACTION_COLUMNS if self.rules.crane_pool else actions.ACTION_COLUMNS
+        return len(columns) * self.b_slots
 
     def read(self, observation: Mapping[str, ArrayLike]) -> Board:
         """Turn an observation into a board.
@@ -189,8 +216,8 @@ class Layout:
             board: A board, as `read` gives it.
 
         Raises:
-            InputError: If the board is damaged, or has another grid, period, quay or range of
-                delays.
+            InputError: If the board is damaged, or has another grid, period, quay, pool of cranes
+                or range of delays.
         """
         if type(board) is not Board:
             raise InputError(f"expected a board, as `read` gives it, not a {type(board).__name__}")
@@ -227,11 +254,12 @@ class Layout:
 
         Raises:
             InputError: If the board fails `check`, or the plan is not such rows, or it holds a
-                fraction, names a slot twice, or starts a call outside class B within the period.
+                fraction, names a slot twice, starts a call outside class B within the period, or
+                gives a call a number of cranes outside its range.
         """
         self.check(board)
         rows = as_rows(board, plan)
-        action = np.zeros(actions.ENTRIES * self.b_slots, np.float32)
+        action = np.zeros(self._action_size, np.float32)
         actions.write_action(board, rows[rows[:, 1] < self.rules.period], action)
         return action.clip(-1, 1)
 
@@ -294,12 +322,14 @@ class Layout:
             InputError: If the board fails `check`, or `count` or `seed` is not a whole number
                 from 0 up.
         """
-        self.check(board)
         for name, value in (("count", count), ("seed", seed)):
             if not isinstance(value, int | np.integer) or not 0 <= value < 2**63:
                 raise InputError(f"{name} = {value!r}: should be a whole number from 0 up")
-        calls = draw_futures(board, self, int(count), int(seed))
-        return Futures(calls["arrival"].astype(np.int64), calls["handling"].astype(np.int64))
+        calls = draw_futures(self._without_placements(board), self, int(count), int(seed))
+        futures = Futures(calls["arrival"].astype(np.int64), calls["handling"].astype(np.int64))
+        if self.rules.crane_pool:
+            futures.work = calls["work"].astype(np.int64)
+        return futures
 
     def play_out(self, board: Board, plan: ArrayLike, futures: Futures) -> Floats:
         """Do what `Board.play_out` does, for any board of this environment.

@@ -13,7 +13,7 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.config.loading import CONFIGS, load_config
-from berth_env.core.records import BERTH, TEMPLATE_FIELDS
+from berth_env.core.records import BERTH, CRANE_FIELDS, TEMPLATE_FIELDS
 from berth_env.envs.base import BerthEnv
 from berth_env.experiments.problem import TEST_POOL, TEST_POOLS, UNCERTAIN_TEST_POOLS
 
@@ -67,6 +67,8 @@ def fingerprint(env: BerthEnv) -> str:
         parts.append(np.array([rules.counts_waiting]))
     if env.layout.units.weight:
         parts.append(calls["extra_weight"])
+    if rules.crane_pool:
+        parts += [*(calls[field] for field in CRANE_FIELDS), np.array([rules.crane_pool])]
     limits = rules.day, rules.segments, rules.capacity, rules.dwell
     digest = hashlib.sha256(
         f"{limits} {rules.position_weight:.9f} {rules.earliness_weight}".encode()

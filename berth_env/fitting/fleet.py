@@ -8,7 +8,7 @@ import numpy as np
 
 from berth_env.config import Config, VesselType
 from berth_env.config.grid import WEEK_H, Grid
-from berth_env.config.keys import DEEPEST_M
+from berth_env.config.ranges import DEEPEST_M
 from berth_env.core.records import Floats
 from berth_env.fitting.sample import Sample, known
 

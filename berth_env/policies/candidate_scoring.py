@@ -18,7 +18,15 @@ from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.quay import NOWHERE
-from berth_env.envs.placement import VERSIONS, as_choice, assessment_for, version_of
+from berth_env.envs.placement import (
+    CRANE_FEATURES,
+    VERSIONS,
+    as_choice,
+    assessment_for,
+    feature_shapes,
+    features_of,
+    version_of,
+)
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
 from berth_env.policies.planner import Planner, is_batch
@@ -37,37 +45,55 @@ def take_turns(
         board: The board to plan on. Any earlier placements are taken off it first.
         layout: The environment's layout.
         choose: Returns the number of a candidate, given the turn and a list of the features of its
-            candidates, its rivals and its status.
+            candidates, its rivals and its status. With a pool of cranes, their rows are longer.
         version: The version of the features: 1 for `BerthPlacement-v0`, or 2 for `v1`.
     """
     layout.check(board)
     board.clear()
     turn = new_turn(board, exempt_last=version > 1)
     assessment = assessment_for(board, layout, version)
+    shapes = feature_shapes(version, layout.has_cranes)
     _first_turn(board, turn)
     while turn.cursor["slot"] != NOWHERE:  # until every call has had its turn
-        features = [np.empty(shape, np.float32) for shape in VERSIONS[version].values()]
+        features = [np.empty(shape, np.float32) for shape in shapes.values()]
         _describe[version](board, turn, layout.segment_km, assessment, *features)
         _take_turn(board, turn, as_choice(choose(turn, features)))
     if turn.cursor["exempt_last"]:
         _commit_exempt(board)
 
 
-def as_tables(observation: Mapping[str, Any], version: int) -> list[Floats32]:
+def as_tables(observation: Mapping[str, Any], version: int, cranes: bool = False) -> list[Floats32]:
     """Reshape a placement observation, or a batch of them, into tables of features.
 
     Returns:
         The candidates and the rivals, each with the shape (episodes, rows, features), and the
-        status, with the shape (episodes, features). Features later than `version` are cut off.
+        status, with the shape (episodes, features). They have the features of `version`, and those
+        for a pool of cranes if `cranes` is true.
     """
-    given = _given_version(observation["candidates"], version)
+    _given_version(observation["candidates"], version)
+    given = features_of(observation["candidates"]) or (version, False)
     try:
-        return [
-            np.reshape(observation[key], (-1, *VERSIONS[given][key]))[..., : shape[-1]]
-            for key, shape in VERSIONS[version].items()
-        ]
+        shapes = feature_shapes(*given).items()
+        tables = [np.reshape(observation[key], (-1, *shape)) for key, shape in shapes]
     except (KeyError, ValueError):
         raise InputError("the observation is not one of BerthPlacement-v0 or v1") from None
+    return converted(tables, given, (version, cranes))
+
+
+def converted(
+    tables: list[Floats32], given: tuple[int, bool], wanted: tuple[int, bool]
+) -> list[Floats32]:
+    """Cut or pad a turn's tables. The two pairs are arguments of `feature_shapes`."""
+    if given == wanted:
+        return tables
+    (_, has_cranes), (version, wants_cranes), results = given, wanted, []
+    for table, (key, shape) in zip(tables, VERSIONS[version].items(), strict=True):
+        kept, count = table[..., : shape[-1]], len(CRANE_FEATURES[key])
+        if wants_cranes:
+            last = table[..., -count:]
+            kept = np.concatenate([kept, last if has_cranes else np.zeros_like(last)], axis=-1)
+        results.append(kept)
+    return results
 
 
 def _given_version(candidates: Any, needed: int) -> int:
@@ -94,6 +120,9 @@ class Chooser(Planner):
         features_version: Which features `scores` gets. With 1, the default, they are those of
             `BerthPlacement-v0`. With 2 they are those of `BerthPlacement-v1`, and the policy
             cannot play `v0`.
+        reads_cranes: Whether each row that `scores` gets ends in the features for a pool of cranes,
+            which are zeros if there is no pool. It is False by default. Either way, the candidates
+            differ in their cranes if there is a pool.
 
     Raises:
         InputError: If a setting is unknown, or the environment is one that the policy cannot play.
@@ -102,6 +131,7 @@ class Chooser(Planner):
     plans_whole_periods = False
     brings_starts_forward = False  # the last turn does so, as in the placement environments
     features_version = 1
+    reads_cranes = False
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env, **settings)
@@ -140,10 +170,16 @@ class Chooser(Planner):
             board: The board of the present decision point. The calls are placed on it.
 
         Returns:
-            Rows of (slot, start, position), in time steps from now and in segments.
+            Rows of (slot, start, position), in time steps from now and in segments. With a pool,
+            each row ends in the call's cranes.
         """
         version = self.features_version
-        take_turns(board, self.layout, lambda _, features: self.choose(*features), version)
+        given, wanted = (version, self.layout.has_cranes), (version, self.reads_cranes)
+
+        def choose(_: Turn, features: list[Floats32]) -> int:
+            return self.choose(*converted(features, given, wanted))
+
+        take_turns(board, self.layout, choose, version)
         return board.placements()
 
     def predict(
@@ -172,6 +208,6 @@ class Chooser(Planner):
         batched = is_batch(observation)
         if "candidates" not in observation:
             return super().predict(observation, state, episode_start)
-        turns = zip(*as_tables(observation, self.features_version), strict=True)
+        turns = zip(*as_tables(observation, self.features_version, self.reads_cranes), strict=True)
         choices = np.array([self.choose(*turn) for turn in turns])
         return choices if batched else choices[0], None

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config.validation import Settings
-from berth_env.core.decisions.rule import RULE_WEIGHTS
+from berth_env.core.decisions.rule import CRANE_WEIGHTS, RULE_WEIGHTS
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.episodes.spaces import Layout
@@ -101,7 +101,8 @@ class Planner(ABC):
         Returns:
             Rows of (slot, start, position) in the order in which to place the calls, with starts in
             time steps from now and positions in segments. A call that is left out, or that starts
-            after the period, is deferred to the next decision point.
+            after the period, is deferred to the next decision point. With a pool of cranes, a row
+            may end in the call's number of cranes, which is otherwise the template's.
         """
 
     def predict(
@@ -213,10 +214,13 @@ def takes_choices(env: Any) -> bool:
 def takes_weights(env: Any) -> bool:
     """Tell whether this is `BerthRule-v0`, whose action is the weights of a rule.
 
-    The action's length decides. A weekly or daily action has three entries for each slot, and the
-    number of weights is not a multiple of three.
+    The action's length decides. A weekly or daily action has three entries for each slot, or four
+    with a pool of cranes, and the number of weights is never a multiple of that.
     """
-    return getattr(_action_space(env), "shape", None) == (len(RULE_WEIGHTS),)
+    shape = getattr(_action_space(env), "shape", None)
+    if shape == (len(RULE_WEIGHTS),):
+        return not layout_of(env).has_cranes
+    return shape == (len(RULE_WEIGHTS | CRANE_WEIGHTS),)
 
 
 def _action_space(env: Any) -> Any:

@@ -1,20 +1,26 @@
 """A policy of `BerthRule-v0`, played in the weekly and daily environments too."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from berth_env.core.decisions.overview import OVERVIEW_ENTRIES, write_overview
-from berth_env.core.decisions.rule import RULE_WEIGHTS, follow_rule
+from berth_env.core.decisions.overview import write_overview
+from berth_env.core.decisions.rule import follow_rule
 from berth_env.core.decisions.turn import new_turn
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.board_checks import check_board
 from berth_env.envs.period import as_action, check_finite
-from berth_env.envs.placement import SHAPES
-from berth_env.envs.rule import OVERVIEW_SHAPES, join_overview
+from berth_env.envs.placement import feature_shapes
+from berth_env.envs.rule import (
+    join_overview,
+    overview_shapes,
+    overview_space,
+    rule_space,
+)
 from berth_env.errors import InputError
 from berth_env.policies.planner import Planner, Policy, is_batch, unbatch
 
@@ -43,6 +49,14 @@ class RuleFollower(Planner):
     def __init__(self, env: Any, policy: Policy) -> None:
         super().__init__(env)
         self.policy = policy
+
+    @cached_property
+    def _observation_shape(self) -> tuple[int, ...]:
+        return overview_space(self.layout.has_cranes).shape
+
+    @cached_property
+    def _action_shape(self) -> tuple[int, ...]:
+        return rule_space(self.layout.has_cranes).shape
 
     def plan(self, board: Board) -> Ints:
         """Plan one period with the weights that the policy chooses for a board.
@@ -81,7 +95,7 @@ class RuleFollower(Planner):
         """
         layout, passed_on = self.layout, (state, episode_start, deterministic)
         if not isinstance(observation, Mapping):  # only BerthRule-v0 has a flat observation
-            if np.shape(observation)[-1:] != (len(OVERVIEW_ENTRIES),):
+            if np.shape(observation)[-1:] != self._observation_shape:
                 raise InputError("the observation is not one of BerthRule-v0")
             weights, state = self.policy.predict(np.atleast_2d(observation), *passed_on)
             return weights if np.ndim(observation) == 2 else weights[0], state
@@ -97,9 +111,10 @@ class RuleFollower(Planner):
 
     def _follow(self, board: Board, weights: Floats32) -> Ints:
         self.start_afresh(board)
-        action = as_action(weights, (len(RULE_WEIGHTS),))
+        action = as_action(weights, self._action_shape)
         check_finite(action)
-        features = np.zeros(SHAPES["candidates"], np.float32)  # room for one turn's candidates
+        shapes = feature_shapes(1, self.layout.has_cranes)
+        features = np.zeros(shapes["candidates"], np.float32)  # room for one turn's candidates
         _follow_rule(board, new_turn(board), self.layout.segment_km, features, action)
         return board.placements()
 
@@ -107,6 +122,6 @@ class RuleFollower(Planner):
 def overview(board: Board) -> Floats32:
     """Make the observation that `BerthRule-v0` gives of a board."""
     check_board(board)
-    parts = [np.empty(shape, np.float32) for shape in OVERVIEW_SHAPES]
+    parts = [np.empty(shape, np.float32) for shape in overview_shapes(bool(board.crane_pool))]
     _write_overview(board, np.zeros(board.rules.period, np.int64), *parts)
     return join_overview(*parts)

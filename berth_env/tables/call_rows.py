@@ -56,6 +56,10 @@ class CallRow(NamedTuple):
     call: str | None = None
     announced: float | None = None
     revisions: tuple[tuple[float, float], ...] = ()  # each later row's (announced, eta)
+    work_crane_h: float | None = None
+    min_cranes: float | None = None
+    max_cranes: float | None = None
+    cranes: float | None = None
 
 
 class CallRows(NamedTuple):

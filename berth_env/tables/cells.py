@@ -5,11 +5,11 @@ from datetime import datetime
 from typing import Any, TypeAlias
 
 from berth_env.config.dialect import Dialect
-from berth_env.config.keys import DEEPEST_M
+from berth_env.config.ranges import DEEPEST_M
 from berth_env.config.rows import Rows
 from berth_env.errors import InputError, warn
 from berth_env.tables.clocks import OddTime
-from berth_env.tables.columns import AMOUNTS, NAMES, TIMES, is_blank
+from berth_env.tables.columns import AMOUNTS, CRANE_COUNTS, NAMES, TIMES, is_blank
 from berth_env.tables.dates import (
     find_date_orders,
     has_date_order,
@@ -26,7 +26,7 @@ Values: TypeAlias = dict[str, Any]  # a row's parsed cells by column, without th
 LONGEST_SHIP_M = 500  # none ever built is longer
 
 # What `parse_number` may assume of each column, to tell whether 1.250 is 1.25 or 1250.
-_SIZES = dict.fromkeys(("length_m", "draught_m", "handling_h"), "small")
+_SIZES = dict.fromkeys(("length_m", "draught_m", "handling_h", *CRANE_COUNTS), "small")
 _SIZES |= dict.fromkeys(("import_teu", "export_teu", "moves"), "whole")
 _UNSETTLED = {"tba", "tbc", "tbd", "tbn", "?"}  # "to be announced" and the like, for a berth
 
@@ -120,6 +120,10 @@ def parse_amount(column: str, cell: Any, decimal: str | None) -> float:
         raise ValueError(
             "should be from 0.001 to 1,000; if it is no cost factor, set `weighted` to false"
         )
+    if column in CRANE_COUNTS and not (value >= 1 and value == int(value)):
+        raise ValueError("should be a whole number of cranes, from 1 up")
+    if column == "work_crane_h" and not value:
+        raise ValueError("should be above 0")
     return value
 
 

@@ -6,10 +6,16 @@ import unicodedata
 REQUIRED = ("vessel", "length_m", "eta", "etd")  # unless another column or a default replaces one
 STAYS = ("handling_h", "moves")  # these give the handling time, in place of etd
 TIMES = ("eta", "etb", "etd", "ata", "atd", "announced")
-AMOUNTS = ("length_m", "position_m", "import_teu", "export_teu", "draught_m", "weight", *STAYS)
+CRANE_COUNTS = ("min_cranes", "max_cranes", "cranes")
+CRANES = ("work_crane_h", *CRANE_COUNTS)
+AMOUNTS = (
+    *("length_m", "position_m", "import_teu", "export_teu", "draught_m", "weight"),
+    *STAYS,
+    *CRANES,
+)
 NAMES = ("vessel", "berth", "call")
 # A file may have such a header with another meaning, so each is read only where it has a use.
-OPTIONAL = (*STAYS, "berth", "draught_m", "weight", "call", "announced")
+OPTIONAL = (*STAYS, "berth", "draught_m", "weight", "call", "announced", *CRANES)
 
 # The headers that mean each column, as `spelling` gives them. If a file has several,
 # the one listed first wins.
@@ -36,6 +42,10 @@ _NAMES = {
     "weight": "weight",
     "call": "call callid",
     "announced": "announced announcedat",
+    "work_crane_h": "workcraneh workcranehours cranehours craneh work workload",
+    "min_cranes": "mincranes minimumcranes cranesmin minqc minqcs 最少岸桥数",
+    "max_cranes": "maxcranes maximumcranes cranesmax maxqc maxqcs 最多岸桥数",
+    "cranes": "cranes templatecranes plannedcranes quaycranes numberofcranes qcs 岸桥数",
 }
 COLUMNS = tuple(_NAMES)
 

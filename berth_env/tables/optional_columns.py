@@ -8,7 +8,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from berth_env.errors import InputError, warn
-from berth_env.tables.columns import STAYS, is_blank
+from berth_env.tables.columns import CRANES, STAYS, is_blank
 from berth_env.tables.reading import Table
 
 
@@ -21,11 +21,13 @@ class ColumnRequest(NamedTuple):
             optional columns.
         revisions: Whether to read `call` and `announced` even if the rows do not look like
             revisions.
+        cranes: Whether to read `work_crane_h`, `min_cranes`, `max_cranes` and `cranes`.
     """
 
     berths: bool = False
     weights: bool | None = None
     revisions: bool = False
+    cranes: bool = False
 
 
 def choose_columns(table: Table, request: ColumnRequest, weekly: bool = False) -> None:
@@ -37,6 +39,8 @@ def choose_columns(table: Table, request: ColumnRequest, weekly: bool = False) -
         table.leave_out("draught_m")
         if has_lengths:  # without lengths, the berths that the file names make the waterfront
             table.leave_out("berth")
+    if not request.cranes:
+        table.leave_out(*CRANES)
     if weekly or not (request.revisions or _has_revisions(table)):
         table.leave_out("call", "announced")
     needs_stays = "etd" not in table.headers and any(stay in table.headers for stay in STAYS)

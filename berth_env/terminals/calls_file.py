@@ -15,6 +15,7 @@ from berth_env.errors import InputError, warn
 from berth_env.tables.call_rows import CallRows, name_and_row
 from berth_env.tables.hours import later
 from berth_env.tables.plausibility import listing
+from berth_env.terminals.cranes import warn_of_shortages
 from berth_env.terminals.on_grid import (
     GridCalls,
     extent_of,
@@ -54,6 +55,7 @@ def dated_terminals(read: CallRows, config: Config) -> tuple[list[Terminal], Ext
     listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
     calls, rows, _ = listed.sorted("template_start")
     warn_of_overlaps(read, calls, rows)
+    warn_of_shortages(read, calls, rows, rules.crane_pool)
 
     calls["source"] = np.arange(len(calls))
     names = [row.vessel for row in rows]
@@ -92,7 +94,7 @@ def _with_positions(listed: GridCalls, path: Source, config: Config, rules: Rule
             to_place &= named != NOWHERE
         if to_place.any():
             planned = calls["template_start"].copy()
-            quay = new_quay(rules.segments, len(calls), make_berths(config))
+            quay = new_quay(rules.segments, len(calls), make_berths(config), rules.crane_pool)
             give_positions(calls, quay, named, only_named)
             moved += [rows[index] for index in np.flatnonzero(calls["template_start"] > planned)]
             listed = listed.sorted("template_start")

@@ -3,7 +3,8 @@
 Each service draws its length, work, import share and expected arrival uniformly, from a seed made
 of `terminal_seed` and the terminal's number. The simulated annealing in
 `core/resources/weekly_template.py` then looks for the template with the least waiting that keeps
-within the quay and the yard. If it finds none, the fleet is drawn again (rejection sampling).
+within the quay, the yard and any pool of cranes. If it finds none, the fleet is drawn again
+(rejection sampling).
 """
 
 import math
@@ -21,7 +22,13 @@ from berth_env.core.resources.quay import new_quay
 from berth_env.core.resources.waterfront import NO_BERTHS, NOWHERE, WORD
 from berth_env.core.resources.weekly_template import search_template
 from berth_env.errors import InputError, warn
-from berth_env.terminals.terminal import Extent, Terminal, repeat_weekly, warm_weeks
+from berth_env.terminals.terminal import (
+    Extent,
+    Terminal,
+    longest_with_fewest_cranes,
+    repeat_weekly,
+    warm_weeks,
+)
 
 _FLEET_DRAWS = 60  # if none of so many fleets has a template, the config is refused
 _MOVES_A_CALL = 150  # moves of the template search, for each service
@@ -34,6 +41,7 @@ _DESIGN_KEYS = (
     "berths",
     "yard_teu",
     "dwell_h",
+    "crane_pool",
     "step_h",
     "segment_m",
     "calls_per_week",
@@ -60,7 +68,7 @@ class TerminalPool:
         self._design = Config().model_copy(update={k: getattr(config, k) for k in _DESIGN_KEYS})
 
         grid, kinds = config.grid, config.vessel_types
-        stay = max(grid.handling(kind.longest_handling_h) for kind in kinds)
+        stay, slowest = _longest_stays(config, rules)
         teu = max(kind.work_crane_h[1] for kind in kinds) * config.crane_teu_h
         self.extent = Extent(
             calls=config.calls_per_week * (config.weeks + warm_weeks(rules, stay)),
@@ -68,9 +76,10 @@ class TerminalPool:
             calls_a_week=config.calls_per_week,
             shortest_vessel=min(grid.length(kind.length_m[0]) for kind in kinds),
             longest_template_stay=stay,
-            longest_stay=longest_handling(rules, stay),
+            longest_stay=slowest or longest_handling(rules, stay),
             most_teu=math.ceil(teu) if config.yard_teu else 0,
             next_week=config.calls_per_week,
+            longest_with_fewest_cranes=slowest,
         )
 
     def __len__(self) -> int:
@@ -83,6 +92,20 @@ class TerminalPool:
             services, names = build_template(self._design, index)
             self._built[index] = repeat_weekly(services, names, self._rules, self.config.weeks)
         return self._built[index]
+
+
+def _longest_stays(config: Config, rules: Rules) -> tuple[int, int]:
+    """The `longest_template_stay` and the `longest_with_fewest_cranes` of any fleet's `Extent`."""
+    grid, pool = config.grid, rules.crane_pool
+    if not pool:
+        return max(grid.handling(kind.longest_handling_h) for kind in config.vessel_types), 0
+    stay = slowest = 0
+    for kind in config.vessel_types:
+        work, fewest = grid.handling(kind.work_crane_h[1]), kind.cranes_within(pool)[0]
+        usual = kind.template_cranes(pool, math.ceil(kind.cranes) - kind.cranes)  # at most
+        stay = max(stay, math.ceil(work / fewest))
+        slowest = max(slowest, longest_with_fewest_cranes(rules, work, usual, fewest))
+    return stay, slowest
 
 
 @lru_cache(maxsize=4096)
@@ -100,18 +123,24 @@ def build_template(config: Config, index: int) -> tuple[Records, list[str]]:
         uses.append(least_use(services, rules))
         if plan_template(services, rules, make_berths(config)):
             return services, names
-    quay_use, yard_use = np.mean(uses, axis=0)
+    quay_use, yard_use, crane_use = np.mean(uses, axis=0)
     yard = f" and {yard_use:.0%} of the yard (yard_teu = {config.yard_teu})" if yard_use else ""
     raise InputError(
         f"the fleet cannot fit a week: calls_per_week = {count} needs on average {quay_use:.0%} "
-        f"of {name_of_quay(config)}{yard}, and none of {_FLEET_DRAWS} fleets "
-        "drawn had a template within those limits"
+        f"of {name_of_quay(config)}{yard}{share_of_pool(config, crane_use)}, and none of "
+        f"{_FLEET_DRAWS} fleets drawn had a template within those limits"
     )
 
 
 def name_of_quay(config: Config) -> str:
     """What an error message calls the waterfront."""
     return "the berths' length" if config.berths else f"the quay (quay_m = {config.quay_m:g})"
+
+
+def share_of_pool(config: Config, share: float) -> str:
+    """What an error message adds about the cranes, if there is a pool."""
+    pool = config.crane_pool
+    return f" and {share:.0%} of the cranes (crane_pool = {pool})" if pool else ""
 
 
 def plan_template(
@@ -129,7 +158,7 @@ def plan_template(
     # One move takes time in proportion to the services squared, times the words of a quay's mask.
     moves = max(min(_MOVES_A_CALL * count, int(_SEARCH_WORK / (count**2 * words))), 1)
     # The search also places each service a week earlier and a week later, since the week repeats.
-    quay = new_quay(rules.segments, 3 * count, parts)
+    quay = new_quay(rules.segments, 3 * count, parts, rules.crane_pool)
     named = np.full(count, NOWHERE) if named is None else named
     has_room = max(least_use(services, rules)) <= 1
     return has_room and search_template(services, rules, quay, named, moves)
@@ -145,6 +174,7 @@ def _draw_fleet(
     for number, service in enumerate(services):
         kind = kinds[number % len(kinds)]
         work = rng.uniform(*kind.work_crane_h)
+        service["template_work"] = grid.handling(work) if rules.crane_pool else 0
         teu = round(work * config.crane_teu_h) if config.yard_teu else 0
         service["length"] = grid.length(rng.uniform(*kind.length_m))
         service["handling"] = grid.handling(work / kind.cranes)
@@ -158,13 +188,29 @@ def _draw_fleet(
             if draught_m := kinds[number % len(kinds)].draught_m:
                 drawn_m = min(round(rng.uniform(*draught_m), 1), draught_m[1])
                 service["draught"] = in_thousandths(drawn_m)
+    if rules.crane_pool:
+        # A stream of its own, so that the cranes too are the same with and without draughts.
+        _draw_cranes(config, services, rng.spawn(1)[0])
     order = np.argsort(services["eta"], kind="stable")
     return services[order], [names[number] for number in order]
 
 
-def least_use(services: Records, rules: Rules) -> tuple[float, float]:
-    """The mean shares of the quay and of the yard that the fleet uses, if no call waits."""
+def _draw_cranes(config: Config, services: Records, rng: np.random.Generator) -> None:
+    """Give each service its range and the template's cranes, which decide its handling time."""
+    kinds, pool = config.vessel_types, config.crane_pool or 0
+    for number, service in enumerate(services):
+        kind = kinds[number % len(kinds)]
+        allowed, cranes = kind.cranes_within(pool), kind.template_cranes(pool, rng.uniform())
+        service["min_cranes"], service["max_cranes"] = allowed[0], allowed[-1]
+        service["cranes"] = service["template_cranes"] = cranes
+        service["work"] = service["template_work"]
+        service["handling"] = math.ceil(service["work"] / cranes)
+
+
+def least_use(services: Records, rules: Rules) -> tuple[float, float, float]:
+    """The mean shares of the quay, the yard and the cranes that a fleet uses, if no call waits."""
     handling, teu = services["handling"].astype(float), services["imports"] + services["exports"]
     quay = (services["length"] * handling).sum() / rules.segments
     yard = (teu * (handling + rules.dwell)).sum() / max(rules.capacity, 1)
-    return float(quay / rules.week), float(yard / rules.week)
+    cranes = (services["cranes"] * handling).sum() / max(rules.crane_pool, 1)
+    return float(quay / rules.week), float(yard / rules.week), float(cranes / rules.week)

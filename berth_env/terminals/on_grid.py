@@ -4,6 +4,7 @@ Calls and template files both pass through here. Real plans overlap a little, an
 are rounded, so an overlap earns a warning and not an error.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ from berth_env.tables.call_rows import CallRow, CallRows, name_and_row, read_cal
 from berth_env.tables.optional_columns import ColumnRequest
 from berth_env.tables.plausibility import listing
 from berth_env.terminals.berthing import Place, find_places, with_lengths
-from berth_env.terminals.terminal import Extent
+from berth_env.terminals.cranes import check_cranes, crane_fields
+from berth_env.terminals.terminal import Extent, longest_with_fewest_cranes
 
 MAX_CALLS_A_WEEK = 2000
 _OVERLAPS_A_CALL = 5  # the most that a warning counts, so that a crowded file stays quick to read
@@ -69,7 +71,7 @@ def read_columns_for(path: Source, config: Config, weekly: bool = False) -> Call
     weighted = config.weighted
     if weighted is None and (config.berths or config.objective != "deviation"):
         weighted = True
-    request = ColumnRequest(berths=bool(config.berths), weights=weighted)
+    request = ColumnRequest(bool(config.berths), weighted, cranes=bool(config.crane_pool))
     return read_call_rows(path, config, weekly, request)
 
 
@@ -85,6 +87,7 @@ def put_on_grid(read: CallRows, config: Config, rules: Rules) -> GridCalls:
         if config.yard_teu and teu > config.yard_teu:
             problem = f"makes {teu:g} TEU, which exceed the yard (yard_teu = {config.yard_teu})"
             table.add_fault(call.row, "import_teu" if call.import_teu else "export_teu", problem)
+    check_cranes(read, config)
     table.refuse_faults()
     rows = sorted(read.calls, key=lambda call: _order(call, places[call.row.number]))
     placed = [places[row.row.number] for row in rows]
@@ -118,21 +121,31 @@ def _order(call: CallRow, place: Place) -> tuple[Any, ...]:
     """Sort by template start, and break ties by content so that the row order is irrelevant."""
     sizes = call.length_m, call.position_m, call.ata, call.atd, call.import_teu, call.export_teu
     rest = place, call.draught_m or 0, call.weight or 0, call.revisions
-    return call.etb, call.eta, call.etd, *(size or 0 for size in sizes), call.vessel, *rest
+    cranes = [n or 0 for n in (call.work_crane_h, call.min_cranes, call.max_cranes, call.cranes)]
+    return call.etb, call.eta, call.etd, *(size or 0 for size in sizes), call.vessel, *rest, cranes
 
 
 def extent_of(calls: Records, rules: Rules, count: int, weeks: int) -> Extent:
     """Measure a file's calls, for episodes of at most `count` calls and `weeks` weeks."""
     planned = int((calls["template_end"] - calls["template_start"]).max())
+    longest = longest_handling(rules, max(int(calls["handling"].max()), planned))
+    slowest = 0
+    if rules.crane_pool:
+        fields = ["template_work", "work", "template_cranes", "min_cranes"]
+        for planned_work, work, usual, fewest in set(calls[fields].tolist()):
+            planned = max(planned, math.ceil(planned_work / fewest))
+            slowest = max(slowest, longest_with_fewest_cranes(rules, planned_work, usual, fewest))
+            longest = max(longest, slowest, longest_with_fewest_cranes(rules, work, usual, fewest))
     return Extent(
         calls=count,
         weeks=weeks,
         calls_a_week=_busiest_week(calls, rules),
         shortest_vessel=int(calls["length"].min()),
         longest_template_stay=planned,
-        longest_stay=longest_handling(rules, max(int(calls["handling"].max()), planned)),
+        longest_stay=longest,
         most_teu=int(max(calls["imports"].max(), calls["exports"].max())),
         heaviest=int(MILLI + calls["extra_weight"].max()) if calls["extra_weight"].any() else 0,
+        longest_with_fewest_cranes=slowest,
     )
 
 
@@ -188,4 +201,6 @@ def _on_grid(row: CallRow, place: Place, config: Config) -> tuple[int, ...]:
         arrival, call["slippage"] = call["eta"], arrival - call["eta"]
     call |= dict.fromkeys(("arrival_min", "arrival_max"), call["eta"])
     call["arrival"], call["handling"] = arrival, handling
+    if config.crane_pool:
+        call |= crane_fields(row, config)
     return tuple(call.get(field, 0) for field in CALL.names or ())

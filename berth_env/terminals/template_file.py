@@ -9,7 +9,8 @@ from berth_env.config.rows import Source
 from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.errors import InputError
-from berth_env.terminals.generated import least_use, name_of_quay, plan_template
+from berth_env.terminals.cranes import warn_of_shortages
+from berth_env.terminals.generated import least_use, name_of_quay, plan_template, share_of_pool
 from berth_env.terminals.on_grid import extent_of, put_on_grid, read_for, warn_of_overlaps
 from berth_env.terminals.terminal import Terminal, repeat_weekly
 from berth_env.terminals.unused import warn_of_unused_with
@@ -48,6 +49,7 @@ class TemplateFile:
         for field in ("template_start", "template_end"):
             fortnight[field][len(week) :] += rules.week
         warn_of_overlaps(read, fortnight, rows * 2)
+        warn_of_shortages(read, fortnight, rows * 2, rules.crane_pool)
         warn_of_unused_with(read, config)
         extent = extent_of(week, rules, len(self._terminal.calls), config.weeks)
         self.extent = extent._replace(calls_a_week=len(week), next_week=len(week))
@@ -65,11 +67,12 @@ def _build_positions(
     """Give the services the template with the least waiting. None starts before its `etb`."""
     trial = services.copy()
     trial["eta"] = services["template_start"]
+    trial["handling"] = services["template_end"] - services["template_start"]
     if not plan_template(trial, rules, make_berths(config), named):
-        quay, yard = least_use(services, rules)
+        quay, yard, cranes = least_use(trial, rules)
         raise InputError(
             f"{path}: the fleet cannot fit a week: it needs {quay:.0%} of {name_of_quay(config)} "
-            f"and {yard:.0%} of the yard, and no template was found"
+            f"and {yard:.0%} of the yard{share_of_pool(config, cranes)}, and no template was found"
         )
     for field in ("template_start", "template_end", "template_position"):
         services[field] = trial[field]

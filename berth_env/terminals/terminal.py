@@ -11,6 +11,7 @@ import numpy as np
 
 from berth_env.config import Config
 from berth_env.core.arrays import after_unpickling
+from berth_env.core.episode.handling import most_work
 from berth_env.core.records import CALL, NEVER, NEXT_WEEK, Records, Rules
 
 
@@ -53,7 +54,8 @@ class Extent(NamedTuple):
         weeks: The most weeks in an episode.
         calls_a_week: The most calls in a week.
         shortest_vessel: The least length of a vessel, in segments.
-        longest_template_stay: The longest handling time in a template, in time steps.
+        longest_template_stay: The longest handling time in a template, in time steps. With a pool
+            of cranes, the template's work with a call's fewest cranes counts too.
         longest_stay: The longest true handling time, in time steps. Where a file records actual
             stays, this must stay hidden from planners.
         most_teu: The most imports, or exports, of one call. 0 leaves the yard out.
@@ -61,6 +63,8 @@ class Extent(NamedTuple):
         heaviest: The largest weight of a call's cost, in thousandths. 0 if calls have no weights.
         revised: Whether the announcements come from a file's revisions.
         revisions: The most such revisions of one call.
+        longest_with_fewest_cranes: The longest that the draws can make a handling time, if the call
+            gets its fewest cranes. It is 0 if there is no pool.
     """
 
     calls: int
@@ -74,6 +78,7 @@ class Extent(NamedTuple):
     heaviest: int = 0
     revised: bool = False
     revisions: int = 0
+    longest_with_fewest_cranes: int = 0
 
 
 class TerminalSource(Protocol):
@@ -96,6 +101,11 @@ class TerminalSource(Protocol):
     def __getitem__(self, index: int) -> Terminal: ...
 
 
+def longest_with_fewest_cranes(rules: Rules, work: int, usual: int, fewest: int) -> int:
+    """The longest that the draws can make a stay, given its template's work and `usual` cranes."""
+    return math.ceil(most_work(rules, work, usual) / fewest)
+
+
 def warm_weeks(rules: Rules, longest_stay: int) -> int:
     """How many earlier weeks can still hold quay or yard when an episode opens."""
     return math.ceil((longest_stay + rules.dwell) / rules.week)
@@ -103,7 +113,7 @@ def warm_weeks(rules: Rules, longest_stay: int) -> int:
 
 def repeat_weekly(services: Records, names: list[str], rules: Rules, weeks: int) -> Terminal:
     """Make a terminal that repeats one week's `services` for so many `weeks`, with a warm start."""
-    before = warm_weeks(rules, int(services["handling"].max()))
+    before = warm_weeks(rules, int((services["template_end"] - services["template_start"]).max()))
     calls = np.tile(services, before + weeks + 1)
     service = np.tile(np.arange(len(services)), before + weeks + 1)
     # A service that waits into Monday belongs to the week in which it starts.
@@ -142,13 +152,13 @@ def open_warm(
         calls[time] -= origin
         following[time] -= origin
     calls["start"], calls["position"] = NEVER, 0
-    _carry_over(calls[: np.searchsorted(calls["template_start"], 0)])
+    _carry_over(calls[: np.searchsorted(calls["template_start"], 0)], rules.crane_pool)
     _keep_exports_only(following)
     stayed = calls["handling"] > 0
     return Terminal(calls[stayed], tuple(names[index] for index in kept[stayed]), following)
 
 
-def _carry_over(past: Records) -> None:
+def _carry_over(past: Records, pool: int) -> None:
     """Commit the calls that began before the episode, as the template has them."""
     past["start"], past["position"] = past["template_start"], past["template_position"]
     past["arrival"] = past["arrival_min"] = past["arrival_max"] = past["eta"]
@@ -161,6 +171,20 @@ def _carry_over(past: Records) -> None:
         shares_quay = (low[later] < high[index]) & (low[index] < high[later])
         next_starts = past["start"][later][shares_quay]
         call["handling"] = (next_starts - call["start"]).min(initial=call["handling"])
+    if pool:
+        _keep_within_pool(past, pool)
+
+
+def _keep_within_pool(past: Records, pool: int) -> None:
+    """Where a user's template needs too many cranes, the earlier vessels have left in time too."""
+    for index, start in enumerate(past["start"].tolist()):
+        alongside = np.flatnonzero((past["start"] + past["handling"])[: index + 1] > start)
+        while past["cranes"][alongside].sum() > pool:
+            earliest, alongside = past[alongside[0]], alongside[1:]
+            earliest["handling"] = start - earliest["start"]
+    # These calls have followed the template, so their work is what took that long.
+    differs = -(-past["template_work"] // past["cranes"]) != past["handling"]
+    past["work"] = np.where(differs, past["handling"] * past["cranes"], past["template_work"])
 
 
 def _keep_exports_only(following: Records) -> None:

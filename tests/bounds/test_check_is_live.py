@@ -18,7 +18,7 @@ pytestmark = pytest.mark.skipif(
 @kernel
 def _fill(quay, count):
     for owner in range(count):
-        occupy(quay, owner, 0, 1, owner, 1)
+        occupy(quay, owner, 0, 1, owner, 1, 0)
 
 
 @kernel

@@ -12,6 +12,7 @@ Deciding one call at a time, in the placement environments and `BerthRule-v0`:
 - `yard_exemption` keeps the yard's projection right while calls are placed in the turns' order.
 - `features` describes a turn in numbers. They are defined in `candidate_features`, `rival_features`
   and `status_features`, and `competition` works out how the calls get in each other's way.
+  `crane_features` adds some where there is a pool of cranes.
 - `rule` chooses a candidate by a weighted sum of its features. `overview` is the summary of a
   period from which an agent chooses those weights.
 

@@ -36,12 +36,20 @@ from berth_env.core.decisions.measures import (
 )
 from berth_env.core.decisions.measures import time_lost as time_lost  # its released import path
 from berth_env.core.decisions.risk import Risk, new_risk
-from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, Turn, list_rivals
+from berth_env.core.decisions.turn import (
+    CANDIDATES,
+    DEFER,
+    RIVAL,
+    Turn,
+    assign_template_cranes,
+    list_rivals,
+)
 from berth_env.core.episode.posterior import Prior
 from berth_env.core.episode.truth import executes
-from berth_env.core.jit import kernel
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Ints, Records
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cranes import assign_cranes
 
 MEASURES = MEASURE_COLUMNS.names
 
@@ -91,14 +99,24 @@ def new_assessment(board: Board, prior: Prior, revisions: int) -> Assessment:
     )
 
 
+@inline_kernel
+def _list_with_later(board: Board, turn: Turn, rivals: Records) -> int:
+    """List the turn's rivals in their order and then later calls, and return how many in all."""
+    assign_template_cranes(board, turn)  # by which the rivals were put in order
+    count = list_rivals(board, turn, RELAXED_REACH_DAYS * board.rules.day, rivals)
+    for rival in turn.rivals[: turn.cursor.rivals]:
+        assign_cranes(board.calls[rival.slot], rival.cranes)
+    return count
+
+
 @kernel
 def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
     """Fill `assessment.values` for a turn. The caller must have filled `assessment.bounds`."""
     completion, rules = assessment.completion, board.rules
     prepare(board, turn, completion)
     base = completion.quay.size[0]  # the placements that every completion shares
-    listed = list_rivals(board, turn, RELAXED_REACH_DAYS * rules.day, assessment.rivals)
-    later = assessment.rivals[turn.cursor.rivals : listed]
+    completed = Board(rules, board.status, completion.calls, completion.quay, board.yard)
+    later = assessment.rivals[turn.cursor.rivals : _list_with_later(board, turn, assessment.rivals)]
     settled = play_settled(board, turn, assessment) if executes(rules) else 0
     best_total = math.inf  # of all candidates so far
     for rank in range(turn.cursor.candidates):
@@ -113,10 +131,10 @@ def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
                     values[measure] = by_variant[measure, 0]
                 continue
             complete(board, turn, completion, choice, variant)
-            add_sums(board, turn, assessment, base, values)
+            add_sums(completed, turn, assessment, base, values)
             if executes(rules):
-                add_risks(board, turn, assessment, base, settled, values)
-            write_backlog(board, completion, values)
+                add_risks(completed, turn, assessment, base, settled, values)
+            write_backlog(completed, completion, values)
             values[HEDGED] = hedged_total(values)
             if values[HEDGED] < best_hedged:
                 best_hedged = values[HEDGED]

@@ -11,11 +11,21 @@ that holds a completion, and returns what the later calls would then cost, in ti
 """
 
 from berth_env.core.decisions.turn import Turn, expected_release, insert_rival, is_open
-from berth_env.core.decisions.yard_exemption import place_next, shift_projection, undo_turns_to
+from berth_env.core.decisions.yard_exemption import (
+    ANY_CRANES,
+    place_next,
+    shift_projection,
+    undo_turns_to,
+)
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, Records
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.cost import (
+    call_cost,
+    ideal_start,
+    least_time_deviation,
+)
+from berth_env.core.resources.cranes import assign_cranes, handling_with
 from berth_env.core.resources.yard import end_of_hold, projected_end
 
 
@@ -41,7 +51,8 @@ def list_backlog(board: Board, turn: Turn, calls: Records, backlog: Records) -> 
         if slot >= board.status.c_end:
             # This call is beyond the forecasts (class C), where the board lacks two fields: until
             # when its exports are expected in the yard, and until when the yard can hold it back.
-            calls[slot].exports_until = projected_end(call, call.arrival_min + call.handling)
+            shortest = handling_with(call, call.max_cranes)
+            calls[slot].exports_until = projected_end(call, call.arrival_min + shortest)
             calls[slot].held_until = end_of_hold(rules, call, call.arrival_min)
         count = insert_rival(backlog, count, slot, release, ideal)
     return count
@@ -66,9 +77,11 @@ def backlog_cost(board: Board, backlog: Records) -> float:
     now = 0  # the decision point at which the next call would be placed
     for entry in backlog:
         call, ideal = board.calls[entry.slot], entry.ideal
-        target = ideal, call.template_position, rules.position_weight
+        assign_cranes(call, call.template_cranes)  # to which `ideal` belongs
+        target = ideal, call.template_position, rules.position_weight, ANY_CRANES
         now, start, position = place_next(board, now, ideal, entry.slot, entry.release, *target)
-        total += call_cost(rules, call, start, position) - time_deviation(rules, call, ideal)
+        least = least_time_deviation(rules, call, entry.release)
+        total += call_cost(rules, call, start, position) - least
     shift_projection(board, now, 0)  # back to the yard's projection at the present decision point
     undo_turns_to(board, size)
     return total

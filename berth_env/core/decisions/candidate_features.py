@@ -30,7 +30,8 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Ints, Record, Records, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, position_deviation
-from berth_env.core.resources.placement import cheapest_place, place, undo_to
+from berth_env.core.resources.cranes import assign_cranes, has_cranes
+from berth_env.core.resources.placement import cheapest_with_cranes, place, undo_to
 from berth_env.core.resources.yard import first_allowed_start, peak
 
 # What the candidate is, and what it costs the call itself.
@@ -141,8 +142,12 @@ def _describe_harm(board: Board, turn: Turn, candidate: Record, km: float) -> Va
         rival = turn.rivals[rank]
         other = board.calls[rival.slot]
         lost = shared_area(call, candidate, other, rival.start, rival.position)
-        if lost or (yard_is_tight and first_allowed_start(board, other, rival.start) > rival.start):
-            start, position = cheapest_place(board, other, rival.release)
+        if (
+            lost
+            or (yard_is_tight and first_allowed_start(board, other, rival.start) > rival.start)
+            or _takes_its_cranes(board, call, candidate, other, rival.start)
+        ):
+            start, position = cheapest_with_cranes(board, other, rival.release)
             harm = call_cost(rules, other, start, position) - turn.rival_costs[rank]
             total += harm
             worst = max(worst, harm)
@@ -154,12 +159,21 @@ def _describe_harm(board: Board, turn: Turn, candidate: Record, km: float) -> Va
                 retimed += 1
             area += lost
             clashes += clash_area(board, turn, rank, start, position)
+            assign_cranes(other, rival.cranes)
             clashes -= clash_area(board, turn, rank, rival.start, rival.position)
     undo_to(board, size)
     days, km_days = 1 / rules.day, km / rules.day
     return _harm_features(
         _Harm(total, worst, by_area, to_class_c, displaced, retimed, area, clashes, days, km_days)
     )
+
+
+@inline_kernel
+def _takes_its_cranes(board: Board, call: Record, at: Record, other: Record, start: int) -> bool:
+    """Has placing `call` at the candidate `at` left too few cranes for `other` at `start`?"""
+    if not board.quay.pool or not overlap(at.start, call.handling, start, other.handling):
+        return False
+    return not has_cranes(board.quay, start, start + other.handling, other.cranes)
 
 
 @_HARM.feature("days", -LIMIT, LIMIT)
@@ -421,11 +435,13 @@ _packing_features = _PACKING.tuple_kernel()
 @kernel
 def describe_candidates(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
     """Write a row for each of the turn's candidates, and leave the demand in `turn.marks`."""
-    demand = turn.marks
+    demand, call = turn.marks, board.calls[turn.cursor.slot]
     find_demand(board, turn, demand)
     for choice in range(turn.cursor.candidates):
         row, candidate = rows[choice], turn.candidates[choice]
+        assign_cranes(call, candidate.cranes)
         column = write_row(row, 0, _describe_own(board, turn, choice, km))
         column = write_row(row, column, _describe_harm(board, turn, candidate, km))
         column = write_row(row, column, _describe_crowding(board, turn, candidate, demand, km))
         write_row(row, column, _describe_packing(board, turn, candidate, km))
+    assign_cranes(call, call.template_cranes)

@@ -40,6 +40,7 @@ LIMIT = 4
 FLAG = "1 for yes"
 CALLS_BY_4 = "calls ÷ 4"
 KM_DAYS = "km × days"
+POOL_SHARE = "share of the pool of cranes"
 QUAY_SHARE = "share of the quay's length"
 YARD_SHARE = "share of the yard's capacity"
 

@@ -17,9 +17,10 @@ from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.placement import closest_fit, first_start_at, place, undo_to
 
-_SLOT, _START, _POSITION = range(3)  # the columns of a row
+_SLOT, _START, _POSITION, _CRANES = range(4)  # the columns of a row; the last only with a pool
 
 
 def in_commit_order(rows: Ints, imports: Ints) -> Ints:
@@ -46,7 +47,7 @@ def committable(board: Board, rows: Ints) -> Ints:
     is_exempt = rows[:, _START] >= board.calls["held_until"][slots]
     checked_imports[slots[is_exempt]] = 0
     rows = in_commit_order(rows, checked_imports)
-    _order_by_trial(board, rows)
+    _order_by_trial(board._replace(calls=board.calls.copy()), rows)
     return rows[rows[:, _START] < board.rules.period]
 
 
@@ -58,6 +59,9 @@ def _order_by_trial(board: Board, rows: Ints) -> None:
     the yard refuses now may be accepted after a later row.
     """
     size = board.quay.size[0]
+    if board.rules.crane_pool:
+        for row in rows:
+            assign_cranes(board.calls[row[_SLOT]], row[_CRANES])
     for rank in range(len(rows)):
         feasible = rank
         while feasible < len(rows) and not _is_feasible(board, rows[feasible]):
@@ -79,7 +83,7 @@ def _order_by_trial(board: Board, rows: Ints) -> None:
 def _move_up(rows: Ints, source: int, rank: int) -> None:
     """Move the row at `source` up to `rank`, and keep the other rows in their order."""
     for lower in range(source, rank, -1):
-        for column in (_SLOT, _START, _POSITION):
+        for column in range(rows.shape[1]):
             above = rows[lower - 1, column]
             rows[lower - 1, column] = rows[lower, column]
             rows[lower, column] = above

@@ -7,7 +7,10 @@ from berth_env.core.decisions.turn import CHEAPEST, Turn
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
+from berth_env.core.resources.cost import (
+    cost_with_cranes,
+    least_time_deviation,
+)
 from berth_env.core.resources.yard import accumulate, mark_stay
 
 
@@ -70,7 +73,8 @@ def least_cost(board: Board, turn: Turn) -> float:
     """The cost, in time steps, of the present call's cheapest candidate, which may be to defer."""
     call, least = board.calls[turn.cursor.slot], float(NEVER)
     for candidate in turn.candidates[: CHEAPEST + 1]:
-        least = min(least, call_cost(board.rules, call, candidate.start, candidate.position))
+        place = candidate.start, candidate.position, candidate.cranes
+        least = min(least, cost_with_cranes(board.rules, call, *place))
     return least
 
 
@@ -80,5 +84,5 @@ def rival_extra_cost(board: Board, turn: Turn, rank: int) -> float:
     rules, rival = board.rules, turn.rivals[rank]
     call = board.calls[rival.slot]
     # A deferred rival is released only after the period, but it could have started on arrival.
-    best_start = ideal_start(rules, call, min(rival.release, call.arrival_max))
-    return turn.rival_costs[rank] - time_deviation(rules, call, best_start)
+    release = min(rival.release, call.arrival_max)
+    return turn.rival_costs[rank] - least_time_deviation(rules, call, release)

@@ -14,6 +14,9 @@ own design, which differ in the order of the calls and in their targets:
   previous turn chose. Variant 15 follows it exactly, and the others perturb it. In a period's
   first turn there is nothing to follow, so they are random blends too.
 
+With a pool of cranes, a call takes the number with which it comes nearest its target. But a random
+blend gives some calls a random number, and a warm start keeps a call's number with its place.
+
 Each variant's random numbers are seeded by its index. Every candidate therefore meets the same
 variants, and the result depends only on the board and on the period's earlier turns.
 
@@ -31,6 +34,7 @@ import numpy as np
 from berth_env.core.decisions.backlog import list_backlog
 from berth_env.core.decisions.turn import CANDIDATES, DEFER, RIVAL, RIVALS, Turn
 from berth_env.core.decisions.yard_exemption import (
+    ANY_CRANES,
     place_in_turn,
     place_next,
     shift_projection,
@@ -40,8 +44,9 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record, Records, Rules, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.cranes import assign_cranes, random_cranes
 from berth_env.core.resources.placement import has_roomy_yard, slide_to_template
-from berth_env.core.resources.quay import Quay, empty_like, occupy
+from berth_env.core.resources.quay import Quay, copy_since, cranes_of, empty_like
 from berth_env.core.rng import seed_stream, uniform
 from berth_env.core.sorting import make_room
 
@@ -49,6 +54,7 @@ VARIANTS = 16
 _FIXED_VARIANTS = 4  # the first variants
 _WARM_STARTED = 8  # the last variants
 _PERTURB_PROBABILITY = 0.25  # that a call of a perturbed warm start ignores its previous place
+_RANDOM_CRANES_PROBABILITY = 0.25  # that a call of a variant that is not fixed gets a random number
 
 # Calls are placed in order of a "sort time": the target start plus a share of the handling time.
 _MOST_STAY_SHARE = 1.5  # a random variant draws its share between 0 and this
@@ -56,9 +62,10 @@ _SHORTER_FIRST = 0.01  # is added to the share, so that the shorter stay wins a 
 _KEYS_PER_TIME_STEP = 100  # a sort time is stored as a whole number of hundredths
 _NOT_FOUND = -1
 
-_PLACE = int_record("slot", "start", "position")
-# `packs` is 1 if the position is an end of the quay, and `key` is the sort time.
-_TARGET = int_record("slot", "release", "start", "position", "packs", "key")
+_PLACE = int_record("slot", "start", "position", added=("cranes",))
+# `packs` is 1 if the position is an end of the quay, and `key` is the sort time. `cranes` may be
+# ANY_CRANES, and `start` then belongs to the cranes that the call has on the board.
+_TARGET = int_record("slot", "release", "start", "position", "packs", "key", added=("cranes",))
 
 
 class Completion(NamedTuple):
@@ -69,7 +76,8 @@ class Completion(NamedTuple):
 
     Attributes:
         quay: The board's placements that end late enough to matter, with a completion on top.
-        calls: Copies of the calls involved, by slot. They have no containers if the yard is roomy.
+        calls: Copies of the calls involved, by slot. They have no containers if the yard is roomy,
+            and they have the cranes that the latest completion gave them.
         slots: The slot of the call whose turn it is, then its rivals' slots, then the backlog's.
         backlog: The later calls that a full yard could delay (see `backlog`).
         backlog_size: One element, the length of the backlog. It is 0 if the yard is roomy.
@@ -116,7 +124,7 @@ def prepare(board: Board, turn: Turn, completion: Completion) -> None:
         slots[rank + 1] = rival.slot
         first_release = min(first_release, rival.release)
     _copy_calls(board, turn, completion, slots)
-    _copy_placements(board.quay, completion.quay, first_release)
+    copy_since(board.quay, first_release, completion.quay)
     for variant in range(VARIANTS):
         _write_variant(board, turn, completion, variant)
 
@@ -141,16 +149,6 @@ def _copy_calls(board: Board, turn: Turn, completion: Completion, slots: Ints) -
 
 
 @inline_kernel
-def _copy_placements(quay: Quay, copy: Quay, since: int) -> None:
-    """Copy only the placements that end after `since`, which keeps every later search short."""
-    copy.size[0] = 0
-    for placed in range(quay.size[0]):
-        if quay.end[placed] > since:
-            low, length = quay.low[placed], quay.high[placed] - quay.low[placed]
-            occupy(copy, quay.owner[placed], quay.start[placed], quay.end[placed], low, length)
-
-
-@inline_kernel
 def _write_variant(board: Board, turn: Turn, completion: Completion, variant: int) -> None:
     """Give the call and each rival a target, and sort the targets into the order of placing.
 
@@ -168,6 +166,10 @@ def _write_variant(board: Board, turn: Turn, completion: Completion, variant: in
         # The call whose turn it is uses its target only if it is deferred to the next period.
         release = rules.period if rank == 0 else turn.rivals[rank - 1].release
 
+        cranes, present_cranes = ANY_CRANES, call.cranes
+        if rules.crane_pool and not is_fixed and uniform(stream) < _RANDOM_CRANES_PROBABILITY:
+            cranes = random_cranes(call, stream)
+            assign_cranes(call, cranes)
         start = _target_start(rules, call, release, is_fixed, stream)
         sort_time = start + (stay_share + _SHORTER_FIRST) * call.handling
         if not is_fixed:
@@ -178,13 +180,16 @@ def _write_variant(board: Board, turn: Turn, completion: Completion, variant: in
         if is_warm_started:
             is_exact = variant == VARIANTS - 1
             keeps_place = is_exact or uniform(stream) > _PERTURB_PROBABILITY
-            previous_start, previous_position = _previous_place(turn, completion, slot)
+            previous = _previous_place(turn, completion, slot)
+            previous_start, previous_position, previous_cranes = previous
             if previous_start >= release:
                 # Sort by the previous start. A perturbed variant keeps half of its noise.
                 noise = 0.0 if is_exact else (sort_time - start - stay_share * call.handling) / 2
                 sort_time = previous_start + noise
                 if keeps_place:
                     start, position, packs = previous_start, previous_position, False
+                    cranes = previous_cranes
+                    assign_cranes(call, cranes)
                     if not is_exact:  # a call that was late tries again to be on time
                         start = min(start, ideal_start(rules, call, release))
 
@@ -192,6 +197,8 @@ def _write_variant(board: Board, turn: Turn, completion: Completion, variant: in
         target = targets[make_room(targets, targets.key, rank, key)]
         target.slot, target.release, target.key = slot, release, key
         target.start, target.position, target.packs = start, position, packs
+        target.cranes = cranes
+        assign_cranes(call, present_cranes)
 
 
 @inline_kernel
@@ -229,13 +236,13 @@ def _end_of_quay(rules: Rules, call: Record, is_fixed: bool, stream: Ints) -> in
 
 
 @inline_kernel
-def _previous_place(turn: Turn, completion: Completion, slot: int) -> tuple[int, int]:
-    """Find a call's start and position in the best completion of the previous turn's choice."""
+def _previous_place(turn: Turn, completion: Completion, slot: int) -> tuple[int, int, int]:
+    """Find a call's start, position and cranes in the best completion of the previous turn's choice."""
     previous_turn = (turn.cursor.taken + 1) % 2
     for kept in completion.best[previous_turn, turn.cursor.chosen]:
         if kept.slot == slot:
-            return kept.start, kept.position
-    return _NOT_FOUND, _NOT_FOUND
+            return kept.start, kept.position, kept.cranes
+    return _NOT_FOUND, _NOT_FOUND, _NOT_FOUND
 
 
 @kernel
@@ -249,6 +256,7 @@ def complete(board: Board, turn: Turn, completion: Completion, choice: int, vari
     own = turn.cursor.slot
     if choice != DEFER:
         candidate = turn.candidates[choice]
+        assign_cranes(working.calls[own], candidate.cranes)
         place_in_turn(working, own, candidate.start, candidate.position, 0)
     base = working.quay.size[0]
     now = 0  # the decision point at which the next call would be placed
@@ -257,11 +265,13 @@ def complete(board: Board, turn: Turn, completion: Completion, choice: int, vari
             continue
         # A packed call takes the best start however far it must move along the quay for it.
         weight = 0.0 if target.packs else working.rules.position_weight
-        start, position = target.start, target.position
-        now, _, _ = place_next(
-            working, now, start, target.slot, target.release, start, position, weight
-        )
-        completion.target_start[target.slot] = start
+        slot, start, call = target.slot, target.start, working.calls[target.slot]
+        assign_cranes(call, board.calls[slot].cranes)
+        place = start, target.position, weight, target.cranes
+        now, _, _ = place_next(working, now, start, slot, target.release, *place)
+        if target.cranes == ANY_CRANES:  # a longer stay must begin sooner to end at the same time
+            start = max(start + board.calls[slot].handling - call.handling, target.release)
+        completion.target_start[slot] = start
     shift_projection(working, now, 0)
     # Packing has done its job, so each rival may now move back towards its template position.
     slide_to_template(working, base)
@@ -285,3 +295,4 @@ def keep(turn: Turn, completion: Completion, choice: int, base: int) -> None:
         placed = min(base + rank, quay.size[0] - 1)
         kept.slot = quay.owner[placed]
         kept.start, kept.position = quay.start[placed], quay.low[placed]
+        kept.cranes = cranes_of(quay, placed)

@@ -29,6 +29,7 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats, Floats32, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start, position_deviation
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.core.resources.yard import peak
 
@@ -125,9 +126,11 @@ def _write_least_total(board: Board, turn: Turn, rows: Floats32, bounds: Floats)
         rivals += time_lost(rules, other, rival.start)
         rivals += position_deviation(rules, other, rival.position)
     for choice, place in enumerate(turn.candidates[: len(rows)]):
+        assign_cranes(call, place.cranes)
         own = time_lost(rules, call, place.start) + position_deviation(rules, call, place.position)
         bounds[choice] = own + rivals + rows[choice, _HARM] * rules.day
         rows[choice, _LEAST_TOTAL] = bounds[choice] / rules.day
+    assign_cranes(call, call.template_cranes)
 
 
 _MEAN = CANDIDATE_COLUMNS.declare_all(_over_variants("mean", "mean"))

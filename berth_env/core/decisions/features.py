@@ -2,11 +2,13 @@
 
 The features are our own design. Times and costs are in days and lengths in km, so they mean the
 same for every config. They are defined in `candidate_features`, `rival_features` and
-`status_features`, in the way that `columns` explains.
+`status_features`, in the way that `columns` explains. With a pool of cranes, each table ends in the
+columns of `crane_features`.
 """
 
 from berth_env.core.decisions.candidate_features import CANDIDATE_COLUMNS, describe_candidates
 from berth_env.core.decisions.columns import write_row as write_row  # earlier releases had it here
+from berth_env.core.decisions.crane_features import describe_cranes
 from berth_env.core.decisions.rival_features import RIVAL_COLUMNS, describe_rivals
 from berth_env.core.decisions.status_features import STATUS_COLUMNS, describe_status
 from berth_env.core.decisions.turn import CANDIDATES, CHEAPEST, DEFER, Turn
@@ -35,7 +37,9 @@ CHOICES = {
         "out if the yard forbids it, if it costs far more than the cheapest, or once the list is "
         "full. At each start, the three free "
         "stretches of quay nearest the template position each offer three positions: the one "
-        "nearest the template position, and the two ends of the stretch."
+        "nearest the template position, and the two ends of the stretch. With a pool of "
+        "cranes, each number that shortens the stay gets a share of these actions, from the "
+        "smallest number up, and begins with its own cheapest place."
     ),
 }
 
@@ -67,3 +71,5 @@ def describe(
     describe_rivals(board, turn, km, rivals)
     demand = turn.marks  # `describe_candidates` has left the demand for quay there
     describe_status(board, turn, km, demand, status)
+    if board.rules.crane_pool:
+        describe_cranes(board, turn, candidates, rivals, status)

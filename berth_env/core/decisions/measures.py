@@ -7,7 +7,8 @@ were tuned on the terminals of `terminal_seed` 1.
 
 Half of them are sums over the completion's placements. For those, the function under the decorator
 gives one placement's term. The others are declared just above the kernel that computes them. All
-are computed in time steps, and the observation shows them in days.
+are computed in time steps, and the observation shows them in days. `add_sums`, `add_risks` and
+`write_backlog` take a board that has the completion's calls and quay.
 """
 
 from __future__ import annotations
@@ -24,7 +25,14 @@ from berth_env.core.episode.announcements import soonest_without_slips
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Floats, Record, Records, Rules
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, position_deviation, time_deviation
+from berth_env.core.resources.cost import (
+    ideal_start,
+    ideal_start_for,
+    least_time_deviation,
+    position_deviation,
+    time_deviation,
+)
+from berth_env.core.resources.cranes import handling_with
 from berth_env.core.resources.quay import Quay
 from berth_env.core.sorting import insert_index
 
@@ -48,21 +56,22 @@ def _soonest_ideal_start(rules: Rules, call: Record) -> int:
 @inline_kernel
 def time_lost(rules: Rules, call: Record, start: int) -> float:
     """How much more a call's time costs at this start than at its best, in time steps."""
-    least = time_deviation(rules, call, _soonest_ideal_start(rules, call))
+    least = least_time_deviation(rules, call, max(soonest_without_slips(rules, call), 0))
     return time_deviation(rules, call, start) - least
 
 
 @inline_kernel
-def _excess_cost(board: Board, quay: Quay, placed: int) -> float:
+def _excess_cost(rules: Rules, call: Record, quay: Quay, placed: int) -> float:
     """How much more a placement costs than its call would on an empty quay."""
-    rules, call = board.rules, board.calls[quay.owner[placed]]
     time = time_lost(rules, call, quay.start[placed])
     return time + position_deviation(rules, call, quay.low[placed])
 
 
 @inline_kernel
 def _ideal_end(rules: Rules, call: Record) -> int:
-    return ideal_start(rules, call, max(call.arrival, 0)) + call.handling
+    """With the template's cranes, so that it is the same for all of a call's candidates."""
+    handling = handling_with(call, call.template_cranes)
+    return ideal_start_for(rules, call, max(call.arrival, 0), handling) + handling
 
 
 class _Placement(NamedTuple):
@@ -184,11 +193,11 @@ def write_relaxed(
         find_load(quay, assessment.load)
         for placed in range(first, size):  # their rows are still there, above the top of the stack
             slot = quay.owner[placed]
-            call = board.calls[slot]
+            call = completion.calls[slot]
             start = place_relaxed(quay, assessment.load, call, completion.target_start[slot])
             values[measure] += time_lost(board.rules, call, start)
             if measure == _MIXED:
-                values[measure] -= _excess_cost(board, quay, placed)
+                values[measure] -= _excess_cost(board.rules, call, quay, placed)
             else:
                 values[measure] -= time_lost(board.rules, call, quay.start[placed])
         if measure == _MIXED:
@@ -223,8 +232,7 @@ def write_backlog(board: Board, completion: Completion, values: Floats) -> None:
     """Place the backlog after the present completion, note its cost, and take it back."""
     backlog = completion.backlog[: completion.backlog_size[0]]
     if len(backlog):
-        completed = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
-        values[BACKLOG] = backlog_cost(completed, backlog)
+        values[BACKLOG] = backlog_cost(board, backlog)
 
 
 _ONLY_IF_EXECUTED = "It is 0 unless plans are executed."
@@ -309,7 +317,7 @@ def add_sums(board: Board, turn: Turn, assessment: Assessment, base: int, values
     for placed in range(base, quay.size[0]):
         call, start = board.calls[quay.owner[placed]], quay.start[placed]
         ideal = _soonest_ideal_start(rules, call)
-        cost = _excess_cost(board, quay, placed)
+        cost = _excess_cost(rules, call, quay, placed)
         is_own, soonest = quay.owner[placed] == turn.cursor.slot, start
         if start > ideal and not is_own:
             add_load(load, start, quay.end[placed], -call.length)

@@ -15,6 +15,7 @@ import numpy as np
 from berth_env.core.decisions.columns import (
     FLAG,
     LIMIT,
+    POOL_SHARE,
     QUAY_SHARE,
     YARD_SHARE,
     Columns,
@@ -233,7 +234,8 @@ EVENT_COLUMNS = Columns(
     Feature(
         "closure",
         "Whether the slot holds a closure of part of the quay, and not a vessel. A closure is in "
-        "class A, and its `start`, `handling`, `position` and `length` say when and where it is.",
+        "class A, and its `start`, `handling`, `position` and `length` say when and where it is. "
+        "An outage of cranes is a closure too, which has `cranes` and a `length` of 0.",
         FLAG,
         0,
         1,
@@ -342,6 +344,61 @@ def _observe_forecasts(board: Board, units: Units, table: Floats32) -> None:
     _scale_rows(table, 0, len(DELAY_KEYS), board.rules.week, units.weeks)
 
 
+# The keys that exist only if the config has a pool of cranes.
+
+_WORK, _CRANES = Columns(), Columns()
+
+
+@_WORK.feature("weeks of the whole pool", 0, LIMIT)
+def _work(call: Record) -> int:
+    """The call's work: the true amount if its handling time is known, or else the template's. Its
+    handling time is this divided by its cranes, rounded up to whole time steps.
+    """
+    return call.work
+
+
+@_CRANES.feature(POOL_SHARE, 0, 1)
+def _min_cranes(call: Record) -> int:
+    """The least number of cranes that the call can have."""
+    return call.min_cranes
+
+
+@_CRANES.feature(POOL_SHARE, 0, 1)
+def _max_cranes(call: Record) -> int:
+    """The greatest number of cranes that the call can have."""
+    return call.max_cranes
+
+
+@_CRANES.feature(POOL_SHARE, 0, 1)
+def _template_cranes(call: Record) -> int:
+    """The number of cranes that the call has in the template."""
+    return call.template_cranes
+
+
+@_CRANES.feature(POOL_SHARE, 0, 1)
+def _cranes(call: Record) -> int:
+    """The number of cranes to which `handling` belongs. In class A it is the number that the call
+    or the outage has taken, and in the other classes it is the template's.
+    """
+    return call.cranes
+
+
+CRANE_COLUMNS = Columns(*_WORK, *_CRANES)
+CRANE_KEYS, WORK_KEYS, POOL_KEYS = CRANE_COLUMNS.names, _WORK.names, _CRANES.names
+
+_work_values, _crane_values = _WORK.tuple_kernel(), _CRANES.tuple_kernel()
+
+
+@kernel
+def _observe_cranes(board: Board, units: Units, table: Floats32) -> None:
+    pool = board.rules.crane_pool
+    for slot in range(board.status.later_end):
+        call = board.calls[slot]
+        put_all(table[:, slot], 0, _work_values(call) + _crane_values(call))
+    _scale_rows(table, 0, len(WORK_KEYS), pool * board.rules.week, units.weeks)
+    _scale_rows(table, len(WORK_KEYS), len(CRANE_KEYS), pool, 1)
+
+
 # The keys with a value for each time step ahead.
 
 LOAD_COLUMNS = Columns()
@@ -403,6 +460,42 @@ def _observe_yard_load(board: Board, loads: Floats32) -> None:
 
 LOAD_KEYS = LOAD_COLUMNS.names
 
+CRANE_LOAD_COLUMNS = Columns()  # these follow the other loads if there is a pool
+
+_FREE_CRANES = len(LOAD_KEYS) + CRANE_LOAD_COLUMNS.declare(
+    "free_cranes", "The cranes that the calls and outages of class A leave free.", POOL_SHARE, 0, 1
+)
+_CRANE_DEMAND = len(LOAD_KEYS) + CRANE_LOAD_COLUMNS.declare(
+    "crane_demand",
+    "How many cranes the calls that have not started would take, if each started on arrival, or "
+    "now if it is already waiting, with the template's number.",
+    POOL_SHARE,
+    0,
+    LIMIT,
+)
+CRANE_LOAD_KEYS = CRANE_LOAD_COLUMNS.names
+
+
+@kernel
+def _observe_crane_loads(board: Board, cranes: Ints, loads: Floats32) -> None:
+    quay, status = board.quay, board.status
+    cranes[:] = 0
+    for placed in range(quay.size[0]):
+        mark_stay(cranes, quay.start[placed], quay.end[placed], quay.cranes[placed])
+    accumulate(cranes)
+    for step in range(len(cranes)):
+        cranes[step] = max(quay.pool - cranes[step], 0)
+    _scale(cranes, quay.pool, loads[_FREE_CRANES])
+
+    cranes[:] = 0
+    for slot in range(status.later_end):
+        call = board.calls[slot]
+        if not status.b_end <= slot < status.a_end and call.kind != CANCELLED:
+            start = max(call.arrival, call.arrival_min, 0)
+            mark_stay(cranes, start, start + call.handling, call.cranes)
+    accumulate(cranes)
+    _scale(cranes, quay.pool, loads[_CRANE_DEMAND])
+
 
 @inline_kernel
 def _scale(levels: Ints, whole: int, out: Floats32) -> None:
@@ -460,9 +553,12 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
         table.flat[index] = 0.0
     _observe_calls(board, units, table)
 
-    # The table ends with the draughts, the weights and the forecasts, as far as the config has
-    # them. Their rows are therefore counted from the end.
+    # The table ends with the draughts, the weights, the forecasts and the cranes, as far as the
+    # config has them. Their rows are therefore counted from the end.
     row = len(table)
+    if board.rules.crane_pool:
+        row -= len(CRANE_KEYS)
+        _observe_cranes(board, units, table[row:])
     if board.rules.on_forecasts:
         row -= len(FORECAST_KEYS)
         _observe_forecasts(board, units, table[row:])
@@ -477,4 +573,6 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
     _observe_quay_load(board, segments, out.loads)
     _observe_quay_demand(board, segments, out.loads)
     _observe_yard_load(board, out.loads)
+    if board.rules.crane_pool:
+        _observe_crane_loads(board, segments, out.loads)
     put_all(out.status, 0, _status_values(board))

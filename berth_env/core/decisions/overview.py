@@ -1,17 +1,28 @@
 """The observation of `BerthRule-v0`: a board in a few numbers that mean the same for every config.
 
 It has five entries for each of the classes A, B and C, then four for the quay and the yard, and
-then four for the setting. `columns` explains how entries are defined.
+then four for the setting. A pool of cranes adds seven more. `columns` explains how entries are
+defined.
 """
 
 from typing import NamedTuple
 
-from berth_env.core.decisions.columns import FLAG, LIMIT, QUAY_SHARE, YARD_SHARE, Columns, write_row
+from berth_env.core.decisions.columns import (
+    FLAG,
+    LIMIT,
+    POOL_SHARE,
+    QUAY_SHARE,
+    YARD_SHARE,
+    Columns,
+    Values,
+    write_row,
+)
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.cranes import free_cranes
 from berth_env.core.resources.yard import accumulate, mark_stay, peak
 
 _CALLS_A_DAY = 10  # show as 1
@@ -193,6 +204,94 @@ def _earliness_weight(setting: _Setting) -> float:
     return setting.rules.earliness_weight
 
 
+# The pool of cranes, if there is one.
+
+CRANE_COLUMNS = Columns()
+
+
+class _Pool(NamedTuple):
+    """The numbers of cranes are sums over class B."""
+
+    rules: Rules
+    demand: Ints  # [time step of the period]: the cranes that classes A and B want
+    free: int  # at the decision point
+    b_work: int
+    c_work: int
+    min_cranes: int
+    max_cranes: int
+    calls: int
+
+
+@inline_kernel
+def _describe_pool(board: Board, demand: Ints) -> Values:
+    rules, status = board.rules, board.status
+    b_work = c_work = least = most = 0
+    demand[:] = 0
+    for slot in range(status.c_end):
+        call, start = board.calls[slot], board.calls[slot].start
+        if slot >= status.a_end:
+            c_work += call.work
+            continue
+        if slot < status.b_end:
+            start = ideal_start(rules, call, max(call.arrival, 0))
+            b_work, least, most = (
+                b_work + call.work,
+                least + call.min_cranes,
+                most + call.max_cranes,
+            )
+        mark_stay(demand, start, start + call.handling, call.cranes)
+    accumulate(demand)
+    free = free_cranes(board.quay, 0, 1)
+    return _pool_entries(_Pool(rules, demand, free, b_work, c_work, least, most, status.b_end))
+
+
+@CRANE_COLUMNS.feature(POOL_SHARE, 0, 1)
+def _free_cranes(pool: _Pool) -> float:
+    """The cranes that are free at the decision point."""
+    return max(pool.free, 0) / pool.rules.crane_pool
+
+
+@CRANE_COLUMNS.feature("ratio", 0, LIMIT)
+def _b_work(pool: _Pool) -> float:
+    """The work of class B, relative to what the whole pool can do in the period."""
+    return pool.b_work / (pool.rules.crane_pool * pool.rules.period)
+
+
+@CRANE_COLUMNS.feature("ratio", 0, LIMIT)
+def _c_work(pool: _Pool) -> float:
+    """The work of class C, relative to what the whole pool can do in the days of that class."""
+    return pool.c_work / (pool.rules.crane_pool * max(pool.rules.lookahead, 1))
+
+
+@CRANE_COLUMNS.feature(POOL_SHARE, 0, 1)
+def _b_min_cranes(pool: _Pool) -> float:
+    """The least number of cranes that a call of class B can have, on average."""
+    return pool.min_cranes / (pool.rules.crane_pool * max(pool.calls, 1))
+
+
+@CRANE_COLUMNS.feature(POOL_SHARE, 0, 1)
+def _b_max_cranes(pool: _Pool) -> float:
+    """The greatest number of cranes that a call of class B can have, on average."""
+    return pool.max_cranes / (pool.rules.crane_pool * max(pool.calls, 1))
+
+
+@CRANE_COLUMNS.feature(POOL_SHARE, 0, LIMIT)
+def _crane_peak(pool: _Pool) -> float:
+    """The highest demand for cranes within the period, if each call of class B takes the template's
+    cranes at its ideal start. Outages count as demand.
+    """
+    return peak(pool.demand) / pool.rules.crane_pool
+
+
+@CRANE_COLUMNS.feature("tenths of the pool of cranes", 0, LIMIT)
+def _crane_excess(pool: _Pool) -> float:
+    """How far that demand for cranes exceeds the pool, averaged over the period."""
+    excess = 0
+    for cranes in pool.demand:
+        excess += max(cranes - pool.rules.crane_pool, 0)
+    return _EXCESS_SCALE * excess / (pool.rules.crane_pool * pool.rules.period)
+
+
 OVERVIEW_COLUMNS = Columns(
     *(
         entry._replace(name=f"{letter}_{entry.name}", meaning=entry.meaning.format(**words))
@@ -208,6 +307,7 @@ CLASS_ENTRIES, RESOURCE_ENTRIES, SETTING_ENTRIES = _CLASS.names, _RESOURCES.name
 _class_entries = _CLASS.tuple_kernel()
 _resource_entries = _RESOURCES.tuple_kernel()
 _setting_entries = _SETTING.tuple_kernel()
+_pool_entries = CRANE_COLUMNS.tuple_kernel()
 
 
 @kernel
@@ -221,7 +321,7 @@ def write_overview(
         scratch: Room for a value at each time step of the period.
         classes: Receives a row for each of the classes A, B and C.
         resources: Receives the entries of the quay and the yard.
-        setting: Receives the entries of the setting.
+        setting: Receives the entries of the setting, and then those of any pool of cranes.
     """
     rules, status = board.rules, board.status
     demand = scratch[: rules.period]
@@ -235,4 +335,6 @@ def write_overview(
     accumulate(demand)
     loads = _Loads(rules, demand, board.yard, 1 / rules.segments, 1 / max(rules.capacity, 1))
     write_row(resources, 0, _resource_entries(loads))
-    write_row(setting, 0, _setting_entries(_Setting(rules, status)))
+    column = write_row(setting, 0, _setting_entries(_Setting(rules, status)))
+    if rules.crane_pool:
+        write_row(setting, column, _describe_pool(board, demand))

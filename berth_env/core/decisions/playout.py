@@ -6,11 +6,11 @@ the total cost of the plan's calls, in time steps. The simulation is ours, and h
 
 1. The plan is executed by the environment's own rule (see `dispatch`). A call keeps its planned
    position. It starts once it has arrived, its earliest start has come, its stretch of quay is
-   free and the yard admits it. This phase runs on for 16 hours after the period. The exact number
-   is a rough choice. Ending it with the period would be too hopeful, because the greedy pass
-   below knows the sampled arrivals, and the real next plan will not.
+   free, so are its cranes, and the yard admits it. This phase runs on for 16 hours after the
+   period. The exact number is a rough choice. Ending it with the period would be too hopeful,
+   because the greedy pass below knows the sampled arrivals, and the real next plan will not.
 2. The other calls would be planned again at later decision points. A greedy pass stands in for
-   those decisions, and its cost is added.
+   those decisions, and its cost is added. It keeps each call's planned number of cranes.
 
 Call `load_plan` once for a plan, and then `play` once for each future. `bring_starts_forward` uses
 the simulation to make a plan's earliest starts as early as is free of cost.
@@ -28,7 +28,8 @@ import numpy as np
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CLOSURE, NEVER, Ints, Record, Records
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost, ideal_start
+from berth_env.core.resources.cost import call_cost, ideal_start, ideal_start_for
+from berth_env.core.resources.cranes import assign_cranes, handling_with, has_cranes, next_release
 from berth_env.core.resources.dispatch import (
     NONE,
     Dispatch,
@@ -40,8 +41,8 @@ from berth_env.core.resources.dispatch import (
     next_ready,
     start_call,
 )
-from berth_env.core.resources.placement import closest_fit
-from berth_env.core.resources.quay import Quay, empty_like, occupy
+from berth_env.core.resources.placement import closest_fit, occupy_by
+from berth_env.core.resources.quay import Quay, copy_since, empty_like
 from berth_env.core.resources.yard import first_allowed_start, update_projection
 from berth_env.core.sorting import make_room
 
@@ -59,11 +60,13 @@ class Plan(NamedTuple):
         order: The calls' slots. Of two calls with the same start, the first listed has priority.
         start: The earliest start of the call in each slot, in time steps.
         position: The position of the call in each slot, in segments.
+        cranes: The number of cranes of the call in each slot, or 0 if there is no pool.
     """
 
     order: Ints
     start: Ints
     position: Ints
+    cranes: Ints
 
 
 class Playout(NamedTuple):
@@ -71,7 +74,8 @@ class Playout(NamedTuple):
 
     Attributes:
         dispatch: The loaded plan, with an entry for each call, in order of earliest start.
-        quay: The placements that reach past the period, which the greedy pass must avoid.
+        quay: The placements that reach past the period, which the greedy pass must avoid. With a
+            pool, it also has the earlier ones for as long as they hold cranes.
         yard: The yard's load at each time step in this future, in TEU.
         waiting: The ranks in `dispatch` of the calls left to the greedy pass, in its order.
         due: The times by which `waiting` is sorted.
@@ -106,7 +110,8 @@ def load_plan(board: Board, plan: Plan, playout: Playout) -> None:
         start, low = plan.start[slot], plan.position[slot]
         if slot >= board.status.b_end:  # a class C call gets no plan before the next decision point
             start = max(start, board.rules.period)
-        add_entry(playout.dispatch, rank, slot, start, low, low + board.calls[slot].length)
+        high = low + board.calls[slot].length
+        add_entry(playout.dispatch, rank, slot, start, low, high, plan.cranes[slot])
 
 
 @kernel
@@ -114,7 +119,8 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
     """Simulate the loaded plan in one future, and return its cost in time steps.
 
     `count` is the number of calls in the plan. `calls` is the future: it holds each slot's call
-    with its sampled arrival and handling time. The board is not changed.
+    with its sampled arrival and handling time, and is assigned the plan's cranes. The board is not
+    changed.
     """
     if playout.has_yard:
         for time_step in range(len(board.yard)):
@@ -124,6 +130,9 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
 
     begin_execution(playout.dispatch, count)
     _hold_until_arrival(board, playout.dispatch, count, calls)
+    if board.rules.crane_pool:
+        for entry in playout.dispatch.entries[:count]:
+            assign_cranes(calls[np.uint32(entry.slot)], entry.cranes)
     has_closures = _add_class_a(board, playout, calls)
     cost = _execute(simulated, playout, calls, has_closures)
     return cost + _place_remaining(simulated, playout, calls)
@@ -158,8 +167,8 @@ def _add_class_a(board: Board, playout: Playout, calls: Records) -> bool:
             has_closures = True
         else:
             block(playout.dispatch, known.position, known.position + known.length, end)
-        if end > board.rules.period:
-            occupy(playout.quay, slot, known.start, end, known.position, known.length)
+        if end > board.rules.period or known.cranes:
+            occupy_by(playout.quay, slot, calls[slot], known.start, known.position)
     return has_closures
 
 
@@ -177,16 +186,27 @@ def _execute(simulated: Board, playout: Playout, calls: Records, has_closures: b
         end = start + call.handling
         if has_closures:
             hold(entry, _reopening(simulated, entry, end))
+        if rules.crane_pool:
+            _hold_for_cranes(simulated, entry, start, end)
         if playout.has_yard:
             hold(entry, first_allowed_start(simulated, call, entry.ready))
         if entry.ready != start:
-            continue  # a closure or the yard has put this call off, so another may come first
+            continue  # this call has been put off, so another may come first
         start_call(dispatch, rank, before, end)
         cost += call_cost(rules, call, start, entry.low)
-        if end > rules.period:
-            occupy(simulated.quay, entry.slot, start, end, entry.low, call.length)
+        if end > rules.period or rules.crane_pool:
+            occupy_by(simulated.quay, entry.slot, call, start, entry.low)
         if playout.has_yard:
             update_projection(simulated, call, start, 1)
+
+
+@kernel
+def _hold_for_cranes(simulated: Board, entry: Record, start: int, end: int) -> None:
+    """If an entry's cranes are not free during [start, end), hold it until some come back."""
+    quay = simulated.quay
+    copy_since(quay, min(start, simulated.rules.period), quay)  # no later start is before `start`
+    if not has_cranes(quay, start, end, entry.cranes):
+        hold(entry, next_release(quay, start))
 
 
 @inline_kernel
@@ -214,7 +234,7 @@ def _place_remaining(simulated: Board, playout: Playout, calls: Records) -> floa
         release = max(call.arrival, rules.period)
         target_start = max(playout.due[index], ideal_start(rules, call, release))
         start, position = closest_fit(simulated, call, release, target_start, entry.low)
-        occupy(simulated.quay, entry.slot, start, start + call.handling, position, call.length)
+        occupy_by(simulated.quay, entry.slot, call, start, position)
         if playout.has_yard:
             update_projection(simulated, call, start, 1)
         cost += call_cost(rules, call, start, position)
@@ -248,7 +268,8 @@ def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Reco
     cost = play(board, playout, len(plan.order), calls)
     for slot in plan.order:
         call, planned = board.calls[slot], plan.start[slot]
-        for start in range(ideal_start(board.rules, call, max(call.arrival_min, 0)), planned):
+        release, handling = max(call.arrival_min, 0), handling_with(call, plan.cranes[slot])
+        for start in range(ideal_start_for(board.rules, call, release, handling), planned):
             plan.start[slot] = start
             load_plan(board, plan, playout)
             trial_cost = play(board, playout, len(plan.order), calls)

@@ -2,7 +2,7 @@
 
 A real vessel needs one unbroken stretch of quay. Here the quay is a cumulative resource, as in
 project scheduling: a call fits if enough segments are free at every time step of its stay,
-wherever those segments are. The yard is ignored.
+wherever those segments are. The yard is ignored, and so are the cranes of other relaxed calls.
 
 A greedy placement of some calls costs at least as much as the best one, and a relaxed placement
 tends to cost less. `assessment` gives an agent both as estimates. The relaxed one is not a true
@@ -15,7 +15,8 @@ adds one call after another to the load, and returns each call's start.
 
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Ints, Record
-from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free
+from berth_env.core.resources.placement import nearest_workable
+from berth_env.core.resources.quay import NOWHERE, Quay
 
 
 @kernel
@@ -57,7 +58,7 @@ def place_relaxed(quay: Quay, load: Ints, call: Record, start: int) -> int:
     """
     while True:
         start = first_room(load, call, start, quay.segments)
-        position, first_end, _ = nearest_free(quay, start, start + call.handling, call, 0)
+        position, first_end, _ = nearest_workable(quay, start, call, 0)
         if position != NOWHERE:
             add_load(load, start, start + call.handling, call.length)
             return start

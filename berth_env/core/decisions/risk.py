@@ -13,6 +13,7 @@ The approximation is ours, and is made to be fast enough for every completion of
 3. In each future, the call waits for any earlier-planned call that is on its stretch when it is
    ready. If it gets in ahead of an earlier-planned call that is late, it is charged for that
    call's wait.
+4. With a pool of cranes, it also waits while the earlier-planned calls have too many of them.
 
 Unlike in a true execution (see `playout`), the overtaken call is not moved, so its wait delays no
 further calls. The yard is ignored.
@@ -28,7 +29,14 @@ from berth_env.core.episode.posterior import Prior, sample_call
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import REVISION, Floats32, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import early_rate, ideal_start, time_deviation, weight_of
+from berth_env.core.resources.cost import (
+    cost_with_cranes,
+    early_rate,
+    ideal_start_for,
+    time_deviation,
+    weight_of,
+)
+from berth_env.core.resources.cranes import handling_with, work_of
 from berth_env.core.resources.earliest_starts import earliest_start
 from berth_env.core.resources.quay import Quay
 from berth_env.core.rng import mix, seed_stream
@@ -39,7 +47,9 @@ FUTURES = 64
 # nothing here and is in nobody's way. The number is small enough to be exact in float32.
 _SLIPPED_OUT = 1 << 22
 _TICKS = 16  # losses are summed in sixteenths of a time step
-_STRETCH = int_record("low", "high")  # the segments from `low` up to, but without, `high`
+# The segments from `low` up to, but without, `high`, and the cranes that work there.
+_STRETCH = int_record("low", "high", added=("cranes",))
+_CRANE_WAITS = 2  # the most ends of other stays that a call waits for, to get its cranes
 _ZERO = np.float32(0)
 
 
@@ -54,11 +64,12 @@ class Risk(NamedTuple):
         stream: The state of the random number generator.
         keys: For each slot, a hash of what was known of the call when its futures were drawn.
         arrival: The sampled arrivals, as [slot, future].
-        handling: The sampled handling times, as [slot, future].
+        handling: The sampled handling times, or with a pool of cranes the work, as [slot, future].
         stretches: For each row, the part of the quay that the placement takes.
         start: When each placement played so far starts, as [row, future].
         end: When it ends, as [row, future].
         losses: For each future, the time steps lost through the placement played last.
+        scratch: Four more rows with a value for each future, which only a pool of cranes needs.
     """
 
     prior: Prior
@@ -71,6 +82,7 @@ class Risk(NamedTuple):
     start: Floats32
     end: Floats32
     losses: Floats32
+    scratch: Floats32 = np.zeros((4, 0), np.float32)
 
 
 def new_risk(board: Board, prior: Prior, revisions: int) -> Risk:
@@ -88,6 +100,7 @@ def new_risk(board: Board, prior: Prior, revisions: int) -> Risk:
         start=start,
         end=end,
         losses=np.zeros(FUTURES, np.float32),
+        scratch=np.zeros((4, FUTURES), np.float32),
     )
 
 
@@ -116,8 +129,11 @@ def _hash_of_knowledge(call: Record) -> int:
     key = 0
     for fact in (call.eta, call.template_start, call.template_end, call.length, call.arrival):
         key = mix(key, fact)
-    for fact in (call.handling, call.start, call.slipped, call.delay_min, call.delay_max):
+    key = mix(key, work_of(call))
+    for fact in (call.start, call.slipped, call.delay_min, call.delay_max):
         key = mix(key, fact)
+    if call.cranes:  # only a call at the quay has cranes that say something about its work
+        key = mix(mix(key, call.template_cranes), call.cranes if call.start < 0 else 0)
     flag_bits = call.has_forecast + 2 * call.arrival_known + 4 * call.handling_known
     return mix(key, flag_bits)
 
@@ -131,8 +147,13 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
     """
     rules, status, slot = board.rules, board.status, quay.owner[placed]
     call, stretch = board.calls[slot], risk.stretches[row]
-    start, end, handling = risk.start[row], risk.end[row], risk.handling[slot]
-    stretch.low, stretch.high = quay.low[placed], quay.high[placed]
+    start, end = risk.start[row], risk.end[row]
+    stretch.low, stretch.high, stretch.cranes = quay.low[placed], quay.high[placed], call.cranes
+    handling = usual_handling = risk.handling[slot]
+    if rules.crane_pool:
+        handling, usual_handling = risk.scratch[0], risk.scratch[1]
+        _write_stays(risk.handling[slot], call.cranes, handling)
+        _write_stays(risk.handling[slot], call.template_cranes, usual_handling)
     has_started = status.b_end <= slot < status.a_end  # class A, of which only the end is uncertain
     if has_started:
         for future in range(FUTURES):
@@ -146,14 +167,18 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
     for other in range(row):
         if _overlap(stretch, risk.stretches[other]):
             _wait_for(start, risk.start[other], risk.end[other])
-    _write_ends_and_losses(board, call, arrival, handling, start, end, risk.losses)
+    if rules.crane_pool:
+        _wait_for_cranes(risk, row, rules.crane_pool - call.cranes)
+    _write_ends_and_losses(board, call, arrival, handling, usual_handling, start, end, risk.losses)
     per_step = np.float32(1 + rules.waiting_weight)
     for other in range(row):
         if _overlap(stretch, risk.stretches[other]):
             _charge_for_overtaking(start, end, risk.start[other], per_step, risk.losses)
 
     planned_loss = time_deviation(rules, call, quay.start[placed])
-    planned_loss -= time_deviation(rules, call, ideal_start(rules, call, max(call.arrival, 0)))
+    usual = call.template_cranes
+    ideal = ideal_start_for(rules, call, max(call.arrival, 0), handling_with(call, usual))
+    planned_loss -= cost_with_cranes(rules, call, ideal, call.template_position, usual)
     return _mean(risk.losses) * weight_of(call) - planned_loss
 
 
@@ -186,12 +211,39 @@ def _wait_for(start: Floats32, other_start: Floats32, other_end: Floats32) -> No
         start[future] = free if is_in_the_way else ready
 
 
+@kernel
+def _write_stays(work: Floats32, cranes: int, stays: Floats32) -> None:
+    """Do what `handling_time` does, in a form that the compiler can vectorise."""
+    for future in range(FUTURES):
+        stays[future] = np.ceil(work[future] / np.float32(max(cranes, 1)))
+
+
+@kernel
+def _wait_for_cranes(risk: Risk, row: int, most_in_use: int) -> None:
+    """Put off each start of `row` at which the earlier rows have more than so many cranes."""
+    start, in_use, first_end = risk.start[row], risk.scratch[2], risk.scratch[3]
+    for _ in range(_CRANE_WAITS):
+        in_use[:], first_end[:] = 0, _SLIPPED_OUT
+        for other in range(row):
+            cranes = np.float32(risk.stretches[other].cranes)
+            other_start, other_end = risk.start[other], risk.end[other]
+            for future in range(FUTURES):
+                ready, free, first = start[future], other_end[future], first_end[future]
+                is_at_quay = (other_start[future] <= ready) & (ready < free)
+                in_use[future] += cranes if is_at_quay else _ZERO
+                first_end[future] = free if is_at_quay & (free < first) else first
+        for future in range(FUTURES):
+            is_short = in_use[future] > np.float32(most_in_use)
+            start[future] = first_end[future] if is_short else start[future]
+
+
 @inline_kernel
 def _write_ends_and_losses(
     board: Board,
     call: Record,
     arrival: Floats32,
     handling: Floats32,
+    usual_handling: Floats32,
     start: Floats32,
     end: Floats32,
     losses: Floats32,
@@ -199,20 +251,24 @@ def _write_ends_and_losses(
     """Write the call's `end` in each future, and in `losses` the cost that is due to the plan.
 
     That is the cost of its end, less the cost that it would have in the same future if it had the
-    quay to itself. Each time step late costs 1, and each time step early costs `per_early_step`.
-    Each time step of waiting costs `per_waiting_step` on top.
+    terminal to itself and the template's cranes, with which it takes `usual_handling`. Each time
+    step late costs 1, and each time step early costs `per_early_step`. Each time step of waiting
+    costs `per_waiting_step` on top.
     """
     template_end = np.float32(call.template_end)
     per_early_step = np.float32(early_rate(board.rules))
     per_waiting_step = np.float32(board.rules.waiting_weight)
-    ideal = np.float32(ideal_start(board.rules, call, max(call.arrival_min, 0)))
+    usual = handling_with(call, call.template_cranes)
+    ideal = np.float32(ideal_start_for(board.rules, call, max(call.arrival_min, 0), usual))
+    counts_stay = np.float32(0 if board.rules.counts_waiting else 1)
     for future in range(FUTURES):
         comes, stay = arrival[future] < np.float32(_SLIPPED_OUT), handling[future]
-        lateness = start[future] + stay - template_end
-        lateness_alone = _larger(arrival[future], ideal) + stay - template_end
+        start_alone = _larger(arrival[future], ideal)
+        lateness = start[future] + stay * counts_stay - template_end
+        lateness_alone = start_alone + usual_handling[future] * counts_stay - template_end
         cost = _larger(lateness, -lateness * per_early_step)
         cost_alone = _larger(lateness_alone, -lateness_alone * per_early_step)
-        cost += (lateness - lateness_alone) * per_waiting_step
+        cost += (start[future] - start_alone) * per_waiting_step
         losses[future] = cost - cost_alone if comes else _ZERO
         end[future] = start[future] + stay if comes else start[future]
 

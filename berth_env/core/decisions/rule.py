@@ -7,7 +7,9 @@ The input is a board and the weights, and the output is the placements that are 
 
 import numpy as np
 
+from berth_env.core.decisions import crane_features
 from berth_env.core.decisions.columns import Columns, Feature
+from berth_env.core.decisions.crane_features import describe_crane_choices
 from berth_env.core.decisions.features import (
     CANDIDATE_COLUMNS,
     CANDIDATE_FEATURES,
@@ -17,7 +19,7 @@ from berth_env.core.decisions.turn import CHEAPEST, Turn, first_turn, take_turn
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import call_cost
+from berth_env.core.resources.cost import cost_with_cranes
 from berth_env.core.resources.quay import NOWHERE
 
 # The feature that each entry of an action weighs, and the weight that an entry of 1 stands for.
@@ -31,6 +33,8 @@ RULE_WEIGHTS = {
     "end_contact": 0.1,
     "narrow_side": 0.3,
 }
+# The entries that follow those if there is a pool of cranes.
+CRANE_WEIGHTS = {"extra_cranes": 0.5, "excess_cranes": 2.0, "near_excess_cranes": 2.0}
 
 
 def _describe_entry(feature: Feature, scale: float) -> Feature:
@@ -45,8 +49,16 @@ ACTION_COLUMNS = Columns(
     *(_describe_entry(CANDIDATE_COLUMNS[name], scale) for name, scale in RULE_WEIGHTS.items())
 )
 
-_WEIGHED = np.array([CANDIDATE_FEATURES.index(name) for name in RULE_WEIGHTS], np.int64)
-_SCALES = np.array(list(RULE_WEIGHTS.values()))
+CRANE_ACTION_COLUMNS = Columns(
+    *(
+        _describe_entry(crane_features.CANDIDATE_COLUMNS[name], scale)
+        for name, scale in CRANE_WEIGHTS.items()
+    )
+)
+
+_FEATURES = CANDIDATE_FEATURES + crane_features.CANDIDATE_FEATURES
+_WEIGHED = np.array([_FEATURES.index(name) for name in RULE_WEIGHTS | CRANE_WEIGHTS], np.int64)
+_SCALES = np.array(list((RULE_WEIGHTS | CRANE_WEIGHTS).values()))
 _TIE = 1e-9  # scores this close are equal, and the cheapest place then wins
 
 
@@ -59,6 +71,8 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
     first_turn(board, turn)
     while turn.cursor.slot != NOWHERE:
         describe_candidates(board, turn, km, rows)
+        if board.rules.crane_pool:
+            describe_crane_choices(board, turn, rows)
         best, least = CHEAPEST, _score(board, turn, rows, action, CHEAPEST)
         for choice in range(turn.cursor.candidates):
             score = _score(board, turn, rows, action, choice)
@@ -70,8 +84,9 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
 @inline_kernel
 def _score(board: Board, turn: Turn, rows: Floats32, action: Floats32, choice: int) -> float:
     call, candidate = board.calls[turn.cursor.slot], turn.candidates[choice]
-    score = call_cost(board.rules, call, candidate.start, candidate.position) / board.rules.day
-    for entry in range(len(_WEIGHED)):
+    place = candidate.start, candidate.position, candidate.cranes
+    score = cost_with_cranes(board.rules, call, *place) / board.rules.day
+    for entry in range(len(action)):
         weight = min(max(action[entry], -1.0), 1.0) * _SCALES[entry]
         score += weight * rows[choice, _WEIGHED[entry]]
     return score

@@ -13,7 +13,7 @@ from berth_env.core.decisions.turn import RIVALS, UNDECIDED, Turn
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.cost import ideal_start, time_deviation
+from berth_env.core.resources.cost import ideal_start, least_time_deviation
 
 STATUS_COLUMNS = Columns()
 
@@ -98,7 +98,7 @@ def _extra_cost(status: _Status) -> float:
     was empty from its arrival on.
     """
     rules, call = status.rules, status.call
-    unavoidable = time_deviation(rules, call, ideal_start(rules, call, call.arrival))
+    unavoidable = least_time_deviation(rules, call, call.arrival)
     return (status.least_cost - unavoidable) * status.days
 
 

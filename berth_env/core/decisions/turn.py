@@ -12,6 +12,10 @@ quay is free and the yard has room for the call's containers. A turn lists two t
   near the template as a gap allows, because a tightly packed plan is made of such places.
 - Up to 12 *rivals*, the calls still to be placed that are likeliest to need the same quay.
 
+With a pool of cranes, a candidate also has a number of cranes, and the room in the list is shared
+among the call's useful numbers. The order of the turns goes by the template's numbers. During a
+turn, each rival's record holds the cranes of its cheapest place.
+
 `first_turn` begins a period, and `take_turn` applies a choice and moves on to the next call. After
 the last turn the cursor's slot is `NOWHERE`, and the output is the plan on the board's quay. Where
 arrivals are uncertain, the last turn also brings the plan's starts forward (see `earliest_starts`),
@@ -38,8 +42,9 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation, weight_of
+from berth_env.core.resources.cranes import assign_cranes, fewest_faster, has_cranes
 from berth_env.core.resources.earliest_starts import bring_placements_forward
-from berth_env.core.resources.placement import cheapest_place, place
+from berth_env.core.resources.placement import cheapest_place, cheapest_with_cranes, place
 from berth_env.core.resources.quay import NOWHERE, free_run
 from berth_env.core.resources.yard import first_allowed_start
 from berth_env.core.sorting import make_room
@@ -62,9 +67,9 @@ CURSOR = int_record(
 )
 # A gap is a run of positions at which the call fits. `gap_low` and `gap_high` are the lowest and
 # the highest position, both included, of the gap in which the candidate lies.
-CANDIDATE = int_record("start", "position", "gap_low", "gap_high")
-# `ideal` is the rival's ideal start. `start` and `position` are its cheapest place at present.
-RIVAL = int_record("slot", "release", "ideal", "start", "position")
+CANDIDATE = int_record("start", "position", "gap_low", "gap_high", added=("cranes",))
+# `ideal` is the rival's ideal start. The fields from `start` on are its cheapest place at present.
+RIVAL = int_record("slot", "release", "ideal", "start", "position", added=("cranes",))
 
 
 class Turn(NamedTuple):
@@ -127,6 +132,7 @@ def take_turn(board: Board, turn: Turn, choice: int) -> None:
         turn.decisions[cursor.slot] = DEFERRED
     else:
         candidate = turn.candidates[cursor.chosen]
+        assign_cranes(board.calls[cursor.slot], candidate.cranes)
         if cursor.exempt_last:
             now = 0  # the decision point that is being planned
             place_in_turn(board, cursor.slot, candidate.start, candidate.position, now)
@@ -141,6 +147,7 @@ def _next_turn(board: Board, turn: Turn) -> None:
     """Move on to the next call that can start within the period, and defer those that cannot."""
     cursor = turn.cursor
     while True:
+        assign_template_cranes(board, turn)
         cursor.slot = _next_slot(board, turn)
         if cursor.slot == NOWHERE:
             cursor.candidates, cursor.rivals = 1, 0  # an action mask must always allow something
@@ -153,6 +160,16 @@ def _next_turn(board: Board, turn: Turn) -> None:
         if cursor.candidates > 1:
             return
         turn.decisions[cursor.slot] = DEFERRED
+
+
+@inline_kernel
+def assign_template_cranes(board: Board, turn: Turn) -> None:
+    """Give every call that has no place yet the template's number of cranes again."""
+    if board.rules.crane_pool:
+        status = board.status
+        for slot in range(status.c_end):
+            if slot >= status.a_end or (slot < status.b_end and turn.decisions[slot] != PLACED):
+                assign_cranes(board.calls[slot], board.calls[slot].template_cranes)
 
 
 @inline_kernel
@@ -174,7 +191,8 @@ def _find_rivals(board: Board, turn: Turn) -> None:
     for rank in range(turn.cursor.rivals):
         rival = turn.rivals[rank]
         call = board.calls[rival.slot]
-        rival.start, rival.position = cheapest_place(board, call, rival.release)
+        rival.start, rival.position = cheapest_with_cranes(board, call, rival.release)
+        rival.cranes, rival.ideal = call.cranes, ideal_start(board.rules, call, rival.release)
         turn.rival_costs[rank] = call_cost(board.rules, call, rival.start, rival.position)
 
 
@@ -233,29 +251,63 @@ def insert_rival(rivals: Records, count: int, slot: int, release: int, ideal: in
 
 @inline_kernel
 def _find_candidates(board: Board, turn: Turn) -> None:
-    """Offer deferring, the cheapest place, and then places at the marked starts.
+    """Offer deferring, the cheapest place, and then other places for each number of cranes."""
+    rules, cursor = board.rules, turn.cursor
+    call = board.calls[cursor.slot]
+    cursor.candidates = 0
+    _offer_place(board, turn, *cheapest_with_cranes(board, call, rules.period))  # for deferring
+    start, position = cheapest_with_cranes(board, call, max(call.arrival, 0))
+    if start < rules.period:
+        _offer_place(board, turn, start, position)
+    # A start is seldom worth its cost if that is a whole stay and a day more than the cheapest's.
+    # It is offered only if the call would otherwise have no place within the period.
+    margin = (call.handling + rules.day) * weight_of(call)
+    cost_limit = time_deviation(rules, call, start) + margin
+    if rules.crane_pool:
+        _offer_each_number(board, turn, cost_limit)
+    else:
+        _offer_starts(board, turn, start, cost_limit, CANDIDATES)
+
+
+@kernel
+def _offer_each_number(board: Board, turn: Turn, cost_limit: float) -> None:
+    """Offer places with each useful number of cranes, beginning with that number's cheapest.
+
+    Each number may fill an equal share of the room that is left in the list.
+    """
+    cursor, call = turn.cursor, board.calls[turn.cursor.slot]
+    numbers, cranes = 0, call.min_cranes
+    while cranes <= call.max_cranes:
+        numbers, cranes = numbers + 1, fewest_faster(call, cranes)
+    cranes = call.min_cranes
+    for numbers_left in range(numbers, 0, -1):
+        assign_cranes(call, cranes)
+        most = cursor.candidates + (CANDIDATES - cursor.candidates) // numbers_left
+        start, position = cheapest_place(board, call, max(call.arrival, 0))
+        if start < board.rules.period and cursor.candidates < most:
+            _offer_place(board, turn, start, position)
+        _offer_starts(board, turn, start, cost_limit, most)
+        cranes = fewest_faster(call, cranes)
+    assign_cranes(call, call.template_cranes)
+
+
+@kernel
+def _offer_starts(
+    board: Board, turn: Turn, cheapest_start: int, cost_limit: float, most: int
+) -> None:
+    """Offer places at the marked starts, until the list has `most` candidates.
 
     The starts come in order of what their time costs. The places at one start are in no order.
     """
     rules, cursor = board.rules, turn.cursor
     call = board.calls[cursor.slot]
     release = max(call.arrival, 0)
-    cursor.candidates = 0
-    _offer_place(board, turn, *cheapest_place(board, call, rules.period))  # stands for deferring
-    cheapest_start, cheapest_position = cheapest_place(board, call, release)
-    if cheapest_start < rules.period:
-        _offer_place(board, turn, cheapest_start, cheapest_position)
-
     ideal = min(ideal_start(rules, call, release), rules.period - 1)
     _mark_starts(board, turn, ideal, cheapest_start)
-    # A start is seldom worth its cost if that is a whole stay and a day more than the cheapest's.
-    # It is offered only if the call would otherwise have no place within the period.
-    margin = (call.handling + rules.day) * weight_of(call)
-    cost_limit = time_deviation(rules, call, cheapest_start) + margin
 
     # Walk outwards from the ideal start, each time in the direction that costs less.
     early, late = ideal, ideal + 1
-    while cursor.candidates < CANDIDATES and (early >= release or late < rules.period):
+    while cursor.candidates < most and (early >= release or late < rules.period):
         if late == rules.period or (
             early >= release
             and time_deviation(rules, call, early) <= time_deviation(rules, call, late)
@@ -265,8 +317,13 @@ def _find_candidates(board: Board, turn: Turn) -> None:
             start, late = late, late + 1
         if time_deviation(rules, call, start) > cost_limit and cursor.candidates > 1:
             break
-        if turn.marks[start] and first_allowed_start(board, call, start) == start:
+        if (
+            turn.marks[start]
+            and first_allowed_start(board, call, start) == start
+            and has_cranes(board.quay, start, start + call.handling, call.cranes)
+        ):
             _offer_start(board, turn, start)
+    cursor.candidates = min(cursor.candidates, most)
 
 
 @inline_kernel
@@ -315,7 +372,7 @@ def _offer_start(board: Board, turn: Turn, start: int) -> None:
         low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
     for gap in gaps[: min(count, _GAPS)]:
         for position in (gap.position, gap.gap_low, gap.gap_high):
-            _offer(turn, start, position, gap.gap_low, gap.gap_high)
+            _offer(turn, start, position, call.cranes, gap.gap_low, gap.gap_high)
 
 
 @kernel
@@ -325,18 +382,18 @@ def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
     low, high = NOWHERE, NOWHERE  # which is -1, so the first search begins at position 0
     while high < position:
         low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
-    _offer(turn, start, position, low, high)
+    _offer(turn, start, position, call.cranes, low, high)
 
 
 @inline_kernel
-def _offer(turn: Turn, start: int, position: int, gap_low: int, gap_high: int) -> None:
+def _offer(turn: Turn, start: int, position: int, cranes: int, gap_low: int, gap_high: int) -> None:
     """Append a candidate, unless it is listed already or the list is full."""
     count = turn.cursor.candidates
     for other in turn.candidates[:count]:
-        if other.start == start and other.position == position:
+        if other.start == start and other.position == position and other.cranes == cranes:
             return
     if count < CANDIDATES:
         candidate = turn.candidates[count]
-        candidate.start, candidate.position = start, position
+        candidate.start, candidate.position, candidate.cranes = start, position, cranes
         candidate.gap_low, candidate.gap_high = gap_low, gap_high
         turn.cursor.candidates += 1

@@ -25,9 +25,18 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.resources.board import Board
-from berth_env.core.resources.placement import place, weighted_fit
-from berth_env.core.resources.quay import occupy
+from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.cranes import assign_cranes
+from berth_env.core.resources.placement import (
+    occupy_by,
+    place,
+    weighted_fit,
+    weighted_fit_with_cranes,
+)
+from berth_env.core.resources.quay import copy_placement
 from berth_env.core.resources.yard import update_projection
+
+ANY_CRANES = 0  # in place of a number of cranes; without a pool, every call has this number
 
 
 @inline_kernel
@@ -47,7 +56,7 @@ def _is_counted(board: Board, placed: int, now: int) -> bool:
 def place_in_turn(board: Board, slot: int, start: int, position: int, now: int) -> None:
     """Put a call on the quay, and add it to the projection unless it is to be committed last."""
     call = board.calls[slot]
-    occupy(board.quay, slot, start, start + call.handling, position, call.length)
+    occupy_by(board.quay, slot, call, start, position)
     if _is_counted(board, board.quay.size[0] - 1, now):
         update_projection(board, call, start, 1)
 
@@ -62,6 +71,7 @@ def place_next(
     start: int,
     position: int,
     weight: float,
+    cranes: int,
 ) -> tuple[int, int, int]:
     """Add one call to a greedy plan that spans several periods, as near a target as is feasible.
 
@@ -77,6 +87,9 @@ def place_next(
         start: The target start.
         position: The target position, in segments.
         weight: How many time steps of distance from the target one segment counts as.
+        cranes: The number of cranes to assign to the call, or ANY_CRANES for the best. The target
+            start then lies as far before each number's ideal start as it does before that of the
+            call's present number.
 
     Returns:
         The decision point that the plan has now reached, and the call's start and position.
@@ -86,7 +99,13 @@ def place_next(
         later = decided_by - decided_by % period
         shift_projection(board, now, later)
         now = later
-    start, position = weighted_fit(board, board.calls[slot], release, start, position, weight)
+    call = board.calls[slot]
+    if board.quay.pool and cranes == ANY_CRANES:
+        advance = ideal_start(board.rules, call, release) - start
+        start, position = weighted_fit_with_cranes(board, call, release, advance, position, weight)
+    else:
+        assign_cranes(call, cranes)
+        start, position = weighted_fit(board, call, release, start, position, weight)
     place_in_turn(board, slot, start, position, now)
     return now, start, position
 
@@ -127,6 +146,5 @@ def commit_exempt(board: Board) -> None:
             # Cut the stack here, push the later placements back on, and put this call on top.
             quay.size[0] = placed
             for later in range(placed + 1, size):
-                low, length = quay.low[later], quay.high[later] - quay.low[later]
-                occupy(quay, quay.owner[later], quay.start[later], quay.end[later], low, length)
+                copy_placement(quay, later, quay)
             place(board, slot, start, position)

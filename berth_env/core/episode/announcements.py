@@ -17,7 +17,7 @@ know at the time `now`. Times are time steps from the episode's start, and `inde
 in `episode.calls`.
 """
 
-from berth_env.core.episode.handling import shortest_handling
+from berth_env.core.episode.handling import least_work, planned_work
 from berth_env.core.episode.slips import least_shift, slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
@@ -31,6 +31,7 @@ from berth_env.core.records import (
     Record,
     Rules,
 )
+from berth_env.core.resources.cranes import handling_time, work_of
 
 # A bit of `forecasts_given`, above those of the days: the call's delay is known exactly, although
 # its slippage still keeps its arrival beyond the foresight.
@@ -104,7 +105,7 @@ def _comes_as_announced(rules: Rules, call: Record) -> bool:
 
 @inline_kernel
 def is_handling_known(rules: Rules, call: Record, now: int) -> bool:
-    """Do planners know the call's true handling time at the time `now`?
+    """Do planners know the call's true handling time, or its true work, at the time `now`?
 
     With no foresight they learn it only when the call ends. With any foresight they learn it with
     the call's first forecast or its true arrival, whichever comes first.
@@ -125,7 +126,7 @@ def handling_estimate(rules: Rules, call: Record, start: int, now: int) -> int:
     """
     if is_handling_known(rules, call, now):
         return call.handling
-    return max(call.template_end - call.template_start, now + 1 - start)
+    return max(handling_time(planned_work(call), call.cranes), now + 1 - start)
 
 
 @inline_kernel
@@ -154,9 +155,10 @@ def soonest_without_slips(rules: Rules, known: Record) -> int:
 def earliest_end(episode: Episode, rules: Rules, index: int, now: int) -> int:
     """The earliest that a call without a start can end, by what is known at the time `now`."""
     call = episode.calls[index]
-    handling = call.handling
+    work = work_of(call)
     if not is_handling_known(rules, call, now):
-        handling = shortest_handling(rules, call.template_end - call.template_start)
+        work = least_work(rules, planned_work(call), call.template_cranes)
+    handling = handling_time(work, call.max_cranes)
     return max(earliest_arrival(episode, rules, index, now), now) + handling
 
 

@@ -2,9 +2,10 @@
 
 `draw_episode` takes a terminal's template, which is its timetable of calls (visits of vessels), and
 fills an `Episode` with what will really happen. Week by week it copies the calls, makes some late
-or early, changes their handling times, cancels some, and adds unscheduled calls and closures of the
-quay. It also draws the forecasts and the slips (changes of an announced arrival) that planners will
-later be told. A call's true arrival is its eta + its delay + its slippage.
+or early, changes their handling times, cancels some, and adds unscheduled calls, closures of the
+quay and outages of cranes. It also draws the forecasts and the slips (changes of an announced
+arrival) that planners will later be told. A call's true arrival is its eta + its delay + its
+slippage.
 
 Delays, their forecasts and the uniform change of handling times follow Han, Qian and Lu (2018). The
 other disruptions are ours, and are off unless the config turns them on. Arrivals and handling times
@@ -18,7 +19,13 @@ call can come before its template start, which tells `knowledge` how far ahead t
 
 import math
 
-from berth_env.core.episode.handling import change_handling, scale_handling, spread_handling
+from berth_env.core.episode.handling import (
+    change_work,
+    planned_work,
+    scale_work,
+    set_work,
+    spread_work,
+)
 from berth_env.core.episode.slips import (
     draw_error,
     draw_slips,
@@ -44,6 +51,7 @@ from berth_env.core.records import (
     Records,
     Rules,
 )
+from berth_env.core.resources.cranes import work_of
 from berth_env.core.resources.waterfront import whole_stretch
 from berth_env.core.rng import integer, mix, next_seed, seed_stream, uniform
 from berth_env.core.sorting import make_room
@@ -51,7 +59,7 @@ from berth_env.core.sorting import make_room
 # Each kind of disruption has its own stream of random numbers in each week, so that turning one
 # kind on leaves the draws of the others as they were.
 _DELAYS, _TAILS, _FORECASTS, _CANCELLATIONS, _UNSCHEDULED, _CLOSURES, _SLIPPAGE = range(7)
-_TABLE_DELAYS, _TABLE_HANDLING = range(7, 9)
+_TABLE_DELAYS, _TABLE_HANDLING, _OUTAGES = range(7, 10)
 
 
 @kernel
@@ -87,8 +95,9 @@ def draw_episode(
         calls_end -= 1
 
     source = 0  # the next row to copy
-    # No closure may begin before this, since a call from before time 0 could still be at the quay.
-    reopens = episode.disruptions.longest_stay
+    # No closure or outage may begin before this, since a call from before time 0 could still be at
+    # the quay.
+    reopens = repaired = episode.disruptions.longest_stay
     while source < calls_end:
         week, first = template[source].template_start // rules.week, progress.count
         progress.horizon = (week + 1) * rules.week
@@ -101,7 +110,7 @@ def draw_episode(
             source += 1
         if week >= 0:  # calls from before time 0 follow the template
             key = mix(mix(seed, 0), week)  # a seed for this week of this episode
-            reopens = _draw_week(episode, rules, berths, first, key, reopens)
+            reopens, repaired = _draw_week(episode, rules, berths, first, key, reopens, repaired)
             if rules.on_forecasts:
                 _draw_slips_and_spread(
                     episode, rules, template[next_week_end:], first, mix(key, _SLIPPAGE)
@@ -125,12 +134,18 @@ def add_next_week(episode: Episode, following: Records) -> None:
 
 @inline_kernel
 def _draw_week(
-    episode: Episode, rules: Rules, berths: Records, first: int, key: int, reopens: int
-) -> int:
+    episode: Episode,
+    rules: Rules,
+    berths: Records,
+    first: int,
+    key: int,
+    reopens: int,
+    repaired: int,
+) -> tuple[int, int]:
     """Disrupt one week, whose calls are the episode's from index `first` on.
 
-    `key` is the week's seed. `reopens` is when the last closure so far ends, and its new value is
-    returned.
+    `key` is the week's seed. `reopens` and `repaired` are when the last closure and the last outage
+    so far end, and their new values are returned.
     """
     progress, disruptions, stream = episode.progress, episode.disruptions, episode.stream
     services = episode.calls[first : progress.count]
@@ -150,6 +165,9 @@ def _draw_week(
     if disruptions.closures_a_week:
         seed_stream(stream, mix(key, _CLOSURES))
         reopens = _add_closures(episode, rules, berths, reopens)
+    if disruptions.outages_a_week:
+        seed_stream(stream, mix(key, _OUTAGES))
+        repaired = _add_outages(episode, rules, repaired)
     _sort_by_template_start(episode.calls, first + len(services), progress.count)
     seed_stream(stream, mix(key, _FORECASTS))
     for index in range(first, progress.count):
@@ -159,7 +177,7 @@ def _draw_week(
         progress.lead = max(progress.lead, call.template_start - min(call.eta, call.arrival))
         if call.arrival != call.eta:
             draw_forecasts(episode, index, 0)
-    return reopens
+    return reopens, repaired
 
 
 @inline_kernel
@@ -181,7 +199,7 @@ def _draw_delays_and_handling(
     early = _round_at_random(disruptions.early * len(services), stream)
     for index in range(len(services)):
         call = services[index]
-        handling, delay = change_handling(rules, call.handling, stream), 0
+        work, delay = change_work(rules, work_of(call), call.template_cranes, stream), 0
         draw = uniform(stream) * (len(services) - index)
         if draw < late:
             delay = integer(stream, disruptions.delay[0], disruptions.delay[1])
@@ -192,7 +210,7 @@ def _draw_delays_and_handling(
         if not call.recorded & ARRIVAL_RECORDED:
             call.arrival += delay
         if not call.recorded & HANDLING_RECORDED:
-            call.handling = handling
+            set_work(call, work)
 
 
 @kernel
@@ -210,9 +228,9 @@ def _draw_from_tables(services: Records, tables: Records, key: int, stream: Ints
     if is_set(tables[HANDLING_FACTORS]):
         seed_stream(stream, mix(key, _TABLE_HANDLING))
         for call in services:
-            handling = scale_handling(tables[HANDLING_FACTORS], call.handling, stream)
+            work = scale_work(tables[HANDLING_FACTORS], work_of(call), stream)
             if not call.recorded & HANDLING_RECORDED:
-                call.handling = handling
+                set_work(call, work)
 
 
 @kernel
@@ -249,8 +267,8 @@ def _cancel(services: Records, episode: Episode) -> None:
 def _add_unscheduled(episode: Episode, rules: Rules, services: Records) -> None:
     """Add extra calls at random times of the week that ends at `progress.horizon`.
 
-    Each copies the vessel, stay, position and imports of a random call of the week, and has no
-    exports.
+    Each copies the vessel, stay, cranes, position and imports of a random call of the week, and has
+    no exports.
     """
     for _ in range(_round_at_random(episode.disruptions.unscheduled_a_week, episode.stream)):
         service = services[integer(episode.stream, 0, len(services) - 1)]
@@ -260,38 +278,71 @@ def _add_unscheduled(episode: Episode, rules: Rules, services: Records) -> None:
         call.length, call.template_position = service.length, service.template_position
         call.imports, call.source, call.start = service.imports, service.source, NEVER
         call.draught, call.extra_weight = service.draught, service.extra_weight
+        call.min_cranes, call.max_cranes = service.min_cranes, service.max_cranes
+        call.cranes = call.template_cranes = service.template_cranes
+        call.template_work = service.template_work
+        set_work(call, planned_work(call))
 
 
 @kernel
 def _add_closures(episode: Episode, rules: Rules, berths: Records, reopens: int) -> int:
     """Close random stretches of quay in the week that ends at `progress.horizon`.
 
-    The week is cut into as many equal parts as there are closures, and one begins in each part.
     Closures never overlap in time: none begins before `reopens`, when the previous one ends.
     Returns the end of the last one.
     """
-    disruptions, stream, week_end = episode.disruptions, episode.stream, episode.progress.horizon
+    disruptions, stream = episode.disruptions, episode.stream
     count = _round_at_random(disruptions.closures_a_week, stream)
     for rank in range(count):
-        start = week_end - rules.week + int((rank + uniform(stream)) * rules.week / count)
-        start = max(start, reopens)
-        if start < week_end:
-            shortest, longest = disruptions.closure_steps[0], disruptions.closure_steps[1]
-            duration = max(integer(stream, shortest, longest), 1)
+        start = max(_spread_over_week(episode, rules, rank, count), reopens)
+        if start < episode.progress.horizon:
+            closure = _append_closure(episode, start, disruptions.closure_steps)
             least, most = disruptions.closure_share[0], disruptions.closure_share[1]
             share = least + uniform(stream) * (most - least)
-            # With less notice than the longest stay, a vessel could already lie there when the
-            # closure is announced, and still be there when it begins.
-            notice = max(disruptions.notice, disruptions.longest_stay)
-            closure = _append(episode, CLOSURE, start, duration, notice)
             length = max(math.ceil(share * rules.segments), 1)
             low = integer(stream, 0, rules.segments - length)
             low, high = whole_stretch(berths, low, low + length)
-            closure.position, closure.length = low, high - low
-            closure.template_position, closure.start = closure.position, start
-            episode.progress.lead = max(episode.progress.lead, notice)
-            reopens = start + duration
+            closure.position = closure.template_position = low
+            closure.length = high - low
+            reopens = start + closure.handling
     return reopens
+
+
+@kernel
+def _add_outages(episode: Episode, rules: Rules, repaired: int) -> int:
+    """Take cranes out of the pool in the same way. `repaired` is when the previous outage ends."""
+    disruptions, stream = episode.disruptions, episode.stream
+    count = _round_at_random(disruptions.outages_a_week, stream)
+    for rank in range(count):
+        start = max(_spread_over_week(episode, rules, rank, count), repaired)
+        if start < episode.progress.horizon:
+            outage = _append_closure(episode, start, disruptions.outage_steps)
+            cranes = integer(stream, disruptions.outage_cranes[0], disruptions.outage_cranes[1])
+            outage.cranes = outage.template_cranes = min(cranes, rules.crane_pool)
+            outage.min_cranes = outage.max_cranes = outage.cranes
+            outage.work = outage.template_work = outage.cranes * outage.handling
+            repaired = start + outage.handling
+    return repaired
+
+
+@inline_kernel
+def _spread_over_week(episode: Episode, rules: Rules, rank: int, count: int) -> int:
+    """Cut the week into `count` equal parts, and draw a time in part number `rank`."""
+    offset = int((rank + uniform(episode.stream)) * rules.week / count)
+    return episode.progress.horizon - rules.week + offset
+
+
+@inline_kernel
+def _append_closure(episode: Episode, start: int, steps: Ints) -> Record:
+    """Add a closure that takes nothing yet. It lasts from `steps[0]` to `steps[1]` time steps."""
+    duration = max(integer(episode.stream, steps[0], steps[1]), 1)
+    # With less notice than the longest stay, a vessel could already be at the quay when the closure
+    # is announced, and still be there when it begins.
+    notice = max(episode.disruptions.notice, episode.disruptions.longest_stay)
+    episode.progress.lead = max(episode.progress.lead, notice)
+    closure = _append(episode, CLOSURE, start, duration, notice)
+    closure.start, closure.length, closure.template_position = start, 0, 0
+    return closure
 
 
 @inline_kernel
@@ -308,7 +359,8 @@ def _append(episode: Episode, kind: int, arrival: int, stay: int, notice: int) -
     call.handling, call.template_end = stay, arrival + stay
     call.imports = call.exports = call.position = call.carried_over = call.source = 0
     call.slippage = call.forecasts_given = call.forecast = call.expected = 0
-    call.draught = call.extra_weight = call.recorded = 0
+    call.draught = call.extra_weight = call.recorded = call.work = call.template_work = 0
+    call.min_cranes = call.max_cranes = call.template_cranes = call.cranes = 0
     return call
 
 
@@ -353,7 +405,7 @@ def _draw_slips_and_spread(
             continue
         seed_stream(stream, mix(key, call.source))
         if not call.recorded & HANDLING_RECORDED:
-            call.handling = spread_handling(rules, disruptions, call.handling, stream)
+            set_work(call, spread_work(rules, disruptions, work_of(call), stream))
         undelayed = min(call.eta, call.arrival)
         if not call.recorded & ARRIVAL_RECORDED:
             sizes = episode.tables[SLIPS]

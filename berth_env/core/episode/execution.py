@@ -7,11 +7,12 @@ position, at the first time step at which all of these hold:
 
 - It has arrived, and its planned start has come.
 - Its stretch of quay is free, and it cannot run into a closure of that stretch.
+- If there is a pool, its planned number of cranes is free, and no outage can make them run short.
 - The yard has room for its imports, or has held it back for as long as it may.
 
 `execute` is a discrete-event simulation of that rule. `resources/dispatch.py` says which call is
-ready next as far as the quay goes, and this module adds the truth, the closures and the yard. A
-call that has not started when the period ends is planned again.
+ready next as far as the quay goes, and this module adds the truth, the closures, the cranes and the
+yard. A call that has not started when the period ends is planned again.
 
 The board and the dispatch list count time steps from the decision point, and the episode counts
 them from its own start. Adding `episode.progress.now` converts the first to the second.
@@ -20,7 +21,7 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 """
 
 from berth_env.core.episode.announcements import handling_estimate, is_handling_known
-from berth_env.core.episode.handling import longest_handling
+from berth_env.core.episode.handling import most_work, planned_work
 from berth_env.core.episode.knowledge import (
     ClassLists,
     exports_until,
@@ -30,8 +31,9 @@ from berth_env.core.episode.knowledge import (
 )
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.records import CANCELLED, CLOSURE, NEVER, Ints, Record, Rules
+from berth_env.core.records import CANCELLED, CLOSURE, NEVER, NEXT_WEEK, Ints, Record, Rules
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cranes import assign_cranes, handling_time, has_cranes
 from berth_env.core.resources.dispatch import (
     NONE,
     Dispatch,
@@ -42,6 +44,7 @@ from berth_env.core.resources.dispatch import (
     next_ready,
     start_call,
 )
+from berth_env.core.resources.quay import Quay, cranes_of, occupy
 from berth_env.core.resources.yard import accumulate, end_of_hold, mark_exports, mark_served, peak
 
 
@@ -54,7 +57,8 @@ def execute(
     Args:
         episode: The truth.
         class_lists: The episode's index of the call in each slot of the board.
-        board: Its quay holds class A and then the plan, with the highest priority first.
+        board: Its quay holds class A and then the plan, with the highest priority first. If there
+            is a pool of cranes, the quay is then used as scratch space.
         dispatch: Scratch space for the plan's entries.
         load: Scratch space for the yard's load, at least as long as the board's yard.
 
@@ -66,7 +70,8 @@ def execute(
     count = quay.size[0] - alongside
     for rank in range(count):
         row = alongside + rank
-        add_entry(dispatch, rank, quay.owner[row], quay.start[row], quay.low[row], quay.high[row])
+        place = quay.start[row], quay.low[row], quay.high[row], cranes_of(quay, row)
+        add_entry(dispatch, rank, quay.owner[row], *place)
     begin_execution(dispatch, count)
     # No call starts before it has really arrived, or before the vessels in its way have left.
     for entry in dispatch.entries[:count]:
@@ -86,15 +91,20 @@ def execute(
         entry = dispatch.entries[rank]
         index, start = class_lists.class_b[entry.slot], now + entry.ready
         call = episode.calls[index]
+        assign_cranes(call, entry.cranes)
         reopens = _closed_until(episode, rules, call, entry, start)
         if reopens > start:
             hold(entry, reopens - now)
-        elif not _yard_admits(episode, rules, index, start, load):
-            hold(entry, entry.ready + 1)  # try again in the next time step
-        else:
+        elif _pool_admits(episode, rules, call, start, quay) and _yard_admits(
+            episode, rules, index, start, load
+        ):
             call.start, call.position = start, entry.low
             start_call(dispatch, rank, before, entry.ready + call.handling)
             started += 1
+            continue
+        else:
+            hold(entry, entry.ready + 1)  # try again in the next time step
+        assign_cranes(call, call.template_cranes)
 
 
 @kernel
@@ -114,6 +124,7 @@ def log_plan(episode: Episode, class_lists: ClassLists, board: Board) -> None:
         planned = episode.plans[progress.logged]
         planned.call, planned.decided = class_lists.class_b[quay.owner[row]], progress.now
         planned.start, planned.position = progress.now + quay.start[row], quay.low[row]
+        planned.cranes = cranes_of(quay, row)
         progress.logged += 1
 
 
@@ -125,18 +136,43 @@ def _closed_until(episode: Episode, rules: Rules, call: Record, entry: Record, s
     """
     if not episode.disruptions.closures_a_week:
         return start
-    stay = call.handling
-    if not is_handling_known(rules, call, start):
-        if rules.replay:  # a recorded handling time need not lie within the bounds of the draws
-            stay = episode.disruptions.longest_stay
-        else:
-            stay = longest_handling(rules, call.template_end - call.template_start)
+    stay = _longest_stay(episode, rules, call, start)
     for other in episode.calls[episode.progress.first : episode.progress.stop]:
         end = other.start + other.handling
         shares_quay = other.position < entry.high and entry.low < other.position + other.length
         if other.kind == CLOSURE and shares_quay and other.start < start + stay and start < end:
             return end
     return start
+
+
+@inline_kernel
+def _longest_stay(episode: Episode, rules: Rules, call: Record, now: int) -> int:
+    """The longest that a call can take with its present cranes, by what is known at `now`."""
+    if is_handling_known(rules, call, now):
+        return call.handling
+    if rules.replay:  # a recorded handling time need not lie within the bounds of the draws
+        return episode.disruptions.longest_stay
+    return handling_time(most_work(rules, planned_work(call), call.template_cranes), call.cranes)
+
+
+@kernel
+def _pool_admits(episode: Episode, rules: Rules, call: Record, now: int, quay: Quay) -> bool:
+    """Are a call's cranes free at the episode's time `now`, and sure to suffice until it ends?
+
+    Only an outage can make them run short later. So that none does, this call and those at the quay
+    are taken to stay as long as they can. `quay` is scratch space.
+    """
+    if not rules.crane_pool:
+        return True
+    end = now + _longest_stay(episode, rules, call, now)
+    quay.size[0] = 0
+    for index in range(episode.progress.first, episode.progress.stop):
+        other = episode.calls[index]
+        takes_cranes = other.kind != CANCELLED and other.kind != NEXT_WEEK and other.cranes > 0
+        if takes_cranes and other.start < end and now < other.start + other.handling:
+            until = other.start + _longest_stay(episode, rules, other, now)
+            occupy(quay, index, other.start, until, other.position, other.length, other.cranes)
+    return has_cranes(quay, now, end, call.cranes)
 
 
 @kernel

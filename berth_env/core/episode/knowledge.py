@@ -9,7 +9,7 @@ The board lists calls (visits of vessels) in numbered slots, class by class. The
 of Han, Qian and Lu (2018), and the period is the time until the next decision point:
 
 - Class B has not started, and is expected before the period ends. These are the calls to plan.
-- Class A is at the quay and cannot be moved. Announced closures of the quay are listed with it.
+- Class A is at the quay and cannot be moved. Announced closures and outages are listed with it.
 - Class C is expected in the `rules.lookahead` time steps after the period.
 - Later calls are mostly known only from the template, which is the timetable.
 
@@ -38,12 +38,13 @@ from berth_env.core.episode.announcements import (
     is_handling_known,
     update_announcement,
 )
-from berth_env.core.episode.handling import shortest_handling
+from berth_env.core.episode.handling import least_work, planned_work
 from berth_env.core.episode.slips import slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import CANCELLED, NEVER, NEXT_WEEK, SERVICE, Ints, Record, Rules
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cranes import handling_time, work_of
 from berth_env.core.resources.placement import place_class_a
 from berth_env.core.resources.yard import (
     accumulate,
@@ -165,9 +166,10 @@ def complete_board(board: Board) -> None:
         if status.b_end <= slot < status.a_end:  # class A
             continue
         call = board.calls[slot]
-        shortest = call.handling
+        work = work_of(call)
         if not call.handling_known:
-            shortest = shortest_handling(rules, call.handling)
+            work = least_work(rules, work, call.template_cranes)
+        shortest = handling_time(work, call.max_cranes)
         call.exports_until = projected_end(call, max(call.arrival_min, 0) + shortest)
         call.held_until = end_of_hold(rules, call, call.arrival_min)
     place_class_a(board)
@@ -248,13 +250,19 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.kind = call.kind if call.announced < now + rules.foresight else SERVICE
     known.start = known.position = known.exports_until = known.held_until = known.slipped = 0
     has_start = is_settled(rules, call, now)
+    if rules.crane_pool:
+        known.min_cranes, known.max_cranes = call.min_cranes, call.max_cranes
+        known.template_cranes, known.cranes = call.template_cranes, call.cranes
+        known.work = call.template_work
     if has_start and call.kind == CANCELLED:
-        _show_cancelled(rules, known)
+        _show_cancelled(rules, known, handling_time(planned_work(call), call.cranes))
         return
     if has_start:
         known.start, known.position = call.start - now, call.position
     known.handling = handling_estimate(rules, call, call.start if has_start else NEVER, now)
     known.handling_known = is_handling_known(rules, call, now)
+    if known.handling_known:
+        known.work = call.work
     known.arrival_known = has_start or is_arrival_known(rules, call, now)
     known.has_forecast = known.arrival_known or call.forecasts_given != 0
     if known.arrival_known:
@@ -277,7 +285,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
 
 
 @inline_kernel
-def _show_cancelled(rules: Rules, known: Record) -> None:
+def _show_cancelled(rules: Rules, known: Record, planned_handling: int) -> None:
     """Show a cancelled call as a later call that has had no forecast.
 
     It keeps a slot until its exports leave the yard. Only its template goes into these fields, so
@@ -288,5 +296,5 @@ def _show_cancelled(rules: Rules, known: Record) -> None:
     known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
     known.arrival = known.eta if known.eta >= 0 else known.arrival_min
     known.delay_min, known.delay_max = known.arrival_min - known.eta, known.arrival_max - known.eta
-    known.handling = known.template_end - known.template_start
+    known.handling = planned_handling
     known.has_forecast = known.arrival_known = known.handling_known = 0

@@ -17,11 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from berth_env.core.episode.handling import change_handling, scale_handling, spread_handling
+from berth_env.core.episode.handling import change_work, scale_work, spread_work
 from berth_env.core.episode.slips import draw_error, draw_slips, keep_slips_until
 from berth_env.core.episode.tables import DELAYS, HANDLING_FACTORS, NO_TABLES, SLIPS, is_set
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, Rules
+from berth_env.core.resources.cranes import handling_time, work_of
 from berth_env.core.rng import integer, uniform
 
 # After so many rejections, the config's distributions are taken not to explain what is known, as
@@ -121,7 +122,7 @@ def sample_arrival(
 def sample_call(
     rules: Rules, prior: Prior, known: Record, stream: Ints, revisions: Records
 ) -> tuple[int, int]:
-    """Draw a call's arrival and its handling time. `revisions` is scratch space.
+    """Draw a call's arrival, and its work as `draw_work` does. `revisions` is scratch space.
 
     Every planner's futures come from here or from `sample_arrival`. The callers differ only in how
     they seed the stream: `decisions/risk.py` by what is known of the call,
@@ -129,7 +130,7 @@ def sample_call(
     number.
     """
     arrival = sample_arrival(rules, prior, known, stream, revisions)
-    return arrival, draw_handling(rules, prior, known, stream)
+    return arrival, draw_work(rules, prior, known, stream)
 
 
 @inline_kernel
@@ -166,19 +167,22 @@ def _draw_delay(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
 
 
 @kernel
-def draw_handling(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
-    """Draw a call's handling time, or return the true one if it is known."""
+def draw_work(rules: Rules, prior: Prior, known: Record, stream: Ints) -> int:
+    """Draw a call's work, or return the true work if it is known.
+
+    Without a pool of cranes, that is the call's handling time.
+    """
     if known.handling_known:
-        return known.handling
+        return work_of(known)
     # A call at the quay has a negative start, and has not ended yet. Other calls have start 0.
-    least = 1 - known.start
-    stay, factors = known.template_end - known.template_start, prior.tables[HANDLING_FACTORS]
+    elapsed, factors = -known.start, prior.tables[HANDLING_FACTORS]
+    planned = known.work if known.cranes else known.template_end - known.template_start
     for _ in range(_TRIES):
         if is_set(factors):
-            handling = scale_handling(factors, stay, stream)
+            work = scale_work(factors, planned, stream)
         else:
-            handling = change_handling(rules, stay, stream)
-            handling = spread_handling(rules, prior.disruptions, handling, stream)
-        if handling >= least:
-            return handling
-    return least
+            work = change_work(rules, planned, known.template_cranes, stream)
+            work = spread_work(rules, prior.disruptions, work, stream)
+        if handling_time(work, known.cranes) > elapsed:
+            return work
+    return elapsed * max(known.cranes, 1) + 1

@@ -11,8 +11,9 @@ known and on `episode.stream`, the random number generator, so it cannot leak th
 
 from berth_env.core.episode.announcements import update_announcement
 from berth_env.core.episode.draw import draw_forecasts, set_slippage
+from berth_env.core.episode.handling import set_work
 from berth_env.core.episode.knowledge import show
-from berth_env.core.episode.posterior import Prior, draw_arrival, draw_handling
+from berth_env.core.episode.posterior import Prior, draw_arrival, draw_work
 from berth_env.core.episode.slips import keep_slips_until, slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
@@ -38,7 +39,7 @@ def redraw_services(episode: Episode, rules: Rules, prior: Prior, known: Record)
         if call.start == NEVER:
             update_announcement(episode, rules, index, now)
         show(episode, rules, index, known)
-        call.handling = draw_handling(rules, prior, known, episode.stream)
+        set_work(call, draw_work(rules, prior, known, episode.stream))
         keep_slips_until(episode.revisions[index], now)
         if not known.arrival_known:
             _redraw_arrival(episode, rules, prior, index, known)

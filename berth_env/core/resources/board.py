@@ -7,7 +7,7 @@ the same board back from `Layout.read(observation)`, places calls on it, and han
 
 `Board` is a named tuple of arrays, so that compiled kernels can take it as it is. Its methods are
 the safe way in from Python: they check the board and their arguments, and then call the kernels of
-`placement.py` and `cost.py`, which check nothing. A board also remembers the layout that read it,
+`board_queries.py`, which check nothing. A board also remembers the layout that read it,
 which knows how futures are drawn. That is an attribute beside the tuple, so kernels never see it.
 """
 
@@ -21,35 +21,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from berth_env.core.arrays import map_arrays
-from berth_env.core.jit import kernel, without_dispatch
 from berth_env.core.records import KNOWN_CALL, MILLI, STATUS, Floats, Ints, Record, Records, Rules
-from berth_env.core.resources import placement
+from berth_env.core.resources import board_queries as queries
 from berth_env.core.resources.board_checks import (
     as_whole,
     check_open,
     check_types,
     check_values,
     checked_whole,
+    wrong_cranes,
 )
-from berth_env.core.resources.cost import call_cost
+from berth_env.core.resources.futures import Futures as Futures
 from berth_env.core.resources.known_call import KnownCall, known_call
 from berth_env.core.resources.quay import Quay, new_quay
-from berth_env.core.resources.waterfront import NO_BERTHS, nearest_allowed
+from berth_env.core.resources.waterfront import NO_BERTHS
 from berth_env.errors import InputError
-
-
-class Futures(NamedTuple):
-    """Possible outcomes for the calls of classes B, A and C, as `Board.sample_futures` gives them.
-
-    Each array has a row for each future and a column for each slot.
-
-    Attributes:
-        arrival: When the call arrives, in time steps from the decision point.
-        handling: The call's handling time, in time steps.
-    """
-
-    arrival: Ints
-    handling: Ints
 
 
 class _Layout(Protocol):
@@ -82,6 +68,9 @@ class Board(_Members):
     A call of class B or C is open until it is placed. A place is a tuple of a start and a position.
     Pass it on whole, as in `board.place(slot, *board.cheapest_place(slot))`.
 
+    If the config has a pool of cranes, the methods take a call's number of cranes as their last
+    argument. It is the template's by default, and `cheapest_with_cranes` chooses one.
+
     The attributes are the kernels' own data. A planner needs none of them, and their fields may
     change between releases. A method raises `InputError` rather than compute with a board whose
     attributes have been damaged.
@@ -107,8 +96,13 @@ class Board(_Members):
         return self.rules.segments
 
     @property
+    def crane_pool(self) -> int | None:
+        """The number of cranes that the calls share, or None if cranes never run short."""
+        return self.rules.crane_pool or None
+
+    @property
     def class_a(self) -> range:
-        """The slots of the calls that are at the quay already, and of announced closures."""
+        """The slots of the calls that are at the quay already, and of closures and outages."""
         return range(self.status["b_end"], self.status["a_end"])
 
     @property
@@ -146,90 +140,155 @@ class Board(_Members):
             raise InputError(f"slot {slot} holds no call")
         return known_call(self.calls[slot], status["b_end"] <= slot < status["a_end"])
 
-    def is_feasible(self, slot: int, start: int, position: int) -> bool:
+    def handling(self, slot: int, cranes: int | None = None) -> int:
+        """Work out how long a call would be at the quay with some number of cranes.
+
+        Args:
+            slot: A call of class B or C, open or placed.
+            cranes: A number within the call's range, or None for the template's.
+
+        Returns:
+            The handling time, in time steps. It is an estimate until the call's work is known.
+
+        Raises:
+            InputError: If the slot holds no such call, or the call cannot have so many cranes.
+        """
+        board, slot = self._with_plannable(slot)
+        return queries.handling_with(board.calls[slot], _checked_cranes(board, slot, cranes))
+
+    def free_cranes(self, start: int, end: int) -> int | None:
+        """Count the cranes that class A and the calls placed so far leave free for some time.
+
+        Args:
+            start: The first time step.
+            end: The time step after the last.
+
+        Returns:
+            The fewest that are free at any of those time steps, or None if there is no pool.
+
+        Raises:
+            InputError: If the times are not whole numbers with `start` before `end`.
+        """
+        board, start, end = (
+            self._checked(),
+            checked_whole("start", start),
+            checked_whole("end", end),
+        )
+        if end <= start:
+            raise InputError(f"end = {end}: should be after start = {start}")
+        return max(queries.free_cranes(board.quay, start, end), 0) if self.crane_pool else None
+
+    def is_feasible(self, slot: int, start: int, position: int, cranes: int | None = None) -> bool:
         """Tell whether `place` would accept a place, given the calls placed so far.
 
         Args:
             slot: An open call.
             start: The time step at which it would start. This may be after the period.
             position: The segment at which the vessel would begin.
+            cranes: The number of cranes that it would have, or None for the template's.
 
         Returns:
-            True if the call has arrived by then, the vessel may lie there, that stretch of quay is
-            free for its whole stay, and the yard admits it. False for any other start and position.
+            True if the call has arrived by then, the vessel may lie there, that stretch of quay and
+            the cranes are free for its whole stay, and the yard admits it. False for any other
+            start, position and number of cranes.
 
         Raises:
             InputError: If the slot holds no open call.
         """
         board, slot = self._with_open(slot)
-        time, low = as_whole(start), as_whole(position)
-        if time is None or low is None or _nearest_position(board, slot, low) != low:
+        time, low, number = as_whole(start), as_whole(position), _as_cranes(board, slot, cranes)
+        if time is None or low is None or number is None:
             return False
-        return _next_start(board, slot, time, low) == time
+        fits = queries.nearest_position(board, slot, low) == low
+        return fits and queries.next_start(board, slot, time, low, number) == time
 
-    def earliest_start(self, slot: int, position: int) -> int:
+    def earliest_start(self, slot: int, position: int, cranes: int | None = None) -> int:
         """Find when a call can first start at one position, given the calls placed so far.
 
         Args:
             slot: An open call.
             position: The segment at which the vessel would begin.
+            cranes: A number of cranes within the call's range, or None for the template's.
 
         Returns:
             The first feasible start there, in time steps. This may be after the period.
 
         Raises:
-            InputError: If the slot holds no open call, or the vessel cannot lie at that position.
+            InputError: If the slot holds no open call, the vessel cannot lie at that position, or
+                the call cannot have so many cranes.
         """
         board, slot = self._with_open(slot)
-        return _next_start(board, slot, 0, _checked_position(board, slot, position))
+        position = _checked_position(board, slot, position)
+        return queries.next_start(board, slot, 0, position, _checked_cranes(board, slot, cranes))
 
-    def first_fit(self, slot: int) -> tuple[int, int]:
+    def first_fit(self, slot: int, cranes: int | None = None) -> tuple[int, int]:
         """Find a call's earliest feasible start, and the lowest free position at that time.
 
         Args:
             slot: An open call.
+            cranes: A number of cranes within the call's range, or None for the template's.
 
         Returns:
             The place. Its start may be after the period.
 
         Raises:
-            InputError: If the slot holds no open call.
+            InputError: If the slot holds no open call, or the call cannot have so many cranes.
         """
-        return _first_fit(*self._with_open(slot))
+        board, slot = self._with_open(slot)
+        return queries.first_fit(board, slot, _checked_cranes(board, slot, cranes))
 
-    def cheapest_place(self, slot: int) -> tuple[int, int]:
+    def cheapest_place(self, slot: int, cranes: int | None = None) -> tuple[int, int]:
         """Find the feasible place at which a call itself costs the least.
+
+        Args:
+            slot: An open call.
+            cranes: A number of cranes within the call's range, or None for the template's.
+
+        Returns:
+            The place. Its start may be after the period.
+
+        Raises:
+            InputError: If the slot holds no open call, or the call cannot have so many cranes.
+        """
+        board, slot = self._with_open(slot)
+        return queries.cheapest_place(board, slot, _checked_cranes(board, slot, cranes))
+
+    def cheapest_with_cranes(self, slot: int) -> tuple[int, int, int | None]:
+        """Find the feasible place and the number of cranes with which a call costs the least.
 
         Args:
             slot: An open call.
 
         Returns:
-            The place. Its start may be after the period.
+            The start, the position and the cranes, which are None if there is no pool. Of equally
+            cheap choices, one that is as fast as the template's cranes comes first.
 
         Raises:
             InputError: If the slot holds no open call.
         """
-        return _cheapest_place(*self._with_open(slot))
+        start, position, cranes = queries.cheapest_with_cranes(*self._with_open(slot))
+        return start, position, cranes or None
 
-    def cost(self, slot: int, start: int, position: int) -> float:
+    def cost(self, slot: int, start: int, position: int, cranes: int | None = None) -> float:
         """Work out what a call itself costs at a place, whether or not the place is feasible.
 
         Args:
             slot: A call of class B or C, open or placed.
             start: The time step at which it would start.
             position: The segment at which the vessel would begin.
+            cranes: A number of cranes within the call's range, or None for the template's.
 
         Returns:
             The cost in time steps, with the call's weight.
 
         Raises:
-            InputError: If the slot holds no such call, or the place is not two whole numbers.
+            InputError: If the slot holds no such call, the place is not two whole numbers, or the
+                call cannot have so many cranes.
         """
-        board, slot = self._checked(), checked_whole("slot", slot)
-        if slot not in self.class_b and slot not in self.class_c:
-            raise InputError(f"slot {slot} holds no call of class B or C")
+        board, slot = self._with_plannable(slot)
         start, position = checked_whole("start", start), checked_whole("position", position)
-        return _call_cost(board.rules, board.calls[slot], start, position)
+        cranes = _checked_cranes(board, slot, cranes)
+        return queries.cost_with_cranes(board.rules, board.calls[slot], start, position, cranes)
 
     def total_cost(self) -> float:
         """Add up `cost` over the calls placed so far, also those that start after the period.
@@ -237,15 +296,16 @@ class Board(_Members):
         Returns:
             The cost in time steps. Class A and the open calls add nothing to it.
         """
-        return _total_cost(self._checked())
+        return queries.total_cost(self._checked())
 
-    def place(self, slot: int, start: int, position: int) -> None:
-        """Put a call on the board, so that it takes up quay and yard for the calls after it.
+    def place(self, slot: int, start: int, position: int, cranes: int | None = None) -> None:
+        """Put a call on the board, so that it takes quay, yard and cranes from the calls after it.
 
         Args:
             slot: An open call.
             start: The time step at which it starts.
             position: The segment at which the vessel begins.
+            cranes: A number of cranes within the call's range, or None for the template's.
 
         Raises:
             InputError: If the slot holds no open call, or the place is not feasible. The board then
@@ -253,13 +313,14 @@ class Board(_Members):
         """
         board, slot = self._with_open(slot)
         start, position = checked_whole("start", start), _checked_position(board, slot, position)
-        feasible = _next_start(board, slot, start, position)
+        cranes = _checked_cranes(board, slot, cranes)
+        feasible = queries.next_start(board, slot, start, position, cranes)
         if feasible != start:
             raise InputError(
                 f"slot {slot} cannot start at {start} at position {position}; "
                 f"its next feasible start there is {feasible}"
             )
-        _place(board, slot, start, position)
+        queries.place(board, slot, start, position, cranes)
 
     def undo(self, count: int = 1) -> None:
         """Take the calls that were placed last off the quay and out of the yard again.
@@ -275,23 +336,25 @@ class Board(_Members):
         placed = _count_placed(board)
         if not 0 <= count <= placed:
             raise InputError(f"count = {count}: should be from 0 to {placed}, the calls placed")
-        _undo(board, count)
+        queries.undo(board, count)
 
     def clear(self) -> None:
         """Undo every placement. Class A stays."""
         board = self._checked()
-        _undo(board, _count_placed(board))
+        queries.undo(board, _count_placed(board))
 
     def placements(self) -> Ints:
         """List the calls placed so far, in the order in which they were placed.
 
         Returns:
             A plan: an array with a row of (slot, start, position) for each call, in time steps and
-            segments.
+            segments. If there is a pool, each row also ends in the call's number of cranes.
         """
         quay = self.quay
         placed = slice(len(self.class_a), quay.size[0])
-        return np.array([quay.owner[placed], quay.start[placed], quay.low[placed]]).T.copy()
+        return as_plan_rows(
+            self, *(a[placed] for a in (quay.owner, quay.start, quay.low, quay.cranes))
+        )
 
     def sample_futures(self, count: int, seed: int = 0) -> Futures:
         """Draw arrivals and handling times that agree with all that is known.
@@ -320,7 +383,7 @@ class Board(_Members):
 
         Args:
             plan: Rows of (slot, earliest start, position) in order of priority, such as
-                `placements()`.
+                `placements()`. With a pool, a row may end in a number of cranes.
             futures: Those of `sample_futures`, or your own of the same shape.
 
         Returns:
@@ -375,9 +438,16 @@ class Board(_Members):
         return self._with_arrays(lambda part: part.view() if type(part) is np.ndarray else part)
 
     def _checked(self) -> Board:
-        """Check the board, and return it in the form that the kernels below may be given."""
+        """Check the board, and return it in the form that `board_queries` may be given."""
         check_values(self._views)
         return self._views
+
+    def _with_plannable(self, slot: int) -> tuple[Board, int]:
+        """Do as `_checked` does, and also check that the slot holds a call of class B or C."""
+        board, slot = self._checked(), checked_whole("slot", slot)
+        if slot not in self.class_b and slot not in self.class_c:
+            raise InputError(f"slot {slot} holds no call of class B or C")
+        return board, slot
 
     def _with_open(self, slot: int) -> tuple[Board, int]:
         """Do as `_checked` does, and also check that the slot holds an open call."""
@@ -388,7 +458,7 @@ class Board(_Members):
 
 def _checked_position(board: Board, slot: int, position: int) -> int:
     position = checked_whole("position", position)
-    nearest = _nearest_position(board, slot, position)
+    nearest = queries.nearest_position(board, slot, position)
     if nearest != position:
         raise InputError(
             f"slot {slot} cannot lie at position {position}; "
@@ -397,68 +467,33 @@ def _checked_position(board: Board, slot: int, position: int) -> int:
     return position
 
 
+def _as_cranes(board: Board, slot: int, cranes: Any) -> int | None:
+    """Return the number of cranes as kernels take it, or None if the call cannot have that many."""
+    if not board.rules.crane_pool:
+        return 0 if cranes is None else None
+    call = board.calls[slot]
+    number = int(call["template_cranes"]) if cranes is None else as_whole(cranes)
+    is_allowed = number is not None and call["min_cranes"] <= number <= call["max_cranes"]
+    return number if is_allowed else None
+
+
+def _checked_cranes(board: Board, slot: int, cranes: Any) -> int:
+    number = _as_cranes(board, slot, cranes)
+    if number is None:
+        raise wrong_cranes(board, slot, cranes)
+    return number
+
+
 def _count_placed(board: Board) -> int:
     return int(board.quay.size[0]) - len(board.class_a)
 
 
-# Each of these must be given a checked board and plain integers, since it skips Numba's own check.
-_place = without_dispatch(placement.place)
-_call_cost = without_dispatch(call_cost)
-
-
-@kernel
-def _release(board: Board, slot: int) -> int:
-    """The earliest time step at which an open call can start.
-
-    A forecast can put the arrival of a class C call within the period, but it cannot come so soon.
-    """
-    is_class_b = slot < board.status.b_end
-    return max(board.calls[slot].arrival, 0 if is_class_b else board.rules.period)
-
-
-@without_dispatch
-@kernel
-def _nearest_position(board: Board, slot: int, position: int) -> int:
-    return nearest_allowed(board.quay.berths, board.rules.segments, board.calls[slot], position)
-
-
-@without_dispatch
-@kernel
-def _next_start(board: Board, slot: int, start: int, position: int) -> int:
-    start = max(start, _release(board, slot))
-    return placement.first_start_at(board, board.calls[slot], start, position)
-
-
-@without_dispatch
-@kernel
-def _first_fit(board: Board, slot: int) -> tuple[int, int]:
-    return placement.first_fit(board, board.calls[slot], _release(board, slot))
-
-
-@without_dispatch
-@kernel
-def _cheapest_place(board: Board, slot: int) -> tuple[int, int]:
-    return placement.cheapest_place(board, board.calls[slot], _release(board, slot))
-
-
-@without_dispatch
-@kernel
-def _total_cost(board: Board) -> float:
-    quay, cost = board.quay, 0.0
-    for row in range(board.status.a_end - board.status.b_end, quay.size[0]):
-        cost += call_cost(board.rules, board.calls[quay.owner[row]], quay.start[row], quay.low[row])
-    return cost
-
-
-@without_dispatch
-@kernel
-def _undo(board: Board, count: int) -> None:
-    quay = board.quay
-    kept = quay.size[0] - count
-    # Starts may have been brought forward since, but the yard counts them as placed.
-    for row in range(kept, quay.size[0]):
-        quay.start[row] = quay.end[row] - board.calls[quay.owner[row]].handling
-    placement.undo_to(board, kept)
+def as_plan_rows(board: Board, slots: Ints, start: Ints, position: Ints, cranes: Ints) -> Ints:
+    """Join columns into the rows of a plan. The cranes are left out unless there is a pool."""
+    columns = (
+        (slots, start, position, cranes) if board.rules.crane_pool else (slots, start, position)
+    )
+    return np.array(columns, np.int64).T.copy()
 
 
 def new_board(
@@ -476,7 +511,7 @@ def new_board(
         rules,
         np.zeros(1, STATUS)[0],
         np.zeros(slots, KNOWN_CALL),
-        new_quay(rules.segments, slots, berths),
+        new_quay(rules.segments, slots, berths, rules.crane_pool),
         np.zeros(steps, np.int64),
     )
     board._layout = layout

@@ -20,6 +20,7 @@ import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel, without_dispatch
 from berth_env.core.records import BERTH, CLOSURE, KNOWN_CALL, MILLI, SERVICE, STATUS, Record, Rules
+from berth_env.core.resources.cranes import handling_time
 from berth_env.core.resources.quay import Quay
 from berth_env.core.resources.waterfront import nearest_allowed
 from berth_env.errors import InputError
@@ -36,7 +37,7 @@ _NO_FAULT, _SIZES, _CLASSES, _CALLS, _PLACED, _NOT_OPEN = range(6)
 _FAULTS = {
     _SIZES: "its arrays are too short for its slots, its period or its quay",
     _CLASSES: "its status should have 0 <= b_end <= a_end <= c_end <= later_end <= len(calls)",
-    _CALLS: "a call has an impossible length, position, time or load",
+    _CALLS: "a call has an impossible length, position, time, load or number of cranes",
     _PLACED: "its quay does not hold class A and then each placed call once",
 }
 _RULE_TYPES = tuple(Rules.__annotations__.values())
@@ -57,14 +58,14 @@ def check_types(board: Board) -> None:
     rules, status, calls, quay, yard = board
     if type(rules) is not Rules or tuple(map(type, rules)) != _RULE_TYPES:
         raise InputError("each of the board's rules should keep its type: int, float or bool")
-    if type(quay) is not Quay or type(quay.segments) is not int:
+    if type(quay) is not Quay or not type(quay.segments) is type(quay.pool) is int:
         raise InputError("the board's quay should be the one that it was made with")
     if type(status) is not np.void or status.dtype != STATUS:
         raise InputError("the board's status should be the record that it was made with")
     _check_array("calls", calls, KNOWN_CALL)
     _check_array("yard", yard, np.int64)
     _check_array("quay.berths", quay.berths, BERTH)
-    for name in ("size", "start", "end", "low", "high", "owner"):
+    for name in ("size", "start", "end", "low", "high", "owner", "cranes"):
         _check_array(f"quay.{name}", getattr(quay, name), np.int64)
 
 
@@ -102,6 +103,14 @@ def checked_whole(name: str, value: Any) -> int:
     return number
 
 
+def wrong_cranes(board: Board, slot: int, cranes: Any) -> InputError:
+    """Make the error for a number of cranes that a call cannot have."""
+    if not board.rules.crane_pool:
+        return InputError(f"cranes = {cranes!r}: a number of cranes needs the key `crane_pool`")
+    least, most = board.calls[slot][["min_cranes", "max_cranes"]].item()
+    return InputError(f"slot {slot} can have from {least} to {most} cranes, not {cranes!r}")
+
+
 def _damaged(fault: int) -> InputError:
     return InputError(f"the board has been damaged: {_FAULTS[fault]}")
 
@@ -119,12 +128,15 @@ def _first_fault(board: Board) -> int:
     room = min(len(quay.start), len(quay.end), len(quay.low), len(quay.high), len(quay.owner))
     if room < slots or len(quay.size) != 1 or quay.segments != rules.segments:
         return _SIZES
+    if quay.pool != rules.crane_pool or (quay.pool and len(quay.cranes) < slots):
+        return _SIZES
     if not (0 < rules.period <= len(board.yard) and 0 <= rules.dwell < FURTHEST):
         return _SIZES
     if not 0 <= status.b_end <= status.a_end <= status.c_end <= status.later_end <= slots:
         return _CLASSES
     for slot in range(status.later_end):
-        if not _is_possible(board, board.calls[slot]):
+        call = board.calls[slot]
+        if not (_is_possible(board, call) and _has_possible_cranes(rules, call)):
             return _CALLS
     # The quay's first rows are class A, the calls that have started. The rest are of class B or C.
     alongside = status.a_end - status.b_end
@@ -165,7 +177,8 @@ def _is_possible(board: Board, call: Record) -> bool:
     A search for a place would never end for a vessel that fits nowhere.
     """
     segments, position = board.rules.segments, call.template_position
-    if not (0 < call.length <= segments and 0 < call.handling < FURTHEST):
+    shortest = 0 if call.kind == CLOSURE else 1  # an outage takes no quay
+    if not (shortest <= call.length <= segments and 0 < call.handling < FURTHEST):
         return False
     if not SERVICE <= call.kind <= CLOSURE or min(call.imports, call.exports) < 0:
         return False
@@ -188,3 +201,13 @@ def _is_possible(board: Board, call: Record) -> bool:
         if not -FURTHEST < time < FURTHEST:
             return False
     return position >= 0 and call.extra_weight > -MILLI  # the weight must be above 0
+
+
+@inline_kernel
+def _has_possible_cranes(rules: Rules, call: Record) -> bool:
+    """A search for a place would never end for a call that needs more cranes than the pool has."""
+    if not rules.crane_pool or (call.kind == CLOSURE and call.length):
+        return (call.cranes | call.template_cranes | call.min_cranes | call.max_cranes) == 0
+    fewest, most = min(call.cranes, call.template_cranes), max(call.cranes, call.template_cranes)
+    in_range = 0 < call.min_cranes <= fewest and most <= call.max_cranes <= rules.crane_pool
+    return in_range and 0 < handling_time(call.work, call.min_cranes) < FURTHEST

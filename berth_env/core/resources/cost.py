@@ -12,11 +12,15 @@ is measured in time steps, and is the sum of two parts, each multiplied by the c
   position and its template position.
 
 `call` can be the true record, or the one that a planner knows, which gives an estimate. A `start`
-counts from the same moment as the times in that record.
+counts from the same moment as the times in that record. Cranes cost nothing to use, but the number
+that the record holds decides when the call ends (see `cranes.py`).
 """
 
-from berth_env.core.jit import inline_kernel
+import math
+
+from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import MILLI, Record, Rules
+from berth_env.core.resources.cranes import fewest_faster, handling_time, handling_with
 
 
 @inline_kernel
@@ -28,7 +32,12 @@ def weight_of(call: Record) -> float:
 @inline_kernel
 def time_deviation(rules: Rules, call: Record, start: int) -> float:
     """The part of a call's cost that depends on its start, with the call's weight."""
-    late = start - on_time(rules, call)
+    return _time_deviation(rules, call, start, call.handling)
+
+
+@inline_kernel
+def _time_deviation(rules: Rules, call: Record, start: int, handling: int) -> float:
+    late = start - _on_time(rules, call, handling)
     # The larger of two lines: `late` for a late start, and the other for an early one.
     objective = max(float(late), -late * early_rate(rules))
     return (objective + (start - call.arrival) * rules.waiting_weight) * weight_of(call)
@@ -37,7 +46,12 @@ def time_deviation(rules: Rules, call: Record, start: int) -> float:
 @inline_kernel
 def on_time(rules: Rules, call: Record) -> int:
     """The start at which the objective's own term is 0, even if the call cannot start so early."""
-    return call.arrival if rules.counts_waiting else call.template_end - call.handling
+    return _on_time(rules, call, call.handling)
+
+
+@inline_kernel
+def _on_time(rules: Rules, call: Record, handling: int) -> int:
+    return call.arrival if rules.counts_waiting else call.template_end - handling
 
 
 @inline_kernel
@@ -63,14 +77,28 @@ def call_cost(rules: Rules, call: Record, start: int, position: int) -> float:
 
 
 @inline_kernel
+def cost_with_cranes(rules: Rules, call: Record, start: int, position: int, cranes: int) -> float:
+    """What `call_cost` would be if the call had so many cranes. Without a pool, pass 0."""
+    time = _time_deviation(rules, call, start, handling_with(call, cranes))
+    return time + position_deviation(rules, call, position)
+
+
+@inline_kernel
 def ideal_start(rules: Rules, call: Record, release: int) -> int:
     """The start at which a call costs least on an empty quay.
 
     `release` is the earliest time step at which it can start, which is usually its arrival.
     """
-    if rules.waiting_weight > rules.earliness_weight:  # waiting costs more than it saves
+    return ideal_start_for(rules, call, release, call.handling)
+
+
+@inline_kernel
+def ideal_start_for(rules: Rules, call: Record, release: int, handling: int) -> int:
+    """What `ideal_start` would be if the call had this handling time."""
+    # Under either condition, waiting costs more than it saves.
+    if rules.counts_waiting or rules.waiting_weight > rules.earliness_weight:
         return release
-    return late_from(rules, call, release)
+    return max(release, call.template_end - handling)
 
 
 @inline_kernel
@@ -96,9 +124,29 @@ def cost_of_postponing(rules: Rules, call: Record, start: int, later: int) -> fl
 
 
 @inline_kernel
+def least_time_deviation(rules: Rules, call: Record, release: int) -> float:
+    """The time deviation at the best start from `release` on, with the best number of cranes."""
+    if call.cranes:
+        return _least_over_cranes(rules, call, release)
+    return time_deviation(rules, call, ideal_start(rules, call, release))
+
+
+@kernel
+def _least_over_cranes(rules: Rules, call: Record, release: int) -> float:
+    """More cranes are not always cheaper: a slower call can end on time without waiting first."""
+    least, cranes = math.inf, call.min_cranes
+    while cranes <= call.max_cranes:
+        handling = handling_time(call.work, cranes)
+        start = ideal_start_for(rules, call, release, handling)
+        least = min(least, _time_deviation(rules, call, start, handling))
+        cranes = fewest_faster(call, cranes)
+    return least
+
+
+@inline_kernel
 def unavoidable_cost(rules: Rules, call: Record) -> float:
-    """What a call would cost on an empty quay with an endless yard, which no policy can beat.
+    """What a call would cost if it had the terminal to itself, which no policy can beat.
 
     `call` must have the true arrival and handling time. No call can start before time 0.
     """
-    return time_deviation(rules, call, ideal_start(rules, call, max(call.arrival, 0)))
+    return least_time_deviation(rules, call, max(call.arrival, 0))

@@ -3,14 +3,15 @@
 The template is the timetable against which costs are measured, so each call (a visit of a vessel)
 needs a position on the quay in it. The method is a greedy one of ours. It takes the calls in order
 of start, and puts each as near to either end of the quay as it fits. Packing from both ends keeps
-the free quay in one piece. A call that fits nowhere at its time is moved later, to the first moment
-at which it does. Times are time steps, and positions are segments.
+the free quay in one piece. A call that finds no room or too few cranes at its time is moved later,
+to the first moment at which it does. Times are time steps, and positions are segments.
 
 A timetable that repeats every week is made by `weekly_template.py` instead.
 """
 
 from berth_env.core.jit import kernel
 from berth_env.core.records import Ints, Records
+from berth_env.core.resources.cranes import has_cranes
 from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy, within
 
 
@@ -47,9 +48,10 @@ def give_positions(calls: Records, quay: Quay, named_berths: Ints, only_named: b
                     break
                 if other.template_position != NOWHERE and other.template_end > start:
                     span = other.template_start, other.template_end
-                    occupy(quay, rank, *span, other.template_position, other.length)
+                    occupy(quay, rank, *span, other.template_position, other.length, other.cranes)
             low, first_end, _ = nearest_free(room, start, start + stay, call, bottom)
             high = nearest_free(room, start, start + stay, call, top)[0]
-            call.template_position = low if low - bottom <= top - high else high
+            if has_cranes(quay, start, start + stay, call.cranes):
+                call.template_position = low if low - bottom <= top - high else high
             call.template_start, call.template_end = start, start + stay
-            start = first_end  # if both were NOWHERE, try again when the next vessel leaves
+            start = first_end  # if it has no position yet, try again when the next vessel leaves

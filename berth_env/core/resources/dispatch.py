@@ -10,7 +10,7 @@ futures, in the same way:
 - Call `add_entry` for each call of the plan, highest priority first, and then `begin_execution`.
 - `hold` each entry until its vessel arrives, and `block` the stretches that are already taken.
 - Ask `next_ready` for an entry, and either `start_call` it or `hold` it longer, for example because
-  the yard is full. Repeat that until it returns NONE.
+  the yard is full or cranes are short. Repeat that until it returns NONE.
 
 The entries are sorted by planned start, and an entry's rank is its index in that order. Those that
 have not started form a singly linked list, so that one can be removed without moving the others.
@@ -36,6 +36,7 @@ ENTRY = int_record(
     "high",  # the segment after its last
     "ready",  # the earliest that it can start, by all that has held it back so far
     "after",  # the rank of the next entry in the linked list, or NONE
+    added=("cranes",),  # its planned number, for which the caller must hold it if they are short
 )
 NONE = -1  # in place of a rank, where there is no entry
 
@@ -52,14 +53,17 @@ def new_dispatch(slots: int) -> Dispatch:
 
 
 @inline_kernel
-def add_entry(dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int) -> None:
+def add_entry(
+    dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int, cranes: int
+) -> None:
     """Insert a call among the `count` entries added so far, with a lower priority than theirs.
 
-    It is planned to start at `start` on the segments [low, high).
+    It is planned to start at `start` on the segments [low, high), with so many cranes.
     """
     entries = dispatch.entries
     entry = entries[make_room(entries, entries.start, count, start)]
     entry.slot, entry.start, entry.low, entry.high = slot, start, low, high
+    entry.cranes = cranes
 
 
 @inline_kernel

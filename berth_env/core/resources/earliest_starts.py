@@ -7,8 +7,8 @@ its earliest start would be wasteful: the other vessel may leave sooner, or not 
 
 The rule here, which is ours, brings each start forward to the call's ideal start, at which it costs
 least on an empty quay. But the start stays at least one time step after the planned start of every
-call that is before it on the same stretch of quay. If those calls come as announced, they therefore
-still go first. Times are time steps from the decision point.
+call that is before it on the same stretch of quay, or whose cranes it would take. If those calls
+come as announced, they therefore still go first. Times are time steps from the decision point.
 
 Planners use `playout.bring_starts_forward` for the same purpose, which plays the plan again for
 each start that it tries. This rule only looks once at each call's predecessors, and gives slightly
@@ -22,6 +22,7 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
+from berth_env.core.resources.cranes import has_cranes
 from berth_env.core.resources.quay import Quay
 
 
@@ -41,8 +42,11 @@ def earliest_start(board: Board, quay: Quay, placed: int) -> int:
         return start
     for other in range(quay.size[0]):
         other_start = quay.end[other] - board.calls[quay.owner[other]].handling
-        if other_start < start and shares_quay(quay, placed, other):
-            earliest = max(earliest, other_start + 1)
+        if earliest <= other_start < start and (
+            shares_quay(quay, placed, other)
+            or not has_cranes(quay, other_start, other_start + 1, call.cranes)
+        ):
+            earliest = other_start + 1
     return earliest
 
 

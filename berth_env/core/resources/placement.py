@@ -2,11 +2,13 @@
 
 The board holds what a planner knows at a decision point, and the calls (visits of vessels) that it
 has placed so far. A start and a position are feasible for a further call if that stretch of quay is
-free for the call's whole stay (`quay.py`), and the yard admits its containers (`yard.py`). The
-environments and the searches build their plans one call at a time from the functions here.
+free for the call's whole stay (`quay.py`), so are its cranes if there is a pool (`cranes.py`), and
+the yard admits its containers (`yard.py`). The environments and the searches build their plans one
+call at a time from the functions here. A call keeps the number of cranes that its record holds,
+except in the functions whose names end in `with_cranes`, which choose one.
 
 Each search for a place tries starts in order, and asks the quay for the best free position at each.
-It does not try every time step. A position can only become free when another vessel leaves, so the
+It does not try every time step. Quay and cranes become free only when another vessel leaves, so the
 search jumps straight to the next such moment. It finds a place in the end because the quay empties,
 and because the yard can hold a call back only for a limited time.
 
@@ -25,8 +27,15 @@ from typing import TYPE_CHECKING
 
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Record
-from berth_env.core.resources.cost import cost_of_postponing, ideal_start, position_deviation
-from berth_env.core.resources.quay import NOWHERE, nearest_free, occupy
+from berth_env.core.resources.cost import (
+    cost_of_postponing,
+    ideal_start,
+    position_deviation,
+    time_deviation,
+    weight_of,
+)
+from berth_env.core.resources.cranes import assign_cranes, fewest_as_fast, fewest_faster, has_cranes
+from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy
 from berth_env.core.resources.yard import first_allowed_start, peak, update_projection
 
 if TYPE_CHECKING:
@@ -36,12 +45,22 @@ _TIE_BREAK = 1e-9  # added to each weight, so that nearer is still better where 
 
 
 @inline_kernel
+def nearest_workable(quay: Quay, start: int, call: Record, target: int) -> tuple[int, int, int]:
+    """Do what `nearest_free` does for a stay from `start` on, but NOWHERE if cranes are short."""
+    end = start + call.handling
+    position, first_end, last_start = nearest_free(quay, start, end, call, target)
+    if position != NOWHERE and not has_cranes(quay, start, end, call.cranes):
+        position = NOWHERE
+    return position, first_end, last_start
+
+
+@inline_kernel
 def first_fit(board: Board, call: Record, release: int) -> tuple[int, int]:
     """Return the earliest feasible start from `release` on, and the lowest position free then."""
     start = release
     while True:
         start = first_allowed_start(board, call, start)
-        position, first_end, _ = nearest_free(board.quay, start, start + call.handling, call, 0)
+        position, first_end, _ = nearest_workable(board.quay, start, call, 0)
         if position != NOWHERE:
             return start, position
         start = first_end
@@ -56,9 +75,7 @@ def first_start_at(board: Board, call: Record, release: int, position: int) -> i
     start = release
     while True:
         start = first_allowed_start(board, call, start)
-        nearest, first_end, _ = nearest_free(
-            board.quay, start, start + call.handling, call, position
-        )
+        nearest, first_end, _ = nearest_workable(board.quay, start, call, position)
         if nearest == position:
             return start
         start = first_end
@@ -93,9 +110,7 @@ def weighted_fit(
     start = target_start
     while cost_of_postponing(rules, call, target_start, start) < best_distance:
         start = first_allowed_start(board, call, start)
-        position, first_end, _ = nearest_free(
-            quay, start, start + call.handling, call, target_position
-        )
+        position, first_end, _ = nearest_workable(quay, start, call, target_position)
         distance = cost_of_postponing(rules, call, target_start, start)
         distance += abs(position - target_position) * per_segment
         if position != NOWHERE and distance < best_distance:
@@ -108,9 +123,7 @@ def weighted_fit(
         if first_allowed_start(board, call, start) != start:
             start -= 1
             continue
-        position, _, last_start = nearest_free(
-            quay, start, start + call.handling, call, target_position
-        )
+        position, _, last_start = nearest_workable(quay, start, call, target_position)
         distance = (target_start - start) * per_early_step
         distance += abs(position - target_position) * per_segment
         if position != NOWHERE and distance < best_distance:
@@ -128,10 +141,59 @@ def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
 
 
 @inline_kernel
+def cheapest_with_cranes(board: Board, call: Record, release: int) -> tuple[int, int]:
+    """Do what `cheapest_place` does, and if there is a pool, assign the cheapest cranes too."""
+    if board.quay.pool:
+        weight = board.rules.position_weight
+        return weighted_fit_with_cranes(board, call, release, 0, call.template_position, weight)
+    return cheapest_place(board, call, release)
+
+
+@kernel
+def weighted_fit_with_cranes(
+    board: Board, call: Record, release: int, advance: int, target_position: int, weight: float
+) -> tuple[int, int]:
+    """Try `weighted_fit` with each useful number of cranes, assign the best and return its place.
+
+    The target start is `advance` time steps before the ideal start for that number. The best has
+    the least time deviation plus `weight` for each segment from the target position. In a tie the
+    template's number wins, and after that the smaller number. The board must have a pool.
+    """
+    rules, usual = board.rules, fewest_as_fast(call, call.template_cranes)
+    best_start, best_position, best_cranes, least = NEVER, NOWHERE, usual, math.inf
+    cranes = usual
+    while cranes <= call.max_cranes:
+        assign_cranes(call, cranes)
+        ideal = ideal_start(rules, call, release)
+        if time_deviation(rules, call, ideal) < least:  # otherwise no place could win
+            target_start = max(ideal - advance, release)
+            start, position = weighted_fit(
+                board, call, release, target_start, target_position, weight
+            )
+            cost = time_deviation(rules, call, start)
+            cost += abs(position - target_position) * weight * weight_of(call)
+            if cost < least:
+                best_start, best_position, best_cranes = start, position, cranes
+                least = cost - _TIE_BREAK
+        # After the usual number come all the others, from the smallest up.
+        cranes = call.min_cranes if cranes == usual else fewest_faster(call, cranes)
+        if cranes == usual:
+            cranes = fewest_faster(call, cranes)
+    assign_cranes(call, best_cranes)
+    return best_start, best_position
+
+
+@inline_kernel
+def occupy_by(quay: Quay, owner: int, call: Record, start: int, position: int) -> None:
+    """Push a call's stay onto the quay, with the handling time and the cranes of its record."""
+    occupy(quay, owner, start, start + call.handling, position, call.length, call.cranes)
+
+
+@inline_kernel
 def place(board: Board, slot: int, start: int, position: int) -> None:
     """Put a call on the quay and into the yard's projection, without checking that it fits."""
     call = board.calls[slot]
-    occupy(board.quay, slot, start, start + call.handling, position, call.length)
+    occupy_by(board.quay, slot, call, start, position)
     update_projection(board, call, start, 1)
 
 
@@ -153,7 +215,7 @@ def place_class_a(board: Board) -> None:
     board.quay.size[0] = 0
     for slot in range(board.status.b_end, board.status.a_end):
         call = board.calls[slot]
-        occupy(board.quay, slot, call.start, call.start + call.handling, call.position, call.length)
+        occupy_by(board.quay, slot, call, call.start, call.position)
 
 
 @inline_kernel

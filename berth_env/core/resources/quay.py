@@ -26,7 +26,7 @@ from berth_env.core.resources.waterfront import NO_BERTHS, NOWHERE, WORD, allowe
 
 
 class Quay(NamedTuple):
-    """A stack of placements. Each is one row of the five arrays from `start` to `owner`.
+    """A stack of placements. Each is one row of the arrays from `start` to `owner`, and `cranes`.
 
     Attributes:
         segments: The length of the quay.
@@ -39,6 +39,8 @@ class Quay(NamedTuple):
         owner: The call that it belongs to. On a board, this is the call's slot.
         berths: The named parts of the waterfront, which limit where a vessel may lie (see
             `waterfront.py`). A continuous quay has none.
+        pool: The number of cranes on the quay, or 0 if they never run short (see `cranes.py`).
+        cranes: How many of them each placement takes. Without a pool, the array is empty.
     """
 
     segments: int
@@ -49,17 +51,20 @@ class Quay(NamedTuple):
     high: Ints
     owner: Ints
     berths: Records = NO_BERTHS
+    pool: int = 0
+    cranes: Ints = np.zeros(0, np.int64)
 
 
-def new_quay(segments: int, rows: int, berths: Records = NO_BERTHS) -> Quay:
+def new_quay(segments: int, rows: int, berths: Records = NO_BERTHS, pool: int = 0) -> Quay:
     """Allocate an empty quay of `segments` segments, with room for `rows` placements."""
     start, end, low, high, owner = np.zeros((5, rows), np.int64)
-    return Quay(segments, np.zeros(1, np.int64), start, end, low, high, owner, berths)
+    size, cranes = np.zeros(1, np.int64), np.zeros(rows if pool else 0, np.int64)
+    return Quay(segments, size, start, end, low, high, owner, berths, pool, cranes)
 
 
 def empty_like(quay: Quay) -> Quay:
-    """Allocate a quay with the same length, berths and room, but no placements."""
-    return new_quay(quay.segments, len(quay.start), quay.berths)
+    """Allocate a quay with the same length, berths, cranes and room, but no placements."""
+    return new_quay(quay.segments, len(quay.start), quay.berths, quay.pool)
 
 
 @inline_kernel
@@ -69,13 +74,14 @@ def within(quay: Quay, berth: int) -> Quay:
     The view shares the quay's placements. With NOWHERE for `berth`, every berth stays open.
     """
     berths = quay.berths[:] if berth == NOWHERE else quay.berths[berth : berth + 1]
-    return Quay(
-        quay.segments, quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner, berths
-    )
+    stack = quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner
+    return Quay(quay.segments, *stack, berths, quay.pool, quay.cranes)
 
 
 @inline_kernel
-def occupy(quay: Quay, owner: int, start: int, end: int, position: int, length: int) -> None:
+def occupy(
+    quay: Quay, owner: int, start: int, end: int, position: int, length: int, cranes: int
+) -> None:
     """Push a placement onto the stack. The caller makes sure that there is a row for it."""
     placed = quay.size[0]
     quay.start[placed] = start
@@ -83,7 +89,35 @@ def occupy(quay: Quay, owner: int, start: int, end: int, position: int, length: 
     quay.low[placed] = position
     quay.high[placed] = position + length
     quay.owner[placed] = owner
+    if quay.pool:
+        quay.cranes[placed] = cranes
     quay.size[0] = placed + 1
+
+
+@inline_kernel
+def cranes_of(quay: Quay, placed: int) -> int:
+    """The cranes that the placement in one row takes, which is 0 if there is no pool."""
+    return quay.cranes[placed] if quay.pool else 0
+
+
+@inline_kernel
+def copy_placement(quay: Quay, placed: int, target: Quay) -> None:
+    """Push the placement in one row of `quay` onto `target`, which may be the same quay."""
+    start, end, low = quay.start[placed], quay.end[placed], quay.low[placed]
+    length, cranes = quay.high[placed] - low, cranes_of(quay, placed)
+    occupy(target, quay.owner[placed], start, end, low, length, cranes)
+
+
+@inline_kernel
+def copy_since(quay: Quay, since: int, target: Quay) -> None:
+    """Fill `target`, which may be the same quay, with the placements that end after `since`.
+
+    Searches among later starts are then quicker.
+    """
+    size, target.size[0] = quay.size[0], 0
+    for placed in range(size):
+        if quay.end[placed] > since:
+            copy_placement(quay, placed, target)
 
 
 @inline_kernel

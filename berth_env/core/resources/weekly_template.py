@@ -2,9 +2,9 @@
 
 A service is a shipping line whose vessel calls once a week. Given each service's expected arrival
 (`eta`), handling time, length and containers, the search gives it a start and a position. No two
-vessels may overlap, the yard must stay within capacity, and the total wait from eta to start should
-be small. The week is cyclic: a stay that runs past its end goes on at its beginning. Times are time
-steps from the start of the week, and positions are segments.
+vessels may overlap, the yard and any pool of cranes must suffice, and the total wait from eta to
+start should be small. The week is cyclic: a stay that runs past its end goes on at its beginning.
+Times are time steps from the start of the week, and positions are segments.
 
 The method is simulated annealing over a priority list, in a design of ours. A solution is an order
 of the services, and a forced wait for each. It is decoded by first fit: in that order, each service
@@ -22,7 +22,8 @@ import numpy as np
 from berth_env.core.annealing import acceptable_increase
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import NEVER, Ints, Records, Rules
-from berth_env.core.resources.quay import NOWHERE, Quay, nearest_free, occupy, within
+from berth_env.core.resources.placement import nearest_workable, occupy_by
+from berth_env.core.resources.quay import NOWHERE, Quay, within
 from berth_env.core.resources.yard import accumulate, excess, mark_containers, peak
 from berth_env.core.rng import integer, seed_stream, uniform
 
@@ -159,8 +160,8 @@ def _decode(
             start, position = service.eta + waits[index], NOWHERE
             while position == NOWHERE and start < service.eta + week:
                 in_week = start % week
-                position, first_end, _ = nearest_free(
-                    within(quay, named[index]), in_week, in_week + service.handling, service, 0
+                position, first_end, _ = nearest_workable(
+                    within(quay, named[index]), in_week, service, 0
                 )
                 if position == NOWHERE:  # try again when the next vessel leaves
                     start += first_end - in_week
@@ -172,7 +173,7 @@ def _decode(
             # Place the previous and the next week's call too, where they can meet this week's.
             for repeat in range(start % week - week, week + longest, week):
                 if repeat + service.handling > 0:
-                    occupy(quay, index, repeat, repeat + service.handling, position, service.length)
+                    occupy_by(quay, index, service, repeat, position)
     return waiting
 
 

@@ -33,7 +33,9 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import SERVICE, UNSCHEDULED, Floats32, Ints, Record, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import position_deviation, time_deviation, unavoidable_cost
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.dispatch import Dispatch, new_dispatch
+from berth_env.core.resources.quay import cranes_of
 from berth_env.core.resources.yard import accumulate, excess, mark_containers, peak
 
 # The outcomes of a step: the action was refused, the episode goes on, or the episode has ended.
@@ -134,6 +136,7 @@ def commit(state: State, first_placed: int) -> None:
     for placed in range(first_placed, quay.size[0]):
         call = state.episode.calls[state.class_lists.class_b[quay.owner[placed]]]
         call.start, call.position = now + quay.start[placed], quay.low[placed]
+        assign_cranes(call, cranes_of(quay, placed))
         _charge(state, call)
 
 
@@ -176,6 +179,7 @@ def _is_overtime(board: Board) -> bool:
 def _follow_template(board: Board) -> None:
     """Place each call that is expected in this period as an action of all zeros would."""
     for slot in range(board.status.b_end):
+        assign_cranes(board.calls[slot], board.calls[slot].template_cranes)
         place_near(board, slot, 0, 0)
 
 
@@ -186,13 +190,16 @@ def _play_out(state: State) -> None:
     Charging a call at its start would give away its handling time through the reward.
     """
     episode, board, progress = state.episode, state.board, state.episode.progress
+    logged, logged_until = progress.logged, progress.logged_until
+    log_plan(episode, state.class_lists, board)
     started = execute(episode, state.class_lists, board, state.dispatch, state.scratch)
     was_idle = started == 0 and board.status.a_end == board.status.b_end  # and class A is empty
     if was_idle and _is_overtime(board):
-        board.quay.size[0] = 0  # discards the plan
+        board.quay.size[0] = 0  # this and the next line discard the plan
+        progress.logged, progress.logged_until = logged, logged_until
         _follow_template(board)
+        log_plan(episode, state.class_lists, board)
         execute(episode, state.class_lists, board, state.dispatch, state.scratch)
-    log_plan(episode, state.class_lists, board)
     for call in episode.calls[progress.first : progress.stop]:
         has_cost = (call.kind == SERVICE or call.kind == UNSCHEDULED) and not call.carried_over
         if has_cost and 0 < call.start + call.handling - progress.now <= board.rules.period:

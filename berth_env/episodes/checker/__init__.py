@@ -2,19 +2,21 @@
 
 The checker states the model's rules a second time, and shares no code with the kernels on purpose:
 a mistake in either shows up as a disagreement. This module checks each call, the quay and the
-totals. `yard` checks the yard rule, and `execution` checks that a plan was executed faithfully.
+totals. `yard` checks the yard rule, `cranes` the pool of cranes, and `execution` that a plan was
+executed faithfully.
 """
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from berth_env.episodes.checker.cranes import crane_faults, crane_use, handling_times
 from berth_env.episodes.checker.execution import execution_faults
 from berth_env.episodes.checker.geometry import TOLERANCE, name_of, overlap
 from berth_env.episodes.checker.yard import overflow, yard_faults, yard_load
 from berth_env.episodes.schedule import Schedule, ServedCall
 
-__all__ = ["check_schedule", "yard_load"]
+__all__ = ["check_schedule", "crane_use", "yard_load"]
 
 _METRES_PER_HOUR = 500  # the distance that costs as much as an hour, at a position_weight of 1
 
@@ -36,6 +38,7 @@ def check_schedule(schedule: Schedule, *, finished: bool = True) -> list[str]:
     for call in schedule.started:
         faults += [f"{name_of(call)} {fault}" for fault in _call_faults(schedule, call)]
     faults += _quay_faults(schedule.started)
+    faults += crane_faults(schedule)
     faults += execution_faults(schedule) if schedule.is_executed else yard_faults(schedule)
     faults += _total_faults(schedule)
     return faults
@@ -143,7 +146,10 @@ def _total_faults(schedule: Schedule) -> Iterator[str]:
 def _unavoidable_cost(schedule: Schedule) -> float:
     total = 0.0
     for call in (call for call in schedule.calls if not call.carried_over):
-        release, on_time = max(call.arrival_h, 0), call.template_end_h - call.handling_h
-        terms = (_time_term(schedule, call, start) for start in (release, max(release, on_time)))
-        total += call.weight * min(terms)
+        release = max(call.arrival_h, 0)
+        total += call.weight * min(
+            _time_term(schedule, replace(call, handling_h=hours), start)
+            for hours in set(handling_times(schedule, call))
+            for start in (release, max(release, call.template_end_h - hours))
+        )
     return total / schedule.config.step_h

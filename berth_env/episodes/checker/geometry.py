@@ -1,6 +1,8 @@
-"""What the checks share: a tolerance in hours or metres, names for messages, and overlap."""
+"""What the checks share: a tolerance in hours or metres, names, overlap and handling times."""
 
-from berth_env.episodes.schedule import Closure, ServedCall
+import math
+
+from berth_env.episodes.schedule import Closure, Schedule, ServedCall
 
 TOLERANCE = 1e-6
 
@@ -16,3 +18,9 @@ def overlap(call: ServedCall, other: ServedCall | Closure) -> bool:
     shared_m = high - max(call.position_m, other.position_m)
     shared_h = min(call.end_h, other.end_h) - max(call.start_h, other.start_h)
     return min(shared_m, shared_h) > TOLERANCE
+
+
+def hours_for(schedule: Schedule, work_crane_h: float, cranes: int) -> float:
+    """The work divided by the cranes, rounded up to whole time steps."""
+    step_h = schedule.config.step_h
+    return max(math.ceil(work_crane_h / cranes / step_h - TOLERANCE), 1) * step_h

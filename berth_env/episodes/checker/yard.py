@@ -11,7 +11,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from berth_env.episodes.checker.geometry import TOLERANCE, name_of
+from berth_env.episodes.checker.geometry import TOLERANCE, hours_for, name_of
 from berth_env.episodes.schedule import Schedule, ServedCall, TemplateCall
 
 Stay = tuple[float, float, int]  # containers in the yard: from, until, TEU
@@ -64,7 +64,10 @@ def by_period(
             periods[math.floor(call.start_h / schedule.period_h + TOLERANCE)].append(call)
     coming = sorted(schedule.started, key=lambda call: min(call.eta_h, call.start_h))
     unserved = _unserved(schedule)
-    longest = max((max(c.handling_h, template_stay(c)) for c in schedule.started), default=0)
+    stays = (
+        max(c.handling_h, template_stay(c), planned_stay(schedule, c)) for c in schedule.started
+    )
+    longest = max(stays, default=0)
     present: list[ServedCall] = []
     entered = 0
     for period in range(max(periods, default=-1) + 1):
@@ -80,6 +83,14 @@ def by_period(
 def template_stay(call: TemplateCall) -> float:
     """The handling time in the template, in hours."""
     return call.template_end_h - call.template_start_h
+
+
+def planned_stay(schedule: Schedule, call: TemplateCall, cranes: int | None = None) -> float:
+    """The hours that a call's planned work takes with so many cranes, by default its fewest."""
+    cranes = cranes or call.min_cranes
+    if call.template_work_crane_h and cranes:
+        return hours_for(schedule, call.template_work_crane_h, cranes)
+    return template_stay(call)
 
 
 def exports(schedule: Schedule, call: TemplateCall, end_h: float) -> Stay:
@@ -174,9 +185,12 @@ def _projected_end(schedule: Schedule, call: ServedCall, now: float) -> float:
     """The earliest hour until which the projection at `now` can have counted a call's exports."""
     config, period_end = schedule.config, now + schedule.period_h
     if call.arrival_h < period_end - TOLERANCE:
-        return max(max(call.arrival_h, now) + call.handling_h, call.template_end_h)
+        fastest = call.handling_h
+        if call.work_crane_h and call.max_cranes:
+            fastest = hours_for(schedule, call.work_crane_h, call.max_cranes)
+        return max(max(call.arrival_h, now) + fastest, call.template_end_h)
     shortest = template_stay(call) - config.handling_change_h
-    if config.handling_spread or config.handling_table:
+    if config.handling_spread or config.handling_table or config.crane_pool:
         shortest = 0
     early_h = config.early_h[1] if config.early_share else 0
     if config.delay_table:
