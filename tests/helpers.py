@@ -16,6 +16,12 @@ TABLES = {
     "handling_table": [[0.5, 1], [1, 2], [1.7, 1]],
 }
 SLIPS_BOTH_WAYS = {"slip_per_day": 0.3, "slip_table": [[-60, 1], [-12, 3], [12, 3], [48, 2]]}
+OUTAGES = {"outages_per_week": 3, "outage_cranes": (2, 7), "notice_h": 0}
+CRANES = {
+    "cranes": {"config": "cranes"},
+    "cranes in a storm": {"config": "storm", "crane_pool": 12, "yard_teu": 23_000, **OUTAGES},
+    "cranes at berths": {"config": "discrete", "crane_pool": 12, "waiting_weight": 2, **TABLES},
+}
 ON_FORECASTS = {
     "uncertain": {"config": "uncertain-medium"},
     "uncertain yard": {"config": "uncertain-medium", "yard_teu": 23_000, "step_h": 2},
@@ -27,6 +33,8 @@ ON_FORECASTS = {
     "slips both ways": {"config": "uncertain-medium", "yard_teu": 23_000, **SLIPS_BOTH_WAYS},
     "all tables": {"config": "storm", "foresight_h": 12, "waiting_weight": 0.5, **TABLES}
     | SLIPS_BOTH_WAYS,
+    "uncertain cranes": {"config": "uncertain-cranes", "yard_teu": 23_000, **OUTAGES},
+    "cranes at short sight": CRANES["cranes in a storm"] | {"foresight_h": 12, **SLIPPAGE},
 }
 
 

@@ -113,15 +113,43 @@ def disruptions(rng):
     }
 
 
+def crane_cells(rng, stay):
+    """These are read only with a pool. Each may be empty, but not both the work and the cranes."""
+    least, cranes, most = sorted(whole(rng, 1, 6) for _ in range(3))
+    cells = {"min_cranes": least, "max_cranes": most, "cranes": cranes}
+    cells["work_crane_h"] = stay * cranes * rng.uniform(0.5, 1.5)
+    kept = rng.choice(["cranes", "work_crane_h"])
+    return {name: v if name == kept or rng.random() < 0.7 else "" for name, v in cells.items()}
+
+
+def with_cranes(rng, keys):
+    """Add a pool, and scale the fleet's cranes down to it without changing its stays or loads."""
+    pool, kinds = whole(rng, 6, 1000, 11), []
+    for kind in keys["vessel_types"]:
+        cranes = number(rng, 1, pool / 3, 2)
+        work = [hours * cranes / kind["cranes"] for hours in kind["work_crane_h"]]
+        reach = [whole(rng, 1, cranes, cranes), whole(rng, cranes, 1000, cranes)]
+        kind = kind | {"cranes": cranes, "work_crane_h": work}
+        kinds.append(kind | {"crane_range": sometimes(rng, 0.5, reach, None)})
+    return keys | {
+        "crane_pool": pool,
+        "vessel_types": kinds,
+        "outages_per_week": sometimes(rng, 0.7, number(rng, 0, 7)),
+        "outage_cranes": sorted(whole(rng, 1, pool, 2) for _ in range(2)),
+        "outage_h": sometimes(rng, 0.5, pair(rng, 0, 336), number(rng, 0, 336)),
+    }
+
+
 def draw_rows(rng, count, weeks, longest, deepest):
     """Calls with a random choice of columns, or with `weeks=0` a template."""
     has = {name: rng.random() < 0.4 for name in ("teu", "weight", "record", "revisions", "place")}
-    rows = []
+    rows, [apart] = [], rng.spawn(1)
     for n in range(count):
         eta, stay = rng.uniform(0, 168 * max(weeks, 1)), number(rng, 0.1, 160, 12)
         length_m = min(rng.uniform(0.1, 1) * longest, 500)
         row = {"vessel": f"Vessel {n}", "length_m": length_m, "eta": eta, "etd": eta + stay}
         row["draught_m"] = rng.uniform(0.5, 1) * deepest
+        row |= crane_cells(apart, stay)
         if has["teu"]:
             row |= {"import_teu": whole(rng, 0, 3000), "export_teu": whole(rng, 0, 3000)}
         if has["weight"]:
@@ -222,10 +250,15 @@ def work(keys):
 
 
 def random_config(seed, folder):
-    """The seed's first config that is allowed, small enough and has a terminal 0."""
+    """The seed's first config that is allowed, small enough and has a terminal 0.
+
+    Half of the seeds give a pool of cranes.
+    """
     rng = np.random.default_rng(seed)
     while True:
         keys = draw_keys(rng, folder)
+        if seed % 4 >= 2:
+            keys = with_cranes(rng, keys)
         if work(keys) > MOST_WORK:
             continue
         try:

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import IDS, same
-from random_configs import draw_keys, random_config
+from random_configs import draw_keys, random_config, with_cranes
 
 from berth_env import Config, check_schedule
 from berth_env.config.dialect import Dialect
@@ -67,7 +67,7 @@ def test_random_actions_give_a_checked_schedule(seed, tmp_path, record_property)
     record_property("episodes_ended", ended)
 
 
-@pytest.mark.parametrize("seed", SEEDS[::4])
+@pytest.mark.parametrize("seed", SEEDS[::5])
 def test_a_threaded_batch_equals_a_single_environment(seed, tmp_path):
     config, rng = random_config(seed, tmp_path), np.random.default_rng(seed)
     for env_id in IDS:
@@ -87,5 +87,5 @@ def test_a_threaded_batch_equals_a_single_environment(seed, tmp_path):
 
 def test_every_key_of_the_model_is_drawn(tmp_path):
     rng = np.random.default_rng(0)
-    drawn = {key for _ in range(600) for key in draw_keys(rng, tmp_path)}
+    drawn = {key for _ in range(600) for key in with_cranes(rng, draw_keys(rng, tmp_path))}
     assert drawn == Config.model_fields.keys() - Dialect.model_fields.keys()

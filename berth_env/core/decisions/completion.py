@@ -237,7 +237,7 @@ def _end_of_quay(rules: Rules, call: Record, is_fixed: bool, stream: Ints) -> in
 
 @inline_kernel
 def _previous_place(turn: Turn, completion: Completion, slot: int) -> tuple[int, int, int]:
-    """Find a call's start, position and cranes in the best completion of the previous turn's choice."""
+    """Find a call's place and cranes in the best completion of the previous turn's choice."""
     previous_turn = (turn.cursor.taken + 1) % 2
     for kept in completion.best[previous_turn, turn.cursor.chosen]:
         if kept.slot == slot:

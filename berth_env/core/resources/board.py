@@ -235,7 +235,7 @@ class Board(_Members):
             InputError: If the slot holds no open call, or the call cannot have so many cranes.
         """
         board, slot = self._with_open(slot)
-        return queries.first_fit(board, slot, _checked_cranes(board, slot, cranes))
+        return queries.find_first_fit(board, slot, _checked_cranes(board, slot, cranes))
 
     def cheapest_place(self, slot: int, cranes: int | None = None) -> tuple[int, int]:
         """Find the feasible place at which a call itself costs the least.
@@ -251,7 +251,7 @@ class Board(_Members):
             InputError: If the slot holds no open call, or the call cannot have so many cranes.
         """
         board, slot = self._with_open(slot)
-        return queries.cheapest_place(board, slot, _checked_cranes(board, slot, cranes))
+        return queries.find_cheapest_place(board, slot, _checked_cranes(board, slot, cranes))
 
     def cheapest_with_cranes(self, slot: int) -> tuple[int, int, int | None]:
         """Find the feasible place and the number of cranes with which a call costs the least.
@@ -266,7 +266,7 @@ class Board(_Members):
         Raises:
             InputError: If the slot holds no open call.
         """
-        start, position, cranes = queries.cheapest_with_cranes(*self._with_open(slot))
+        start, position, cranes = queries.find_cheapest_with_cranes(*self._with_open(slot))
         return start, position, cranes or None
 
     def cost(self, slot: int, start: int, position: int, cranes: int | None = None) -> float:
@@ -320,7 +320,7 @@ class Board(_Members):
                 f"slot {slot} cannot start at {start} at position {position}; "
                 f"its next feasible start there is {feasible}"
             )
-        queries.place(board, slot, start, position, cranes)
+        queries.place_with_cranes(board, slot, start, position, cranes)
 
     def undo(self, count: int = 1) -> None:
         """Take the calls that were placed last off the quay and out of the yard again.

@@ -52,7 +52,7 @@ def next_start(board: Board, slot: int, start: int, position: int, cranes: int) 
 
 @without_dispatch
 @kernel
-def first_fit(board: Board, slot: int, cranes: int) -> tuple[int, int]:
+def find_first_fit(board: Board, slot: int, cranes: int) -> tuple[int, int]:
     """The earliest feasible start, and the lowest free position then."""
     call = board.calls[slot]
     assign_cranes(call, cranes)
@@ -63,7 +63,7 @@ def first_fit(board: Board, slot: int, cranes: int) -> tuple[int, int]:
 
 @without_dispatch
 @kernel
-def cheapest_place(board: Board, slot: int, cranes: int) -> tuple[int, int]:
+def find_cheapest_place(board: Board, slot: int, cranes: int) -> tuple[int, int]:
     """The cheapest start and position with so many cranes."""
     call = board.calls[slot]
     assign_cranes(call, cranes)
@@ -74,7 +74,7 @@ def cheapest_place(board: Board, slot: int, cranes: int) -> tuple[int, int]:
 
 @without_dispatch
 @kernel
-def cheapest_with_cranes(board: Board, slot: int) -> tuple[int, int, int]:
+def find_cheapest_with_cranes(board: Board, slot: int) -> tuple[int, int, int]:
     """The cheapest start, position and number of cranes."""
     call = board.calls[slot]
     start, position = placement.cheapest_with_cranes(board, call, _release(board, slot))
@@ -85,7 +85,7 @@ def cheapest_with_cranes(board: Board, slot: int) -> tuple[int, int, int]:
 
 @without_dispatch
 @kernel
-def place(board: Board, slot: int, start: int, position: int, cranes: int) -> None:
+def place_with_cranes(board: Board, slot: int, start: int, position: int, cranes: int) -> None:
     """Place a call, which keeps these cranes until it is taken off again."""
     assign_cranes(board.calls[slot], cranes)
     placement.place(board, slot, start, position)

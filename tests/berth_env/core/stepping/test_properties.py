@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from helpers import ON_FORECASTS, PERIOD_IDS, TABLES, make, play, play_actions, same, zeros
+from helpers import CRANES, ON_FORECASTS, PERIOD_IDS, TABLES, make, play, play_actions, same, zeros
 
 from berth_env import check_schedule
 from berth_env.core.records import NEVER
@@ -22,6 +22,7 @@ CONFIGS = {
     "odd weights": {"position_weight": 0, "earliness_weight": 0, "dwell_h": 0, "step_h": 0.1},
     "no yard, no forecasts": {"yard_teu": None, "forecast_error_h": [], "late_share": 1},
     "tables": {"config": "tight-yard", "waiting_weight": 2, **TABLES},
+    **CRANES,
     **ON_FORECASTS,
 }
 
@@ -109,6 +110,8 @@ def test_changing_what_is_hidden_changes_no_observation(env_id, keys):
                 else:
                     known, truth = seen.calls[index], call["arrival"]
                     call["arrival"] = rng.integers(known["arrival_min"], known["arrival_max"] + 1)
+                    if call["arrival"] == call["eta"]:  # its forecast has shown that it is delayed
+                        call["arrival"] = truth
                     episode.forecasts[index, : (truth - period_end) // rules.day] = 0
                     changed["C"] += call["arrival"] != truth
             other, other_reward, _, _, other_info = twin.step(action)
@@ -119,7 +122,7 @@ def test_changing_what_is_hidden_changes_no_observation(env_id, keys):
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
 @pytest.mark.parametrize(
-    "name", ["tight-yard", "fine grid", "odd weights", "storm", "tables", *ON_FORECASTS]
+    "name", ["tight-yard", "fine grid", "odd weights", "storm", "tables", *CRANES, *ON_FORECASTS]
 )
 def test_the_observation_holds_the_whole_board(env_id, name):
     env = make(env_id, **CONFIGS[name])
@@ -176,7 +179,7 @@ def test_any_feasible_plan_is_carried_out_exactly(env_id, name):
 
 
 @pytest.mark.parametrize("env_id", PERIOD_IDS)
-@pytest.mark.parametrize("config", ["small", "large", "tight-yard"])
+@pytest.mark.parametrize("config", ["small", "large", "tight-yard", "cranes"])
 @pytest.mark.parametrize("foresight_h", [None, 0, 12, 300])
 def test_without_disruption_all_zeros_follows_the_template(env_id, config, foresight_h):
     env = make(env_id, config=config, foresight_h=foresight_h, late_share=0, handling_change_h=0)
