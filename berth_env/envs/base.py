@@ -18,6 +18,7 @@ from berth_env.config.loading import ConfigLike, load_config
 from berth_env.core.arrays import after_unpickling
 from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.stepping.by_period import RUNNING, State
 from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
@@ -210,6 +211,9 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         self._episode_seed()
         board = self._state.board.copy()
         board._layout = self.layout  # so that it can sample futures
+        if self.layout.has_cranes:  # during a turn, its rivals hold other numbers
+            for slot in {*board.class_b, *board.class_c} - {*board.placements()[:, 0].tolist()}:
+                assign_cranes(board.calls[slot], board.calls[slot]["template_cranes"])
         return board
 
     def reveal_future(self) -> Future:

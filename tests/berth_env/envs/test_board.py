@@ -50,3 +50,12 @@ def test_the_turns_so_far_are_placed_on_it():
     cost = sum(env.step(1)[4]["cost"] for _ in range(5))
     assert len(env.board().placements()) == 5
     assert env.board().total_cost() == pytest.approx(cost)
+
+
+def test_in_a_turn_its_open_calls_have_the_templates_cranes():
+    env = make("BerthPlacement-v0", config="cranes", late_share=1)
+    env.reset(seed=0)
+    board = env.board()
+    assert all(
+        board.call(slot).cranes == board.call(slot).template_cranes for slot in board.class_b
+    )
