@@ -2,7 +2,8 @@
 
 A pickle holds the kernels' arrays of records as they were then. In format 1, from release 0.1.0,
 those records had other fields. The environment is then built afresh, and the running episode is
-copied into it field by field. The later formats only lack some arrays, which have defaults.
+copied into it field by field. The later formats only lack some arrays, which have defaults, and
+some fields of records, which `core/arrays.py` adds as zeros.
 """
 
 from typing import Any
@@ -17,8 +18,8 @@ from berth_env.core.resources.placement import place
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
-PICKLE_FORMAT = 4  # raise it when the kernels' records change, or they would be misread
-SAME_SHAPES_SINCE = 2  # later formats differ from this one only in names and added members
+PICKLE_FORMAT = 5  # raise it when the kernels' records change, or they would be misread
+SAME_SHAPES_SINCE = 2  # later formats differ from this one only in names and in additions
 
 
 def check_format(state: dict[str, Any]) -> int:
