@@ -9,6 +9,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from berth_env.config.validation import Settings
+from berth_env.core.decisions.observation import POOL_KEYS
 from berth_env.core.decisions.rule import CRANE_WEIGHTS, RULE_WEIGHTS
 from berth_env.core.records import Floats32, Ints
 from berth_env.core.resources.board import Board
@@ -187,6 +188,10 @@ class Planner(ABC):
         observation["class_b"][0] = 1
         observation["length"][0] = 1 / rules.segments  # one segment
         observation["handling"][0] = 1 / rules.week  # one time step
+        if rules.crane_pool:
+            observation["work"][0] = 1 / (rules.crane_pool * rules.week)
+            for key in POOL_KEYS:
+                observation[key][0] = 1 / rules.crane_pool  # one crane
         self._act(observation)
 
     def _act(self, observation: Mapping[str, Any]) -> Floats32:
