@@ -6,13 +6,14 @@
 from pathlib import Path
 from typing import Any
 
-from agents.playing.mlp_agent import mlp_agent
+from agents.playing.cranes import AgentSettings, check_pool, had_pool
+from agents.playing.mlp_agent import RULE_ID, mlp_agent
 from agents.playing.sb3_files import find_statistics, is_torch_file, own_modules, read_data
 from agents.playing.set_agent import SetAgent
 from agents.playing.weights import read_agent
 from berth_env.config.validation import Settings
 from berth_env.errors import InputError, require
-from berth_env.policies.planner import Policy
+from berth_env.policies.planner import Policy, layout_of
 
 SHIPPED = Path(__file__).parents[1] / "ppo"
 
@@ -22,22 +23,27 @@ _AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "regret": SetAgent, "ppo": 
 
 def shipped_agent(env: Any, **settings: Any) -> Policy:
     """Load `ppo`, which scores the candidates of `BerthPlacement-v0`."""
-    return load_policy(SHIPPED, env, **settings)
+    return _shipped("ppo", env, settings)
 
 
 def first_ppo(env: Any, **settings: Any) -> Policy:
     """Load `ppo-v0`, the weights that release 0.1.0 shipped as `ppo`."""
-    return load_policy(SHIPPED.with_name("ppo-v0"), env, **settings)
+    return _shipped("ppo-v0", env, settings)
 
 
 def ppo_weekly(env: Any, **settings: Any) -> Policy:
     """Load `ppo-weekly`, which sets the weights of the dispatching rule in `BerthRule-v0`."""
-    return load_policy(SHIPPED.with_name("ppo-weekly"), env, **settings)
+    return _shipped("ppo-weekly", env, settings)
 
 
 def ranker(env: Any, **settings: Any) -> Policy:
     """Load `ranker`, which scores the candidates of `BerthPlacement-v1`."""
-    return load_policy(SHIPPED.with_name("ranker"), env, **settings)
+    return _shipped("ranker", env, settings)
+
+
+def _shipped(name: str, env: Any, settings: dict[str, Any]) -> Policy:
+    Settings(**settings)  # which has no keys, and so refuses any setting
+    return load_policy(SHIPPED.with_name(name), env, choose_cranes=True)
 
 
 def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
@@ -47,7 +53,7 @@ def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
         path: A folder that `berth train` wrote, a file in it, or a stable-baselines3 zip. Loading a
             zip can run code.
         env: The environment to play.
-        **settings: For a zip, the keys of `ModelSettings`. Other agents take none.
+        **settings: The keys of `AgentSettings`, or for a zip those of `ModelSettings`.
 
     Raises:
         InputError: The files cannot be read, or the agent does not fit the environment.
@@ -63,10 +69,12 @@ def load_policy(path: Path, env: Any, **settings: Any) -> Policy:
             from agents.playing.sb3_model import load_model
 
             return load_model(path, read_data(path), env, **settings)
-        Settings(**settings)  # which has no keys, and so refuses any setting
+        choose_cranes = AgentSettings(**settings).choose_cranes
         weights, record = read_agent(path if path.is_dir() else path.parent)
         if record.get("algorithm") not in _AGENTS:
             raise InputError(f"unknown algorithm {record.get('algorithm')!r}")
+        can_choose = record["algorithm"] != "ppo" or record.get("env") == RULE_ID
+        check_pool(had_pool(record), layout_of(env), choose_cranes if can_choose else None)
         return _AGENTS[record["algorithm"]](env, weights, record)
     except InputError as error:
         raise InputError(f"cannot use the agent {path}: {error}") from None

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.playing.cranes import reads_cranes
 from agents.playing.resizing import layouts_like, resized
 from agents.playing.weights import Arrays, linear
 from berth_env.core.records import Floats32
@@ -56,12 +57,15 @@ class MlpAgent:
 
 
 class RuleAgent:
-    """An agent of `BerthRule-v0`, trained as an `MlpPolicy`. It fits every config."""
+    """An agent of `BerthRule-v0`, trained as an `MlpPolicy`."""
 
     def __init__(self, weights: Arrays, record: dict[str, Any]) -> None:
         self.weights, self.record = weights, record
+        observations, actions = (
+            space(reads_cranes(record)) for space in (overview_space, rule_space)
+        )
         try:
-            fits = _mean_action(weights, overview_space().low).shape == rule_space().shape
+            fits = _mean_action(weights, observations.low).shape == actions.shape
         except (KeyError, ValueError):
             fits = False
         if not fits or record.get("observation_version") != OBSERVATION_VERSION:
@@ -87,7 +91,7 @@ def _mean_action(weights: Arrays, hidden: np.ndarray) -> Floats32:
 def mlp_agent(env: Any, weights: Arrays, record: dict[str, Any]) -> Policy:
     """Make the policy for stored weights, resized if it was trained with another `weeks`."""
     if record.get("env") == RULE_ID:
-        return RuleFollower(env, RuleAgent(weights, record))
+        return RuleFollower(env, RuleAgent(weights, record), reads_cranes=reads_cranes(record))
     if not takes_choices(env) and not takes_weights(env):
         played = layout_of(env)
         for layout in layouts_like(played):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from berth_env.core.decisions.action import ENTRIES, PRIORITY
+from berth_env.core.decisions.action import PRIORITY
 from berth_env.core.records import Floats32
 from berth_env.episodes.simulation import Simulation
 from berth_env.episodes.spaces import Layout, Observation
@@ -83,8 +83,9 @@ class Resized:
 
     def _act(self, action: Floats32) -> Floats32:
         trained, played = self._trained.b_slots, self._played.b_slots
-        entries, slots = np.zeros((played, ENTRIES)), np.arange(played)
-        entries[:trained] = action.reshape(-1, ENTRIES)[:played].clip(-1, 1)
+        meant = action.reshape(trained, -1)  # a row for each slot, which a pool of cranes widens
+        entries, slots = np.zeros((played, meant.shape[1])), np.arange(played)
+        entries[:trained] = meant[:played].clip(-1, 1)
         # A priority moves a call forward by a share of the slots. So work out the order that the
         # policy meant, and write the priorities that give this order with the played slots.
         order = np.argsort(slots - entries[:, PRIORITY] * trained, kind="stable")

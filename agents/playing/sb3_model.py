@@ -4,8 +4,8 @@
 through the same steps, and raise `InputError` where the model would otherwise play wrongly:
 
 1. A model in memory has its wrappers checked, by `sb3_wrappers`. A zip does not record them.
-2. The model's spaces tell which environment it was trained in, and whether its observations were
-   filtered or flattened (`sb3_inputs`).
+2. The model's spaces tell which environment it was trained in (`sb3_spaces`), and whether its
+   observations were filtered or flattened (`sb3_inputs`).
 3. `sb3_statistics` decides which statistics of `VecNormalize` it needs, if any.
 4. A class from `sb3_players` gives it those inputs, and converts its actions if necessary.
 
@@ -31,11 +31,13 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.playing.resizing import layouts_like, resized
+from agents.playing.cranes import AgentSettings, check_pool
+from agents.playing.resizing import resized
 from agents.playing.sb3_files import find_statistics, read_data
-from agents.playing.sb3_inputs import RAW, Inputs, Statistics
+from agents.playing.sb3_inputs import RAW, Statistics
 from agents.playing.sb3_players import ModelChooser, ModelPlayer, RuleModelPlayer, takes_masks
 from agents.playing.sb3_probe import Probe
+from agents.playing.sb3_spaces import Fit, find_fit, fixed_spaces, pool_in_spaces
 from agents.playing.sb3_statistics import (
     USE_WRAPPED,
     choose_statistics,
@@ -43,13 +45,9 @@ from agents.playing.sb3_statistics import (
     read_statistics,
 )
 from agents.playing.sb3_wrappers import find_change, is_out_of_reach, layers
-from berth_env.config.validation import Settings
-from berth_env.core.decisions.turn import CANDIDATES
-from berth_env.envs.placement import VERSIONS, placement_space
-from berth_env.envs.rule import overview_space, rule_space
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError, warn
-from berth_env.policies.planner import Policy, layout_of, takes_choices, takes_weights
+from berth_env.policies.planner import Policy, layout_of
 from berth_env.policies.registry import search_folder
 from berth_env.policies.rule_following import RuleFollower
 
@@ -64,7 +62,7 @@ _ALGORITHMS: tuple[Any, ...] = (
 _NO_BUFFER = {"buffer_size": 1, "optimize_memory_usage": False}
 
 
-class ModelSettings(Settings):
+class ModelSettings(AgentSettings):
     """The settings that a stable-baselines3 model takes when it is used as a policy."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)
@@ -96,6 +94,8 @@ class TrainedModel:
         statistics: The statistics to use if the model has no environment that holds any.
     """
 
+    _had_pool: bool | None = None  # whether its environment has a pool of cranes, if it has one
+
     def __init__(self, model: Any, statistics: Statistics | None = None) -> None:
         self.model, self._statistics = model, statistics
         self._envs = None if isinstance(model, BasePolicy) else model.get_env()
@@ -108,6 +108,7 @@ class TrainedModel:
             )
         elif self._envs is not None:
             self._change = find_change(self._envs, self._probe)
+            self._had_pool = _has_pool(self._envs)
 
     @staticmethod
     def as_it_is(model: Any) -> "ModelAsItIs":
@@ -117,7 +118,7 @@ class TrainedModel:
             file = find_statistics(model)
             return ModelAsItIs(_load(model), bool(file and read_statistics(file).means))
         envs = None if isinstance(model, BasePolicy) else model.get_env()
-        return ModelAsItIs(model, _normalises(envs))
+        return ModelAsItIs(model, _normalises(envs), _has_pool(envs))
 
     @property
     def statistics(self) -> Statistics | None:
@@ -135,20 +136,23 @@ class TrainedModel:
         return (
             _unzip,
             (type(self.model), _zipped(self.model), statistics),
-            {"_change": self._change},
+            {"_change": self._change, "_had_pool": self._had_pool},
         )
 
     def __call__(self, env: Any, **settings: Any) -> Policy:
-        statistics = ModelSettings(**settings).statistics() or self.statistics
+        asked = ModelSettings(**settings)
+        statistics = asked.statistics() or self.statistics
         is_normalised = statistics is not None and bool(statistics.means)
         if not is_normalised and self._is_wrapped_as_in_training(env):
+            check_pool(self._had_pool, layout_of(env), asked.choose_cranes)
             return self.model
         if self._change:
             raise InputError(
                 f"the model cannot be played as it was trained, because {self._change}. "
                 f"{USE_WRAPPED}"
             )
-        return _as_policy(self.model, env, statistics)
+        fit = find_fit(self.model, env, self._had_pool, asked.choose_cranes)
+        return _as_policy(self.model, env, fit, statistics)
 
     def _is_wrapped_as_in_training(self, env: Any) -> bool:
         """Does the caller's own environment already give the model what its wrappers gave it?"""
@@ -158,8 +162,7 @@ class TrainedModel:
         if self._change:
             return find_change(env, self._probe) == self._change
         # A space that is none of ours shows that the caller filters or flattens observations too.
-        ours = [overview_space(), *map(placement_space, VERSIONS)]
-        return env.observation_space not in [*ours, layout_of(env).observation_space()]
+        return env.observation_space not in [*fixed_spaces(), layout_of(env).observation_space()]
 
 
 class ModelAsItIs:
@@ -168,18 +171,29 @@ class ModelAsItIs:
     Args:
         model: A stable-baselines3 model or a bare policy.
         was_normalised: Whether it is known to have been trained on `VecNormalize`'s observations.
+        had_pool: Whether it was trained with a pool of cranes. By default its spaces may tell.
     """
 
-    def __init__(self, model: Any, was_normalised: bool) -> None:
+    def __init__(self, model: Any, was_normalised: bool, had_pool: bool | None = None) -> None:
         self.model, self.was_normalised = model, was_normalised
+        self.had_pool = pool_in_spaces(model) if had_pool is None else had_pool
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self.model, BasePolicy):
-            return ModelAsItIs, (self.model, self.was_normalised)
-        return _unzip_as_it_is, (type(self.model), _zipped(self.model), self.was_normalised)
+            return ModelAsItIs, (self.model, self.was_normalised, self.had_pool)
+        known = self.was_normalised, self.had_pool
+        return _unzip_as_it_is, (type(self.model), _zipped(self.model), *known)
 
     def __call__(self, env: Any, **settings: Any) -> Policy:
-        Settings(**settings)  # refuses any setting, since the wrappers do all that those would
+        # The other settings of a model are refused, since the wrappers do all that those would.
+        choose_cranes, played = AgentSettings(**settings).choose_cranes, layout_of(env)
+        fits = _shapes(self.model) == _shapes(env)
+        check_pool(self.had_pool, played, choose_cranes if fits else None)
+        if played.has_cranes and not fits:
+            raise InputError(
+                "the model's spaces are not those that the wrap and env_id of Wrapped give. A pool "
+                "of cranes widens them, so it may have been trained without one"
+            )
         if self.model.action_space != env.action_space:
             raise InputError(
                 f"the model's actions are {self.model.action_space}, but the wrap and env_id of "
@@ -193,6 +207,20 @@ class ModelAsItIs:
         return self.model
 
 
+def _shapes(model_or_env: Any) -> tuple[Any, Any]:
+    seen = model_or_env.observation_space
+    boxes = seen.spaces if isinstance(seen, spaces.Dict) else {None: seen}
+    return {key: box.shape for key, box in boxes.items()}, model_or_env.action_space.shape
+
+
+def _has_pool(envs: Any) -> bool | None:
+    """Do a model's own environments have a pool of cranes? None if they are not ours to ask."""
+    if envs is None or is_out_of_reach(envs) or not envs.has_attr("layout"):
+        return None
+    [layout] = envs.get_attr("layout", 0)
+    return layout.has_cranes if isinstance(layout, Layout) else None
+
+
 def _normalises(env: Any) -> bool:
     return any(isinstance(layer, VecNormalize) and layer.norm_obs for layer in layers(env))
 
@@ -202,7 +230,9 @@ def load_model(path: Path, data: dict[str, Any], env: Any, **settings: Any) -> P
 
     `data` is the zip's JSON entry. It is not used, but reading it proves the file is a model.
     """
-    return _as_policy(_load(path), env, ModelSettings(**settings).statistics(), path)
+    model, asked = _load(path), ModelSettings(**settings)
+    statistics = asked.statistics()
+    return _as_policy(model, env, find_fit(model, env, None, asked.choose_cranes), statistics, path)
 
 
 def _load(path: Path) -> Any:
@@ -227,8 +257,8 @@ def _zipped(model: Any) -> bytes:
     return file.getvalue()
 
 
-def _unzip_as_it_is(algorithm: Any, content: bytes, was_normalised: bool) -> ModelAsItIs:
-    return ModelAsItIs(_unzip(algorithm, content, None).model, was_normalised)
+def _unzip_as_it_is(algorithm: Any, content: bytes, *known: Any) -> ModelAsItIs:
+    return ModelAsItIs(_unzip(algorithm, content, None).model, *known)
 
 
 def _unzip(algorithm: Any, content: bytes, statistics: Statistics | None) -> TrainedModel:
@@ -252,45 +282,16 @@ def _algorithm(values: Mapping[str, Any]) -> Any:
 
 
 def _as_policy(
-    model: Any, env: Any, statistics: Statistics | None, path: Path | None = None
+    model: Any, env: Any, fit: Fit, statistics: Statistics | None, path: Path | None = None
 ) -> Policy:
     """Wrap a model so that it gets the inputs of its training, and its actions suit `env`."""
-    played = layout_of(env)
-    trained, inputs = _find_fit(model, env)
-    are_raw = partial(inputs.are_raw, week=played.rules.week)
-    inputs = replace(inputs, statistics=choose_statistics(model, are_raw, statistics, path))
-    if model.action_space == rule_space():
-        return RuleFollower(env, RuleModelPlayer(model, inputs))
-    if trained is None:  # a model of the placement environments
+    played, trained = layout_of(env), fit.layout
+    are_raw = partial(fit.inputs.are_raw, week=played.rules.week)
+    inputs = replace(fit.inputs, statistics=choose_statistics(model, are_raw, statistics, path))
+    if isinstance(model.action_space, spaces.Discrete):
         return ModelChooser(env, model, inputs)
+    if trained is None:
+        return RuleFollower(env, RuleModelPlayer(model, inputs), reads_cranes=fit.has_cranes)
     is_plain = inputs.space == trained.observation_space() and not inputs.is_flat
     player = model if is_plain and not inputs.statistics.means else ModelPlayer(model, inputs)
     return resized(player, trained, played)
-
-
-def _find_fit(model: Any, env: Any) -> tuple[Layout | None, Inputs]:
-    """Find the layout that a model was trained on, and how its inputs come from observations.
-
-    The layout is None for the rule and placement environments, whose spaces do not depend on it.
-    """
-    theirs = model.observation_space
-    if model.action_space == spaces.Discrete(CANDIDATES):
-        for version in VERSIONS:
-            if inputs := Inputs.between(placement_space(version), theirs):
-                return None, inputs
-    elif takes_choices(env):
-        raise InputError("its actions do not fit: BerthPlacement-v0 and v1 take Discrete(32)")
-    elif model.action_space == rule_space():
-        if inputs := Inputs.between(spaces.Dict(overview=overview_space()), theirs):
-            return None, inputs
-    elif takes_weights(env):
-        raise InputError(f"its actions do not fit: BerthRule-v0 takes {rule_space()}")
-    else:
-        for layout in layouts_like(layout_of(env)):
-            inputs = Inputs.between(layout.observation_space(), theirs)
-            if inputs and model.action_space == layout.action_space():
-                return layout, inputs
-    raise InputError(
-        "its spaces do not fit: it was trained on another period or config, or under a wrapper "
-        f"other than FlattenObservation, FilterObservation and VecNormalize. {USE_WRAPPED}"
-    )

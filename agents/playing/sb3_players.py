@@ -4,6 +4,7 @@ There is one class for each kind of action. Their `predict` methods take and ret
 stable-baselines3's: an observation or a batch goes in, and the action and the state come out.
 """
 
+import itertools
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 
 from agents.playing.sb3_inputs import Inputs
 from berth_env.core.records import Floats32
-from berth_env.envs.placement import SHAPES, VERSIONS, placement_space
+from berth_env.envs.placement import SHAPES, VERSIONS, feature_shapes, placement_space
 from berth_env.policies.candidate_scoring import Chooser, as_tables
 from berth_env.policies.planner import is_batch, unbatch
 
@@ -65,16 +66,18 @@ class ModelChooser(Chooser):
 
     def __init__(self, env: Any, model: Any, inputs: Inputs | None = None) -> None:
         self.model, self.inputs = model, inputs or Inputs(placement_space(), False)
-        # The model's spaces tell which version of the features it was trained on.
-        boxes = self.inputs.space.items()
-        fitting = (v for v in VERSIONS if all(placement_space(v)[k] == box for k, box in boxes))
-        self.features_version = next(fitting)
+        # The model's spaces tell which features it was trained on.
+        self.features_version, self.reads_cranes = next(
+            kind
+            for kind in itertools.product(VERSIONS, (False, True))
+            if all(placement_space(*kind)[key] == box for key, box in self.inputs.space.items())
+        )
         super().__init__(env)
         self._memory: Any = None  # while a period's turns are taken
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
         """Pad one turn's features into an observation, and score only the model's choice as 1."""
-        shapes = VERSIONS[self.features_version].items()
+        shapes = feature_shapes(self.features_version, self.reads_cranes).items()
         observation = {key: np.zeros(np.prod(shape), np.float32) for key, shape in shapes}
         for row, values in zip(observation.values(), (candidates, rivals, status), strict=True):
             row[: values.size] = values.ravel()
@@ -92,7 +95,7 @@ class ModelChooser(Chooser):
         """Return a choice for a turn's observation, or a whole action for a period's."""
         batched = is_batch(observation)
         if "candidates" in observation:
-            tables = as_tables(observation, self.features_version)
+            tables = as_tables(observation, self.features_version, self.reads_cranes)
             seen = {
                 key: table.reshape(len(table), -1) if batched else table.reshape(table[0].size)
                 for key, table in zip(SHAPES, tables, strict=True)
@@ -110,7 +113,7 @@ class ModelChooser(Chooser):
     def _choose(self, observation: Mapping[str, Any], *more: Any) -> tuple[Any, Any]:
         predict = self.model.predict
         if takes_masks(self.model):
-            features = VERSIONS[self.features_version]["candidates"][1]
+            features = feature_shapes(self.features_version, self.reads_cranes)["candidates"][1]
             valid = np.asarray(observation["candidates"])[..., ::features]  # each row's first
             predict = partial(predict, action_masks=valid > 0)
         return predict(self.inputs(observation), *more)

@@ -18,10 +18,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.playing.cranes import reads_cranes
 from agents.playing.weights import Arrays
 from berth_env.core.jit import inline_kernel, kernel, without_dispatch
 from berth_env.core.records import Floats32
-from berth_env.envs.placement import VERSIONS
+from berth_env.envs.placement import VERSIONS, Shapes, feature_shapes
 from berth_env.errors import InputError
 from berth_env.policies.candidate_scoring import Chooser
 
@@ -56,12 +57,13 @@ class _Network(NamedTuple):
 
 
 class SetAgent(Chooser):
-    """An agent that takes the candidate with the highest score. It fits every config.
+    """An agent that takes the candidate with the highest score.
 
     Args:
         env: The environment to play, or its layout.
         weights: A `Scorer`'s arrays, under torch's names for them.
-        record: The contents of `agent.json`. Its `observation_version` says which features to read.
+        record: The contents of `agent.json`. Its `observation_version` and `cranes` say which
+            features to read.
 
     Raises:
         InputError: The version is unknown, or the weights do not have the shapes that it needs.
@@ -75,9 +77,10 @@ class SetAgent(Chooser):
                 f"but the environments' are {' and '.join(map(str, VERSIONS))}"
             )
         self.weights, self.record, self.features_version = weights, record, version
+        self.reads_cranes = reads_cranes(record)
         super().__init__(env)
         try:
-            _check_shapes(self._network, version)
+            _check_shapes(self._network, feature_shapes(version, self.reads_cranes))
         except (KeyError, ValueError) as error:
             raise InputError(f"its weights do not fit the environment: {error}") from None
 
@@ -113,9 +116,9 @@ def _table(rows: np.ndarray, last_row: np.ndarray) -> Floats32:
     return np.array(np.vstack([rows, last_row, np.zeros_like(last_row)]), np.float32, order="C")
 
 
-def _check_shapes(network: _Network, version: int) -> None:
+def _check_shapes(network: _Network, shapes: Shapes) -> None:
     """Raise `ValueError` unless the layers fit together, since kernels do not check indices."""
-    features = [shape[-1] for shape in VERSIONS[version].values()]
+    features = [shape[-1] for shape in shapes.values()]
     candidate_features, rival_features, status_features = features
     layers = network[: len(_LAYERS)]
     rival, merge, bias, first, second, score, direct = (layer.shape[1] for layer in layers)

@@ -17,8 +17,10 @@ from tqdm import tqdm
 from agents.training.network import Scorer
 from berth_env.core.decisions.turn import CHEAPEST, DEFER, Turn
 from berth_env.core.records import Floats32
+from berth_env.core.resources.board import Board
 from berth_env.envs.base import BerthEnv
 from berth_env.envs.placement import SHAPES
+from berth_env.episodes.plans import as_rows
 from berth_env.errors import InputError
 from berth_env.policies.candidate_scoring import take_turns
 from berth_env.policies.planner import Planner
@@ -47,11 +49,11 @@ def demonstrate(
     if not isinstance(planner, Planner):
         raise InputError(f"teacher = {teacher!r} makes no plans to imitate")
     layout, examples = env.layout, []
-    places: dict[int, tuple[int, int]] = {}  # the teacher's start and position, by slot
+    places: dict[int, list[int]] = {}  # the teacher's start, position and any cranes, by slot
 
     def follow_teacher(turn: Turn, features: list[Floats32]) -> int:
         place = places.get(int(turn.cursor["slot"]))
-        choice = DEFER if place is None else _nearest_candidate(turn, *place, layout.rules.segments)
+        choice = DEFER if place is None else _nearest_candidate(board, turn, *place)
         examples.append((features, choice))
         return choice
 
@@ -59,23 +61,25 @@ def demonstrate(
         observation, _ = env.reset(seed=seed)
         finished = False
         while not finished:
-            plan = np.reshape(planner.adjusted_plan(layout.read(observation)), (-1, 3)).tolist()
-            places = {
-                slot: (start, position)
-                for slot, start, position in plan
-                if start < layout.rules.period
-            }
-            action = layout.write_action(layout.read(observation), plan)
-            take_turns(layout.read(observation), layout, follow_teacher, version)
+            board = layout.read(observation)
+            plan = as_rows(board, planner.adjusted_plan(layout.read(observation)))
+            places = {slot: place for slot, *place in plan.tolist() if place[0] < board.period}
+            action = layout.write_action(board, plan)
+            take_turns(board, layout, follow_teacher, version)
             observation, _, finished, _, _ = env.step(action)
     return examples
 
 
-def _nearest_candidate(turn: Turn, start: int, position: int, segments: int) -> int:
-    """Find the candidate with the nearest start. The nearest position breaks a tie."""
+def _nearest_candidate(board: Board, turn: Turn, start: int, position: int, cranes: int = 0) -> int:
+    """Find the candidate with the nearest start and stay. The nearest position breaks a tie."""
     offered = turn.candidates[CHEAPEST : turn.cursor["candidates"]]  # all but deferring
-    share_of_quay = abs(offered["position"] - position) / segments
-    return CHEAPEST + int((abs(offered["start"] - start) + share_of_quay).argmin())
+    time_steps = abs(offered["start"] - start)
+    if cranes:  # compared by the stay, since a number that only adds idle cranes is not offered
+        slot = int(turn.cursor["slot"])
+        stays = np.array([board.handling(slot, number) for number in offered["cranes"].tolist()])
+        time_steps += abs(stays - board.handling(slot, cranes))
+    share_of_quay = abs(offered["position"] - position) / board.rules.segments
+    return CHEAPEST + int((time_steps + share_of_quay).argmin())
 
 
 def imitate(scorer: Scorer, examples: Sequence[Example], epochs: int) -> float:

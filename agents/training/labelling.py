@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.playing.cranes import describe_pools
 from agents.playing.set_agent import SetAgent
 from agents.playing.weights import Arrays
 from agents.training.labels import label, new_labeller
@@ -52,11 +53,14 @@ class Round(NamedTuple):
         recipe: The run's settings.
         attachments: The files that the configs name, for workers that cannot read ours.
         weights: The agent that plays. With None, as in the first round, `rollout` plays.
+        cranes: Whether the agent reads the features of a pool of cranes. They are zeros in a
+            problem without a pool.
     """
 
     recipe: Recipe
     attachments: Attachments
     weights: Arrays | None
+    cranes: bool = False
 
 
 def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
@@ -75,7 +79,8 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
     rollout = Rollout(env)
     player: Chooser = rollout
     if round_.weights:
-        player = SetAgent(env, round_.weights, {"observation_version": version})
+        record = {"observation_version": version, **describe_pools([round_.cranes])}
+        player = SetAgent(env, round_.weights, record)
 
     tables: dict[str, list[np.ndarray]] = {
         name: [] for name in ("candidates", "regrets", "rivals", "status")
@@ -92,7 +97,7 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
 
         count = max(int(turn.cursor["candidates"]), 1)
         all_features = as_tables(observation, rollout.features_version)[0][0, :count]
-        [candidates], [rivals], [status] = as_tables(observation, version)
+        [candidates], [rivals], [status] = as_tables(observation, version, round_.cranes)
         candidates = candidates[:count]
         shown = all_features if player is rollout else candidates
         scores = player.scores(shown, rivals[: turn.cursor["rivals"]], status)

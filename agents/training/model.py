@@ -13,6 +13,7 @@ from agents.training.rewards import TrainingReward
 from agents.training.vec_env import BerthVecEnv, make_batch
 from berth_env.config import Config
 from berth_env.core.decisions.turn import CHEAPEST
+from berth_env.errors import InputError
 from berth_env.experiments.problem import Problem
 
 _SCALE_STEPS = 50  # the features are standardised on this many steps of every environment
@@ -38,6 +39,26 @@ def _with_pool(problem: Problem, **keys: Any) -> Config:
     """
     config = problem.load(**keys)
     return config.mark_given(config.given - {"terminals", "terminal_seed"})
+
+
+def crane_pools(recipe: Recipe) -> list[bool]:
+    """Say for each problem whether it has a pool of cranes. Refuse a mix that cannot be trained."""
+    have_pools = []
+    for problem in recipe.problems:
+        has_pool = bool(training_config(recipe, problem).crane_pool)
+        if has_pool != bool(validation_config(recipe, problem).crane_pool):
+            raise InputError(
+                f"{problem.label}: validation_set cannot add or remove a pool of cranes, since "
+                "that changes the observation"
+            )
+        have_pools.append(has_pool)
+    if len(set(have_pools)) > 1 and recipe.algorithm != "regret":
+        one, other = (recipe.problems[have_pools.index(has)].label for has in (True, False))
+        raise InputError(
+            f"{one} has a pool of cranes and {other} has none, so their observations differ. "
+            'Only algorithm = "regret" trains on both kinds at once'
+        )
+    return have_pools
 
 
 def batch_for(recipe: Recipe, problem: Problem, config: Config, count: int) -> Any:

@@ -18,7 +18,7 @@ from torch import Tensor, nn
 
 from agents.playing.set_agent import RIVAL_SUM_DIVISOR
 from berth_env.core.decisions.turn import CHEAPEST
-from berth_env.envs.placement import VERSIONS, Shapes, version_of
+from berth_env.envs.placement import VERSIONS, Shapes, feature_shapes, features_of
 
 _CONSTANT_SPREAD = 1e-4  # a feature whose standard deviation is no larger counts as constant
 _LEAST_SPREAD = 0.02  # no feature is divided by less, so that a rare value does not become huge
@@ -48,13 +48,14 @@ class Scorer(nn.Module):
     Args:
         width: The number of units in the first hidden layer. The other layers have half as many.
         version: The features to read: 1 for those of `BerthPlacement-v0`, or 2 for `v1`.
+        cranes: Whether to read the features that a pool of cranes adds, too.
     """
 
     shapes = VERSIONS[1]  # for a scorer that was pickled by release 0.1.0
 
-    def __init__(self, width: int, version: int = 1) -> None:
+    def __init__(self, width: int, version: int = 1, cranes: bool = False) -> None:
         super().__init__()
-        self.shapes = VERSIONS[version]
+        self.shapes = feature_shapes(version, cranes)
         for key, shape in self.shapes.items():
             self.register_buffer(f"{key}_mean", torch.zeros(shape[-1]))
             self.register_buffer(f"{key}_scale", torch.ones(shape[-1]))
@@ -122,12 +123,13 @@ class Scorer(nn.Module):
 class ActorCritic(nn.Module):
     """The scorer as the actor, beside a critic. It replaces stable-baselines3's `MlpExtractor`."""
 
-    def __init__(self, width: int, version: int = 1) -> None:
+    def __init__(self, width: int, version: int = 1, cranes: bool = False) -> None:
         super().__init__()
-        self.latent_dim_pi, features = VERSIONS[version]["candidates"]
+        shapes = feature_shapes(version, cranes)
+        self.latent_dim_pi, features = shapes["candidates"]
         self.latent_dim_vf = width
-        self.scorer = Scorer(width, version)
-        self.context = Context(width, VERSIONS[version])
+        self.scorer = Scorer(width, version, cranes)
+        self.context = Context(width, shapes)
         self.value = nn.Sequential(nn.Linear(width + features, width), nn.ReLU())
 
     def forward(self, observations: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
@@ -177,8 +179,8 @@ class SetPolicy(MaskableMultiInputActorCriticPolicy):
         return self.mlp_extractor.get_submodule("scorer")  # type: ignore[return-value]
 
     def _build_mlp_extractor(self) -> None:
-        version = version_of(self.observation_space["candidates"]) or 1  # type: ignore[index]
-        self.mlp_extractor = ActorCritic(self.width, version)  # type: ignore[assignment]
+        kind = features_of(self.observation_space["candidates"]) or (1, False)  # type: ignore[index]
+        self.mlp_extractor = ActorCritic(self.width, *kind)  # type: ignore[assignment]
 
     def _build(self, lr_schedule: Any) -> None:
         super()._build(lr_schedule)

@@ -20,6 +20,7 @@ from typing import Any
 import torch
 from tqdm import tqdm
 
+from agents.playing.cranes import describe_pools
 from agents.playing.set_agent import SetAgent
 from agents.playing.weights import Arrays, npz_bytes, read_npz
 from agents.training import checkpoint
@@ -42,9 +43,9 @@ _WEIGHT_DECAY = 0.05
 class _Learner(torch.nn.Module):
     """A scorer with its optimiser, which is the form that `checkpoint` stores."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, cranes: bool) -> None:
         super().__init__()
-        self.scorer = Scorer(recipe.width, recipe.features_version)
+        self.scorer = Scorer(recipe.width, recipe.features_version, cranes)
         self.optimizer = torch.optim.AdamW(self.parameters(), weight_decay=_WEIGHT_DECAY)
 
 
@@ -56,7 +57,8 @@ def iterate(progress: Progress, jobs: int, scheduler: str | None) -> None:
     recipe = progress.recipe
     shares: list[Arrays] = []
     torch.manual_seed(recipe.seed)
-    learner, record = _Learner(recipe), {"observation_version": recipe.features_version}
+    learner = _Learner(recipe, any(progress.have_pools))
+    record = {"observation_version": recipe.features_version, **describe_pools(progress.have_pools)}
     scorer, layout = learner.scorer, next(iter(progress.validation.values())).layout
 
     def validate(stage: str, steps: int) -> None:
@@ -95,7 +97,9 @@ def _label_round(
     configs = [training_config(recipe, problem) for problem in recipe.problems]
     shares = _split_round(recipe, configs, turns)
     left = [share for share in shares if not (folder / share.name).exists()]
-    round_ = Round(recipe, Attachments(configs if scheduler else ()), weights)
+    round_ = Round(
+        recipe, Attachments(configs if scheduler else ()), weights, any(progress.have_pools)
+    )
     results = run_all(label_share, left, round_, jobs, scheduler)
     done = turns.stop - sum(share.turns for share in left)
     bar = tqdm(total=recipe.steps, initial=done, unit=" turns", leave=False, disable=None)

@@ -8,9 +8,10 @@ from typing import Any
 
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
+from agents.playing.cranes import describe_pools
 from agents.playing.weights import save_agent
 from agents.training import checkpoint
-from agents.training.model import batch_for, mean_cost, validation_config
+from agents.training.model import batch_for, crane_pools, mean_cost, validation_config
 from agents.training.recipe import Recipe
 from berth_env.experiments.result_files import package_versions, refuse_other_settings
 from berth_env.plotting.curve import curve_png
@@ -30,11 +31,12 @@ class Progress:
     Attributes:
         curve: A dict of `CURVE_COLUMNS` for each validation so far.
         last: The latest of those dicts, or zeros before the first validation.
+        have_pools: For each problem, whether it has a pool of cranes.
         validation: A batch of validation environments for each problem, by the problem's label.
         logger: Writes TensorBoard's logs.
 
     Raises:
-        InputError: The folder holds a run with other settings.
+        InputError: The folder holds a run with other settings, or the problems do not go together.
     """
 
     def __init__(self, recipe: Recipe, recorded_as: Recipe, out: Path) -> None:
@@ -45,6 +47,7 @@ class Progress:
         self.curve: list[dict[str, Any]] = stored["curve"] if stored else []
         self.last = self.curve[-1] if self.curve else dict.fromkeys(CURVE_COLUMNS, 0)
         self._began = time.perf_counter() - self.last["seconds"]
+        self.have_pools = crane_pools(recipe)
         self.validation = {
             p.label: batch_for(recipe, p, validation_config(recipe, p), recipe.validation_episodes)
             for p in recipe.problems
@@ -71,6 +74,7 @@ class Progress:
             "algorithm": self.recipe.algorithm,
             "seed": self.recipe.seed,
             **fit,
+            **describe_pools(self.have_pools),
             "trained": self.last,
             "recipe": self._settings,
             "packages": package_versions("stable-baselines3", "sb3-contrib", "torch"),

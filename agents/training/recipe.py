@@ -55,7 +55,8 @@ class Recipe(Settings):
     problems: tuple[Problem, ...] = Field(default=(Problem(),), min_length=1)
     """The problems to train on, in equal shares. Each has a `config` (a preset or a file), a
     `period` (`weekly` or `daily`) and a table `set` of config keys to change. `ppo` takes only one
-    problem, unless `env` is `BerthRule-v0`."""
+    problem, unless `env` is `BerthRule-v0`. Only `regret` can mix problems with and without a pool
+    of cranes."""
 
     envs: int = Field(default=64, ge=1, le=65_536)
     """The number of episodes of each problem that PPO plays side by side."""

@@ -87,7 +87,7 @@ def _validate(progress: Progress, model: Any, stage: str) -> None:
     if progress.validate(stage, model.num_timesteps, envs.seconds, model):
         if recipe.algorithm != "ppo":  # a scorer of candidates, which plays without its critic
             progress.save_agent(policy.scorer, {"observation_version": recipe.features_version})
-        elif recipe.env:  # BerthRule-v0, whose spaces are the same for every config
+        elif recipe.env:  # BerthRule-v0, whose spaces do not depend on the layout
             fit = {"env": recipe.env, "observation_version": OBSERVATION_VERSION}
             progress.save_agent(policy, fit)
         else:

@@ -18,6 +18,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from berth_env.envs.resetting import check_options
 from berth_env.envs.vector import BerthVectorEnv
 from berth_env.errors import FixedAttributeError, InputError
+from berth_env.policies.planner import layout_of
 
 # `get_attr` asks for one environment's spaces, which a batch has under other names.
 _SINGLES = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
@@ -85,6 +86,11 @@ class BerthVecEnv(VecEnv):
         for batch in batches:
             if batch.metadata["autoreset_mode"] != AutoresetMode.SAME_STEP:
                 raise InputError("stable-baselines3 needs autoreset_mode=AutoresetMode.SAME_STEP")
+            if layout_of(batch).has_cranes != layout_of(batches[0]).has_cranes:
+                raise InputError(
+                    "batches side by side must have the same spaces, so either all of them or none "
+                    "must have a pool of cranes"
+                )
             if (batch.single_observation_space, batch.single_action_space) != spaces:
                 raise InputError("batches side by side must have the same spaces")
         self.batches = batches

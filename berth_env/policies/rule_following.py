@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from berth_env.core.decisions.overview import write_overview
-from berth_env.core.decisions.rule import follow_rule
+from berth_env.core.decisions.overview import OVERVIEW_ENTRIES, write_overview
+from berth_env.core.decisions.rule import CRANE_WEIGHTS, follow_rule
 from berth_env.core.decisions.turn import new_turn
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
@@ -38,17 +38,25 @@ class RuleFollower(Planner):
         env: A rule, weekly or daily environment, wrapped or not, single or batched.
         policy: Anything whose `predict` turns a batch of `BerthRule-v0` observations into a batch
             of its actions.
+        reads_cranes: Whether the policy's observations and actions are the longer ones of a config
+            with a pool of cranes. By default they are as in `env`. If it is False and `env` has a
+            pool, the policy does not see the pool's entries, and the weights for cranes are 0.
 
     Raises:
-        InputError: If the environment is a placement environment.
+        InputError: If the environment is a placement environment, or the policy reads the entries
+            of a pool that the environment does not have.
     """
 
     weighs_rules = True
     brings_starts_forward = False  # the rule does so, as in BerthRule-v0
+    _hides_cranes = False
 
-    def __init__(self, env: Any, policy: Policy) -> None:
+    def __init__(self, env: Any, policy: Policy, reads_cranes: bool | None = None) -> None:
         super().__init__(env)
+        if reads_cranes and not self.layout.has_cranes:
+            raise InputError("the policy reads a pool of cranes, but the config has no crane_pool")
         self.policy = policy
+        self._hides_cranes = self.layout.has_cranes and reads_cranes is False
 
     @cached_property
     def _observation_shape(self) -> tuple[int, ...]:
@@ -65,10 +73,11 @@ class RuleFollower(Planner):
             board: The board of the present decision point. The calls are placed on it.
 
         Returns:
-            Rows of (slot, start, position), in time steps from now and in segments.
+            Rows of (slot, start, position), in time steps from now and in segments. With a pool,
+            each row ends in the call's cranes.
         """
         batch_of_one = overview(board)[np.newaxis]
-        weights, _ = self.policy.predict(batch_of_one, None, None, True)
+        weights, _ = self._ask(batch_of_one, None, None, True)
         return self._follow(board, weights[0])
 
     def predict(
@@ -97,17 +106,24 @@ class RuleFollower(Planner):
         if not isinstance(observation, Mapping):  # only BerthRule-v0 has a flat observation
             if np.shape(observation)[-1:] != self._observation_shape:
                 raise InputError("the observation is not one of BerthRule-v0")
-            weights, state = self.policy.predict(np.atleast_2d(observation), *passed_on)
+            weights, state = self._ask(np.atleast_2d(observation), *passed_on)
             return weights if np.ndim(observation) == 2 else weights[0], state
         batched = is_batch(observation)
         rows = unbatch(observation) if batched else [observation]
         boards = [layout.read(row) for row in rows]
-        weights, state = self.policy.predict(np.stack([*map(overview, boards)]), *passed_on)
+        weights, state = self._ask(np.stack([*map(overview, boards)]), *passed_on)
         actions = [
             layout.write_action(board, self._follow(board.copy(), its_weights))
             for board, its_weights in zip(boards, weights, strict=True)
         ]
         return np.stack(actions) if batched else actions[0], state
+
+    def _ask(self, overviews: Floats32, *passed_on: Any) -> tuple[Any, Any]:
+        """Get the policy's weights for a batch, and its state. A pool's entries come last."""
+        if not self._hides_cranes:
+            return self.policy.predict(overviews, *passed_on)
+        weights, state = self.policy.predict(overviews[:, : len(OVERVIEW_ENTRIES)], *passed_on)
+        return np.pad(weights, ((0, 0), (0, len(CRANE_WEIGHTS)))), state
 
     def _follow(self, board: Board, weights: Floats32) -> Ints:
         self.start_afresh(board)

@@ -36,15 +36,21 @@ def test_minari_loads_what_was_recorded_and_can_replay_it(tmp_path, monkeypatch,
         )
 
 
+@pytest.mark.parametrize("config", ["medium", "uncertain-cranes"])
 @pytest.mark.parametrize(
     ("name", "env_id", "dataset"),
-    [("ppo-weekly", "BerthRule-v0", "rule"), ("ranker", "BerthPlacement-v1", "placement1")],
+    [
+        ("ppo-weekly", "BerthRule-v0", "rule"),
+        ("ranker", "BerthPlacement-v1", "placement1"),
+        ("ppo", "BerthWeekly-v0", "weekly"),
+    ],
 )
-def test_any_environment_is_recorded(tmp_path, monkeypatch, name, env_id, dataset):
+def test_any_environment_is_recorded(tmp_path, monkeypatch, name, env_id, dataset, config):
     import minari
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     words = ["--policy", name, "--episodes", "1", "--set", "terminals=4", "--set", "weeks=1"]
+    words += ["--config", config]
     assert main(["record", *words, "--env", "BerthDaily-v0"]) == 2
     assert main(["record", *words, "--env", env_id]) == 0
     stored = minari.load_dataset(f"berth/{name}-{dataset}-v0")
