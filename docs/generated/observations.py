@@ -2,9 +2,16 @@
 
 from collections.abc import Iterable
 
-from berth_env.core.decisions import action, completion_features, features, observation, rule
+from berth_env.core.decisions import (
+    action,
+    completion_features,
+    crane_features,
+    features,
+    observation,
+    overview,
+    rule,
+)
 from berth_env.core.decisions.columns import FLAG, Feature
-from berth_env.core.decisions.overview import OVERVIEW_COLUMNS
 
 Rows = list[dict[str, str]]
 
@@ -17,10 +24,11 @@ def call_keys() -> Rows:
 def optional_keys() -> Rows:
     """The keys for each slot that only some configs have."""
     groups = {
-        "The config has any of these three events": observation.EVENT_COLUMNS,
+        "The config has any of these events": observation.EVENT_COLUMNS,
         "The config has `berths`": [observation.DRAUGHT],
         "A file's [weights](own-data.md) are read": [observation.WEIGHT],
         "Plans rest on forecasts": observation.FORECAST_COLUMNS,
+        "The config has a `crane_pool`": observation.CRANE_COLUMNS,
     }
     return [_row(key) | {"Present if": when} for when, keys in groups.items() for key in keys]
 
@@ -30,6 +38,11 @@ def load_keys() -> Rows:
     return [_row(key) for key in observation.LOAD_COLUMNS]
 
 
+def crane_load_keys() -> Rows:
+    """The keys for each time step that a pool of cranes adds."""
+    return [_row(key) for key in observation.CRANE_LOAD_COLUMNS]
+
+
 def period_status() -> Rows:
     """The entries of the key `status` in the weekly and daily observation."""
     return _indexed(observation.STATUS_COLUMNS)
@@ -37,18 +50,32 @@ def period_status() -> Rows:
 
 def period_action() -> Rows:
     """The entries of the weekly and daily action for one slot."""
-    rows = _indexed(action.ACTION_COLUMNS)
-    return [row | {"Index": f"{action.ENTRIES} × slot + {row['Index']}"} for row in rows]
+    return _in_slots(action.ACTION_COLUMNS)
+
+
+def crane_period_action() -> Rows:
+    """The entry that a pool of cranes adds to each slot of that action."""
+    return _in_slots(action.CRANE_ACTION_COLUMNS)[action.ENTRIES :]
 
 
 def rule_observation() -> Rows:
     """The entries of the observation of `BerthRule-v0`."""
-    return _indexed(OVERVIEW_COLUMNS)
+    return _indexed(overview.OVERVIEW_COLUMNS)
 
 
 def rule_action() -> Rows:
     """The entries of the action of `BerthRule-v0`."""
     return _indexed(rule.ACTION_COLUMNS)
+
+
+def crane_rule_observation() -> Rows:
+    """The entries that a pool of cranes adds to the observation of `BerthRule-v0`."""
+    return _indexed(overview.CRANE_COLUMNS, len(overview.OVERVIEW_COLUMNS))
+
+
+def crane_rule_action() -> Rows:
+    """The entries that a pool of cranes adds to the action of `BerthRule-v0`."""
+    return _indexed(rule.CRANE_ACTION_COLUMNS, len(rule.ACTION_COLUMNS))
 
 
 def candidates(version: str) -> Rows:
@@ -66,6 +93,16 @@ def turn_status(version: str) -> Rows:
     return _added_by(version, features.STATUS_COLUMNS, completion_features.STATUS_COLUMNS)
 
 
+def crane_columns(key: str) -> Rows:
+    """The columns that a pool of cranes adds to a turn's key, indexed from the end of a row."""
+    columns = {
+        "candidates": crane_features.CANDIDATE_COLUMNS,
+        "rivals": crane_features.RIVAL_COLUMNS,
+        "status": crane_features.STATUS_COLUMNS,
+    }[key]
+    return _indexed(columns, -len(columns))
+
+
 def placement_action() -> Rows:
     """The actions of the placement environment."""
     return [
@@ -79,8 +116,14 @@ def _added_by(version: str, in_v0: Iterable[Feature], in_v1: Iterable[Feature]) 
     return {"v0": first, "v1": _indexed(in_v1)[len(first) :]}[version]
 
 
-def _indexed(columns: Iterable[Feature]) -> Rows:
-    return [{"Index": str(index)} | _row(feature) for index, feature in enumerate(columns)]
+def _in_slots(columns: Iterable[Feature]) -> Rows:
+    rows = _indexed(columns)
+    return [row | {"Index": f"{len(rows)} × slot + {row['Index']}"} for row in rows]
+
+
+def _indexed(columns: Iterable[Feature], first: int = 0) -> Rows:
+    numbered = enumerate(columns, first)
+    return [{"Index": str(index).replace("-", "−")} | _row(one) for index, one in numbered]
 
 
 def _row(feature: Feature) -> dict[str, str]:

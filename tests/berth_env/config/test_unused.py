@@ -13,6 +13,7 @@ from berth_env.envs.period import BerthDailyEnv
 
 PLAIN = "vessel,length_m,eta,etd\na,99,0,8"
 RECORDED = "vessel,length_m,eta,etd,ata,atd\na,99,0,8,1,9"
+WITH_CRANES = "vessel,length_m,eta,etd,ata,atd,cranes\na,99,0,8,1,9,2"
 NO_LENGTHS = "vessel,eta,etd,berth\n" + "".join(f"{name},4,28,Container\n" for name in "abc")
 BERTHS = [{"name": "A", "length_m": 600}, {"name": "B", "length_m": 600}]
 
@@ -98,7 +99,8 @@ def test_keys_that_are_used_earn_no_warning(write):
 @pytest.mark.parametrize("preset", preset_names())
 def test_a_preset_earns_no_warning(write, preset):
     assert warnings_of(preset) == ""
-    config = load_config(preset, calls=write(RECORDED))
+    calls = WITH_CRANES if load_config(preset).crane_pool else RECORDED
+    config = load_config(preset, calls=write(calls))
     assert warnings_of(config) == warnings_of(**config.model_dump(mode="json")) == ""
 
 
