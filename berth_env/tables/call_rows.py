@@ -60,6 +60,7 @@ class CallRow(NamedTuple):
     min_cranes: float | None = None
     max_cranes: float | None = None
     cranes: float | None = None
+    last_work_crane_h: float | None = None  # the true work, where the last revision shows it
 
 
 class CallRows(NamedTuple):
@@ -224,9 +225,12 @@ def _merge_revisions(rows: list[CallRow]) -> CallRow:
     first, last = rows[0], rows[-1]
     ata = next((row.ata for row in rows[::-1] if row.ata is not None), last.eta)
     atd = next((row.atd for row in rows[::-1] if row.atd is not None and row.atd > ata), None)
+    stay = last.etd - last.etb if atd is None else atd - ata
+    work = last.cranes and last.cranes * stay
     return first._replace(
         ata=ata,
         atd=ata + last.etd - last.etb if atd is None else atd,
+        last_work_crane_h=(last.work_crane_h or work) if atd is None else work,
         announced=first.announced or 0.0,
         revisions=tuple((row.announced or 0.0, row.eta) for row in rows[1:]),
     )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from berth_env.tables.columns import TIMES, is_blank, spelling
+from berth_env.tables.columns import CRANES, TIMES, is_blank, spelling
 
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(:\d\d)?( ?[ap]m)?")
 # Spellings that count only under a header that names a time: 2200, 22.00, 22h, 10 pm, 22:00 LT.
@@ -38,7 +38,9 @@ def find_clocks(
     """
     names = [spelling(cell) for cell in header]
     dates = {c: i for c, i in found.items() if c in TIMES}
-    free = [index for index in range(len(header)) if index not in found.values()]
+    # Crane columns are read only on request, so their headers must not change how dates are read.
+    taken = {index for column, index in found.items() if column not in CRANES}
+    free = [index for index in range(len(header)) if index not in taken]
     clocks = {}
     for column, index in dates.items():
         # "ETA date" and "ETA time" have the same stem, "eta".

@@ -42,10 +42,10 @@ _NAMES = {
     "weight": "weight",
     "call": "call callid",
     "announced": "announced announcedat",
-    "work_crane_h": "workcraneh workcranehours cranehours craneh work workload",
+    "work_crane_h": "workcraneh workcranehours cranehours craneh work",
     "min_cranes": "mincranes minimumcranes cranesmin minqc minqcs 最少岸桥数",
     "max_cranes": "maxcranes maximumcranes cranesmax maxqc maxqcs 最多岸桥数",
-    "cranes": "cranes templatecranes plannedcranes quaycranes numberofcranes qcs 岸桥数",
+    "cranes": "cranes templatecranes plannedcranes quaycranes numberofcranes cranecount qcs 岸桥数",
 }
 COLUMNS = tuple(_NAMES)
 

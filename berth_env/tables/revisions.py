@@ -9,12 +9,12 @@ import math
 from collections import defaultdict
 
 from berth_env.tables.cells import Values
-from berth_env.tables.columns import STAYS
+from berth_env.tables.columns import CRANES, STAYS
 from berth_env.tables.reading import Row, Table
 from berth_env.tables.visits import by_visit, warn_of_reuse
 
 # The columns that describe the vessel and its cargo, and so hold for all the rows of a call.
-_OF_THE_CALL = ("vessel", "length_m", "draught_m", "weight", "import_teu", "export_teu")
+_OF_THE_CALL = ("vessel", "length_m", "draught_m", "weight", "import_teu", "export_teu", *CRANES)
 _CARRIED_FORWARD = (*_OF_THE_CALL, "eta")
 
 

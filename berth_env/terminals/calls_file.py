@@ -15,7 +15,7 @@ from berth_env.errors import InputError, warn
 from berth_env.tables.call_rows import CallRows, name_and_row
 from berth_env.tables.hours import later
 from berth_env.tables.plausibility import listing
-from berth_env.terminals.cranes import warn_of_shortages
+from berth_env.terminals.cranes import overruns, warn_of_cranes
 from berth_env.terminals.on_grid import (
     GridCalls,
     extent_of,
@@ -55,7 +55,7 @@ def dated_terminals(read: CallRows, config: Config) -> tuple[list[Terminal], Ext
     listed = _with_positions(put_on_grid(read, config, rules), path, config, rules)
     calls, rows, _ = listed.sorted("template_start")
     warn_of_overlaps(read, calls, rows)
-    warn_of_shortages(read, calls, rows, rules.crane_pool)
+    warn_of_cranes(read, calls, rows, rules.crane_pool)
 
     calls["source"] = np.arange(len(calls))
     names = [row.vessel for row in rows]
@@ -95,12 +95,16 @@ def _with_positions(listed: GridCalls, path: Source, config: Config, rules: Rule
         if to_place.any():
             planned = calls["template_start"].copy()
             quay = new_quay(rules.segments, len(calls), make_berths(config), rules.crane_pool)
+            late_by = overruns(calls)  # such a call holds its place and cranes until it is done
+            calls["template_end"] += late_by
             give_positions(calls, quay, named, only_named)
+            calls["template_end"] -= late_by
             moved += [rows[index] for index in np.flatnonzero(calls["template_start"] > planned)]
             listed = listed.sorted("template_start")
     if moved:
         names = listing(list(map(name_and_row, moved)), len(moved))
-        warn(f"{path}: the template built starts these later, for lack of room: {names}")
+        lack = "room or cranes" if rules.crane_pool else "room"
+        warn(f"{path}: the template built starts these later, for lack of {lack}: {names}")
     return listed
 
 

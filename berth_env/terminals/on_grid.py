@@ -121,7 +121,8 @@ def _order(call: CallRow, place: Place) -> tuple[Any, ...]:
     """Sort by template start, and break ties by content so that the row order is irrelevant."""
     sizes = call.length_m, call.position_m, call.ata, call.atd, call.import_teu, call.export_teu
     rest = place, call.draught_m or 0, call.weight or 0, call.revisions
-    cranes = [n or 0 for n in (call.work_crane_h, call.min_cranes, call.max_cranes, call.cranes)]
+    work = call.work_crane_h, call.last_work_crane_h
+    cranes = [n or 0 for n in (*work, call.min_cranes, call.max_cranes, call.cranes)]
     return call.etb, call.eta, call.etd, *(size or 0 for size in sizes), call.vessel, *rest, cranes
 
 

@@ -9,7 +9,7 @@ from berth_env.config.rows import Source
 from berth_env.core.records import Ints, Records, Rules
 from berth_env.core.resources.quay import NOWHERE
 from berth_env.errors import InputError
-from berth_env.terminals.cranes import warn_of_shortages
+from berth_env.terminals.cranes import overruns, warn_of_cranes
 from berth_env.terminals.generated import least_use, name_of_quay, plan_template, share_of_pool
 from berth_env.terminals.on_grid import extent_of, put_on_grid, read_for, warn_of_overlaps
 from berth_env.terminals.terminal import Terminal, repeat_weekly
@@ -36,6 +36,11 @@ class TemplateFile:
                     call.row, "position_m", "is missing: give all or none of the positions"
                 )
         services, rows, named = listed = put_on_grid(read, config, rules)
+        for index in np.flatnonzero(services["handling"] > rules.week):
+            column = "work_crane_h" if rows[index].work_crane_h else "cranes"
+            problem = f"makes a stay of {rows[index].vessel} that cannot fit a week"
+            read.table.add_fault(rows[index].row, column, problem)
+        read.table.refuse_faults()
         if (services["template_position"] == NOWHERE).any():
             _build_positions(path, services, named, config, rules)
         self._terminal = repeat_weekly(services, [row.vessel for row in rows], rules, config.weeks)
@@ -49,7 +54,7 @@ class TemplateFile:
         for field in ("template_start", "template_end"):
             fortnight[field][len(week) :] += rules.week
         warn_of_overlaps(read, fortnight, rows * 2)
-        warn_of_shortages(read, fortnight, rows * 2, rules.crane_pool)
+        warn_of_cranes(read, fortnight, rows * 2, rules.crane_pool)
         warn_of_unused_with(read, config)
         extent = extent_of(week, rules, len(self._terminal.calls), config.weeks)
         self.extent = extent._replace(calls_a_week=len(week), next_week=len(week))
@@ -67,7 +72,8 @@ def _build_positions(
     """Give the services the template with the least waiting. None starts before its `etb`."""
     trial = services.copy()
     trial["eta"] = services["template_start"]
-    trial["handling"] = services["template_end"] - services["template_start"]
+    late_by = overruns(services)  # such a call holds its place and cranes until it is done
+    trial["handling"] = services["template_end"] - services["template_start"] + late_by
     if not plan_template(trial, rules, make_berths(config), named):
         quay, yard, cranes = least_use(trial, rules)
         raise InputError(
@@ -76,3 +82,4 @@ def _build_positions(
         )
     for field in ("template_start", "template_end", "template_position"):
         services[field] = trial[field]
+    services["template_end"] -= late_by
