@@ -22,8 +22,8 @@ from berth_env.tables.writing import write_files
 
 # The keys that a calls file cannot show, and that are therefore kept from --config.
 _KNOWN = (
-    *("quay_m", "berths", "yard_teu", "dwell_h", "yard_wait_h", "step_h", "segment_m"),
-    *("objective", "position_weight", "earliness_weight", "waiting_weight"),
+    *("quay_m", "berths", "yard_teu", "dwell_h", "yard_wait_h", "crane_pool"),
+    *("step_h", "segment_m", "objective", "position_weight", "earliness_weight", "waiting_weight"),
 )
 _PAIRS_A_LINE = 6  # of a table of a distribution
 
@@ -32,7 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Take the calls file, the keys that the user already knows, and the file to write."""
     add = parser.add_argument
     add("file", type=Path, help="the calls file to estimate the config from")
-    add("--config", help="a preset or TOML file whose quay or berths, yard, grid and cost are kept")
+    add(
+        "--config",
+        help="a preset or TOML file whose quay or berths, yard, pool of cranes, grid and cost are "
+        "kept",
+    )
     add(
         "--set",
         action="append",
@@ -91,6 +95,8 @@ def execute(options: argparse.Namespace) -> int:
     for section in fit.sections:
         if "guess" in section.comment and (key := next(iter(section.keys), None)) in _KNOWN:
             print(f"{key} = {section.keys[key]:g} is a guess; give the true value with --set.")
+    if fit.config.crane_pool and not fit.config.has_outages:
+        print("Outages of cranes are not estimated; give `outages_per_week` with --set.")
     print(f"Wrote {options.out}. Its weeks are generated; with --calls it plays the real ones.")
     return 0
 
@@ -104,7 +110,8 @@ def _config_from(options: argparse.Namespace) -> tuple[Config, set[str]]:
     loaded = load_config(options.config or "medium", **keys | {"calls": options.file})
     kept = loaded.model_fields_set & {*_KNOWN} if options.config else set()
     taken = {*keys, *kept, *OF_THE_FILE, *STAND_INS}
-    reason = "--config gives only the quay, yard, grid and cost; give other keys with --set"
+    pool = ", pool of cranes" if loaded.crane_pool else ""
+    reason = f"--config gives only the quay, yard{pool}, grid and cost; give other keys with --set"
     warn_of_unused(loaded.given - taken, dict.fromkeys(Config.model_fields, reason))
     config = Config(**{key: getattr(loaded, key) for key in taken}).mark_given(loaded.given & taken)
     given = {key for key in {*keys, *kept} if getattr(config, key) not in (None, ())}

@@ -12,16 +12,26 @@ from berth_env.config.unused import warn_of_unused
 from berth_env.errors import InputError, unknown, warn
 from berth_env.tables.call_rows import CallRow, CallRows, parse_rows
 from berth_env.tables.cells import date_orders, decimal_mark, parse_amount, parse_name
-from berth_env.tables.columns import COLUMNS, NAMES, REQUIRED, SPELLINGS, STAYS, TIMES, spelling
+from berth_env.tables.columns import (
+    COLUMNS,
+    CRANES,
+    NAMES,
+    REQUIRED,
+    SPELLINGS,
+    STAYS,
+    TIMES,
+    spelling,
+)
 from berth_env.tables.hours import as_text, later
 from berth_env.tables.optional_columns import ColumnRequest, choose_columns
+from berth_env.tables.plausibility import listing
 from berth_env.tables.reading import Table, read_table
 from berth_env.tables.shifts import note_shifts
 from berth_env.tables.writing import csv_bytes, write_files
 
 # Unless --column names them, these columns are copied without a check. They are checked when the
 # calls file is played with a config that uses them.
-_PASSED_ON = ("berth", "draught_m", "weight")
+_PASSED_ON = ("berth", "draught_m", "weight", *CRANES)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -92,10 +102,16 @@ def execute(options: argparse.Namespace) -> int:
     warn_of_unused(given, table.unused_keys, table.path)
     sources = {c: name for c, name in (table.headers | passing).items() if c in COLUMNS}
     columns = _columns(read, sources, dialect)
-    decimal = decimal_mark(table._replace(headers=sources), dialect)
+    _empty_shifted_cranes(table, passing)
+    # Crane columns that nobody asked for have no say in how the others are read.
+    others = {c: name for c, name in sources.items() if c not in CRANES or c not in passing}
+    decimals = {
+        c: decimal_mark(table._replace(headers=sources if c in CRANES else others), dialect)
+        for c in passing
+    }
     rows = (
         [
-            _passed(c, call.row.cells[c], decimal) if c in passing else _cell(read, call, c)
+            _passed(c, call.row.cells[c], decimals[c]) if c in passing else _cell(read, call, c)
             for c in columns
         ]
         for call in read.lines
@@ -112,6 +128,8 @@ def execute(options: argparse.Namespace) -> int:
         print("The calls now have lengths, so their berths count only if the config has `berths`")
     if "weight" in named:
         print("To play it with its weights, add --set weighted=true")
+    if {*CRANES} & {*named}:
+        print("To play it with its cranes, add --set crane_pool=N for a terminal with N cranes")
     return 0
 
 
@@ -137,12 +155,35 @@ def _choose_columns(table: Table, named: list[str]) -> dict[str, str]:
     passing = {c: table.headers[c] for c in _PASSED_ON if c in table.headers and c not in named}
     # A file without lengths cannot do without its berths, so those are parsed.
     table.leave_out(*(c for c in passing if c != "berth" or table.cells("length_m")))
-    choose_columns(table, ColumnRequest(berths=True, weights=True, revisions="call" in named))
+    request = ColumnRequest(berths=True, weights=True, revisions="call" in named, cranes=True)
+    choose_columns(table, request)
     passing = {c: name for c, name in passing.items() if c not in {*table.headers, *table.repeated}}
-    note_shifts(table, table.headers | passing)
+    # A header such as Work that the user gave another meaning is no crane column.
+    taken = {table.places[c][0] for c in named}
+    for column in [c for c in CRANES if c in passing and table.places[c][0] in taken]:
+        table.unused.remove(passing.pop(column))
+    note_shifts(table, table.headers | {c: passing[c] for c in passing if c not in CRANES})
     for stay in (c for c in named if c in STAYS and c not in table.headers):
         warn(f"{table.path}: --column {stay} is not used, since every row has an etd")
     return passing
+
+
+def _empty_shifted_cranes(table: Table, passing: dict[str, str]) -> None:
+    """Keep the rows in which only the crane columns have shifted, but without those cells."""
+    cranes = [column for column in CRANES if column in passing]
+    if not cranes:
+        return
+    trial = table._replace(faults={}, warnings={})
+    note_shifts(trial, table.headers | passing)
+    shifted = [r for r in table.rows if r.number in trial.faults and r.number not in table.faults]
+    for row in shifted:
+        row.cells.update(dict.fromkeys(cranes, ""))
+    if shifted:
+        warn(
+            f"{table.path}: the cells of {', '.join(passing[c] for c in cranes)} seem to have "
+            f"shifted in some rows, and are left empty there "
+            f"({listing([f'row {row.number}' for row in shifted], len(shifted))})"
+        )
 
 
 def _columns(read: CallRows, sources: dict[str, str], dialect: Dialect) -> list[str]:

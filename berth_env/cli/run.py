@@ -126,7 +126,7 @@ def _play(env: BerthEnv, name: str, policy: Policy, seed: int) -> Outcome:
 
 def _assumptions(env: BerthEnv, record: dict[str, Any]) -> str:
     """Tell the user the settings that a file cannot give, since they may be mere defaults."""
-    keys = (key for key in ("quay_m", "yard_teu", "step_h") if record[key] is not None)
+    keys = (key for key in ("quay_m", "yard_teu", "crane_pool", "step_h") if record.get(key))
     values = {key: f"{key} = {record[key]:.10g}" for key in keys}
     if berths := env.layout.config.berths:
         count = shared.counted(len(berths), "berth")

@@ -35,17 +35,29 @@ def _time_in_port_h(calls: list[ServedCall], schedule: Schedule) -> float:
 
 
 def _quay_use(calls: list[ServedCall], schedule: Schedule) -> float:
-    hours = max(call.end_h for call in calls) - min(call.arrival_h for call in calls)
-    return sum(call.length_m * call.handling_h for call in calls) / (schedule.quay_m * hours)
+    metre_hours = sum(call.length_m * call.handling_h for call in calls)
+    return metre_hours / (schedule.quay_m * _span_h(calls))
+
+
+def _crane_use(calls: list[ServedCall], schedule: Schedule) -> float | None:
+    if not schedule.crane_pool:
+        return None
+    crane_hours = sum((call.cranes or 0) * call.handling_h for call in calls)
+    return crane_hours / (schedule.crane_pool * _span_h(calls))
+
+
+def _span_h(calls: list[ServedCall]) -> float:
+    return max(call.end_h for call in calls) - min(call.arrival_h for call in calls)
 
 
 # Each takes the calls that were served, of which there is at least one, without the warm start.
-READY_METRICS = {
+READY_METRICS: dict[str, Callable[[list[ServedCall], Schedule], float | None]] = {
     "mean_waiting_h": _mean_waiting_h,
     "worst_waiting_h": _worst_waiting_h,
     "on_time_share": _on_time_share,
     "time_in_port_h": _time_in_port_h,
     "quay_use": _quay_use,
+    "crane_use": _crane_use,
 }
 
 
@@ -110,7 +122,8 @@ class Metrics:
 def _value(name: str, metric: str | Metric, schedule: Schedule) -> float | None:
     if isinstance(metric, str):
         calls = [call for call in schedule.calls if not call.carried_over]
-        return float(READY_METRICS[metric](calls, schedule)) if calls else None
+        ready = READY_METRICS[metric](calls, schedule) if calls else None
+        return None if ready is None else float(ready)
     try:
         value = metric(schedule)
     except Exception as error:  # a user's function may raise anything

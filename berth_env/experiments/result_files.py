@@ -20,7 +20,7 @@ RESULTS_VERSION = 2  # of the JSON record in a result folder, and of the CSV fil
 
 
 def schedule_csv(schedule: Schedule) -> bytes:
-    """Make schedule.csv, with a row for each call served. Berths and weights add columns."""
+    """Make schedule.csv, with a row for each call served and the schedule's `columns`."""
     return csv_bytes([schedule.columns, *(list(row.values()) for row in schedule.rows())])
 
 
@@ -30,8 +30,9 @@ def announcements_csv(schedule: Schedule) -> bytes:
 
 
 def plans_csv(schedule: Schedule) -> bytes:
-    """Make plans.csv, with the rows of every plan that was executed."""
-    return _columns_csv(schedule.plans, ("vessel", "eta_h", "decided_h", "start_h", "position_m"))
+    """Make plans.csv, with the rows of every plan that was executed. Cranes add a column."""
+    columns = ["vessel", "eta_h", "decided_h", "start_h", "position_m"]
+    return _columns_csv(schedule.plans, [*columns, "cranes"] if schedule.crane_pool else columns)
 
 
 def _columns_csv(items: Iterable[Any], columns: Sequence[str]) -> bytes:
@@ -58,10 +59,21 @@ def summary(outcome: Outcome) -> dict[str, Any]:
         "cancelled": [asdict(call) for call in schedule.cancelled],
         "closures": [asdict(closure) for closure in schedule.closures],
         "later_exports": [asdict(exports) for exports in schedule.later_exports],
+        **_pool_record(schedule),
         "seed": outcome.seed,
         "seconds": outcome.seconds,
         **outcome.report,
     }
+
+
+def _pool_record(schedule: Schedule) -> dict[str, Any]:
+    if not schedule.crane_pool:
+        return {}
+    outages = [
+        {"start_h": outage.start_h, "end_h": outage.end_h, "cranes": outage.cranes}
+        for outage in schedule.outages
+    ]
+    return {"crane_pool": schedule.crane_pool, "outages": outages}
 
 
 def provenance(config: Config, period: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from berth_env.config.kernel_rules import make_rules
 from berth_env.config.unused import unused_keys, warn_of_unused, without_containers
 from berth_env.errors import InputError, warn
 from berth_env.fitting.choosing import DisruptionFit, Section
-from berth_env.fitting.fleet import fit_import_share, fit_types
+from berth_env.fitting.fleet import fit_crane_rate, fit_import_share, fit_types, with_cranes
 from berth_env.fitting.sample import Sample
 from berth_env.tables.call_rows import CallRow, CallRows
 from berth_env.terminals.calls_file import split_hour
@@ -83,7 +83,7 @@ def fit_file(path: Path, config: Config, given: Collection[str], tables: bool | 
         raise InputError(f"{path}: {len(rows)} calls are too few to fit; it takes {_FEWEST}")
     if len(rows) < _FEW:
         warn(f"{path}: with only {len(rows)} calls, the estimates are rough")
-    sample, file_grid = Sample.of_rows(rows), _grid_of(rows)
+    file_grid = _grid_of(rows)
     kept = [key for key in Config.model_fields if key in {*given} - OF_THE_FILE]
     kept = [key for key in kept if key != "quay_m" or not config.berths]
     sections = [Section("As given.", {key: getattr(config, key) for key in kept})]
@@ -100,9 +100,14 @@ def fit_file(path: Path, config: Config, given: Collection[str], tables: bool | 
     add(*_waterfront(rows, config))
     # Called only for its checks: it refuses a vessel that does not fit the waterfront.
     put_on_grid(read._replace(calls=rows), config.replace(yard_teu=None), make_rules(config))
+    if config.crane_pool:
+        rows = [with_cranes(row, config, file_grid) for row in rows]
+    sample = Sample.of_rows(rows)
     traffic = {"calls_per_week": max(round(len(rows) / sample.weeks), 1)}
     add(f"{len(rows)} calls in {sample.weeks:.1f} weeks.", traffic)
     add(*_yard(sample, config))
+    if config.crane_pool and config.crane_teu_h:
+        add("The calls' containers over their work.", {"crane_teu_h": fit_crane_rate(sample)})
     add(
         "One type for each third of the calls, by length. A stay is the work over the cranes.",
         {"vessel_types": fit_types(sample, config, file_grid)},

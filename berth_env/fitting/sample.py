@@ -32,6 +32,9 @@ class Sample(NamedTuple):
         draught: The vessel's draught, in metres.
         delay: The actual arrival less the expected one, in hours.
         handling: The actual handling time, in hours.
+        cranes: The number of cranes in the template. This and the next two need a pool of cranes.
+        min_cranes: The least number of cranes that the call can have.
+        max_cranes: The greatest number.
     """
 
     weeks: float
@@ -42,6 +45,9 @@ class Sample(NamedTuple):
     draught: Floats
     delay: Floats
     handling: Floats
+    cranes: Floats
+    min_cranes: Floats
+    max_cranes: Floats
 
     @classmethod
     def of_rows(cls, rows: Sequence[CallRow]) -> Self:
@@ -62,6 +68,9 @@ class Sample(NamedTuple):
             column("draught_m"),
             column("ata") - column("eta"),
             column("atd") - column("ata"),
+            column("cranes"),
+            column("min_cranes"),
+            column("max_cranes"),
         )
 
     @classmethod
@@ -82,6 +91,10 @@ class Sample(NamedTuple):
             np.where(calls["draught"] > 0, calls["draught"] / MILLI, np.nan),
             (calls["arrival"] - calls["eta"]) * config.step_h,
             calls["handling"] * config.step_h,
+            *(
+                np.where(calls[field] > 0, calls[field], np.nan)
+                for field in ("template_cranes", "min_cranes", "max_cranes")
+            ),
         )
 
     def figures(self, quay_m: float) -> dict[str, float]:
@@ -97,6 +110,8 @@ class Sample(NamedTuple):
             "mean draught, m": self.draught,
             "mean planned stay, h": self.stay,
             "quay load, %": 100 * load,
+            "mean planned cranes": self.cranes,
+            "mean cranes at work": self.cranes * self.stay * len(self.stay) / (self.weeks * WEEK_H),
             "mean TEU a call": teu if teu.any() else teu[:0],
             "mean absolute arrival error, h": abs(self.delay),
             f"over {_LATE_H} h late, %": 100 * is_late,

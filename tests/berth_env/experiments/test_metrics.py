@@ -29,11 +29,12 @@ def worst(schedule):
 def test_the_ready_metrics_by_hand(write):
     """Alder comes 8 h late, so Birch waits for 8 h. Cedar is undisturbed."""
     calls = write("""
-        vessel,length_m,eta,etd,position_m,ata,atd
-        Alder,200,0,12,0,8,20
-        Birch,200,12,24,0,12,24
-        Cedar,100,40,48,0,40,48""")
-    keys = {"calls": calls, "quay_m": 200, "episodes": 1, "metrics": list(READY_METRICS)}
+        vessel,length_m,eta,etd,position_m,ata,atd,cranes
+        Alder,200,0,12,0,8,20,3
+        Birch,200,12,24,0,12,24,2
+        Cedar,100,40,48,0,40,48,1""")
+    keys = {"calls": calls, "quay_m": 200, "crane_pool": 4, "episodes": 1}
+    keys["metrics"] = list(READY_METRICS)
     assert berth_env.evaluate("right-shift", **keys).episodes[0].metrics == pytest.approx(
         {
             "mean_waiting_h": 8 / 3,
@@ -41,8 +42,15 @@ def test_the_ready_metrics_by_hand(write):
             "on_time_share": 1 / 3,
             "time_in_port_h": (12 + 20 + 8) / 3,
             "quay_use": (200 * 12 + 200 * 12 + 100 * 8) / (200 * 40),
+            "crane_use": (3 * 12 + 2 * 12 + 1 * 8) / (4 * 40),
         }
     )
+
+
+def test_without_a_pool_the_use_of_cranes_has_no_value():
+    with pytest.warns(InputWarning, match="crane_use"):
+        evaluation = evaluate("crane_use")
+    assert [episode.metrics for episode in evaluation.episodes] == [{"crane_use": None}] * 6
 
 
 def test_the_ready_metrics_leave_out_the_warm_start():
