@@ -1,13 +1,14 @@
 """The chart of an episode, as a figure, a PNG or pixels.
 
-Each schedule gets a panel, which shows the quay (`quay.py`) above the yard's load (`yard.py`).
-This module sizes the figure and draws the time axis that the two share.
+Each schedule gets a panel, which shows the quay (`quay.py`) above the use of any pool of cranes
+(`cranes.py`) and the yard's load (`yard.py`). This module sizes the figure and draws the time axis
+that they share.
 """
 
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ from PIL import Image
 from berth_env.config.grid import DAY_H, WEEK_H
 from berth_env.episodes.schedule import Schedule
 from berth_env.plotting.calendar import midnights
+from berth_env.plotting.cranes import plot_cranes
 from berth_env.plotting.fonts import families_for, width_in_letters
 from berth_env.plotting.palette import GRID, INK
 from berth_env.plotting.quay import NAME_LETTERS, plot_quay
@@ -26,7 +28,7 @@ from berth_env.plotting.yard import plot_yard
 
 # Sizes in inches.
 _WEEK_IN, _MIN_WIDTH_IN, _MAX_WIDTH_IN = 6.4, 12.8, 64
-_QUAY_IN, _MAX_QUAY_IN, _YARD_IN = 7.0, 30, 1.4
+_QUAY_IN, _MAX_QUAY_IN, _LOAD_IN = 7.0, 30, 1.4
 _BERTH_IN = 0.3  # the least height for each named berth
 _TITLE_IN, _AXIS_IN, _GAP_IN = 0.45, 0.55, 0.2
 _LEFT_IN, _RIGHT_IN = 0.9, 0.4
@@ -77,10 +79,20 @@ def _template_weeks(schedule: Schedule) -> int:
 
 
 def _axes_heights(schedule: Schedule, panels: int) -> list[float]:
-    """The height of a panel's quay in inches, and that of its yard if there is one."""
+    """The height of a panel's quay in inches, and that of each load below it."""
     quay_in = max(_QUAY_IN / math.sqrt(panels), _BERTH_IN * len(schedule.berths))
     quay_in = min(quay_in, _MAX_QUAY_IN)
-    return [quay_in] if schedule.yard_teu is None else [quay_in, _YARD_IN]
+    return [quay_in] + [_LOAD_IN] * len(_load_plots(schedule))
+
+
+def _load_plots(schedule: Schedule) -> list[Callable[[Axes, Schedule], None]]:
+    """The functions that draw below the quay, from the top down."""
+    plots: list[Callable[[Axes, Schedule], None]] = []
+    if schedule.crane_pool:
+        plots.append(plot_cranes)
+    if schedule.yard_teu is not None:
+        plots.append(plot_yard)
+    return plots
 
 
 def _left_margin(schedule: Schedule) -> float:
@@ -91,8 +103,8 @@ def _left_margin(schedule: Schedule) -> float:
 def _draw_panel(axes: list[Axes], schedule: Schedule, title: str) -> None:
     axes[0].set_title(title, loc="left", parse_math=False, family=families_for([title]))
     plot_quay(axes[0], schedule)
-    if schedule.yard_teu is not None:
-        plot_yard(axes[1], schedule)
+    for ax, plot in zip(axes[1:], _load_plots(schedule), strict=True):
+        plot(ax, schedule)
 
 
 def _draw_time_axis(axes: list[Axes], schedule: Schedule, day_in: float) -> None:

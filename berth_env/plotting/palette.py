@@ -8,11 +8,12 @@ from berth_env.episodes.schedule import ServedCall
 FUTURE_NOTE = "* sees the future"
 INK = "#1a1a1a"
 GRID = "#e4e4e4"
-GREY = "#777777"  # hatching, and the lines between berths
+GREY = "#777777"  # hatching, outages, and the lines between berths
 SEES_FUTURE = "#bbbbbb"
 WAIT = "#8f2d00"  # the line from a call's arrival to its start
 MOVE = "#00573f"  # the line from a call's template place to its actual place
 YARD = "#0072b2"
+CRANES = "#009e73"
 OVERFLOW = "#d55e00"
 LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 FILLS = {

@@ -1,13 +1,15 @@
 """The quay's part of the chart: a schedule against its template.
 
 Time runs to the right and the quay upwards, so each call is a box as wide as its stay and as tall
-as its vessel is long. A filled box shows what happened, and a dashed one shows the template.
+as its vessel is long. A filled box shows what happened, and a dashed one shows the template. With
+a pool of cranes, the bold number in a box is the call's cranes.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
@@ -23,6 +25,8 @@ NAME_LETTERS = 28  # a berth's name on the axis is cut to this width
 _FONT_PT = 7
 _LETTER_PT = 0.66 * _FONT_PT  # about the width of a capital letter
 _LINE_PT = 1.1 * _FONT_PT
+_CRANES_PT = _LINE_PT + 2  # the height of the strip that holds a call's cranes
+_LEGEND_ROW = 7  # the most entries in one row of a legend that may wrap
 _MIN_LETTERS, _MAX_LINES = 4, 3  # of a vessel's name in its box
 # Lines run near the edges of a box, clear of the name. These are shares of its height and width.
 _WAIT_LEVEL, _MOVE_LEVEL, _MOVE_INSET = 0.12, 0.88, 0.15
@@ -54,14 +58,19 @@ def plot_quay(ax: Axes, schedule: Schedule) -> None:
     for call in calls:
         _label(ax, call, families)
 
-    handles = [Patch(facecolor=fill, label=kind) for kind, fill in FILLS.items() if fill in fills]
+    handles: list[Artist] = [
+        Patch(facecolor=fill, label=kind) for kind, fill in FILLS.items() if fill in fills
+    ]
     if schedule.closures:
         closed = [_box(c.start_h, c.end_h, c.position_m, c.length_m) for c in schedule.closures]
         handles.append(_draw_hatched(ax, closed, "xx", "Closed"))
     if schedule.cancelled:
         cancelled = [_template_box(call) for call in schedule.cancelled]
         handles.append(_draw_hatched(ax, cancelled, "..", "Cancelled"))
-    _draw_legend(ax, handles)
+    if schedule.crane_pool:
+        number: dict[str, Any] = {"marker": r"$\mathbf{3}$", "markersize": 6, "markeredgewidth": 0}
+        handles.append(Line2D([], [], color=INK, linestyle="", label="Cranes", **number))
+    _draw_legend(ax, handles, may_wrap=bool(schedule.crane_pool))
 
 
 def _draw_waits_and_moves(ax: Axes, calls: Sequence[ServedCall]) -> None:
@@ -80,21 +89,26 @@ def _draw_hatched(ax: Axes, boxes: list[_Points], hatch: str, label: str) -> Pat
     return Patch(label=label, **style)
 
 
-def _draw_legend(ax: Axes, handles: list[Patch]) -> None:
+def _draw_legend(ax: Axes, handles: list[Artist], may_wrap: bool) -> None:
+    """Draw the legend to the right of the title. Two rows keep a long one clear of that."""
+    entries = [
+        *handles,
+        Patch(edgecolor=INK, label="Template", **_DASHED),
+        Line2D([], [], color=WAIT, label="Waiting"),
+        Line2D([], [], color=MOVE, linewidth=0.8, marker="o", markersize=2.5, label="Moved"),
+    ]
+    layout: dict[str, Any] = {"ncols": len(entries)}
+    if may_wrap and len(entries) > _LEGEND_ROW:
+        layout = {"ncols": (len(entries) + 1) // 2, "labelspacing": 0.2, "borderpad": 0}
     ax.legend(
-        handles=[
-            *handles,
-            Patch(edgecolor=INK, label="Template", **_DASHED),
-            Line2D([], [], color=WAIT, label="Waiting"),
-            Line2D([], [], color=MOVE, linewidth=0.8, marker="o", markersize=2.5, label="Moved"),
-        ],
+        handles=entries,
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=10,
         columnspacing=1,
         handlelength=1.4,
         frameon=False,
         fontsize=9,
+        **layout,
     )
 
 
@@ -144,12 +158,40 @@ def _template_box(call: TemplateCall) -> _Points:
 
 
 def _label(ax: Axes, call: ServedCall, families: list[str]) -> None:
-    """Write as much of the vessel's name as fits in its box, turned if the box is narrow."""
+    """Write a call's cranes in its box, and as much of the vessel's name as then fits."""
     first_day, last_day = ax.get_xlim()
     start, end = max(call.start_h / DAY_H, first_day), min(call.end_h / DAY_H, last_day)
     points_per_pixel = 72 / ax.figure.dpi
     width = (end - start) / (last_day - first_day) * ax.bbox.width * points_per_pixel
     height = call.length_m / ax.get_ylim()[1] * ax.bbox.height * points_per_pixel
+    low, high = call.position_m, call.position_m + call.length_m
+    digits_pt = len(str(call.cranes)) * _LETTER_PT
+    if call.cranes and width >= digits_pt and height >= _FONT_PT - 1:
+        # The number takes a strip at the top of the box, or at its right if it is too flat.
+        if height >= min(width, _CRANES_PT + _LINE_PT):
+            share = min(_CRANES_PT / height, 1)
+            strip = share * call.length_m
+            place = (start + end) / 2, high - strip / 2
+            high, height = high - strip, height * (1 - share)
+        else:
+            share = min((digits_pt + 4) / width, 1)
+            strip = share * (end - start)
+            place = end - strip / 2, (low + high) / 2
+            end, width = end - strip, width * (1 - share)
+        style: dict[str, Any] = {"fontsize": _FONT_PT, "weight": "bold", "color": INK}
+        ax.text(*place, str(call.cranes), ha="center", va="center_baseline", gid="cranes", **style)
+    _write_name(ax, call, ((start + end) / 2, (low + high) / 2), width, height, families)
+
+
+def _write_name(
+    ax: Axes,
+    call: ServedCall,
+    middle: tuple[float, float],
+    width: float,
+    height: float,
+    families: list[str],
+) -> None:
+    """Cut the vessel's name to an area whose size is in points, and turn it if that is narrow."""
     name_letters = width_in_letters(call.vessel)
     upright = width >= min(height, name_letters * _LETTER_PT + 4)  # with 2 points on each side
     along, across = (width, height) if upright else (height, width)
@@ -161,8 +203,7 @@ def _label(ax: Axes, call: ServedCall, families: list[str]) -> None:
     else:
         words = call.vessel.split(maxsplit=min(lines, _MAX_LINES) - 1)
     ax.text(
-        (start + end) / 2,
-        call.position_m + call.length_m / 2,
+        *middle,
         "\n".join(_cut(word, letters) for word in words),
         ha="center",
         va="center",

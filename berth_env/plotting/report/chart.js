@@ -1,4 +1,4 @@
-// The chart: for each run, the calls against their template, over the yard's load.
+// The chart: for each run, the calls against their template, over the cranes' use and the yard's load.
 
 const CLASS_FILLS = {
   "Done": "#eeeeee", "A: alongside": "#b5b5b5", "B0: planned now": "#56b4e9",
@@ -26,6 +26,7 @@ function drawChart() {
     // Two layers, so that no call's box hides the outline or the lines of another.
     const layers = { boxes: add(panel, "g"), marks: add(panel, "g") };
     for (const call of run.calls) drawCall(layers, call, chosenView(), now);
+    if (data.crane_pool) drawPool(panel, run);
     if (data.yard_teu) drawYard(panel, run);
     if (now !== null) {
       add(panel, "rect", { x: x(now), y: TOP, width: x(data.period_h), height: BOTTOM - TOP, class: "period" });
@@ -48,7 +49,7 @@ function drawGrid(panel) {
 function drawClosuresAndCancellations(panel) {
   for (const closure of data.closures) {
     const area = box(closure.start_h, closure.end_h, closure.position_m, closure.length_m);
-    addTooltip(add(panel, "rect", { ...area, class: "closed" }), () => describeClosure(closure));
+    addTooltip(add(panel, "rect", { ...area, class: "closed" }), () => describeEvent("Closed", closure));
     addLabel(panel, area, "Closed", "closed");
   }
   for (const call of data.cancelled) {
@@ -60,7 +61,7 @@ function drawClosuresAndCancellations(panel) {
 function drawCall(layers, call, view, now) {
   const place = placeIn(view, call, now);
   if (!place) return;
-  const [start, end, position] = place, area = box(start, end, position, call.length_m);
+  const [start, end, position, cranes] = place, area = box(start, end, position, call.length_m);
   const group = add(layers.boxes, "g", { class: "call" });
   if (end > 0) group.setAttribute("tabindex", 0); // one that left before hour 0 is out of sight
 
@@ -75,7 +76,7 @@ function drawCall(layers, call, view, now) {
   const isTentative = view !== "happened" && !startedBefore(call, now);
   group.classList.toggle("tentative", isTentative);
   add(group, "rect", { ...area, class: "stay", fill });
-  addLabel(group, area, name);
+  addLabel(group, cranes ? addBadge(group, area, cranes) : area, name);
 
   const marks = add(layers.marks, "g", { class: "marks" });
   add(marks, "rect", { ...templateBox(call), class: "template" });
@@ -101,6 +102,22 @@ function drawMove(parent, from, to) {
   add(move, "circle", { cx: from.x + right, cy: from.y + down, r: 2 });
 }
 
+// The cranes at work rise from the bottom, and outages hang down from the pool's size.
+function drawPool(panel, run) {
+  const pool = add(panel, "g", { class: "pool" }), top = poolY(data.crane_pool);
+  const steps = run.cranes.map(([hour, cranes]) => `H${x(hour)}V${poolY(cranes)}`).join("");
+  add(pool, "rect", { x: 0, y: top, width: x(data.last_h), height: LOAD_HEIGHT, fill: "transparent" });
+  add(pool, "path", { d: `M${x(run.cranes[0]?.[0] ?? 0)} ${POOL_BOTTOM}${steps}`, class: "at-work" });
+  addTooltip(pool, (event) => describePool(run, hourUnder(event)));
+  for (const outage of data.outages) {
+    const height = poolY(data.crane_pool - outage.cranes) - top;
+    const area = { x: x(outage.start_h), y: top, width: x(outage.end_h - outage.start_h), height };
+    const describe = () => describeEvent(`Outage of ${cranesText(outage.cranes)}`, outage);
+    addTooltip(add(panel, "rect", { ...area, class: "outage" }), describe);
+  }
+  add(panel, "line", { x1: 0, x2: x(data.last_h), y1: top, y2: top, class: "capacity" });
+}
+
 function drawYard(panel, run) {
   // `run.yard` lists [hour, TEU] for each moment at which the load changes.
   const firstHour = run.yard[0]?.[0] ?? 0;
@@ -112,8 +129,7 @@ function drawYard(panel, run) {
   add(yard, "path", { d: loadUpTo(data.yard_teu), class: "load" });
   add(panel, "line", { x1: 0, x2: x(data.last_h), y1: capacityY, y2: capacityY, class: "capacity" });
   addTooltip(yard, (event) => {
-    const hour = (event.clientX - byId("chart").getBoundingClientRect().x) / x(1);
-    const teu = run.yard.findLast(([from]) => from <= hour)?.[1] ?? 0;
+    const hour = hourUnder(event), teu = levelAt(run.yard, hour);
     return `Yard, ${timeText(hour)}\n${number(teu)} of ${number(data.yard_teu)} TEU`;
   });
 }
@@ -127,8 +143,11 @@ function drawAxis() {
     const metresApart = 100 * Math.ceil(data.quay_m / 1000); // at most ten intervals
     for (let metres = 0; metres <= data.quay_m; metres += metresApart) ticks.push([y(metres), `${metres} m`]);
   }
+  if (data.crane_pool) {
+    ticks.push([poolY(data.crane_pool), cranesText(data.crane_pool)], [POOL_BOTTOM - LOAD_HEIGHT / 3, "At work"]);
+  }
   if (data.yard_teu) {
-    ticks.push([yardY(data.yard_teu), `${number(data.yard_teu)} TEU`], [BOTTOM - YARD_HEIGHT / 3, "Yard"]);
+    ticks.push([yardY(data.yard_teu), `${number(data.yard_teu)} TEU`], [BOTTOM - LOAD_HEIGHT / 3, "Yard"]);
   }
   byId("axis").setAttribute("width", width);
   for (const [panel] of addPanels(byId("axis"))) {
@@ -140,9 +159,9 @@ function drawAxis() {
 
 function drawLegend() {
   const legend = byId("legend"), swatch = { x: 1, y: 1, width: 20, height: 12 };
-  const addEntry = (name, tag, attributes) => {
+  const addEntry = (name, tag, attributes, text = undefined) => {
     const item = legend.appendChild(document.createElement("li"));
-    add(add(item, "svg", { width: 22, height: 14 }), tag, attributes);
+    add(add(item, "svg", { width: 22, height: 14 }), tag, attributes, text);
     item.append(name);
   };
   const occurs = ([kind]) => data.runs[0].calls.some((call) => call.kind === kind);
@@ -152,6 +171,8 @@ function drawLegend() {
   addEntry("Template", "rect", { ...swatch, class: "template" });
   addEntry("Waiting", "line", { x1: 1, x2: 21, y1: 7, y2: 7, class: "wait" });
   addEntry("Moved from its template place", "line", { x1: 1, x2: 21, y1: 11, y2: 3, class: "move" });
+  if (data.crane_pool) addEntry("A call's cranes", "text", { x: 14, y: 12, class: "badge" }, 3);
+  if (data.outages.length) addEntry("Outage of cranes", "rect", { ...swatch, class: "outage" });
   if (data.cancelled.length) addEntry("Cancelled", "rect", { ...swatch, class: "cancelled" });
   if (data.runs.some((run) => run.yard_overflow_teu_h)) addEntry("Overflow", "rect", { ...swatch, class: "overflow" });
 }

@@ -15,7 +15,7 @@ from string import Template
 from typing import Any
 
 from berth_env.config.grid import DAY_H
-from berth_env.episodes.checker import yard_load
+from berth_env.episodes.checker import crane_use, yard_load
 from berth_env.episodes.schedule import Schedule
 from berth_env.plotting.calendar import midnights
 from berth_env.plotting.palette import FILLS, kind_of
@@ -56,6 +56,7 @@ def _report_data(panels: list[tuple[Schedule, str]]) -> dict[str, Any]:
         "runs": [_run_data(*panel) for panel in panels],
         "cancelled": [asdict(call) for call in schedule.cancelled],
         "closures": [asdict(closure) for closure in schedule.closures],
+        "outages": [asdict(outage) for outage in schedule.outages],
         "berths": [asdict(berth) for berth in schedule.berths],
         "days": midnights(schedule, last_h),
         "clock": _clock_shifts(schedule.origin, last_h) if schedule.origin else None,
@@ -70,17 +71,18 @@ def _report_data(panels: list[tuple[Schedule, str]]) -> dict[str, Any]:
         "lookahead_h": DAY_H * len(schedule.config.forecast_error_h),
         "quay_m": schedule.quay_m,
         "yard_teu": schedule.yard_teu,
+        "crane_pool": schedule.crane_pool,
         "period_h": schedule.period_h,
     }
 
 
 def _run_data(schedule: Schedule, title: str) -> dict[str, Any]:
-    """One policy's play: its calls, each with its announcements and plans, its yard and totals."""
+    """One policy's play: its calls, each with its announcements and plans, its loads and totals."""
     announcements, plans = defaultdict(list), defaultdict(list)
     for one in schedule.announcements:
         announcements[one.number].append((one.at_h, one.arrival_h))
     for entry in schedule.plans:
-        plans[entry.number].append((entry.decided_h, entry.start_h, entry.position_m))
+        plans[entry.number].append((entry.decided_h, entry.start_h, entry.position_m, entry.cranes))
     calls = [
         {
             **asdict(call),
@@ -90,7 +92,12 @@ def _run_data(schedule: Schedule, title: str) -> dict[str, Any]:
         }
         for call in schedule.calls
     ]
-    run = {"title": title, "calls": calls, "yard": yard_load(schedule)}
+    run = {
+        "title": title,
+        "calls": calls,
+        "yard": yard_load(schedule),
+        "cranes": crane_use(schedule),
+    }
     totals = ("now_h", "time_deviation", "position_deviation", "yard_overflow_teu_h")
     return run | {key: getattr(schedule, key) for key in totals}
 

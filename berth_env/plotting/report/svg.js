@@ -46,6 +46,23 @@ function addLabel(parent, area, text, className = "") {
   });
 }
 
+// Write a number in a strip at the top of an area, or at the right of a flat one, if it fits.
+// Return the area that is left.
+function addBadge(parent, area, value) {
+  const left = Math.max(area.x, 0), width = area.x + area.width - left; // the part after hour 0
+  const textWidth = String(value).length * LETTER_PX, padding = 4;
+  if (width < textWidth || area.height < LINE_PX - 2) return area;
+  const write = (x, y) => add(parent, "text", { x, y: y + BASELINE_PX, "text-anchor": "middle", class: "badge" }, value);
+  if (area.height >= Math.min(width, 2 * LINE_PX + padding)) {
+    const strip = Math.min(LINE_PX + padding, area.height);
+    write(left + width / 2, area.y + strip / 2);
+    return { ...area, y: area.y + strip, height: area.height - strip };
+  }
+  const strip = Math.min(textWidth + 2 * padding, width);
+  write(left + width - strip / 2, area.y + area.height / 2);
+  return { ...area, width: area.width - strip };
+}
+
 // Show the text that `describe(event)` returns while an element is pointed at or has the focus.
 function addTooltip(element, describe) {
   const details = byId("details"), gap = 8;

@@ -7,6 +7,7 @@ const DATE = new Intl.DateTimeFormat("en-GB", {
 });
 
 const number = (value) => value.toLocaleString("en", { maximumFractionDigits: 2 });
+const cranesText = (count) => `${count} ${count === 1 ? "crane" : "cranes"}`;
 const capitalised = (word) => word[0].toUpperCase() + word.slice(1);
 
 // An hour of the episode as a date and time, or as "day 3, 08:00" if the calls have no dates.
@@ -34,10 +35,11 @@ function describeCall(call, now) {
   const lines = [`${call.vessel}, ${number(call.length_m)} m${draught}`];
   lines.push(now === null ? call.kind : `${call.kind}; class ${classOf(call, now)}`);
   if (now !== null && !startedBefore(call, now)) {
-    const [start, position] = plannedPlace(call, now) ?? [];
+    const [start, position, cranes] = plannedPlace(call, now) ?? [];
+    const withCranes = cranes ? `, with ${cranesText(cranes)}` : "";
     lines.push(
       `Believed to arrive ${timeText(believedArrival(call, now))}`,
-      start === undefined ? "Not planned now" : `Planned from ${timeText(start)}, at ${positionText(position)}`,
+      start === undefined ? "Not planned now" : `Planned from ${timeText(start)}, at ${positionText(position)}${withCranes}`,
     );
   }
   lines.push(
@@ -46,18 +48,31 @@ function describeCall(call, now) {
     `Ends ${timeText(call.end_h)}; template ${timeText(call.template_end_h)}`,
     `At ${positionText(call.position_m)}; template ${positionText(call.template_position_m)}`,
   );
+  if (data.crane_pool) {
+    lines.push(
+      `${cranesText(call.cranes)}; template ${call.template_cranes}, allowed ${call.min_cranes} to ${call.max_cranes}`,
+      `Work ${number(call.work_crane_h)} crane-hours; template ${number(call.template_work_crane_h)}`,
+    );
+  }
   if (data.yard_teu) lines.push(`${number(call.import_teu)} TEU in, ${number(call.export_teu)} out`);
   const weight = call.weight === 1 ? "" : `, at weight ${call.weight}`;
   lines.push(`Cost ${number(call.cost)}${weight}`);
   return lines.join("\n");
 }
 
-function describeClosure(closure) {
+// A closure of the quay, or an outage of cranes.
+function describeEvent(heading, event) {
   return [
-    "Closed",
-    `From ${timeText(closure.start_h)} to ${timeText(closure.end_h)}`,
-    `Announced ${timeText(closure.announced_h)}`,
+    heading,
+    `From ${timeText(event.start_h)} to ${timeText(event.end_h)}`,
+    `Announced ${timeText(event.announced_h)}`,
   ].join("\n");
+}
+
+function describePool(run, hour) {
+  const out = data.outages.find((outage) => outage.start_h <= hour && hour < outage.end_h);
+  const outage = out ? `, and ${out.cranes} out of use` : "";
+  return `Cranes, ${timeText(hour)}\n${levelAt(run.cranes, hour)} of ${data.crane_pool} at work${outage}`;
 }
 
 // How many calls a decision placed, and the cost that the environment charged for its period.

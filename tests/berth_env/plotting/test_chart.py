@@ -2,7 +2,8 @@ import itertools
 import warnings
 
 import pytest
-from helpers import make, play
+from helpers import make, play, zeros
+from matplotlib.text import Text
 
 from berth_env import InputWarning
 from berth_env.plotting import fonts
@@ -60,3 +61,67 @@ def test_dates_do_not_overlap(write, last):
     boxes = [label.get_window_extent() for label in quay.get_xticklabels()]
     assert len(boxes) > 4
     assert all(one.x1 < other.x0 for one, other in itertools.pairwise(boxes))
+
+
+CRANE_CALLS = """
+    vessel,length_m,eta,etd,position_m,ata,atd,cranes
+    tall,600,0,24,0,0,24,3
+    flat,50,12,60,600,12,60,2
+"""
+
+
+def with_gid(artists, gid):
+    return [artist for artist in artists if artist.get_gid() == gid]
+
+
+def test_each_call_shows_its_cranes_above_the_use_of_the_pool(write):
+    schedule = play(make(calls=write(CRANE_CALLS), crane_pool=6), "right-shift")
+    quay, pool = draw_chart(schedule).axes
+    assert [text.get_text() for text in quay.texts] == ["3", "tall", "2", "flat"]
+    for call, number, name in zip(schedule.calls, quay.texts[::2], quay.texts[1::2], strict=True):
+        day, metres = number.get_position()
+        assert call.start_h < 24 * day < call.end_h and 0 < metres - call.position_m < call.length_m
+        assert not number.get_window_extent().overlaps(name.get_window_extent())
+    [area] = with_gid(pool.collections, "use")[0].get_paths()
+    for day, cranes in (0.25, 3), (0.75, 5), (2, 2):
+        assert area.contains_point((day, cranes - 0.1))
+        assert not area.contains_point((day, cranes + 0.1))
+    assert list(pool.lines[0].get_ydata()) == [6, 6]
+
+
+def test_without_a_pool_the_chart_has_no_cranes(write):
+    [quay] = draw_chart(play(make(calls=write(CRANE_CALLS)), "right-shift")).axes
+    assert [text.get_text() for text in quay.texts] == ["tall", "flat"]
+    assert "Cranes" not in [text.get_text() for text in quay.get_legend().get_texts()]
+
+
+def test_outages_hang_from_the_pool():
+    schedule = play(make(config="uncertain-cranes", weeks=1, outages_per_week=2), "fcfs")
+    _, pool, yard = draw_chart(schedule).axes
+    assert (pool.get_ylabel(), yard.get_ylabel()) == ("Cranes in use", "Yard (TEU)")
+    boxes = with_gid(pool.collections, "outages")[0].get_paths()
+    assert len(boxes) == 2
+    for box, outage in zip(boxes, schedule.outages, strict=True):
+        corners = outage.start_h / 24, 11 - outage.cranes, outage.end_h / 24, 11
+        assert tuple(box.get_extents().extents) == pytest.approx(corners)
+
+
+def test_in_mid_episode_the_use_of_the_pool_ends_at_the_present(write):
+    calls = write(f"{CRANE_CALLS}    later,100,100,108,0,100,108,1")
+    env = make(calls=calls, crane_pool=6, render_mode="rgb_array")
+    env.reset(seed=0)
+    before = env.render()
+    env.step(zeros(env))
+    assert env.render().shape == before.shape
+    [area] = with_gid(draw_chart(env.schedule()).axes[1].collections, "use")[0].get_paths()
+    assert tuple(area.get_extents().extents) == (0, 0, 1, 5)
+
+
+def test_a_long_legend_with_cranes_keeps_clear_of_the_title():
+    schedule = play(make(config="storm", crane_pool=12, weeks=2), "fcfs")
+    figure = draw_chart(schedule, "hindsight (sees the future), weekly, seed 0: cost 123.4")
+    legend = figure.axes[0].get_legend()
+    [title] = figure.findobj(lambda one: isinstance(one, Text) and "hindsight" in one.get_text())
+    assert len(legend.get_texts()) == 11
+    assert not legend.get_window_extent().overlaps(title.get_window_extent())
+    assert legend.get_window_extent().y1 < figure.bbox.y1

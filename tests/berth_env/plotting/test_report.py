@@ -6,9 +6,10 @@ import re
 import shutil
 
 import pytest
-from helpers import rows
+from helpers import make, rows
 
 from berth_env.cli.main import main
+from berth_env.plotting.report.page import report_html
 
 NAME = "</script><img src=x onerror=document.title='hacked'>"
 
@@ -200,3 +201,55 @@ def test_the_tab_key_skips_calls_that_left_before_the_chart_begins(browser, tmp_
     open_report(browser, tmp_path, "--config", "small", "--set", "weeks=1", "--set", "terminals=1")
     in_sight = [call for call in rows(tmp_path / "schedule.csv") if float(call["end_h"]) > 0]
     assert len(find(browser, ".call[tabindex]")) == len(in_sight) < len(find(browser, ".call"))
+
+
+@pytest.mark.filterwarnings("ignore::berth_env.InputWarning")
+def test_each_view_shows_a_calls_own_cranes_and_the_stay_that_goes_with_them(
+    browser, write, tmp_path
+):
+    """The template has 2 cranes for 24 crane-hours. The plan has 4, and the work is really 32."""
+    calls = write("""
+        vessel,length_m,eta,etd,ata,atd,min_cranes,max_cranes,cranes
+        Alder,300,0,12,0,16,1,4,2""")
+    env = make("BerthWeekly-v0", calls=calls, crane_pool=5, step_h=1, foresight_h=0)
+    env.step(env.layout.write_action(env.layout.read(env.reset(seed=0)[0]), [(0, 0, 0, 4)]))
+    (tmp_path / "report.html").write_bytes(report_html(env.schedule(), "by hand"))
+    browser.get((tmp_path / "report.html").as_uri())
+
+    point_at(browser, find(browser, "#chart .at-work")[0])
+    assert find(browser, "#details")[0].text.endswith("\n4 of 5 at work")
+    area = find(browser, "#chart .at-work")[0].rect
+    assert (area["width"], area["height"]) == pytest.approx((7 * 8, 90 * 4 / 5), abs=1)
+    find(browser, "#next")[0].click()
+    for view, cranes, hours in ("believed", "2", 12), ("planned", "4", 6), ("happened", "4", 8):
+        find(browser, f"#views [value={view}]")[0].click()
+        assert [one.text for one in find(browser, "#chart .badge")] == [cranes]
+        assert float(find(browser, "#chart .stay")[0].get_attribute("width")) == 7 * hours
+    point_at(browser, find(browser, "#chart .stay")[0])
+    details = find(browser, "#details")[0].text
+    assert "at 0 m, with 4 cranes\n" in details
+    assert "4 cranes; template 2, allowed 1 to 4\nWork 32 crane-hours; template 24" in details
+    assert browser.get_log("browser") == []
+
+
+def test_outages_are_shown_in_each_policys_pool(browser, tmp_path):
+    keys = ["--set", "weeks=1", "--set", "terminals=1", "--set", "outages_per_week=2"]
+    open_report(browser, tmp_path, "--config", "uncertain-cranes", "--versus", "right-shift", *keys)
+    outages = json.loads((tmp_path / "summary.json").read_text())["outages"]
+    assert len(outages) == 2 and len(find(browser, "#chart .pool")) == 2
+    boxes = find(browser, "#chart .outage")
+    for box, outage in zip(boxes, outages * 2, strict=True):
+        drawn = [float(box.get_attribute(name)) for name in ("x", "width", "height")]
+        hours = outage["end_h"] - outage["start_h"]
+        assert drawn == pytest.approx(
+            [7 * outage["start_h"], 7 * hours, 50 * outage["cranes"] / 11]
+        )
+    point_at(browser, boxes[0])
+    assert find(browser, "#details")[0].text.startswith(f"Outage of {outages[0]['cranes']} crane")
+    assert browser.get_log("browser") == []
+
+
+def test_without_a_pool_the_report_has_no_cranes(browser, queue):
+    assert not find(browser, ".badge, .pool, .outage")
+    point_at(browser, queue[0])
+    assert "crane" not in find(browser, "body")[0].text.lower()
