@@ -48,7 +48,8 @@ def demonstrate(
     planner = make_policy(teacher, env, **settings)
     if not isinstance(planner, Planner):
         raise InputError(f"teacher = {teacher!r} makes no plans to imitate")
-    layout, examples = env.layout, []
+    layout = env.layout
+    examples: list[Example] = []
     places: dict[int, list[int]] = {}  # the teacher's start, position and any cranes, by slot
 
     def follow_teacher(turn: Turn, features: list[Floats32]) -> int:
