@@ -153,12 +153,9 @@ class Hindsight(Planner):
             future, lambda now: anneal_period(now, draft, settings.budget, settings.seed)
         )
         windows = list(model.windows(self.timetable, settings.window))
-        if self.layout.has_cranes:
-            bounds = [model.floor[window].sum() for window in windows]
-        else:
-            bounds = [self._branch(model, w, alone=True, work=settings.work) for w in windows]
+        bounds = [self._branch(model, window, alone=True, work=settings.work) for window in windows]
         has_gap = any(self._gap(model, *pair) for pair in zip(windows, bounds, strict=True))
-        if has_gap and not self.layout.has_cranes and _WIDTH * settings.work >= 1:
+        if has_gap and _WIDTH * settings.work >= 1:
             width = min(int(_WIDTH * settings.work), _WIDEST)
             for layouts in _LAYOUTS:
                 swept = model.sweep(self.timetable, windows, width, layouts)
@@ -185,7 +182,7 @@ class Hindsight(Planner):
     ) -> float:
         """Try the remaining stages until a window's plan and bound meet, and return the bound."""
         settings, future, work = self.settings, model.future, self.settings.work
-        if not is_only_window and not self.layout.has_cranes and self._gap(model, window, bound):
+        if not is_only_window and self._gap(model, window, bound):
             self._branch(model, window, alone=False, work=work / 4)
         if not self._gap(model, window, bound):
             return bound

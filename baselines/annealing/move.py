@@ -42,13 +42,25 @@ from berth_env.core.resources.yard import update_projection
 from berth_env.core.rng import integer, uniform
 from berth_env.core.sorting import make_room
 
-# Tuned on terminal_seed 1 and two congested published instances.
-_MOST_REMOVED = 12  # calls in one move
 _UNBOUNDED_PROBABILITY = 0.1  # that a move may put calls back at any later time
-_BY_TIME_PROBABILITY = 0.5  # that calls go back roughly by their ideal end, and not at random
-_PERTURB_PROBABILITY = 0.7  # that a target is off the template position; each move draws around it
 _EARLY_PROBABILITY = 0.2  # that a target is before the call's ideal start
-_RANDOM_CRANES_PROBABILITY = 0.4  # that a call gets a random number; each move draws around it
+_RANDOM_CRANES_PROBABILITY = 0.2  # that a call gets a random number; each move draws around it
+
+
+class Parameters(NamedTuple):
+    """The settings of the annealing that are different with a pool of cranes."""
+
+    most_removed: int  # calls in one move
+    by_time_probability: float  # that calls go back roughly by their ideal end, and not at random
+    perturb_probability: float  # that a target is off the template position; moves draw around it
+    hottest: float  # the first temperature, in days of deviation
+    coldest: float  # the last one
+
+
+# Both were tuned on terminal_seed 1. The first was also tuned on two congested published
+# instances, and the second on the mean of eight published instances with cranes.
+_WITHOUT_POOL = Parameters(12, 0.5, 0.7, hottest=0.3, coldest=0.028)
+_WITH_POOL = Parameters(10, 0.9, 0.4, hottest=0.15, coldest=0.007)
 
 
 class Move(NamedTuple):
@@ -60,18 +72,20 @@ class Move(NamedTuple):
     keys: Floats  # the values by which `removed` is sorted
     stream: Ints  # the state of the random numbers
     weight: float = 1.0  # a typical call's factor on its cost, which scales the temperature
+    parameters: Parameters = _WITHOUT_POOL
 
 
 def new_move(board: Board) -> Move:
     """Allocate a move's working memory for a board. The caller must seed its `stream`."""
-    slots = len(board.calls)
+    slots, parameters = len(board.calls), _WITH_POOL if board.crane_pool else _WITHOUT_POOL
     return Move(
         empty_like(board.quay),
-        np.zeros(_MOST_REMOVED, np.int64),
+        np.zeros(parameters.most_removed, np.int64),
         np.zeros(slots, np.int64),
-        np.zeros(_MOST_REMOVED),
+        np.zeros(parameters.most_removed),
         np.zeros(2, np.int64),
         typical_weight(board),
+        parameters,
     )
 
 
@@ -162,7 +176,7 @@ def _choose_calls(board: Board, plans: Plans, scenario: int, move: Move) -> int:
     spot = integer(stream, 0, rules.segments)
     # In the distance from that point, the quay's whole length counts as up to two days.
     time_per_segment = uniform(stream) * 2 * rules.day / rules.segments
-    wanted, count = integer(stream, 2, _MOST_REMOVED), 0
+    wanted, count = integer(stream, 2, move.parameters.most_removed), 0
     for slot in plans.slots:
         call = board.calls[slot]
         key = float(max(start[slot] - moment, moment - start[slot] - call.handling, 0))
@@ -176,7 +190,7 @@ def _choose_calls(board: Board, plans: Plans, scenario: int, move: Move) -> int:
             _insert(move, count - 1, slot, key)
 
     # Sort the chosen calls again: by noise alone, or by their ideal end plus up to a day of noise.
-    by_time = uniform(stream) < _BY_TIME_PROBABILITY
+    by_time = uniform(stream) < move.parameters.by_time_probability
     for rank in range(count):
         slot = removed[rank]
         key = uniform(stream) * rules.day
@@ -222,7 +236,7 @@ def _recreate(
     """
     rules, stream = near.rules, move.stream
     cost = floor
-    perturb_probability = uniform(stream) * 2 * _PERTURB_PROBABILITY
+    perturb_probability = uniform(stream) * 2 * move.parameters.perturb_probability
     random_probability = (
         uniform(stream) * 2 * _RANDOM_CRANES_PROBABILITY if rules.crane_pool else 0.0
     )

@@ -27,8 +27,7 @@ from berth_env.core.rng import seed_stream
 _TOLERANCE = 1e-9  # a smaller improvement is a rounding error
 _MOST_COMPETING = 60  # more calls than this lengthen the plan, but do not make it harder
 _FIRST_PHASE_SHARE = 0.8  # of the moves
-# The temperatures at which the two phases begin, and at which both end, in days of deviation.
-_HOTTEST, _HOTTEST_TOGETHER, _COLDEST = 0.3, 0.04, 0.028
+_HOTTEST_TOGETHER = 0.04  # the second phase's first temperature, in days of deviation
 _LEEWAY = 0.4  # the extra days that a move may lose in one scenario and still be tried in all
 
 
@@ -114,7 +113,7 @@ def _anneal(
     repair(board, plans, typical, order, False)
     copy_plan(plans, typical, best, typical)
     for done in range(alone):
-        allowed = _allowed_increase(board, move, _HOTTEST, done / alone)
+        allowed = _allowed_increase(board, move, move.parameters.hottest, done / alone)
         moved = try_move(board, plans, typical, move, allowed)
         if moved and plans.cost[typical] < best.cost[typical] - _TOLERANCE:
             copy_plan(plans, typical, best, typical)
@@ -140,7 +139,7 @@ def _allowed_increase(board: Board, move: Move, hottest: float, elapsed: float) 
     Accepting the moves within this amount is Metropolis's rule. `elapsed` is the share of the phase
     that is done, over which the temperature falls geometrically.
     """
-    increase = acceptable_increase(hottest, _COLDEST, elapsed, move.stream)
+    increase = acceptable_increase(hottest, move.parameters.coldest, elapsed, move.stream)
     return board.rules.day * move.weight * increase
 
 

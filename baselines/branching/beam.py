@@ -21,6 +21,7 @@ import numpy as np
 from baselines.branching.nodes import (
     MOVE,
     Nodes,
+    begin_at,
     copy_node,
     key_of,
     move_on,
@@ -121,7 +122,7 @@ def _expand(
         copy_node(nodes, parent, at)
         head, best = nodes.heads[at], INFINITE / 2
         while head.cost + priced_bound(problem, prices, nodes, at) <= best + margin:
-            move.job, move.option = max(head.first, head.turn), -1
+            begin_at(move, max(head.first, head.turn))
             while next_move(problem, nodes, at, move):
                 start_job(problem, nodes, at, move, child)
                 score = nodes.heads[child].cost + priced_bound(problem, prices, nodes, child)

@@ -26,12 +26,14 @@ import numpy as np
 from baselines.branching.nodes import (
     MOVE,
     Nodes,
+    begin_at,
     copy_node,
     has_started,
     key_of,
     move_on,
     new_nodes,
     next_move,
+    skip_mode,
     start_job,
 )
 from baselines.branching.prices import Prices, new_prices, priced_bound, rounded_up
@@ -188,7 +190,7 @@ def _open(tree: Tree, at: int, budget: int) -> tuple[int, bool]:
             bound = max(bound, head.cost + entry.lower)
     frame.phase = _STARTING if head.relaxed or head.turn else _RELAXING
     frame.bound, frame.least = bound, INFINITE
-    move.job, move.option = max(head.first, head.turn), -1
+    begin_at(move, max(head.first, head.turn))
     return min(bound, INFINITE), False
 
 
@@ -209,22 +211,27 @@ def _suffix_bound(problem: Problem, nodes: Nodes, at: int, suffix: Ints) -> int:
             if index == len(problem.jobs) or problem.jobs[index].ideal >= horizon:
                 break
         if not has_started(nodes, at, index):
-            cost = _cost_if_next(problem, nodes, at, problem.jobs[index], index < head.turn)
+            job, cost = problem.jobs[index], INFINITE
+            for mode in problem.modes[job.first_mode : job.stop_mode]:
+                cost = min(cost, _cost_if_next(problem, nodes, at, job, mode, index < head.turn))
             total = min(total + cost, INFINITE)
     return bound
 
 
 @inline_kernel
-def _cost_if_next(problem: Problem, nodes: Nodes, at: int, job: Record, waits: bool) -> int:
-    """Return the least that a job can cost if only the jobs now alongside are in its way.
+def _cost_if_next(
+    problem: Problem, nodes: Nodes, at: int, job: Record, mode: Record, waits: bool
+) -> int:
+    """Return the least that a job can cost in a mode if only the jobs alongside are in its way.
 
     With `waits`, the job has been passed over in this time step, and can start in the next at best.
     """
     head, stays = nodes.heads[at], nodes.stays[at, : nodes.heads[at].alongside]
-    soonest = max(head.time + 1 if waits else head.time, job.ideal)
-    if head.used + job.length > problem.segments:
-        soonest = _first_time_within(stays, soonest, problem.segments - job.length)
-    floor, least, gaps = time_cost(job, soonest), INFINITE, nodes.gaps[at]
+    soonest = max(head.time + 1 if waits else head.time, mode.ideal)
+    segments, cranes = problem.segments - job.length, problem.pool - mode.cranes
+    if head.used > segments or head.cranes > cranes:
+        soonest = _first_time_within(stays, soonest, segments, cranes)
+    floor, least, gaps = time_cost(job, mode, soonest), INFINITE, nodes.gaps[at]
     if head.relaxed:
         return floor
     for option in problem.options[job.first_option : job.stop_option]:
@@ -237,19 +244,20 @@ def _cost_if_next(problem: Problem, nodes: Nodes, at: int, job: Record, waits: b
             highest = problem.segments - gaps[rank + 1, len(stays) + 1] - stay.length
             meets = (option.low + job.length > highest) & (option.top < lowest + stay.length)
             start = max(start, stay.end if meets else 0)
-        least = min(least, time_cost(job, start) + option.cost)
+        least = min(least, time_cost(job, mode, start) + option.cost)
     return least
 
 
 @inline_kernel
-def _first_time_within(stays: Records, time: int, segments: int) -> int:
-    """Return the first time step from `time` on at which the stays use at most `segments`."""
+def _first_time_within(stays: Records, time: int, segments: int, cranes: int) -> int:
+    """Return the first time step from `time` on at which the stays use at most these amounts."""
     while True:
-        used, next_end = 0, NEVER
+        used, working, next_end = 0, 0, NEVER
         for stay in stays:
             used += stay.length if stay.end > time else 0
+            working += stay.cranes if stay.end > time else 0
             next_end = min(next_end, stay.end if stay.end > time else NEVER)
-        if used <= segments:
+        if used <= segments and working <= cranes:
             return time
         time = next_end
 
@@ -268,11 +276,11 @@ def _write_child(
     head = nodes.heads[at]
     while next_move(problem, nodes, at, move):
         cost = head.cost + (0 if head.relaxed else problem.options[move.option].cost)
-        cost += time_cost(problem.jobs[move.job], head.time)
+        cost += time_cost(problem.jobs[move.job], problem.modes[move.mode], head.time)
         if cost <= budget:
             start_job(problem, nodes, at, move, at + 1)
             return True
         frame.least = min(frame.least, cost)
-        move.job, move.option = move.job + 1, -1  # its other options cost no less
+        skip_mode(move)  # its other options cost no less
     frame.phase = _MOVING_ON
     return move_on(problem, nodes, at, at + 1)

@@ -18,8 +18,9 @@ the last index is the quay's right end. `gaps[left, right]` is the least number 
 right edge of `left` to the left edge of `right`. Gap `g` lies between the indices `g` and `g + 1`.
 
 A relaxed node has no order and no table. It requires only that the lengths of the jobs alongside
-add up to no more than the quay's. Nodes are rows of preallocated arrays, and the arguments `at` and
-`to` are the rows to read and to write.
+add up to no more than the quay's. In both kinds, their cranes must add up to no more than the pool.
+Nodes are rows of preallocated arrays, and the arguments `at` and `to` are the rows to read and to
+write.
 """
 
 from typing import NamedTuple
@@ -32,9 +33,9 @@ from berth_env.core.records import NEVER, Ints, Record, Records
 from berth_env.core.resources.waterfront import NOWHERE, WORD
 from berth_env.core.rng import mix
 
-# Job `job` starts at `time`, in the range of positions `option` and in gap `gap`. Its neighbours
-# there are the jobs `left` and `right`, or NOWHERE at an end of the quay.
-MOVE = long_record("time", "job", "option", "gap", "left", "right")
+# Job `job` starts at `time` in `mode`, in the range of positions `option` and in gap `gap`. Its
+# neighbours there are the jobs `left` and `right`, or NOWHERE at an end of the quay.
+MOVE = long_record("time", "job", "mode", "option", "gap", "left", "right")
 _HEAD = long_record(
     "time",
     "cost",  # of the jobs started
@@ -45,8 +46,9 @@ _HEAD = long_record(
     "turn",  # within a time step jobs start in order of index, so those before this one must wait
     "alongside",  # the number of jobs at the quay
     "used",  # the sum of their lengths
+    "cranes",  # the sum of their cranes
 )
-_STAY = long_record("job", "end", "length")
+_STAY = long_record("job", "end", "length", "cranes")
 
 
 class Nodes(NamedTuple):
@@ -85,19 +87,18 @@ def has_started(nodes: Nodes, at: int, job: int) -> bool:
 
 
 @inline_kernel
-def _may_start(problem: Problem, nodes: Nodes, at: int, index: int) -> bool:
-    """Say whether a job can start at the node's time, and whether that is worth trying.
+def _may_start(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
+    """Say whether the move's job can start now in its mode, and whether that is worth trying.
 
     A job that could have started a time step sooner at no more cost need not be tried now. That
     leaves three cases: room has just been freed, the job has just been released, or an earlier
     start would have cost more.
     """
-    head, job = nodes.heads[at], problem.jobs[index]
-    if job.release > head.time or head.used + job.length > problem.segments:
+    head, job, mode = nodes.heads[at], problem.jobs[move.job], problem.modes[move.mode]
+    if head.cranes + mode.cranes > problem.pool:
         return False
-    sooner_costs_more = job.early > 0 and head.time <= job.ideal
-    is_worth_trying = head.freed or head.time == job.release or sooner_costs_more
-    return bool(is_worth_trying) and not has_started(nodes, at, index)
+    sooner_costs_more = job.early > 0 and head.time <= mode.ideal
+    return bool(head.freed or head.time == job.release or sooner_costs_more)
 
 
 @inline_kernel
@@ -125,26 +126,44 @@ def _fits(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
 
 
 @inline_kernel
-def next_move(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
-    """Advance `move` to the node's next feasible job, option and gap, and say if there is one.
+def begin_at(move: Record, job: int) -> None:
+    """Make `next_move` go on with the first move of a job."""
+    move.job, move.mode, move.option = job, -1, -1
 
-    `move` is the cursor of this enumeration. To begin at a job, set `move.job` to it and
-    `move.option` to -1. A relaxed node has only one move for each job.
+
+@inline_kernel
+def skip_mode(move: Record) -> None:
+    """Make `next_move` go on with the first move of the job's next mode."""
+    move.mode, move.option = move.mode + 1, -1
+
+
+@inline_kernel
+def next_move(problem: Problem, nodes: Nodes, at: int, move: Record) -> bool:
+    """Advance `move` to the node's next feasible job, mode, option and gap. Say if there is one.
+
+    `move` is the cursor of this enumeration, which `begin_at` sets up. A relaxed node has only one
+    move for each mode.
     """
     head = nodes.heads[at]
     while move.job < len(problem.jobs) and problem.jobs[move.job].soonest <= head.time:
         job = problem.jobs[move.job]
-        if move.option < 0 and _may_start(problem, nodes, at, move.job):
-            move.option, move.gap = job.first_option, 0 if head.relaxed else -1
-            if head.relaxed:
-                return True
-        while 0 <= move.option < job.stop_option and not head.relaxed:
-            move.gap += 1
-            if move.gap > head.alongside:
-                move.option, move.gap = move.option + 1, -1
-            elif _fits(problem, nodes, at, move):
-                return True
-        move.job, move.option = move.job + 1, -1
+        if move.mode < 0:
+            fits = job.release <= head.time and head.used + job.length <= problem.segments
+            is_open = fits and not has_started(nodes, at, move.job)
+            move.mode = job.first_mode if is_open else job.stop_mode
+        while move.mode < job.stop_mode:
+            if move.option < 0 and _may_start(problem, nodes, at, move):
+                move.option, move.gap = job.first_option, 0 if head.relaxed else -1
+                if head.relaxed:
+                    return True
+            while 0 <= move.option < job.stop_option and not head.relaxed:
+                move.gap += 1
+                if move.gap > head.alongside:
+                    move.option, move.gap = move.option + 1, -1
+                elif _fits(problem, nodes, at, move):
+                    return True
+            skip_mode(move)
+        begin_at(move, move.job + 1)
     return False
 
 
@@ -155,12 +174,13 @@ def start_job(problem: Problem, nodes: Nodes, at: int, move: Record, to: int) ->
     This also fills in the move's time and neighbours, which `places_of` needs.
     """
     copy_head(nodes, at, to)
-    head, job = nodes.heads[to], problem.jobs[move.job]
+    head, job, mode = nodes.heads[to], problem.jobs[move.job], problem.modes[move.mode]
     gap, count = move.gap, nodes.heads[at].alongside
     for rank in range(count):
         nodes.stays[to, rank + 1 if rank >= gap else rank] = nodes.stays[at, rank]
     stay = nodes.stays[to, gap]
-    stay.job, stay.end, stay.length = move.job, head.time + job.handling, job.length
+    stay.job, stay.end, stay.length = move.job, head.time + mode.handling, job.length
+    stay.cranes, head.cranes = mode.cranes, head.cranes + mode.cranes
     move.time, move.left = head.time, nodes.stays[at, gap - 1].job if gap else NOWHERE
     move.right = nodes.stays[at, gap].job if gap < count else NOWHERE
     nodes.started[to, move.job // WORD] |= 1 << (move.job % WORD)
@@ -168,7 +188,7 @@ def start_job(problem: Problem, nodes: Nodes, at: int, move: Record, to: int) ->
     head.turn, head.rest = move.job + 1, max(head.rest, move.job + 1)
     while head.first < head.rest and has_started(nodes, to, head.first):
         head.first += 1
-    head.cost += time_cost(job, head.time)
+    head.cost += time_cost(job, mode, head.time)
     if head.relaxed:
         return
     option, gaps = problem.options[move.option], nodes.gaps[to]
@@ -226,11 +246,12 @@ def move_on(problem: Problem, nodes: Nodes, at: int, to: int) -> bool:
     head = nodes.heads[to]
     if not head.relaxed:
         _copy_remaining_gaps(nodes, at, to, time)
-    head.time, head.turn, head.alongside, head.used = time, 0, 0, 0
+    head.time, head.turn, head.alongside, head.used, head.cranes = time, 0, 0, 0, 0
     for rank in range(count):
         if nodes.stays[at, rank].end > time:
             nodes.stays[to, head.alongside] = nodes.stays[at, rank]
             head.alongside, head.used = head.alongside + 1, head.used + nodes.stays[at, rank].length
+            head.cranes += nodes.stays[at, rank].cranes
     head.freed = waits and head.alongside < count
     return True
 
@@ -282,7 +303,7 @@ def key_of(problem: Problem, nodes: Nodes, at: int, relaxed: bool) -> int:
         if has_started(nodes, at, index):
             key = mix(key, index)
     for stay in nodes.stays[at, : head.alongside]:  # a sum, so that their order does not matter
-        load += mix(2, stay.end) * stay.length
+        load += mix(2, stay.end) * (stay.length + stay.cranes * (problem.segments + 1))
     key, last = mix(key, load), head.alongside + 1
     if relaxed:
         return key
@@ -297,7 +318,7 @@ def key_of(problem: Problem, nodes: Nodes, at: int, relaxed: bool) -> int:
 
 
 def places_of(problem: Problem, moves: Records) -> Places:
-    """Turn a complete path, with one move for each job in any order, into starts and positions.
+    """Turn a complete path, with one move for each job in any order, into the calls' places.
 
     Each job lies as near its template position as its option and its neighbours let it. The result
     has only the calls, and not the jobs that stand for fixed placements.
@@ -315,4 +336,5 @@ def places_of(problem: Problem, moves: Records) -> Places:
         top = position[right[left == index]].min(initial=NEVER) - length[index]
         position[index] = max(position[index], min(top, options["top"][index], jobs["home"][index]))
     calls = np.argsort(jobs["number"])[(jobs["number"] == TAKEN).sum() :]
-    return Places(moves["time"][calls] + problem.origin, position[calls])
+    cranes = problem.modes["cranes"][moves["mode"]]
+    return Places(moves["time"][calls] + problem.origin, position[calls], cranes[calls])

@@ -6,7 +6,8 @@ no longer than the quay. The relaxation replaces that constraint by a price, its
 multiplier, on each segment of quay in each time step. Each job then chooses its start alone, and
 pays its own cost plus the price of the quay that it uses. For any prices from 0 up, the sum of
 those payments, less the price of the whole quay, is a lower bound on the cost of every feasible
-plan.
+plan. A pool of cranes is treated in the same way, with a price of its own in each time step, and a
+job then chooses its mode too.
 
 `raise_prices` takes a problem and searches for the prices with the highest bound, by the volume
 algorithm (Barahona and Anbil, 2000). That is a subgradient method whose direction is a running mean
@@ -33,13 +34,19 @@ _TARGET_GAIN = 0.1  # a round is sized to raise the bound by this share, plus on
 
 
 class Prices(NamedTuple):
-    """The prices of the quay, the working memory of their search, and tables made from them."""
+    """The prices, the working memory of their search, and tables made from them.
 
-    best: Floats  # [time step]: the prices of one segment that have given the highest bound
-    trial: Floats  # [time step]: the prices being tried
-    direction: Floats  # [time step]: the running mean of `excess`
-    excess: Floats  # [time step]: the segments wanted less those of the quay; the subgradient
-    until: Floats  # [time step]: the sum of the prices before it
+    The first four arrays have an entry for the quay in each time step, and then the same for any
+    pool of cranes. Cranes are counted there as if the whole pool were as much as the whole quay,
+    which keeps the two kinds of price in proportion.
+    """
+
+    best: Floats  # the prices of one segment that have given the highest bound
+    trial: Floats  # the prices being tried
+    direction: Floats  # the running mean of `excess`
+    excess: Floats  # the segments wanted less those of the quay; the subgradient
+    until: Floats  # [time step]: the sum of the prices of one segment before it
+    cranes_until: Floats  # [time step]: the same for one crane
     least: Floats  # [job, time step]: the least that the job pays if it starts then or later
     later: Floats  # [job]: the least that this job and all later ones pay together
 
@@ -49,13 +56,18 @@ def new_prices(problem: Problem) -> Prices:
 
     Later time steps stay free of charge, which keeps the bound valid.
     """
-    jobs, cleared = problem.jobs, 0.0
+    jobs, cleared, longest = problem.jobs, 0.0, 0
     for job in jobs:
-        cleared = max(cleared, job["ideal"]) + job["handling"] * job["length"] / problem.segments
-    steps = int(cleared + 2 * jobs["handling"].max())
-    best, trial, direction, excess = np.zeros((4, steps))
-    until, least = np.zeros(steps + 1), np.zeros((len(jobs), steps + 1))
-    return Prices(best, trial, direction, excess, until, least, np.zeros(len(jobs) + 1))
+        mode = problem.modes[job["first_mode"]]  # the one with the fewest cranes
+        longest = max(longest, mode["handling"])
+        of_quay = job["handling"] * job["length"] / problem.segments
+        of_pool = mode["handling"] * mode["cranes"] / max(problem.pool, 1)
+        cleared = max(cleared, job["ideal"]) + max(of_quay, of_pool)
+    steps = int(cleared + 2 * longest)
+    best, trial, direction, excess = np.zeros((4, 2 * steps if problem.pool else steps))
+    (until, cranes_until), least = np.zeros((2, steps + 1)), np.zeros((len(jobs), steps + 1))
+    later = np.zeros(len(jobs) + 1)
+    return Prices(best, trial, direction, excess, until, cranes_until, least, later)
 
 
 @kernel
@@ -95,9 +107,10 @@ def raise_prices(problem: Problem, prices: Prices, first: int, rounds: int) -> i
     _relax(problem, prices, first, best)  # so that `until` sums the best prices, not the last tried
     for index in range(len(problem.jobs) - 1, first - 1, -1):
         job, least = problem.jobs[index], math.inf
-        for step in range(len(best), -1, -1):
+        for step in range(len(prices.until) - 1, -1, -1):
             if step >= job.release:
-                least = min(least, _pays(job, prices, step))
+                for mode in problem.modes[job.first_mode : job.stop_mode]:
+                    least = min(least, _pays(job, mode, prices, step))
             prices.least[index, step] = least
         prices.later[index] = prices.later[index + 1] + least
     return rounded_up(problem, bound)
@@ -116,30 +129,42 @@ def rounded_up(problem: Problem, bound: float) -> int:
 def _relax(problem: Problem, prices: Prices, first: int, each: Floats) -> float:
     """Let each job choose its cheapest start at the prices `each`, and return the bound.
 
-    This also writes `prices.until` and `prices.excess` for those prices.
+    This also writes `prices.excess` and the sums of those prices.
     """
-    steps, excess = len(each), prices.excess
+    steps, excess = len(prices.until) - 1, prices.excess
+    per_crane = problem.segments / max(problem.pool, 1)
+    excess[:] = -problem.segments
     for step in range(steps):
-        prices.until[step + 1], excess[step] = prices.until[step] + each[step], -problem.segments
-    total = -problem.segments * prices.until[steps]
+        prices.until[step + 1] = prices.until[step] + each[step]
+        if problem.pool:
+            prices.cranes_until[step + 1] = (
+                prices.cranes_until[step] + each[steps + step] * per_crane
+            )
+    total = -problem.segments * prices.until[steps] - problem.pool * prices.cranes_until[steps]
     for job in problem.jobs[first:]:
-        least, start = math.inf, 0
-        for step in range(job.release, steps + 1):
-            if step > job.ideal and time_cost(job, step) >= least:
-                break  # from here on, lateness alone costs more than the best start found
-            if _pays(job, prices, step) < least:
-                least, start = _pays(job, prices, step), step
+        least, start, chosen = math.inf, 0, problem.modes[job.first_mode]
+        for mode in problem.modes[job.first_mode : job.stop_mode]:
+            for step in range(job.release, steps + 1):
+                if step > mode.ideal and time_cost(job, mode, step) >= least:
+                    break  # from here on, lateness alone costs more than the best start found
+                if _pays(job, mode, prices, step) < least:
+                    least, start, chosen = _pays(job, mode, prices, step), step, mode
         total += least
-        for step in range(start, min(start + job.handling, steps)):
+        for step in range(start, min(start + chosen.handling, steps)):
             excess[step] += job.length
+            if problem.pool:
+                excess[steps + step] += chosen.cranes * per_crane
     return total
 
 
 @inline_kernel
-def _pays(job: Record, prices: Prices, start: int) -> float:
-    """Return a job's own cost at a start, plus the price of the quay that it then uses."""
-    end = min(start + job.handling, len(prices.best))
-    return time_cost(job, start) + job.length * (prices.until[end] - prices.until[start])
+def _pays(job: Record, mode: Record, prices: Prices, start: int) -> float:
+    """Return a job's own cost at a start, plus the price of the quay and cranes that it uses."""
+    end = min(start + mode.handling, len(prices.until) - 1)
+    pays = time_cost(job, mode, start) + job.length * (prices.until[end] - prices.until[start])
+    if mode.cranes:
+        pays += mode.cranes * (prices.cranes_until[end] - prices.cranes_until[start])
+    return pays
 
 
 @inline_kernel
@@ -147,13 +172,18 @@ def priced_bound(problem: Problem, prices: Prices, nodes: Nodes, at: int) -> flo
     """Return a lower bound on the cost of the jobs that have not started in node `at`.
 
     The bound is the least that those jobs pay from the node's time on, less the price of the quay
-    that is still free from then on.
+    and the cranes that are still free from then on.
     """
-    head, steps, index = nodes.heads[at], len(prices.best), nodes.heads[at].first
+    head, steps, index = nodes.heads[at], len(prices.until) - 1, nodes.heads[at].first
     past = prices.until[min(head.time, steps)]
     total = problem.segments * (past - prices.until[steps])
     for stay in nodes.stays[at, : head.alongside]:
         total += stay.length * (prices.until[min(stay.end, steps)] - past)
+    if problem.pool:
+        past = prices.cranes_until[min(head.time, steps)]
+        total += problem.pool * (past - prices.cranes_until[steps])
+        for stay in nodes.stays[at, : head.alongside]:
+            total += stay.cranes * (prices.cranes_until[min(stay.end, steps)] - past)
     # Go through the jobs that the node may affect. No later job has started or been released, so
     # `prices.later` has their sum.
     while index < head.rest or (
@@ -165,6 +195,9 @@ def priced_bound(problem: Problem, prices: Prices, nodes: Nodes, at: int) -> flo
             if start <= steps:
                 total += prices.least[index, start]
             else:
-                total += time_cost(problem.jobs[index], start)
+                job, least = problem.jobs[index], INFINITE
+                for mode in problem.modes[job.first_mode : job.stop_mode]:
+                    least = min(least, time_cost(job, mode, start))
+                total += least
         index += 1
     return total + prices.later[index]

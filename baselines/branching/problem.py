@@ -3,12 +3,15 @@
 `new_problem` takes calls with known arrivals, and the placements that they must keep clear of, and
 returns a `Problem`. Each call becomes a job, which needs a stretch of quay of its length for its
 handling time. A job cannot start before its release, and costs more the further it starts from its
-ideal start. It also chooses one of its options, each of which is a range of positions with a cost.
+ideal start. It also chooses one of its options, each of which is a range of positions with a cost,
+and one of its modes, each of which is a number of cranes with its own handling time and ideal
+start. Without a pool of cranes, a job has one mode, which takes none.
+
 A placement that cannot move becomes a job too, with one possible start and one position, so the
 searches need no special case for it. The container yard is left out.
 
 Times are in time steps, and positions and lengths in segments. Costs are scaled to whole numbers,
-and count only what a call costs above the least that it would cost on an empty quay.
+and count only what a call costs above the least that it would cost with the terminal to itself.
 """
 
 from collections.abc import Iterable, Sequence
@@ -32,17 +35,25 @@ def long_record(*fields: str) -> np.dtype:
 JOB = long_record(
     "number",  # its index among the calls given, or TAKEN
     "release",  # its earliest start
-    "ideal",  # its cheapest start
+    "ideal",  # the latest ideal start of any of its modes
     "latest",  # its latest start, which is NEVER for a call
-    "handling",
+    "handling",  # the shortest of any of its modes
     "length",
     "home",  # its template position
     "late",  # the cost of each time step after the ideal start
     "early",  # the cost of each time step before the ideal start; negative if waiting never pays
-    "discount",  # on the late cost, for the time steps after the ideal start that are not yet late
+    "first_mode",  # its modes are `modes[first_mode:stop_mode]`
+    "stop_mode",
     "first_option",  # its options are `options[first_option:stop_option]`
     "stop_option",
     "soonest",  # the earliest release among this job and all later ones
+)
+MODE = long_record(
+    "handling",
+    "cranes",
+    "ideal",  # the job's cheapest start in this mode
+    "cost",  # at that start
+    "discount",  # on the late cost, for the time steps after the ideal start that are not yet late
 )
 OPTION = long_record("low", "top", "cost")  # the positions from `low` to `top`, both included
 
@@ -56,6 +67,8 @@ class Problem(NamedTuple):
         segments: The length of the quay.
         scale: The number of cost units in one time step of cost.
         origin: The caller's time step from which the jobs' times count.
+        modes: `MODE` records. Each job's are together.
+        pool: The number of cranes, or 0 if they never run short.
     """
 
     jobs: Records
@@ -63,18 +76,21 @@ class Problem(NamedTuple):
     segments: int
     scale: int
     origin: int
+    modes: Records
+    pool: int
 
 
 class Places(NamedTuple):
-    """A start and a position for each of the calls given, in the caller's order and time."""
+    """A start, a position and cranes for each of the calls, in the caller's order and time."""
 
     start: Ints
     position: Ints
+    cranes: Ints
 
 
 def new_problem(
     rules: Rules,
-    calls: Sequence[Call],
+    calls: Sequence[Sequence[Call]],
     releases: Sequence[int],
     placements: Iterable[Placement],
     with_positions: bool = True,
@@ -83,46 +99,71 @@ def new_problem(
 
     Args:
         rules: The config in time steps and segments.
-        calls: The calls to place.
+        calls: The calls to place, each in all its modes, as `Call.modes_of` gives them.
         releases: The earliest time step at which each call can start.
         placements: The stays that are fixed, such as calls at the quay and closures of it.
         with_positions: Whether the distance from the template position is charged. If it is, each
             position is an option of its own. Otherwise an option is a whole stretch of quay, which
             makes the tree much smaller.
     """
-    rates, origin = Rates.of(rules, calls), min(releases)
+    rates, origin = Rates.of(rules, (call[0] for call in calls)), min(releases)
     late_rate, early_rate = rates.per_step + rates.per_waiting_step, 0
     if not rules.counts_waiting:  # rounded towards 0, since it is a cost on either side of 0
         early_rate = int(round((rules.earliness_weight - rules.waiting_weight) * rates.per_step, 6))
     rows = []  # in the order of JOB's fields; `soonest` is filled in after sorting
     options: list[tuple[int, int, int]] = []
-    for number, (call, release) in enumerate(zip(calls, releases, strict=True)):
+    modes: list[tuple[int, ...]] = []
+    for number, (variants, release) in enumerate(zip(calls, releases, strict=True)):
+        call = variants[0]
         weight, home = call.weight // rates.weight_unit, call.template_position
         own = [(low, top, 0) for low, top, _ in call.stretches]
         if with_positions and rates.per_segment:
             spots = [spot for low, top, _ in own for spot in range(low, top + 1)]
             own = [(spot, spot, abs(spot - home) * rates.per_segment * weight) for spot in spots]
-        due, late, early = max(release, call.on_time), late_rate * weight, early_rate * weight
-        ideal = release if early < 0 else due
-        times, discount = (release - origin, ideal - origin, NEVER), (due - ideal) * (late + early)
-        span = len(options), len(options) + len(own)
-        rows.append(
-            (number, *times, call.handling, call.length, home, late, early, discount, *span, 0)
-        )
+        late, early = late_rate * weight, early_rate * weight
+        its_modes = _modes(variants, release, origin, rates, late, early)
+        shortest, ideal = min(mode[0] for mode in its_modes), max(mode[2] for mode in its_modes)
+        times = release - origin, ideal, NEVER, shortest
+        spans = len(modes), len(modes) + len(its_modes), len(options), len(options) + len(own)
+        rows.append((number, *times, call.length, home, late, early, *spans, 0))
+        modes += its_modes
         options += sorted(own, key=lambda option: option[2])
-    for start, handling, position, length, _ in _without_overlaps(placements):
+    for start, handling, position, length, cranes in _without_overlaps(placements):
         # Only the part of the stay from `origin` on matters. Its one start is also its release,
         # its ideal start and its latest start.
-        stay = start + handling - max(start, origin)
-        times, span = (max(start - origin, 0),) * 3, (len(options), len(options) + 1)
+        stay, begins = start + handling - max(start, origin), max(start - origin, 0)
+        spans = len(modes), len(modes) + 1, len(options), len(options) + 1
         if stay > 0:
-            rows.append((TAKEN, *times, stay, length, position, 0, 0, 0, *span, 0))
+            rows.append((TAKEN, begins, begins, begins, stay, length, position, 0, 0, *spans, 0))
+            modes.append((stay, cranes, begins, 0, 0))
             options.append((position, position, 0))
     jobs = np.array(rows, JOB)
     jobs = jobs[np.lexsort((jobs["handling"], jobs["latest"], jobs["ideal"]))]
     return Problem(
-        _with_soonest(jobs), np.array(options, OPTION), rules.segments, rates.scale, origin
+        _with_soonest(jobs),
+        np.array(options, OPTION),
+        rules.segments,
+        rates.scale,
+        origin,
+        np.array(modes, MODE),
+        rules.crane_pool,
     )
+
+
+def _modes(
+    call: Sequence[Call], release: int, origin: int, rates: Rates, late: int, early: int
+) -> list[tuple[int, ...]]:
+    """Return a call's rows of `MODE`, given what a late and an early time step cost it."""
+    rows = []
+    for mode in call:
+        due = max(release, mode.on_time)
+        ideal = release if early < 0 else due
+        discount = (due - ideal) * (late + early)
+        rows.append(
+            (mode.handling, mode.cranes, ideal - origin, rates.time_cost(mode, ideal), discount)
+        )
+    least = min(row[3] for row in rows)
+    return [(*row[:3], row[3] - least, row[4]) for row in rows]
 
 
 def first_jobs(problem: Problem, count: int) -> Problem:
@@ -154,8 +195,9 @@ def _overlap(one: Placement, other: Placement) -> bool:
 
 
 @inline_kernel
-def time_cost(job: Record, start: int) -> int:
+def time_cost(job: Record, mode: Record, start: int) -> int:
     """Return what a job costs at a start, in cost units, or INFINITE after its latest start."""
     if start > job.latest:
         return INFINITE
-    return max((start - job.ideal) * job.late - job.discount, (job.ideal - start) * job.early)
+    late = start - mode.ideal
+    return mode.cost + max(late * job.late - mode.discount, -late * job.early)

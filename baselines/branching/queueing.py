@@ -13,7 +13,7 @@ from baselines.branching.beam import ROUNDS, beam_search
 from baselines.branching.problem import new_problem
 from baselines.exact.calls import Call, Placement
 from berth_env.core.records import Ints
-from berth_env.core.resources.board import Board
+from berth_env.core.resources.board import Board, as_plan_rows
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.placement import has_roomy_yard
 
@@ -46,7 +46,7 @@ def queued_start(board: Board, plans: Plans, budget: float) -> Ints | None:
         return None
     taken = np.stack([quay.start, quay.end - quay.start, quay.low, quay.high - quay.low], axis=1)
     placements = [Placement(*row) for row in taken[: quay.size[0]].tolist()]
-    modelled = [Call.of(call, rules, quay.berths) for call in calls]
+    modelled = [Call.modes_of(call, rules, quay.berths) for call in calls]
     problem = new_problem(rules, modelled, releases.tolist(), placements, with_positions=False)
     places = beam_search(problem, rules, width, _LAYOUTS, int(ROUNDS * min(budget, 1)))
-    return np.stack([slots, *places], axis=1) if places else None
+    return as_plan_rows(board, slots, *places) if places else None

@@ -116,6 +116,12 @@ class Rates(NamedTuple):
             per_step, per_segment, per_early_step, unit, per_step * MILLI // unit, per_waiting_step
         )
 
+    def time_cost(self, call: Call, start: int) -> int:
+        """Return the part of a call's cost that depends on its start, in cost units."""
+        late, waiting = start - call.on_time, (start - call.arrival) * self.per_waiting_step
+        cost = max(late * self.per_step, -late * self.per_early_step) + waiting
+        return cost * (call.weight // self.weight_unit)
+
 
 def last_late_from(rules: Rules, record: Any, release: int) -> int:
     """The start after which each further time step costs a call at least 1, whatever its cranes."""

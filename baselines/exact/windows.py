@@ -5,7 +5,6 @@ start (a call's cheapest start on an empty quay), into groups called windows. A 
 of indices of the episode's calls. The methods of `WindowModel` take a timetable, which gives every
 call a start and a position, and return a copy in which one window has been planned again. They do
 so by CP-SAT (`solve`), by branch and bound (`branch`), or for all windows by beam search (`sweep`).
-Only CP-SAT knows of cranes.
 
 A window can be solved in two ways:
 
@@ -25,7 +24,7 @@ import numpy as np
 from baselines.annealing.timetable import Timetable
 from baselines.branching import bounding
 from baselines.branching.beam import beam_search
-from baselines.branching.problem import Problem, new_problem
+from baselines.branching.problem import Places, Problem, new_problem
 from baselines.exact.calls import Call, Placement, last_late_from
 from baselines.exact.formulation import Formulation, Solution
 from baselines.exact.visits import Modes
@@ -117,7 +116,7 @@ class WindowModel:
         Returns:
             The timetable with the window's new places, if any were found, and the solution.
         """
-        modelled = [Call.modes_of(call, self.rules, self.berths) for call in self.calls[window]]
+        modelled = self._modelled(window)
         formulation = Formulation(self.rules, self.berths, (modes[0] for modes in modelled))
         latest = self._latest(timetable, window)
         columns = self.release[window], latest, *(column[window] for column in timetable)
@@ -135,7 +134,7 @@ class WindowModel:
         solution = formulation.solve(sum(visit.cost for visit in visits), work, seed)
         places = None
         if solution.value < np.inf:
-            places = tuple(np.array([visit.place(solution) for visit in visits]).T)
+            places = Places(*np.array([visit.place(solution) for visit in visits]).T)
         return _with_places(timetable, window, places), solution
 
     def branch(
@@ -167,7 +166,7 @@ class WindowModel:
         stays = ~self.is_open
         for index in range(max(len(windows) - 1, 1)):
             both = np.concatenate(windows[index : index + 2])
-            latest = self.release[both].max() + self.calls["handling"][both].sum()
+            latest = self.release[both].max() + self._longest[both].sum()
             problem = self._problem(both, self._placements(timetable, both, stays, latest), False)
             timetable = _with_places(
                 timetable, both, beam_search(problem, self.rules, width, layouts)
@@ -175,10 +174,12 @@ class WindowModel:
             stays[windows[index]] = True
         return timetable
 
+    def _modelled(self, window: Ints) -> list[list[Call]]:
+        return [Call.modes_of(call, self.rules, self.berths) for call in self.calls[window]]
+
     def _problem(self, window: Ints, placements: list[Placement], with_positions: bool) -> Problem:
         releases = self.release[window].tolist()
-        calls = [Call.of(call, self.rules, self.berths) for call in self.calls[window]]
-        return new_problem(self.rules, calls, releases, placements, with_positions)
+        return new_problem(self.rules, self._modelled(window), releases, placements, with_positions)
 
     def _latest(self, timetable: Timetable, window: Ints) -> Ints:
         """Return each call's latest start that need not make the window cost more than now."""
@@ -261,9 +262,9 @@ class WindowModel:
         return load + waiting @ later["exports"]
 
 
-def _with_places(timetable: Timetable, window: Ints, places: Sequence[Ints] | None) -> Timetable:
+def _with_places(timetable: Timetable, window: Ints, places: Places | None) -> Timetable:
     """Return a copy of the timetable, with the window's calls at `places` unless that is None."""
     changed = timetable.copy()
-    for column, values in zip(changed, places or (), strict=False):
-        column[window] = values
+    if places:
+        changed.start[window], changed.position[window], changed.cranes[window] = places
     return changed
