@@ -1,11 +1,11 @@
 """The policy `hindsight`: the best plan found with the whole episode known, and a lower bound.
 
-It takes a copy of the episode with nothing hidden, and produces a timetable (a start and a position
-for every call) and a cost that no policy can beat. The episode's calls are split into windows of
-consecutive calls (see `exact.windows`). A window solved alone is a relaxation, so the sum of the
-windows' bounds is a bound for the episode. A window's gap is the share by which its bound is below
-its cost in the best timetable so far. After the first two stages, each runs only while there is a
-gap:
+It takes a copy of the episode with nothing hidden, and produces a timetable (a start, a position
+and any cranes for every call) and a cost that no policy can beat. The episode's calls are split
+into windows of consecutive calls (see `exact.windows`). A window solved alone is a relaxation, so
+the sum of the windows' bounds is a bound for the episode. A window's gap is the share by which its
+bound is below its cost in the best timetable so far. After the first two stages, each runs only
+while there is a gap:
 
 1. Simulated annealing, one period at a time, makes the first timetable (`annealing.timetable`).
 2. Branch and bound solves each window alone, without the yard (`branching.bounding`).
@@ -14,6 +14,9 @@ gap:
    window, with the other calls left in place.
 5. CP-SAT solves the window alone. This is the only bound that knows the yard (`exact.formulation`).
 6. Fresh runs of annealing plan the window again, and CP-SAT then tries once more.
+
+With a pool of cranes, the beam search is left out, and CP-SAT runs only if it has the yard to add.
+Neither of them improves on branch and bound and annealing there.
 
 Some of these stages ignore the yard or the other windows. So every timetable is played in a copy of
 the environment, and is kept only if what happens there costs less than the best so far.
@@ -42,6 +45,7 @@ _TOLERANCE = 1e-6  # costs closer than this are equal
 _WIDE_GAP = 0.1  # a window with this gap gets all the restarts, and a smaller gap gets its share
 _RUNS = 3  # the restarts end once this many runs in a row end well above the best timetable
 _WELL_ABOVE = 1.02  # as a factor on the window's avoidable cost
+_MARGINS_H = 8, 4, 12, 0  # before an outage, which the restarts try in turn
 _NODES = 13_000_000  # of branch and bound on a window, for each unit of `work`
 _WIDTH, _WIDEST = 3_000, 50_000  # the nodes in a layer of the beam for each unit, and at most
 _LAYOUTS = 8, 64  # the beam search runs with each as its `layouts`; neither is always the better
@@ -94,7 +98,7 @@ class Hindsight(Planner):
         settings: The checked settings.
         cost: The cost of the whole episode under the last plan made, in time steps.
         lower_bound: A cost, in time steps, below which no schedule of that episode can go.
-        timetable: The start and the position of every call in that plan.
+        timetable: The start, the position and the cranes of every call in that plan.
 
     Raises:
         InputError: If a setting is unknown or out of range, the environment is of another kind, or
@@ -157,7 +161,7 @@ class Hindsight(Planner):
         has_gap = any(self._gap(model, *pair) for pair in zip(windows, bounds, strict=True))
         if has_gap and _WIDTH * settings.work >= 1:
             width = min(int(_WIDTH * settings.work), _WIDEST)
-            for layouts in _LAYOUTS:
+            for layouts in () if self.layout.has_cranes else _LAYOUTS:
                 swept = model.sweep(self.timetable, windows, width, layouts)
                 self._keep_if_cheaper(future, swept.follow)
             for before, after in pairwise(windows):
@@ -186,6 +190,9 @@ class Hindsight(Planner):
             self._branch(model, window, alone=False, work=work / 4)
         if not self._gap(model, window, bound):
             return bound
+        if self.layout.has_cranes and not model.with_yard:
+            self._restart(model, window, bound)
+            return bound
         solved, solution = model.solve(
             self.timetable, window, alone=True, work=work, seed=settings.seed
         )
@@ -208,13 +215,26 @@ class Hindsight(Planner):
         runs = math.ceil(settings.restarts * min(self._gap(model, window, bound) / _WIDE_GAP, 1))
         for first in range(0, runs, _RUNS):
             seeds = range(settings.seed + 1 + first, settings.seed + 1 + min(first + _RUNS, runs))
-            annealed = anneal_window(future, self.timetable, window, settings.budget, seeds)
+            margin = self._margin(first // _RUNS)
+            annealed = anneal_window(future, self.timetable, window, settings.budget, seeds, margin)
             self._keep_if_cheaper(future, annealed.follow)
             cost, best = (
                 model.costs(one, window).sum() - floor for one in (annealed, self.timetable)
             )
-            if cost > _WELL_ABOVE * best or not self._gap(model, window, bound):
+            # With cranes, runs vary so much that a few poor ones say little about the next.
+            is_futile = cost > _WELL_ABOVE * best and not self.layout.has_cranes
+            if is_futile or not self._gap(model, window, bound):
                 break
+
+    def _margin(self, attempt: int) -> int:
+        """Choose how long before an outage a restart leaves its cranes free, in time steps.
+
+        While handling times are hidden, the environment holds back a call that could run into an
+        outage, even if it would in truth end before it. The searches do not know that rule.
+        """
+        if self.layout.rules.foresight:
+            return 0
+        return self.layout.config.grid.steps_up(_MARGINS_H[attempt % len(_MARGINS_H)])
 
     def _gap(self, model: "WindowModel", window: Ints, bound: float) -> float:
         """Return the share by which a bound is below the window's cost, or 0 if they meet."""

@@ -2,8 +2,8 @@
 
 A suite is a fixed set of test episodes. An episode's reference is the cost of the best plan that
 `hindsight` has found for it, and a lower bound. The default scales are those of suite-v1. For
-suite-v2, name the uncertain presets. Where the stored cost is lower or the stored bound is higher
-than the one found now, the stored one is kept.
+another suite, name its presets. Where the stored cost is lower or the stored bound is higher than
+the one found now, the stored one is kept.
 """
 
 import math
@@ -14,19 +14,26 @@ from baselines.hindsight import Hindsight
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv
 from berth_env.experiments.one_episode import play
 from berth_env.experiments.suite import (
+    CRANE_SCALES,
+    CRANE_SEEDS,
     SCALES,
     SEEDS,
-    UNCERTAIN_SCALES,
     UNCERTAIN_SEEDS,
     Reference,
     fingerprint,
+    is_uncertain,
     references,
     suite_config,
+    suite_of,
 )
+
+# The settings of `hindsight` for the uncertain presets, whose episodes are longer.
+_WITHOUT_CRANES = {"work": 0.5, "restarts": 6}
+_WITH_CRANES = {"work": 1, "budget": 0.5}
 
 
 def solve(scale: str) -> Iterator[Reference]:
-    """Yield the reference of each episode of a scale of suite-v1, which holds for both periods.
+    """Yield the reference of each episode of a preset with known arrivals, for both periods.
 
     Raises:
         RuntimeError: If the weekly plan costs something else under daily decisions, or a result
@@ -35,7 +42,7 @@ def solve(scale: str) -> Iterator[Reference]:
     weekly, daily = BerthWeeklyEnv(suite_config(scale)), BerthDailyEnv(suite_config(scale))
     # Without the yard rule, which differs between the periods, one bound holds for both.
     hindsight = Hindsight(weekly, yard_in_model=False)
-    for seed in SEEDS:
+    for seed in CRANE_SEEDS if scale in CRANE_SCALES else SEEDS:
         cost = play(weekly, hindsight, seed).schedule.cost
         daily.reset(seed=seed)
         future = daily.reveal_future()
@@ -44,22 +51,22 @@ def solve(scale: str) -> Iterator[Reference]:
         if not math.isclose(future.cost, cost):
             raise RuntimeError(f"{scale}, seed {seed}: daily decisions refuse the weekly plan")
         figures = round(cost, 6), round(hindsight.lower_bound, 6)
-        yield _tightest(Reference(scale, seed, fingerprint(daily), *figures), "suite-v1")
+        yield _tightest(Reference(scale, seed, fingerprint(daily), *figures), suite_of(scale))
 
 
 def solve_each_period(scale: str) -> Iterator[Reference]:
-    """Yield the references of a scale of suite-v2, first for daily and then for weekly decisions.
+    """Yield the references of an uncertain preset, first for daily and then for weekly decisions.
 
     The two differ, because a call can start only once it has a plan, and a call that comes early
     may have a weekly plan but no daily one yet.
     """
     for env in (BerthDailyEnv(suite_config(scale)), BerthWeeklyEnv(suite_config(scale))):
-        hindsight = Hindsight(env, work=0.5, restarts=6)
-        for seed in UNCERTAIN_SEEDS:
+        hindsight = Hindsight(env, **_WITH_CRANES if scale in CRANE_SCALES else _WITHOUT_CRANES)
+        for seed in CRANE_SEEDS if scale in CRANE_SCALES else UNCERTAIN_SEEDS:
             figures = play(env, hindsight, seed).schedule.cost, hindsight.lower_bound
             cost, bound = (round(figure, 6) for figure in figures)
             found = Reference(f"{scale} {env.period}", seed, fingerprint(env), cost, bound)
-            yield _tightest(found, "suite-v2")
+            yield _tightest(found, suite_of(scale))
 
 
 def _tightest(found: Reference, suite: str) -> Reference:
@@ -73,5 +80,5 @@ def _tightest(found: Reference, suite: str) -> Reference:
 if __name__ == "__main__":
     print(*Reference._fields, sep=",")
     for name in sys.argv[1:] or SCALES:
-        for reference in (solve_each_period if name in UNCERTAIN_SCALES else solve)(name):
+        for reference in (solve_each_period if is_uncertain(name) else solve)(name):
             print(*reference, sep=",", flush=True)

@@ -25,6 +25,8 @@ from berth_env.core.resources.placement import place
 from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.episodes.future import Future
 
+_MOST_MOVES_WITH_POOL = 80_000  # of one run, at a budget of 1
+
 
 class Timetable(NamedTuple):
     """A start in time steps, a position in segments, and cranes for each of an episode's calls."""
@@ -82,13 +84,14 @@ def anneal_period(future: Future, draft: Timetable, budget: float, seed: int) ->
     slots = open_slots(board)
     drafted = slots[draft.start[indices[slots]] != NEVER]
     warm_start = draft.rows(board, drafted, indices[drafted], future.now)
-    plans = anneal(board, _truth(board), moves_for(board, budget), seed, warm_start)
+    moves = _capped(board, moves_for(board, budget), budget)
+    plans = anneal(board, _truth(board), moves, seed, warm_start)
     draft.update(plans, slots, indices[slots], future.now)
     return first_stage(board, plans)
 
 
 def anneal_window(
-    future: Future, timetable: Timetable, window: Ints, budget: float, seeds: range
+    future: Future, timetable: Timetable, window: Ints, budget: float, seeds: range, margin: int = 0
 ) -> Timetable:
     """Plan some calls again from scratch, with all the other calls left in place.
 
@@ -98,6 +101,7 @@ def anneal_window(
         window: The indices of the calls to plan again.
         budget: A factor on the number of moves in each run.
         seeds: A seed for each independent run.
+        margin: How many time steps sooner than in truth each outage of cranes is taken to begin.
 
     Returns:
         The timetable with the places of the best run, which may cost more than the present ones.
@@ -106,6 +110,8 @@ def anneal_window(
     board, indices = future.board(int(timetable.start[window].max()) + rules.week - now)
     drop_slack_yard(board)
     slots = open_slots(board)
+    outages = np.flatnonzero(board.calls["length"][board.class_a] == 0)
+    board.quay.start[outages] -= margin
     is_free = np.isin(indices[slots], window)
     # A call that ends before this time step has left both the quay and the yard to the window.
     first = future.calls["arrival"][window].min() - rules.dwell
@@ -114,11 +120,16 @@ def anneal_window(
         if timetable.start[index] + board.calls["handling"][slot] > first:
             place(board, slot, timetable.start[index] - now, timetable.position[index])
     slots = slots[is_free]
-    moves = count_moves(budget, len(slots), len(slots))
+    moves = _capped(board, count_moves(budget, len(slots), len(slots)), budget)
     runs = (anneal(board, _truth(board), moves, seed, slots=slots) for seed in seeds)
     plans, result = min(runs, key=lambda plans: plans.cost[0]), timetable.copy()
     result.update(plans, slots, indices[slots], now)
     return result
+
+
+def _capped(board: Board, moves: int, budget: float) -> int:
+    """With a pool of cranes, many short runs find better plans than a few long ones."""
+    return min(moves, int(budget * _MOST_MOVES_WITH_POOL)) if board.crane_pool else moves
 
 
 def _truth(board: Board) -> Scenarios:

@@ -56,7 +56,7 @@ class Formulation:
     ) -> None:
         self.model = cp_model.CpModel()
         self.rules, self.berths = rules, berths
-        rates = Rates.of(rules, calls)
+        self.rates = rates = Rates.of(rules, calls)
         self.per_step, self.per_segment = rates.per_step, rates.per_segment
         self.per_early_step, self.per_waiting_step = rates.per_early_step, rates.per_waiting_step
         self.weight_unit, self.scale = rates.weight_unit, rates.scale

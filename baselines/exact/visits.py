@@ -176,9 +176,24 @@ class Modes:
             own_hint = (start if mode.cranes == hinted else None), position
             first = self.visits[0] if self.visits else None
             self.visits.append(Visit(formulation, mode, earliest, latest, own_hint, present, first))
+        self.cost: Any = sum(visit.cost for visit in self.visits)
         if len(modes) > 1:
             model.add_exactly_one(visit.present for visit in self.visits)
-        self.cost = sum(visit.cost for visit in self.visits)
+            self.cost = self._with_range(formulation, modes, self.cost)
+
+    def _with_range(self, formulation: Formulation, modes: Sequence[Call], cost: Any) -> Any:
+        """Make the cost a variable, since the solver cannot see its least value from the terms."""
+        rates, first = formulation.rates, self.visits[0]
+        costs = [
+            rates.time_cost(mode, start)
+            for mode in modes
+            for start in (first.earliest, max(mode.on_time, first.earliest), first.latest)
+        ]
+        weight = first.call.weight // rates.weight_unit
+        farthest = formulation.rules.segments * rates.per_segment * weight
+        variable = self.model.new_int_var(min(costs), max(costs) + farthest, "")
+        self.model.add(variable == cost)
+        return variable
 
     def stay(self) -> Any:
         """Make the interval variable for the call's time at the quay."""

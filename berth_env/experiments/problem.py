@@ -19,7 +19,8 @@ from berth_env.errors import InputError
 TUNING_POOL = 1
 TEST_POOL = 1000
 UNCERTAIN_TEST_POOLS = {"uncertain-small": 2001, "uncertain-medium": 2002, "uncertain-large": 2003}
-TEST_POOLS = (TEST_POOL, *UNCERTAIN_TEST_POOLS.values())
+CRANE_TEST_POOLS = {"cranes": 3001, "uncertain-cranes": 3002}
+TEST_POOLS = (TEST_POOL, *UNCERTAIN_TEST_POOLS.values(), *CRANE_TEST_POOLS.values())
 
 
 def _with_rows_copied(keys: dict[str, Any]) -> dict[str, Any]:

@@ -15,25 +15,30 @@ from berth_env.config import Config
 from berth_env.config.loading import CONFIGS, load_config
 from berth_env.core.records import BERTH, CRANE_FIELDS, TEMPLATE_FIELDS
 from berth_env.envs.base import BerthEnv
-from berth_env.experiments.problem import TEST_POOL, TEST_POOLS, UNCERTAIN_TEST_POOLS
+from berth_env.experiments.problem import CRANE_TEST_POOLS, TEST_POOL, UNCERTAIN_TEST_POOLS
 
 REFERENCES = CONFIGS / "experiments" / "suite-v1.csv"
-# The presets and seeds of suite-v1, and then those of suite-v2.
+# The presets and seeds of suite-v1, of suite-v2 and of suite-v3.
 SCALES = ("small", "medium", "large")
 SEEDS = range(100)
 UNCERTAIN_SCALES = tuple(UNCERTAIN_TEST_POOLS)
 UNCERTAIN_SEEDS = range(50)
+CRANE_SCALES = tuple(CRANE_TEST_POOLS)
+CRANE_SEEDS = range(50)
+
+_POOLS = dict.fromkeys(SCALES, TEST_POOL) | UNCERTAIN_TEST_POOLS | CRANE_TEST_POOLS
+_SUITES = {"suite-v1": SCALES, "suite-v2": UNCERTAIN_SCALES, "suite-v3": CRANE_SCALES}
 
 
 class Reference(NamedTuple):
     """What `hindsight` achieved in one episode of a suite.
 
     Attributes:
-        scale: The name of the episode's preset, and in suite-v2 also its period.
+        scale: The name of the episode's preset, and for an uncertain preset also its period.
         seed: The episode's seed.
         fingerprint: The hash of the episode's contents.
-        cost: The cost of hindsight's plan, in time steps. In suite-v1, that plan is feasible with
-            both weekly and daily decisions.
+        cost: The cost of hindsight's plan, in time steps. Unless the preset is an uncertain one,
+            that plan is feasible with both weekly and daily decisions.
         lower_bound: A cost that no plan can go below, in time steps.
     """
 
@@ -44,11 +49,20 @@ class Reference(NamedTuple):
     lower_bound: float
 
 
+def suite_of(scale: str) -> str:
+    """Return the name of the suite that plays a preset. Any other preset counts as suite-v1's."""
+    return next((suite for suite, scales in _SUITES.items() if scale in scales), "suite-v1")
+
+
+def is_uncertain(scale: str) -> bool:
+    """Say whether a suite's preset plans on announcements. Its episodes then last two weeks."""
+    return scale.startswith("uncertain-")
+
+
 def suite_config(scale: str) -> Config:
-    """Return the config that a suite plays for a preset. The uncertain presets are suite-v2's."""
-    if scale in UNCERTAIN_SCALES:
-        return load_config(scale, weeks=2, terminals=50, terminal_seed=UNCERTAIN_TEST_POOLS[scale])
-    return load_config(scale, weeks=1, terminals=50, terminal_seed=TEST_POOL)
+    """Return the config that a suite plays for a preset."""
+    weeks, pool = 2 if is_uncertain(scale) else 1, _POOLS.get(scale, TEST_POOL)
+    return load_config(scale, weeks=weeks, terminals=50, terminal_seed=pool)
 
 
 def fingerprint(env: BerthEnv) -> str:
@@ -94,7 +108,7 @@ def references(suite: str = "suite-v1") -> dict[str, Reference]:
 
 def stored_reference(env: BerthEnv) -> Reference | None:
     """Return hindsight's result for the present episode, or None if it is in no suite."""
-    pool = env.config.terminal_seed
-    if pool not in TEST_POOLS:
-        return None
-    return references("suite-v1" if pool == TEST_POOL else "suite-v2").get(fingerprint(env))
+    for scale, pool in _POOLS.items():
+        if pool == env.config.terminal_seed:
+            return references(suite_of(scale)).get(fingerprint(env))
+    return None

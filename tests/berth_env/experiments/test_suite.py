@@ -3,6 +3,8 @@ from helpers import make, play
 
 from berth_env import load_experiment
 from berth_env.experiments.suite import (
+    CRANE_SCALES,
+    CRANE_SEEDS,
     SCALES,
     SEEDS,
     UNCERTAIN_SCALES,
@@ -53,3 +55,21 @@ def test_the_second_experiment_file_is_its_suite():
     assert (experiment.seeds, len(references("suite-v2"))) == (UNCERTAIN_SEEDS, 300)
     assert [problem.load() for problem in experiment.problems] == 2 * configs
     assert len({config.terminal_seed for config in configs}) == 3
+
+
+@pytest.mark.parametrize("period", ["weekly", "daily"])
+@pytest.mark.parametrize("scale", CRANE_SCALES)
+def test_no_episode_of_the_third_suite_has_changed(period, scale):
+    env = make(f"Berth{period.title()}-v0", config=suite_config(scale), terminals=50)
+    for seed in CRANE_SEEDS:
+        cost, reference = play(env, "least-harm", seed).cost, stored_reference(env)
+        assert reference[:2] == (scale if scale == "cranes" else f"{scale} {period}", seed)
+        assert env.schedule().unavoidable_cost <= reference.lower_bound <= reference.cost
+        assert reference.lower_bound <= cost + 1e-6
+
+
+def test_the_third_experiment_file_is_its_suite():
+    experiment = load_experiment("suite-v3")
+    assert (experiment.seeds, len(references("suite-v3"))) == (CRANE_SEEDS, 150)
+    configs = [*map(suite_config, CRANE_SCALES)]
+    assert [problem.load() for problem in experiment.problems] == 2 * configs
