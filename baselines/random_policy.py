@@ -1,5 +1,6 @@
 """The policy `random`, which any trained agent should beat."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,8 @@ class RandomPolicy:
 
     def __init__(self, env: Any, **settings: Any) -> None:
         self.settings = RandomSettings(**settings)
-        layout, self._takes_weights = layout_of(env), takes_weights(env)
-        space = rule_space(layout.has_cranes) if self._takes_weights else layout.action_space()
+        layout = layout_of(env)
+        space = rule_space(layout.has_cranes) if takes_weights(env) else layout.action_space()
         self._shape = space.shape
         self.reset(0)
 
@@ -65,7 +66,7 @@ class RandomPolicy:
         Returns:
             An action, or one for each row of the batch, and None for the state.
         """
-        if self._takes_weights:
+        if not isinstance(observation, Mapping):  # only BerthRule-v0 has a flat observation
             batch = np.shape(observation)[:-1]
         else:
             batch = (len(observation["status"]),) if is_batch(observation) else ()

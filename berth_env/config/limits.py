@@ -23,7 +23,8 @@ class Limits(Settings):
     """The least length of a vessel."""
 
     handling_h: Annotated[float, Unit("h")] = Field(gt=0, le=MAX_STAY_H)
-    """The longest handling time in the template."""
+    """The longest handling time in the template. With a pool of cranes, it must also cover each
+    call's work with its least number of cranes."""
 
     teu: Annotated[int, Unit("TEU")] = Field(default=0, ge=0, le=10**9)
     """The most imports, or exports, of one call. It is needed only if calls have containers."""

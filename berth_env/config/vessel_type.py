@@ -52,6 +52,20 @@ class VesselType(Settings):
         super().__setstate__(state)
         vars(self)["crane_range"] = self.crane_range or self._usual_range
 
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some keys changed. An unset `crane_range` follows a new `cranes`.
+
+        Args:
+            **changes: The new value of each key to change.
+
+        Returns:
+            A new type, which is checked as this one was.
+
+        Raises:
+            InputError: A key is unknown, or a value is not allowed.
+        """
+        return type(self)(**self.model_dump() | changes)
+
     @model_serializer(mode="wrap")
     def _without_unset_keys(self, dump: Any) -> Any:
         """Leave out the optional keys at their defaults, as release 0.1.0 stored a type."""

@@ -42,8 +42,16 @@ def _restored(array: Any) -> Any:
     names = array.dtype.names or ()
     if _PRESENT_NAMES.keys() & names:
         array = array.view(int_record(*(_PRESENT_NAMES.get(name, name) for name in names)))
-    if array.dtype.names in EXTENDED:
-        former, array = array, np.zeros(array.shape, EXTENDED[array.dtype.names])
-        for name in former.dtype.names:
-            array[name] = former[name]
+    array = with_added_fields(array)
     return np.require(array, requirements=["C", "ALIGNED", "WRITEABLE", "OWNDATA", "ENSUREARRAY"])
+
+
+def with_added_fields(array: Any) -> Any:
+    """Give records of an earlier release the fields that their type has gained since, as zeros."""
+    names = getattr(getattr(array, "dtype", None), "names", None)
+    if names not in EXTENDED:
+        return array
+    extended = np.zeros(array.shape, EXTENDED[names])
+    for name in names:
+        extended[name] = array[name]
+    return extended

@@ -32,8 +32,9 @@ def up_to_limits(config: Config, rules: Rules, extent: Extent) -> Extent:
     if limits is None:
         return extent
     stay = grid.handling(limits.handling_h)
-    # A draw adds work for the template's cranes, which a single crane may have to do.
-    added = rules.handling_change * (rules.crane_pool - 1)
+    # A draw adds work for the template's cranes, which a single crane may have to do. One time step
+    # more allows for rounding the work and then the handling time.
+    added = rules.handling_change * (rules.crane_pool - 1) + 1
     slowest = longest_handling(rules, stay + added) if rules.crane_pool else 0
     wide = extent._replace(
         calls=sys.maxsize,  # so that the slots do not depend on the length of an episode

@@ -247,7 +247,7 @@ class Layout:
             board: The board that the plan was made for. It is not changed.
             plan: A row of (slot, start, position) for each class B call to place, in the order in
                 which to place them. A call that is left out, or that starts after the period, is
-                deferred to the next decision point.
+                deferred to the next decision point. With a pool, a row may end in its cranes.
 
         Returns:
             The action to pass to `step`.

@@ -15,12 +15,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from berth_env.core.arrays import map_arrays
+from berth_env.core.arrays import map_arrays, with_added_fields
 from berth_env.core.records import KNOWN_CALL, MILLI, STATUS, Floats, Ints, Record, Records, Rules
 from berth_env.core.resources import board_queries as queries
 from berth_env.core.resources.board_checks import (
@@ -84,6 +84,10 @@ class Board(_Members):
     """
 
     _layout: _Layout | None = None
+
+    def __new__(cls, rules: Rules, status: Record, calls: Records, quay: Quay, yard: Ints) -> Self:
+        """Unpickling comes through here, with the shorter records of an earlier release too."""
+        return super().__new__(cls, rules, status, with_added_fields(calls), quay, yard)
 
     @property
     def period(self) -> int:

@@ -272,5 +272,6 @@ def test_a_type_has_a_range_by_default_and_stores_only_another():
     kinds = load_config().vessel_types
     assert [kind.crane_range for kind in kinds] == [(1, 3), (2, 4), (3, 6)]
     assert "crane_range" not in kinds[0].model_dump()
+    assert kinds[0].replace(cranes=3).crane_range == (2, 4)
     changed = kinds[0].replace(crane_range=2)
     assert VesselType(**changed.model_dump()).crane_range == (2, 2)
