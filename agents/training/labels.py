@@ -361,7 +361,8 @@ def _mean_cost(
     plan = labeller.plan
     size = _write_plan(board, labeller, count, since)
     kept = labeller.playout
-    playout = Playout(kept.dispatch, kept.quay, kept.yard, kept.waiting, kept.due, not ignores_yard)
+    arrays = kept.dispatch, kept.quay, kept.yard, kept.waiting, kept.due
+    playout = Playout(*arrays, not ignores_yard, kept.cranes)
     playout.yard[:] = -NEVER  # never full, unless `play` overwrites it with the board's
     load_plan(board, Plan(plan.order[:size], plan.start, plan.position, plan.cranes), playout)
 

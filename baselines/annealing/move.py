@@ -21,6 +21,7 @@ import numpy as np
 
 from baselines.annealing.plans import Plans, assign_planned_cranes
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board, typical_weight
 from berth_env.core.resources.cost import (
@@ -248,11 +249,11 @@ def _recreate(
             position = min(max(integer(stream, -top, 2 * top), 0), top)
         if uniform(stream) < _EARLY_PROBABILITY:  # by up to half a day
             advance = integer(stream, 1, max(rules.day // 2, 1))
-        if rules.crane_pool and uniform(stream) >= random_probability:
+        if unlikely(rules.crane_pool) and uniform(stream) >= random_probability:
             target = advance, position, rules.position_weight
             start, position = weighted_fit_with_cranes(near, call, release[slot], *target)
         else:
-            if rules.crane_pool:
+            if unlikely(rules.crane_pool):
                 assign_cranes(call, random_cranes(call, stream))
             start = max(ideal_start(rules, call, release[slot]) - advance, release[slot])
             start, position = closest_fit(near, call, release[slot], start, position)

@@ -18,6 +18,7 @@ import numpy as np
 
 from berth_env.core.decisions.commit_order import committable
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import NEVER, Floats, Ints
 from berth_env.core.resources.board import Board, as_plan_rows
 from berth_env.core.resources.cost import call_cost, ideal_start
@@ -84,7 +85,7 @@ def rows_of(board: Board, plans: Plans, slots: Ints, scenario: int = 0) -> Ints:
 @inline_kernel
 def assign_planned_cranes(board: Board, plans: Plans, scenario: int) -> None:
     """Give the board's calls the cranes, and so the handling times, of one scenario's plan."""
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         for slot in plans.slots:
             assign_cranes(board.calls[slot], plans.cranes[scenario, slot])
 

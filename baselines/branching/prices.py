@@ -24,6 +24,7 @@ import numpy as np
 from baselines.branching.nodes import Nodes, has_started
 from baselines.branching.problem import INFINITE, Problem, time_cost
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats, Record
 
 _MEMORY = 0.97  # the share of the direction that is kept from one round to the next
@@ -136,7 +137,7 @@ def _relax(problem: Problem, prices: Prices, first: int, each: Floats) -> float:
     excess[:] = -problem.segments
     for step in range(steps):
         prices.until[step + 1] = prices.until[step] + each[step]
-        if problem.pool:
+        if unlikely(problem.pool):
             prices.cranes_until[step + 1] = (
                 prices.cranes_until[step] + each[steps + step] * per_crane
             )
@@ -152,7 +153,7 @@ def _relax(problem: Problem, prices: Prices, first: int, each: Floats) -> float:
         total += least
         for step in range(start, min(start + chosen.handling, steps)):
             excess[step] += job.length
-            if problem.pool:
+            if unlikely(problem.pool):
                 excess[steps + step] += chosen.cranes * per_crane
     return total
 
@@ -162,7 +163,7 @@ def _pays(job: Record, mode: Record, prices: Prices, start: int) -> float:
     """Return a job's own cost at a start, plus the price of the quay and cranes that it uses."""
     end = min(start + mode.handling, len(prices.until) - 1)
     pays = time_cost(job, mode, start) + job.length * (prices.until[end] - prices.until[start])
-    if mode.cranes:
+    if unlikely(mode.cranes):
         pays += mode.cranes * (prices.cranes_until[end] - prices.cranes_until[start])
     return pays
 
@@ -179,7 +180,7 @@ def priced_bound(problem: Problem, prices: Prices, nodes: Nodes, at: int) -> flo
     total = problem.segments * (past - prices.until[steps])
     for stay in nodes.stays[at, : head.alongside]:
         total += stay.length * (prices.until[min(stay.end, steps)] - past)
-    if problem.pool:
+    if unlikely(problem.pool):
         past = prices.cranes_until[min(head.time, steps)]
         total += problem.pool * (past - prices.cranes_until[steps])
         for stay in nodes.stays[at, : head.alongside]:

@@ -22,6 +22,7 @@ import numpy as np
 from berth_env.core.annealing import acceptable_increase
 from berth_env.core.decisions.playout import Plan, Playout, load_plan, play
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats, Ints, Records
 from berth_env.core.resources.board import Board, typical_weight
 from berth_env.core.resources.cost import ideal_start_for
@@ -177,7 +178,7 @@ def _move(board: Board, plan: Plan, stream: Ints) -> bool:
     if uniform(stream) < _CLASS_B_PROBABILITY:
         slot = integer(stream, 0, board.status.b_end - 1)
     call, other = board.calls[slot], _neighbour(board, plan, slot, stream)
-    if rules.crane_pool and uniform(stream) < _CRANES_PROBABILITY:
+    if unlikely(rules.crane_pool) and uniform(stream) < _CRANES_PROBABILITY:
         if _coin_flip(stream):  # the neighbour may give up the cranes, or use those that come free
             _change_cranes(board, plan, other, stream)
         return _change_cranes(board, plan, slot, stream)

@@ -13,6 +13,7 @@ import math
 from berth_env.core.decisions.columns import Columns
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
@@ -125,7 +126,7 @@ def apply_action(board: Board, action: Floats32, order: Ints) -> None:
     count, slots = 0, len(action) // entries_per_slot(rules)
     for slot in range(board.status.b_end):
         call = board.calls[slot]
-        if rules.crane_pool:
+        if unlikely(rules.crane_pool):
             assign_cranes(call, _cranes(rules, action, slot, call))
         if _neutral_start(rules, call) + _wait(rules, action, slot) >= rules.period:
             continue
@@ -175,7 +176,7 @@ def write_action(board: Board, plan: Ints, action: Floats32) -> None:
         slot, start, position = plan[rank, 0], plan[rank, 1], plan[rank, 2]
         call, own = board.calls[slot], action[entries * slot :]
         present_cranes = call.cranes
-        if rules.crane_pool:
+        if unlikely(rules.crane_pool):
             assign_cranes(call, plan[rank, 3])
             span = max(call.max_cranes - call.min_cranes, 1)
             own[CRANES] = (call.cranes - call.template_cranes) / span

@@ -15,6 +15,7 @@ import numpy as np
 
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cranes import assign_cranes
@@ -59,7 +60,7 @@ def _order_by_trial(board: Board, rows: Ints) -> None:
     the yard refuses now may be accepted after a later row.
     """
     size = board.quay.size[0]
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         for row in rows:
             assign_cranes(board.calls[row[_SLOT]], row[_CRANES])
     for rank in range(len(rows)):

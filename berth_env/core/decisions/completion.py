@@ -41,6 +41,7 @@ from berth_env.core.decisions.yard_exemption import (
     undo_turns_to,
 )
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import NEVER, Ints, Record, Records, Rules, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
@@ -167,7 +168,11 @@ def _write_variant(board: Board, turn: Turn, completion: Completion, variant: in
         release = rules.period if rank == 0 else turn.rivals[rank - 1].release
 
         cranes, present_cranes = ANY_CRANES, call.cranes
-        if rules.crane_pool and not is_fixed and uniform(stream) < _RANDOM_CRANES_PROBABILITY:
+        if (
+            unlikely(rules.crane_pool)
+            and not is_fixed
+            and uniform(stream) < _RANDOM_CRANES_PROBABILITY
+        ):
             cranes = random_cranes(call, stream)
             assign_cranes(call, cranes)
         start = _target_start(rules, call, release, is_fixed, stream)

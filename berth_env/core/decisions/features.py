@@ -13,6 +13,7 @@ from berth_env.core.decisions.rival_features import RIVAL_COLUMNS, describe_riva
 from berth_env.core.decisions.status_features import STATUS_COLUMNS, describe_status
 from berth_env.core.decisions.turn import CANDIDATES, CHEAPEST, DEFER, Turn
 from berth_env.core.jit import kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.quay import NOWHERE
@@ -71,5 +72,5 @@ def describe(
     describe_rivals(board, turn, km, rivals)
     demand = turn.marks  # `describe_candidates` has left the demand for quay there
     describe_status(board, turn, km, demand, status)
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         describe_cranes(board, turn, candidates, rivals, status)

@@ -23,7 +23,7 @@ from berth_env.core.decisions.columns import (
     clip,
 )
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.jit.intrinsics import put_all
+from berth_env.core.jit.intrinsics import put_all, unlikely
 from berth_env.core.records import CANCELLED, MILLI, SERVICE, Floats32, Ints, Record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.yard import accumulate, last_full_step, mark_stay
@@ -556,7 +556,7 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
     # The table ends with the draughts, the weights, the forecasts and the cranes, as far as the
     # config has them. Their rows are therefore counted from the end.
     row = len(table)
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         row -= len(CRANE_KEYS)
         _observe_cranes(board, units, table[row:])
     if board.rules.on_forecasts:
@@ -573,6 +573,6 @@ def observe(board: Board, units: Units, scratch: Ints, out: Observation) -> None
     _observe_quay_load(board, segments, out.loads)
     _observe_quay_demand(board, segments, out.loads)
     _observe_yard_load(board, out.loads)
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         _observe_crane_loads(board, segments, out.loads)
     put_all(out.status, 0, _status_values(board))

@@ -19,6 +19,7 @@ from berth_env.core.decisions.columns import (
 )
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats32, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
@@ -336,5 +337,5 @@ def write_overview(
     loads = _Loads(rules, demand, board.yard, 1 / rules.segments, 1 / max(rules.capacity, 1))
     write_row(resources, 0, _resource_entries(loads))
     column = write_row(setting, 0, _setting_entries(_Setting(rules, status)))
-    if rules.crane_pool:
+    if unlikely(rules.crane_pool):
         write_row(setting, column, _describe_pool(board, demand))

@@ -26,6 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import CLOSURE, NEVER, Ints, Record, Records
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, ideal_start_for
@@ -80,6 +81,7 @@ class Playout(NamedTuple):
         waiting: The ranks in `dispatch` of the calls left to the greedy pass, in its order.
         due: The times by which `waiting` is sorted.
         has_yard: Whether to simulate the yard. Leaving it out is faster where it cannot fill up.
+        cranes: The loaded plan's cranes, by slot.
     """
 
     dispatch: Dispatch
@@ -88,6 +90,7 @@ class Playout(NamedTuple):
     waiting: Ints
     due: Ints
     has_yard: bool
+    cranes: Ints
 
 
 def new_playout(board: Board, has_yard: bool) -> Playout:
@@ -100,6 +103,7 @@ def new_playout(board: Board, has_yard: bool) -> Playout:
         waiting=np.zeros(slots, np.int64),
         due=np.zeros(slots, np.int64),
         has_yard=has_yard,
+        cranes=np.zeros(slots, np.int64),
     )
 
 
@@ -110,8 +114,9 @@ def load_plan(board: Board, plan: Plan, playout: Playout) -> None:
         start, low = plan.start[slot], plan.position[slot]
         if slot >= board.status.b_end:  # a class C call gets no plan before the next decision point
             start = max(start, board.rules.period)
-        high = low + board.calls[slot].length
-        add_entry(playout.dispatch, rank, slot, start, low, high, plan.cranes[slot])
+        add_entry(playout.dispatch, rank, slot, start, low, low + board.calls[slot].length)
+        if unlikely(board.rules.crane_pool):
+            playout.cranes[slot] = plan.cranes[slot]
 
 
 @kernel
@@ -130,9 +135,9 @@ def play(board: Board, playout: Playout, count: int, calls: Records) -> float:
 
     begin_execution(playout.dispatch, count)
     _hold_until_arrival(board, playout.dispatch, count, calls)
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         for entry in playout.dispatch.entries[:count]:
-            assign_cranes(calls[np.uint32(entry.slot)], entry.cranes)
+            assign_cranes(calls[entry.slot], playout.cranes[entry.slot])
     has_closures = _add_class_a(board, playout, calls)
     cost = _execute(simulated, playout, calls, has_closures)
     return cost + _place_remaining(simulated, playout, calls)
@@ -184,10 +189,10 @@ def _execute(simulated: Board, playout: Playout, calls: Records, has_closures: b
         entry = dispatch.entries[np.uint32(rank)]
         call, start = calls[np.uint32(entry.slot)], entry.ready
         end = start + call.handling
-        if has_closures:
+        if unlikely(rules.crane_pool):
+            _hold_for_cranes(simulated.quay, rules.period, entry, call)
+        if has_closures and entry.ready == start:
             hold(entry, _reopening(simulated, entry, end))
-        if rules.crane_pool:
-            _hold_for_cranes(simulated, entry, start, end)
         if playout.has_yard:
             hold(entry, first_allowed_start(simulated, call, entry.ready))
         if entry.ready != start:
@@ -201,11 +206,11 @@ def _execute(simulated: Board, playout: Playout, calls: Records, has_closures: b
 
 
 @kernel
-def _hold_for_cranes(simulated: Board, entry: Record, start: int, end: int) -> None:
-    """If an entry's cranes are not free during [start, end), hold it until some come back."""
-    quay = simulated.quay
-    copy_since(quay, min(start, simulated.rules.period), quay)  # no later start is before `start`
-    if not has_cranes(quay, start, end, entry.cranes):
+def _hold_for_cranes(quay: Quay, period: int, entry: Record, call: Record) -> None:
+    """If a call's cranes are not free for its stay, hold its entry until some come back."""
+    start = entry.ready
+    copy_since(quay, min(start, period), quay)  # no later start is before `start`
+    if not has_cranes(quay, start, start + call.handling, call.cranes):
         hold(entry, next_release(quay, start))
 
 

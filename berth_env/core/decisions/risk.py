@@ -27,6 +27,7 @@ import numpy as np
 
 from berth_env.core.episode.posterior import Prior, sample_call
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import REVISION, Floats32, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import (
@@ -132,7 +133,9 @@ def _hash_of_knowledge(call: Record) -> int:
     key = mix(key, work_of(call))
     for fact in (call.start, call.slipped, call.delay_min, call.delay_max):
         key = mix(key, fact)
-    if call.cranes:  # only a call at the quay has cranes that say something about its work
+    if unlikely(
+        call.cranes
+    ):  # only a call at the quay has cranes that say something about its work
         key = mix(mix(key, call.template_cranes), call.cranes if call.start < 0 else 0)
     flag_bits = call.has_forecast + 2 * call.arrival_known + 4 * call.handling_known
     return mix(key, flag_bits)
@@ -150,7 +153,7 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
     start, end = risk.start[row], risk.end[row]
     stretch.low, stretch.high, stretch.cranes = quay.low[placed], quay.high[placed], call.cranes
     handling = usual_handling = risk.handling[slot]
-    if rules.crane_pool:
+    if unlikely(rules.crane_pool):
         handling, usual_handling = risk.scratch[0], risk.scratch[1]
         _write_stays(risk.handling[slot], call.cranes, handling)
         _write_stays(risk.handling[slot], call.template_cranes, usual_handling)
@@ -167,7 +170,7 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
     for other in range(row):
         if _overlap(stretch, risk.stretches[other]):
             _wait_for(start, risk.start[other], risk.end[other])
-    if rules.crane_pool:
+    if unlikely(rules.crane_pool):
         _wait_for_cranes(risk, row, rules.crane_pool - call.cranes)
     _write_ends_and_losses(board, call, arrival, handling, usual_handling, start, end, risk.losses)
     per_step = np.float32(1 + rules.waiting_weight)

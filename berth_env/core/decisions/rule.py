@@ -17,6 +17,7 @@ from berth_env.core.decisions.features import (
 )
 from berth_env.core.decisions.turn import CHEAPEST, Turn, first_turn, take_turn
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import cost_with_cranes
@@ -71,7 +72,7 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
     first_turn(board, turn)
     while turn.cursor.slot != NOWHERE:
         describe_candidates(board, turn, km, rows)
-        if board.rules.crane_pool:
+        if unlikely(board.rules.crane_pool):
             describe_crane_choices(board, turn, rows)
         best, least = CHEAPEST, _score(board, turn, rows, action, CHEAPEST)
         for choice in range(turn.cursor.candidates):

@@ -39,6 +39,7 @@ from berth_env.core.decisions.yard_exemption import place_in_turn
 from berth_env.core.episode.announcements import soonest_without_slips
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import NEVER, Floats, Ints, Record, Records, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation, weight_of
@@ -165,7 +166,7 @@ def _next_turn(board: Board, turn: Turn) -> None:
 @inline_kernel
 def assign_template_cranes(board: Board, turn: Turn) -> None:
     """Give every call that has no place yet the template's number of cranes again."""
-    if board.rules.crane_pool:
+    if unlikely(board.rules.crane_pool):
         status = board.status
         for slot in range(status.c_end):
             if slot >= status.a_end or (slot < status.b_end and turn.decisions[slot] != PLACED):
@@ -263,7 +264,7 @@ def _find_candidates(board: Board, turn: Turn) -> None:
     # It is offered only if the call would otherwise have no place within the period.
     margin = (call.handling + rules.day) * weight_of(call)
     cost_limit = time_deviation(rules, call, start) + margin
-    if rules.crane_pool:
+    if unlikely(rules.crane_pool):
         _offer_each_number(board, turn, cost_limit)
     else:
         _offer_starts(board, turn, start, cost_limit, CANDIDATES)

@@ -24,6 +24,7 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 
 from berth_env.core.episode.truth import executes
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.cranes import assign_cranes
@@ -100,7 +101,7 @@ def place_next(
         shift_projection(board, now, later)
         now = later
     call = board.calls[slot]
-    if board.quay.pool and cranes == ANY_CRANES:
+    if unlikely(board.quay.pool) and cranes == ANY_CRANES:
         advance = ideal_start(board.rules, call, release) - start
         start, position = weighted_fit_with_cranes(board, call, release, advance, position, weight)
     else:

@@ -70,8 +70,7 @@ def execute(
     count = quay.size[0] - alongside
     for rank in range(count):
         row = alongside + rank
-        place = quay.start[row], quay.low[row], quay.high[row], cranes_of(quay, row)
-        add_entry(dispatch, rank, quay.owner[row], *place)
+        add_entry(dispatch, rank, quay.owner[row], quay.start[row], quay.low[row], quay.high[row])
     begin_execution(dispatch, count)
     # No call starts before it has really arrived, or before the vessels in its way have left.
     for entry in dispatch.entries[:count]:
@@ -91,7 +90,7 @@ def execute(
         entry = dispatch.entries[rank]
         index, start = class_lists.class_b[entry.slot], now + entry.ready
         call = episode.calls[index]
-        assign_cranes(call, entry.cranes)
+        assign_cranes(call, board.calls[entry.slot].cranes)  # the planned number
         reopens = _closed_until(episode, rules, call, entry, start)
         if reopens > start:
             hold(entry, reopens - now)

@@ -16,6 +16,7 @@ import math
 
 from berth_env.core.episode.tables import draw_from
 from berth_env.core.jit import inline_kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Ints, Record, Records, Rules
 from berth_env.core.resources.cranes import handling_time
 from berth_env.core.rng import integer, uniform
@@ -31,7 +32,7 @@ def planned_work(call: Record) -> int:
 def set_work(call: Record, work: int) -> None:
     """Give a call of the episode its true work, and the handling time that follows from it."""
     call.handling = handling_time(work, call.cranes)
-    if call.cranes:
+    if unlikely(call.cranes):
         call.work = work
 
 

@@ -42,6 +42,7 @@ from berth_env.core.episode.handling import least_work, planned_work
 from berth_env.core.episode.slips import slipped
 from berth_env.core.episode.truth import Episode
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import CANCELLED, NEVER, NEXT_WEEK, SERVICE, Ints, Record, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cranes import handling_time, work_of
@@ -250,7 +251,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.kind = call.kind if call.announced < now + rules.foresight else SERVICE
     known.start = known.position = known.exports_until = known.held_until = known.slipped = 0
     has_start = is_settled(rules, call, now)
-    if rules.crane_pool:
+    if unlikely(rules.crane_pool):
         known.min_cranes, known.max_cranes = call.min_cranes, call.max_cranes
         known.template_cranes, known.cranes = call.template_cranes, call.cranes
         known.work = call.template_work

@@ -78,3 +78,20 @@ def put_all(typing_context: Any, array: Any, first: Any, values: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.int64, values), generate
+
+
+@intrinsic
+def unlikely(typing_context: Any, number: Any) -> Any:
+    """Whether a number is not 0, with a hint that the code for the other case should be fastest.
+
+    The hint counts only where this is the whole condition of an `if`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        expect = builder.module.declare_intrinsic(
+            "llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2)
+        )
+        return builder.call(expect, [context.is_true(builder, number, arguments[0]), bit(0)])
+
+    return types.boolean(number), generate

@@ -19,6 +19,7 @@ that the record holds decides when the call ends (see `cranes.py`).
 import math
 
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import MILLI, Record, Rules
 from berth_env.core.resources.cranes import fewest_faster, handling_time, handling_with
 
@@ -39,8 +40,10 @@ def time_deviation(rules: Rules, call: Record, start: int) -> float:
 def _time_deviation(rules: Rules, call: Record, start: int, handling: int) -> float:
     late = start - _on_time(rules, call, handling)
     # The larger of two lines: `late` for a late start, and the other for an early one.
-    objective = max(float(late), -late * early_rate(rules))
-    return (objective + (start - call.arrival) * rules.waiting_weight) * weight_of(call)
+    cost = max(float(late), -late * early_rate(rules))
+    if unlikely(rules.waiting_weight):
+        cost += (start - call.arrival) * rules.waiting_weight
+    return cost * weight_of(call)
 
 
 @inline_kernel
@@ -114,19 +117,20 @@ def cost_of_postponing(rules: Rules, call: Record, start: int, later: int) -> fl
     Time before the call's ideal start counts as if the call were late, so the result always rises
     with `later`.
     """
-    if not rules.waiting_weight:  # the usual case, which searches meet in their innermost loop
-        return float(later - start)
-    cost = (later - start) * (1 + rules.waiting_weight)
-    if rules.waiting_weight > rules.earliness_weight:
-        # Until the call is late, a time step saves earliness instead of adding lateness.
-        cost -= (min(late_from(rules, call, start), later) - start) * (1 + rules.earliness_weight)
+    cost = float(later - start)
+    if unlikely(rules.waiting_weight):
+        cost *= 1 + rules.waiting_weight
+        if rules.waiting_weight > rules.earliness_weight:
+            # Until the call is late, a time step saves earliness instead of adding lateness.
+            early = min(late_from(rules, call, start), later) - start
+            cost -= early * (1 + rules.earliness_weight)
     return cost
 
 
 @inline_kernel
 def least_time_deviation(rules: Rules, call: Record, release: int) -> float:
     """The time deviation at the best start from `release` on, with the best number of cranes."""
-    if call.cranes:
+    if unlikely(call.cranes):
         return _least_over_cranes(rules, call, release)
     return time_deviation(rules, call, ideal_start(rules, call, release))
 

@@ -15,6 +15,7 @@ Without a pool, all of a call's fields for cranes are 0, and nothing here change
 """
 
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.quay import Quay
 from berth_env.core.rng import integer
@@ -65,7 +66,9 @@ def fewest_faster(call: Record, cranes: int) -> int:
 @inline_kernel
 def has_cranes(quay: Quay, start: int, end: int, cranes: int) -> bool:
     """Are so many cranes free throughout [start, end)? Without a pool they always are."""
-    return not quay.pool or free_cranes(quay, start, end) >= cranes
+    if unlikely(quay.pool):
+        return free_cranes(quay, start, end) >= cranes
+    return True
 
 
 @kernel

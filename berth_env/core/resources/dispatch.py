@@ -36,7 +36,6 @@ ENTRY = int_record(
     "high",  # the segment after its last
     "ready",  # the earliest that it can start, by all that has held it back so far
     "after",  # the rank of the next entry in the linked list, or NONE
-    added=("cranes",),  # its planned number, for which the caller must hold it if they are short
 )
 NONE = -1  # in place of a rank, where there is no entry
 
@@ -53,17 +52,14 @@ def new_dispatch(slots: int) -> Dispatch:
 
 
 @inline_kernel
-def add_entry(
-    dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int, cranes: int
-) -> None:
+def add_entry(dispatch: Dispatch, count: int, slot: int, start: int, low: int, high: int) -> None:
     """Insert a call among the `count` entries added so far, with a lower priority than theirs.
 
-    It is planned to start at `start` on the segments [low, high), with so many cranes.
+    It is planned to start at `start` on the segments [low, high).
     """
     entries = dispatch.entries
     entry = entries[make_room(entries, entries.start, count, start)]
     entry.slot, entry.start, entry.low, entry.high = slot, start, low, high
-    entry.cranes = cranes
 
 
 @inline_kernel

@@ -26,6 +26,7 @@ import math
 from typing import TYPE_CHECKING
 
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.cost import (
     cost_of_postponing,
@@ -143,7 +144,7 @@ def cheapest_place(board: Board, call: Record, release: int) -> tuple[int, int]:
 @inline_kernel
 def cheapest_with_cranes(board: Board, call: Record, release: int) -> tuple[int, int]:
     """Do what `cheapest_place` does, and if there is a pool, assign the cheapest cranes too."""
-    if board.quay.pool:
+    if unlikely(board.quay.pool):
         weight = board.rules.position_weight
         return weighted_fit_with_cranes(board, call, release, 0, call.template_position, weight)
     return cheapest_place(board, call, release)

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.jit.intrinsics import leading_zeros, trailing_zeros
+from berth_env.core.jit.intrinsics import leading_zeros, trailing_zeros, unlikely
 from berth_env.core.records import NEVER, Ints, Record, Records
 from berth_env.core.resources.waterfront import NO_BERTHS, NOWHERE, WORD, allowed_word
 
@@ -89,7 +89,7 @@ def occupy(
     quay.low[placed] = position
     quay.high[placed] = position + length
     quay.owner[placed] = owner
-    if quay.pool:
+    if unlikely(quay.pool):
         quay.cranes[placed] = cranes
     quay.size[0] = placed + 1
 
