@@ -15,6 +15,8 @@ from berth_env.core.decisions.features import CANDIDATE_FEATURES
 from berth_env.core.records import Floats32
 from berth_env.policies.candidate_scoring import Chooser
 
+_EXTRA_CRANES_IF_EXECUTED = -0.4
+
 
 class LeastHarmSettings(Settings):
     """The weight of each feature of a candidate, beside a weight of 1 on its own cost in days."""
@@ -52,17 +54,18 @@ class LeastHarmSettings(Settings):
         "of the quay, as a share of its stay, summed over its two sides.",
     )
     extra_cranes: float = Field(
-        default=0,
+        default=0.1,
         description="With a pool of cranes, the weight on the cranes that the call gets beyond the "
-        "template's, as a share of the pool.",
+        "template's, as a share of the pool. Where plans are executed, the default is "
+        f"{_EXTRA_CRANES_IF_EXECUTED}, since more cranes make up for part of a new delay.",
     )
     excess_cranes: float = Field(
-        default=0.5,
+        default=1.5,
         description="The weight on the call's part of the demand for cranes above the pool, during "
         "its stay, in pool-days.",
     )
     near_excess_cranes: float = Field(
-        default=0.5,
+        default=0.25,
         description="The weight on its part of the demand above 80% of the pool, in pool-days.",
     )
 
@@ -86,7 +89,9 @@ class LeastHarm(Chooser):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
-        self.settings = LeastHarmSettings(**settings)
+        hedges = self.layout.has_cranes and self.layout.executes
+        defaults = {"extra_cranes": _EXTRA_CRANES_IF_EXECUTED} if hedges else {}
+        self.settings = LeastHarmSettings(**defaults | settings)
         self.reads_cranes = self.layout.has_cranes
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:

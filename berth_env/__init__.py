@@ -11,7 +11,7 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.known_call import KnownCall
 from berth_env.episodes.checker import check_schedule
 from berth_env.episodes.sampled_futures import Futures
-from berth_env.episodes.schedule import Schedule
+from berth_env.episodes.schedule import Schedule, ServedCall
 from berth_env.errors import InputError, InputWarning
 from berth_env.experiments.experiment import Experiment, load_experiment
 from berth_env.experiments.sweep import Evaluation, evaluate, run_experiment
@@ -34,6 +34,7 @@ __all__ = [
     "Planner",
     "Policy",
     "Schedule",
+    "ServedCall",
     "VesselType",
     "Wrapped",
     "check_schedule",

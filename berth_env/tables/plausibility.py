@@ -57,7 +57,7 @@ def warn_of_partial_actuals(table: Table, calls: Sequence[Any]) -> None:
     if complete < len(calls) and {"ata", "atd"} & table.headers.keys():
         message = (
             f"{table.path}: of {len(calls)} calls, {complete} are replayed from ata and atd; "
-            f"{ata_only} with ata alone have their handling drawn; "
+            f"{ata_only} with ata alone have their arrival replayed and their handling drawn; "
             f"{len(calls) - complete - ata_only} without ata have their arrival drawn too"
         )
         if atd_only:

@@ -104,7 +104,10 @@ def _with_positions(listed: GridCalls, path: Source, config: Config, rules: Rule
     if moved:
         names = listing(list(map(name_and_row, moved)), len(moved))
         lack = "room or cranes" if rules.crane_pool else "room"
-        warn(f"{path}: the template built starts these later, for lack of {lack}: {names}")
+        warn(
+            f"{path}: for lack of {lack}, the template that was built starts and ends these calls "
+            f"later than their rows ask; give `position_m` to keep their times: {names}"
+        )
     return listed
 
 
