@@ -22,7 +22,13 @@ from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.stepping.by_period import RUNNING, State
 from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
-from berth_env.envs.upgrading import PICKLE_FORMAT, SAME_SHAPES_SINCE, carry_over, check_format
+from berth_env.envs.upgrading import (
+    PICKLE_FORMAT,
+    SAME_SHAPES_SINCE,
+    carry_over,
+    check_format,
+    with_scratch,
+)
 from berth_env.episodes.future import Future
 from berth_env.episodes.resampling import resample
 from berth_env.episodes.schedule import Schedule
@@ -116,7 +122,7 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
         has_same_shapes = check_format(state) >= SAME_SHAPES_SINCE
         vars(self).update(state)
         if has_same_shapes:
-            self._take_state(after_unpickling(self.kernel_state))
+            self._take_state(with_scratch(after_unpickling(self.kernel_state)))
             self._format = PICKLE_FORMAT
         else:
             vars(self).pop("_format", None)

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from berth_env.core.decisions.turn import new_turn
 from berth_env.core.episode.draw import add_next_week
 from berth_env.core.episode.knowledge import fill_board
 from berth_env.core.records import NEVER, SERVICE, UNSCHEDULED
 from berth_env.core.resources.cost import unavoidable_cost
 from berth_env.core.resources.placement import place
+from berth_env.core.resources.quay import Quay
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
@@ -33,16 +35,26 @@ def check_format(state: dict[str, Any]) -> int:
     return int(version)
 
 
+def with_scratch(state: Any) -> Any:
+    """Give a turn the working arrays that an earlier pickle lacked, whose defaults are empty."""
+    if not hasattr(state, "turn") or state.turn.boxes.size:
+        return state
+    fresh = new_turn(state.state.board)
+    return state._replace(turn=state.turn._replace(nearby=fresh.nearby, boxes=fresh.boxes))
+
+
 def with_batch_axis(states: Any, single: Any, count: int) -> Any:
     """Give `count` rows to each array that an earlier pickle lacked, and that is thus a default.
 
-    `single` is a state of the same kind for one episode.
+    `single` is a state of the same kind for one episode, which has those arrays.
     """
+    if isinstance(states, Quay) and not states.segments:  # a default, whose length is wrong too
+        states = single
     if isinstance(states, tuple):
         pairs = zip(states, single, strict=True)
         return type(states)(*(with_batch_axis(part, one, count) for part, one in pairs))
     if isinstance(states, np.ndarray) and states.ndim == np.ndim(single):
-        return np.stack([states] * count)
+        return np.stack([single] * count)
     return states
 
 

@@ -19,13 +19,14 @@ from berth_env.core.decisions.columns import (
 )
 from berth_env.core.decisions.competition import (
     clash_area,
+    find_boxes,
     find_demand,
     least_cost,
     mean_demand,
     overlap,
     shared_area,
 )
-from berth_env.core.decisions.turn import DEFER, RIVALS, Turn
+from berth_env.core.decisions.turn import DEFER, RIVALS, Turn, gather_nearby
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import Floats32, Ints, Record, Records, Rules
 from berth_env.core.resources.board import Board
@@ -141,7 +142,7 @@ def _describe_harm(board: Board, turn: Turn, candidate: Record, km: float) -> Va
     for rank in range(turn.cursor.rivals):
         rival = turn.rivals[rank]
         other = board.calls[rival.slot]
-        lost = shared_area(call, candidate, other, rival.start, rival.position)
+        lost = shared_area(turn, rank, call, candidate.start, candidate.position)
         if (
             lost
             or (yard_is_tight and first_allowed_start(board, other, rival.start) > rival.start)
@@ -432,16 +433,36 @@ _crowding_features = _CROWDING.tuple_kernel()
 _packing_features = _PACKING.tuple_kernel()
 
 
+@inline_kernel
+def prepare_features(board: Board, turn: Turn) -> int:
+    """Work out what a turn's candidates share, and return the result of `gather_nearby`.
+
+    This leaves the demand for quay in `turn.marks`, and the rivals' places in `turn.boxes`.
+    """
+    yard_steps = gather_nearby(board, turn)
+    find_demand(board, turn, turn.marks)
+    find_boxes(board, turn)
+    return yard_steps
+
+
+@inline_kernel
+def candidate_values(board: Board, turn: Turn, yard_steps: int, choice: int, km: float) -> Values:
+    """Give the call a candidate's cranes, and return the candidate's features, not yet clipped.
+
+    This is compiled into its caller, so features that the caller does not use are not computed.
+    """
+    near = Board(board.rules, board.status, board.calls, turn.nearby, board.yard[:yard_steps])
+    candidate = turn.candidates[choice]
+    assign_cranes(board.calls[turn.cursor.slot], candidate.cranes)
+    own, harm = _describe_own(board, turn, choice, km), _describe_harm(near, turn, candidate, km)
+    crowding = _describe_crowding(board, turn, candidate, turn.marks, km)
+    return own + harm + crowding + _describe_packing(near, turn, candidate, km)
+
+
 @kernel
 def describe_candidates(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
     """Write a row for each of the turn's candidates, and leave the demand in `turn.marks`."""
-    demand, call = turn.marks, board.calls[turn.cursor.slot]
-    find_demand(board, turn, demand)
+    yard_steps, call = prepare_features(board, turn), board.calls[turn.cursor.slot]
     for choice in range(turn.cursor.candidates):
-        row, candidate = rows[choice], turn.candidates[choice]
-        assign_cranes(call, candidate.cranes)
-        column = write_row(row, 0, _describe_own(board, turn, choice, km))
-        column = write_row(row, column, _describe_harm(board, turn, candidate, km))
-        column = write_row(row, column, _describe_crowding(board, turn, candidate, demand, km))
-        write_row(row, column, _describe_packing(board, turn, candidate, km))
+        write_row(rows[choice], 0, candidate_values(board, turn, yard_steps, choice, km))
     assign_cranes(call, call.template_cranes)

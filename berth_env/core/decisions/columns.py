@@ -135,6 +135,11 @@ class Columns:
         lines = [f"sums[{column}] += formula_{column}(shared)" for column in self._formulas]
         return self._make_kernel("shared, sums", lines)
 
+    def picking_kernel(self, names: Iterable[str]) -> Callable[[Values], Values]:
+        """Make a kernel that takes every column's value, and returns those of some columns."""
+        picked = [f"values[{self.names.index(name)}]," for name in names]
+        return self._make_kernel("values", [f"return ({' '.join(picked)})"])
+
     def _make_kernel(self, arguments: str, lines: list[str]) -> Any:
         # A kernel cannot loop over a list of functions at full speed, so the calls are written out
         # as source code, in the way that `dataclasses` writes an `__init__`.

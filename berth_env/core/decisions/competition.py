@@ -3,7 +3,7 @@
 The features of candidates, of rivals and of the turn's status share these quantities.
 """
 
-from berth_env.core.decisions.turn import CHEAPEST, Turn
+from berth_env.core.decisions.turn import BOXES, CHEAPEST, Turn
 from berth_env.core.jit import inline_kernel
 from berth_env.core.records import NEVER, Ints, Record
 from berth_env.core.resources.board import Board
@@ -13,14 +13,16 @@ from berth_env.core.resources.cost import (
 )
 from berth_env.core.resources.yard import accumulate, mark_stay
 
+_START, _END, _LOW, _HIGH = range(4)  # the rows of `turn.boxes`
+
 
 @inline_kernel
 def find_demand(board: Board, turn: Turn, demand: Ints) -> None:
     """Write the segments wanted at each time step into `demand`.
 
-    They are those of the placements so far, and those of each rival from its ideal start on.
+    They are those of the placements in `turn.nearby`, and of each rival from its ideal start on.
     """
-    quay = board.quay
+    quay = turn.nearby
     demand[:] = 0
     for placed in range(quay.size[0]):
         mark_stay(
@@ -48,24 +50,33 @@ def overlap(start: int, length: int, other_start: int, other_length: int) -> int
 
 
 @inline_kernel
-def shared_area(call: Record, at: Record, other: Record, start: int, position: int) -> int:
-    """The segments × time steps that two calls would both take up.
+def find_boxes(board: Board, turn: Turn) -> None:
+    """Write each rival's cheapest place as a column of `turn.boxes`. Unused columns are empty."""
+    boxes = turn.boxes
+    for rank in range(BOXES):
+        boxes[_START, rank] = boxes[_END, rank] = 0
+    for rank, rival in enumerate(turn.rivals[: turn.cursor.rivals]):
+        call = board.calls[rival.slot]
+        boxes[_START, rank], boxes[_END, rank] = rival.start, rival.start + call.handling
+        boxes[_LOW, rank], boxes[_HIGH, rank] = rival.position, rival.position + call.length
 
-    The first call has the start and position of `at`, and the other has those that are given.
-    """
-    steps = overlap(at.start, call.handling, start, other.handling)
-    return steps * overlap(at.position, call.length, position, other.length)
+
+@inline_kernel
+def shared_area(turn: Turn, rank: int, call: Record, start: int, position: int) -> int:
+    """The segments × time steps that a call at some place shares with a rival's cheapest place."""
+    boxes, end, high = turn.boxes, start + call.handling, position + call.length
+    steps = min(boxes[_END, rank], end) - max(boxes[_START, rank], start)
+    segments = min(boxes[_HIGH, rank], high) - max(boxes[_LOW, rank], position)
+    return max(steps, 0) * max(segments, 0)
 
 
 @inline_kernel
 def clash_area(board: Board, turn: Turn, rank: int, start: int, position: int) -> int:
     """The area that a rival at this place would share with the other rivals' cheapest places."""
     call, area = board.calls[turn.rivals[rank].slot], 0
-    for index in range(turn.cursor.rivals):
-        other = turn.rivals[index]
-        if index != rank:
-            area += shared_area(board.calls[other.slot], other, call, start, position)
-    return area
+    for other in range(BOXES):
+        area += shared_area(turn, other, call, start, position)
+    return area - shared_area(turn, rank, call, start, position)
 
 
 @inline_kernel

@@ -82,8 +82,9 @@ class _Placement(NamedTuple):
     is_own: bool  # it belongs to the call whose turn it is
     start: int
     ideal: int  # its ideal start
-    soonest: int  # its start if it needed only enough free quay in total
     cost: float  # above its cost on an empty quay
+    time: float  # the part of that which is due to its start
+    loose_time: float  # the same if it needed only enough free quay in total
     own_end: int  # the ideal end of the call whose turn it is
 
 
@@ -116,7 +117,7 @@ def _time(placed: _Placement) -> float:
     """The cost of the call and its rivals in a completion, for their times alone and not for their
     positions.
     """
-    return time_lost(placed.rules, placed.call, placed.start)
+    return placed.time
 
 
 @MEASURE_COLUMNS.feature("days", 0, LIMIT)
@@ -151,9 +152,7 @@ def _loose_total(placed: _Placement) -> float:
     """The total cost of a completion, without the waiting that each rival would be spared if it
     alone were relaxed.
     """
-    rules, call = placed.rules, placed.call
-    position_cost = placed.cost - time_lost(rules, call, placed.start)
-    return position_cost + time_lost(rules, call, placed.soonest)
+    return placed.cost - placed.time + placed.loose_time
 
 
 _TIME = MEASURE_COLUMNS.names.index("time")
@@ -187,24 +186,27 @@ def write_relaxed(
     kept, size, own_end = base, quay.size[0], _ideal_end(board.rules, board.calls[own])
     while kept < size and completion.target_start[quay.owner[kept]] < own_end:
         kept += 1
+    rules, load = board.rules, assessment.load
     values[_MIXED], values[_RELAXED] = values[TOTAL], values[_TIME]
     for measure, first in ((_MIXED, kept), (_RELAXED, base)):
         take_back(board, completion, first)
-        find_load(quay, assessment.load)
+        last_end, total = find_load(quay, load), values[measure]
         for placed in range(first, size):  # their rows are still there, above the top of the stack
             slot = quay.owner[placed]
             call = completion.calls[slot]
-            start = place_relaxed(quay, assessment.load, call, completion.target_start[slot])
-            values[measure] += time_lost(board.rules, call, start)
+            start = place_relaxed(quay, load, last_end, call, completion.target_start[slot])
+            total += time_lost(rules, call, start)
             if measure == _MIXED:
-                values[measure] -= _excess_cost(board.rules, call, quay, placed)
+                total -= _excess_cost(rules, call, quay, placed)
             else:
-                values[measure] -= time_lost(board.rules, call, quay.start[placed])
+                total -= time_lost(rules, call, quay.start[placed])
         if measure == _MIXED:
             for rival in later:
                 call = board.calls[rival.slot]
-                start = place_relaxed(quay, assessment.load, call, rival.ideal)
-                values[measure] += time_lost(board.rules, call, start)
+                total += time_lost(
+                    rules, call, place_relaxed(quay, load, last_end, call, rival.ideal)
+                )
+        values[measure] = total
 
 
 @MEASURE_COLUMNS.feature("days × share of the quay", -LIMIT, LIMIT)
@@ -313,14 +315,21 @@ def add_sums(board: Board, turn: Turn, assessment: Assessment, base: int, values
     """Add up the measures that are sums over a completion's placements, those from `base` on."""
     rules, quay, load = board.rules, assessment.completion.quay, assessment.load
     own_end = _ideal_end(rules, board.calls[turn.cursor.slot])
-    find_load(quay, load)
+    has_load = False  # it is needed only if some rival waits
     for placed in range(base, quay.size[0]):
         call, start = board.calls[quay.owner[placed]], quay.start[placed]
-        ideal = _soonest_ideal_start(rules, call)
-        cost = _excess_cost(rules, call, quay, placed)
-        is_own, soonest = quay.owner[placed] == turn.cursor.slot, start
+        ideal, is_own = _soonest_ideal_start(rules, call), quay.owner[placed] == turn.cursor.slot
+        time = loose_time = time_lost(rules, call, start)
+        cost = time + position_deviation(rules, call, quay.low[placed])
+        if start == ideal and cost == 0:
+            continue  # every term would be 0
         if start > ideal and not is_own:
+            if not has_load:
+                find_load(quay, load)
+                has_load = True
             add_load(load, start, quay.end[placed], -call.length)
             soonest = min(first_room(load, call, ideal, rules.segments), start)
             add_load(load, start, quay.end[placed], call.length)
-        _add_terms(_Placement(rules, call, is_own, start, ideal, soonest, cost, own_end), values)
+            loose_time = time_lost(rules, call, soonest)
+        terms = start, ideal, cost, time, loose_time, own_end
+        _add_terms(_Placement(rules, call, is_own, *terms), values)

@@ -20,11 +20,13 @@ from berth_env.core.resources.quay import NOWHERE, Quay
 
 
 @kernel
-def find_load(quay: Quay, load: Ints) -> None:
-    """Fill `load` with the number of segments that the quay's placements take at each time step."""
-    load[:] = 0
+def find_load(quay: Quay, load: Ints) -> int:
+    """Fill `load` with the segments that the quay's placements take, and return their last end."""
+    load[:], last_end = 0, 0
     for placed in range(quay.size[0]):
         add_load(load, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed])
+        last_end = max(last_end, quay.end[placed])
+    return last_end
 
 
 @inline_kernel
@@ -49,17 +51,20 @@ def first_room(load: Ints, call: Record, start: int, segments: int) -> int:
     return start
 
 
-@kernel
-def place_relaxed(quay: Quay, load: Ints, call: Record, start: int) -> int:
+@inline_kernel
+def place_relaxed(quay: Quay, load: Ints, last_end: int, call: Record, start: int) -> int:
     """Add a call to the load at its first possible start from `start` on, and return that start.
 
-    The call must still fit in one piece between the real placements on `quay`. It is not put on
-    the quay itself, so relaxed calls hinder each other only through the load.
+    The call must still fit in one piece between the real placements on `quay`, which have all ended
+    by `last_end`. It is not put on the quay itself, so relaxed calls hinder each other only through
+    the load.
     """
-    while True:
-        start = first_room(load, call, start, quay.segments)
+    start = first_room(load, call, start, quay.segments)
+    while start < last_end:
         position, first_end, _ = nearest_workable(quay, start, call, 0)
         if position != NOWHERE:
-            add_load(load, start, start + call.handling, call.length)
-            return start
-        start = first_end  # no gap can open before one of the placements in the way has ended
+            break
+        # No gap can open before one of the placements in the way has ended.
+        start = first_room(load, call, first_end, quay.segments)
+    add_load(load, start, start + call.handling, call.length)
+    return start

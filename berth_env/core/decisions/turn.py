@@ -34,6 +34,7 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from berth_env.core.decisions.yard_exemption import place_in_turn
 from berth_env.core.episode.announcements import soonest_without_slips
@@ -46,12 +47,13 @@ from berth_env.core.resources.cost import call_cost, ideal_start, time_deviation
 from berth_env.core.resources.cranes import assign_cranes, fewest_faster, has_cranes
 from berth_env.core.resources.earliest_starts import bring_placements_forward
 from berth_env.core.resources.placement import cheapest_place, cheapest_with_cranes, place
-from berth_env.core.resources.quay import NOWHERE, free_run
-from berth_env.core.resources.yard import first_allowed_start
+from berth_env.core.resources.quay import NOWHERE, Quay, copy_since, empty_like, free_run, new_quay
+from berth_env.core.resources.yard import first_allowed_start, peak
 from berth_env.core.sorting import make_room
 
 CANDIDATES = 32  # the most that a turn offers
 RIVALS = 12  # the most that a turn lists
+BOXES = 16  # room for the rivals, rounded up to a size that vector instructions take whole
 DEFER, CHEAPEST = 0, 1  # the first two candidates; see above for when the second is not cheapest
 UNDECIDED, DEFERRED, PLACED = range(3)  # what has been decided for a class B call
 
@@ -85,6 +87,8 @@ class Turn(NamedTuple):
         gaps: Scratch space for the gaps at one start.
         marks: Scratch space with an entry for each time step. Here it marks the starts that are
             worth offering. The features then reuse it for the demand for quay.
+        nearby: Scratch space for the placements that the call and its rivals can meet.
+        boxes: Scratch space for the rivals' cheapest places, which `competition` explains.
     """
 
     cursor: Record
@@ -94,6 +98,9 @@ class Turn(NamedTuple):
     rival_costs: Floats
     gaps: Records
     marks: Ints
+    # These have defaults, so that earlier releases' pickles open.
+    nearby: Quay = new_quay(0, 0)
+    boxes: NDArray[np.int32] = np.zeros((4, 0), np.int32)
 
 
 def new_turn(board: Board, exempt_last: bool = False) -> Turn:
@@ -108,6 +115,8 @@ def new_turn(board: Board, exempt_last: bool = False) -> Turn:
         rival_costs=np.zeros(RIVALS),
         gaps=np.zeros(_GAPS, CANDIDATE),
         marks=np.zeros(len(board.yard), np.int64),
+        nearby=empty_like(board.quay),
+        boxes=np.zeros((4, BOXES), np.int32),
     )
 
 
@@ -156,8 +165,11 @@ def _next_turn(board: Board, turn: Turn) -> None:
                 # True arrivals are not known, so a start only says from when a call may start.
                 bring_placements_forward(board)
             return
-        _find_rivals(board, turn)
-        _find_candidates(board, turn)
+        cursor.rivals = list_rivals(board, turn, _RIVAL_REACH_DAYS * board.rules.day, turn.rivals)
+        yard = board.yard[: gather_nearby(board, turn)]
+        near = Board(board.rules, board.status, board.calls, turn.nearby, yard)
+        _place_rivals(near, turn)
+        _find_candidates(near, turn)
         if cursor.candidates > 1:
             return
         turn.decisions[cursor.slot] = DEFERRED
@@ -185,10 +197,26 @@ def _next_slot(board: Board, turn: Turn) -> int:
     return first
 
 
+@kernel
+def gather_nearby(board: Board, turn: Turn) -> int:
+    """Cut a board down to what the present call and its rivals can meet, for quicker searches.
+
+    This fills `turn.nearby` with the placements that do not end before they can start. It returns
+    how many time steps of the yard matter: all, or none if it has room for any two of these calls.
+    """
+    call = board.calls[turn.cursor.slot]
+    first_release, largest = max(call.arrival, 0), call.imports + call.exports
+    for rival in turn.rivals[: turn.cursor.rivals]:
+        other = board.calls[rival.slot]
+        first_release = min(first_release, rival.release)
+        largest = max(largest, other.imports + other.exports)
+    copy_since(board.quay, first_release - 1, turn.nearby)
+    return len(board.yard) if peak(board.yard) + 2 * largest > board.rules.capacity else 0
+
+
 @inline_kernel
-def _find_rivals(board: Board, turn: Turn) -> None:
-    """List the rivals, each with the place that it would take if it were placed next."""
-    turn.cursor.rivals = list_rivals(board, turn, _RIVAL_REACH_DAYS * board.rules.day, turn.rivals)
+def _place_rivals(board: Board, turn: Turn) -> None:
+    """Give each rival the place that it would take if it were placed next."""
     for rank in range(turn.cursor.rivals):
         rival = turn.rivals[rank]
         call = board.calls[rival.slot]
