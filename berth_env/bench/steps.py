@@ -11,6 +11,7 @@ _ROUNDS = 7  # each figure is the median of this many measurements
 _STEPS = 20_000  # in one measurement of a single environment
 _BATCH_SECONDS = 0.3  # the length of one measurement of a batch
 _UNCERTAIN = "BerthDaily-v0, uncertain-medium"
+_FINER, _CRANES = "BerthDaily-v0, step_h=2", "BerthDaily-v0, cranes"
 
 
 def step_rate() -> Iterator[tuple[str, str]]:
@@ -20,11 +21,15 @@ def step_rate() -> Iterator[tuple[str, str]]:
         name: gymnasium.make(name, config="medium") for name in ("BerthDaily-v0", "BerthWeekly-v0")
     }
     envs[_UNCERTAIN] = gymnasium.make("BerthDaily-v0", config="uncertain-medium")
+    envs[_FINER] = gymnasium.make("BerthDaily-v0", config="medium", step_h=2)
+    envs[_CRANES] = gymnasium.make("BerthDaily-v0", config="cranes")
     # The environments take turns, so that a slow spell of the machine hits them alike.
     rounds = [{name: _rate(env) for name, env in envs.items()} for _ in range(_ROUNDS)]
     yield from _beside_cartpole(rounds)
     ratio = median(rates[_UNCERTAIN] / rates["BerthDaily-v0"] for rates in rounds)
     yield "uncertain-medium against medium", f"{ratio:.2f}×"
+    ratio = median(rates[_CRANES] / rates[_FINER] for rates in rounds)
+    yield "cranes against medium with the same time step", f"{ratio:.2f}×"
 
 
 def vector_rate() -> Iterator[tuple[str, str]]:
