@@ -212,7 +212,10 @@ class Hindsight(Planner):
         """Anneal a window from scratch several times, while the runs come near the best plan."""
         settings, future, floor = self.settings, model.future, model.floor[window].sum()
         # The wider the gap, the likelier it is that the plan and not the bound is at fault.
-        runs = math.ceil(settings.restarts * min(self._gap(model, window, bound) / _WIDE_GAP, 1))
+        share = min(self._gap(model, window, bound) / _WIDE_GAP, 1)
+        if share and self.layout.has_cranes and not self.layout.executes:
+            share = max(share, 0.5)  # with cranes, few of the runs reach the best plan
+        runs = math.ceil(settings.restarts * share)
         for first in range(0, runs, _RUNS):
             seeds = range(settings.seed + 1 + first, settings.seed + 1 + min(first + _RUNS, runs))
             margin = self._margin(first // _RUNS)
