@@ -23,27 +23,27 @@ _AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "regret": SetAgent, "ppo": 
 
 def shipped_agent(env: Any, **settings: Any) -> Policy:
     """Load `ppo`, which scores the candidates of `BerthPlacement-v0`."""
-    return _shipped("ppo", env, settings)
+    return _shipped(SHIPPED, env, settings)
 
 
 def first_ppo(env: Any, **settings: Any) -> Policy:
     """Load `ppo-v0`, the weights that release 0.1.0 shipped as `ppo`."""
-    return _shipped("ppo-v0", env, settings)
+    return _shipped(SHIPPED.with_name("ppo-v0"), env, settings)
 
 
 def ppo_weekly(env: Any, **settings: Any) -> Policy:
     """Load `ppo-weekly`, which sets the weights of the dispatching rule in `BerthRule-v0`."""
-    return _shipped("ppo-weekly", env, settings)
+    return _shipped(SHIPPED.with_name("ppo-weekly"), env, settings)
 
 
 def ranker(env: Any, **settings: Any) -> Policy:
     """Load `ranker`, which scores the candidates of `BerthPlacement-v1`."""
-    return _shipped("ranker", env, settings)
+    return _shipped(SHIPPED.with_name("ranker"), env, settings)
 
 
-def _shipped(name: str, env: Any, settings: dict[str, Any]) -> Policy:
+def _shipped(folder: Path, env: Any, settings: dict[str, Any]) -> Policy:
     Settings(**settings)  # which has no keys, and so refuses any setting
-    return load_policy(SHIPPED.with_name(name), env, choose_cranes=True)
+    return load_policy(folder, env, choose_cranes=True)
 
 
 def load_policy(path: Path, env: Any, **settings: Any) -> Policy:

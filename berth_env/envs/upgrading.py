@@ -69,8 +69,8 @@ def carry_over(old: Any, new: Any, terminal: Terminal) -> None:
         terminal: The terminal on which the episode is played.
     """
     if hasattr(new, "turn"):  # a placement environment, which may be in the middle of a period
-        for source, target in zip(old.turn, new.turn, strict=False):
-            _copy(source, target)
+        for name in ("cursor", "decisions", "candidates", "rivals", "rival_costs"):
+            _copy(getattr(old.turn, name), getattr(new.turn, name))
         old, new = old.state, new.state
     episode, progress, count = new.episode, new.episode.progress, old.episode.progress["count"]
     _copy(old.episode.progress, progress)

@@ -34,7 +34,6 @@ A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, t
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from berth_env.core.decisions.yard_exemption import place_in_turn
 from berth_env.core.episode.announcements import soonest_without_slips
@@ -100,7 +99,7 @@ class Turn(NamedTuple):
     marks: Ints
     # These have defaults, so that earlier releases' pickles open.
     nearby: Quay = new_quay(0, 0)
-    boxes: NDArray[np.int32] = np.zeros((4, 0), np.int32)
+    boxes: Ints = np.zeros((4, 0), np.int64)
 
 
 def new_turn(board: Board, exempt_last: bool = False) -> Turn:
@@ -116,7 +115,7 @@ def new_turn(board: Board, exempt_last: bool = False) -> Turn:
         gaps=np.zeros(_GAPS, CANDIDATE),
         marks=np.zeros(len(board.yard), np.int64),
         nearby=empty_like(board.quay),
-        boxes=np.zeros((4, BOXES), np.int32),
+        boxes=np.zeros((4, BOXES), np.int64),
     )
 
 

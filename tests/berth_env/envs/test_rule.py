@@ -10,11 +10,14 @@ ID = "BerthRule-v0"
 CONFIGS = [{"config": "tight-yard"}, {"config": "storm"}, ON_FORECASTS["uncertain storm"]]
 
 
-def test_it_is_weekly_and_has_the_same_spaces_for_every_config():
+def test_it_is_weekly_and_has_spaces_that_only_a_pool_changes():
     envs = [make(ID, config=name, terminals=1) for name in preset_names()]
     envs.append(make(ID, period="daily", step_h=1, terminals=1))
     assert envs[0].period == "weekly"
-    assert len({repr((env.observation_space, env.action_space)) for env in envs}) == 1
+    spaces = {
+        (env.layout.has_cranes, repr((env.observation_space, env.action_space))) for env in envs
+    }
+    assert sorted(has_cranes for has_cranes, _ in spaces) == [False, True]
 
 
 @pytest.mark.parametrize("period", ["weekly", "daily"])

@@ -48,7 +48,7 @@ def change_what_is_unknown(episode, rules, now, rng):
     for index, call in enumerate(episode.calls[: episode.progress["count"]]):
         revisions = episode.revisions[index]
         if call["announced"] >= now + rules.foresight and call["kind"] in (UNSCHEDULED, CLOSURE):
-            call["length"], call["imports"] = 1, 0
+            call["length"], call["imports"] = min(call["length"], 1), 0
         if call["kind"] != SERVICE or call["carried_over"]:
             continue
         if call["arrival"] >= now + rules.foresight:
@@ -57,12 +57,14 @@ def change_what_is_unknown(episode, rules, now, rng):
             revisions["shift"][revisions["at"] > now] += 7
             changed += 1
         due = call["arrival"] - call["slippage"]
-        is_far = min(due, call["arrival"]) >= now + rules.foresight + rules.lookahead
+        advance = revisions["shift"][revisions["at"] <= now].min(initial=0)
+        is_far = min(due + advance, call["arrival"]) >= now + rules.foresight + rules.lookahead
         if is_far and due != call["eta"]:
             call["arrival"] += 1
             episode.forecasts[index] = rng.integers(999)
         if is_far or (rules.foresight == 0 and call["arrival"] >= now):
             call["handling"] = rng.integers(1, 4)
+            call["work"] = call["handling"] * call["cranes"]
     return changed
 
 
@@ -84,7 +86,9 @@ def test_changing_what_is_not_yet_known_changes_nothing_earlier(env_id, name):
         if rules.foresight == 0:  # a call that is alongside could take any longer
             played = env._state.episode.calls
             alongside = (played["kind"] == SERVICE) & (played["start"] < now)
-            episode.calls["handling"][alongside & (played["start"] + played["handling"] > now)] += 2
+            alongside &= played["start"] + played["handling"] > now
+            episode.calls["handling"][alongside] += 2
+            episode.calls["work"][alongside] += 2 * played["cranes"][alongside]
         for action, (step, schedule) in zip(actions, steps, strict=True):
             assert data_equivalence(twin.step(action), step, exact=True)
             assert twin.schedule() == schedule

@@ -79,6 +79,7 @@ def test_a_call_is_read_as_plain_values(write):
         **{"eta": -5, "template_start": -4, "template_end": 3, "template_position": 2},
         **{"imports": 0, "exports": 0, "arrival_known": True, "handling_known": True},
         **{"weight": 2.5, "draught_m": None, "kind": "service", "start": -3, "position": 2},
+        **dict.fromkeys(("work", "min_cranes", "max_cranes", "template_cranes", "cranes")),
     }
     assert repr(alder) == repr(expected)  # so that the types are the same too
     assert not board.call(3).arrival_known
