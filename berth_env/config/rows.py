@@ -153,7 +153,8 @@ def _of_dicts(table: Any) -> tuple[list[str], list[list[Cell]]]:
 
 
 def _kind(value: Any) -> str:
-    return "None" if value is None else f"a value of type {type(value).__name__}"
+    is_short = value is None or isinstance(value, int | float)
+    return repr(value) if is_short else f"a value of type {type(value).__name__}"
 
 
 def _cell(value: Any) -> Cell:

@@ -21,6 +21,12 @@ POLICIES = {
     "tabu": QUICK_TABU,
     "lookahead": {"budget": 0.001, "scenarios": 4},
 }
+GARBLED = [
+    {"config": "tight-yard"},
+    {"config": "storm", "foresight_h": 0},
+    {"config": "cranes"},
+    {"config": "uncertain-cranes", "outages_per_week": 7},
+]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -37,7 +43,7 @@ def test_the_first_decisions_are_sound(seed, tmp_path):
 
 
 @pytest.mark.parametrize("name", POLICIES)
-@pytest.mark.parametrize("keys", [{"config": "tight-yard"}, {"config": "storm", "foresight_h": 0}])
+@pytest.mark.parametrize("keys", GARBLED)
 def test_a_garbled_observation_is_refused_or_gives_an_action(name, keys):
     env, rng, played = make(**keys, terminals=1), np.random.default_rng(0), 0
     policy = make_policy(name, env, **POLICIES[name])

@@ -48,7 +48,7 @@ def test_evaluate_plays_the_episodes_that_run_plays(tmp_path, capsys):
         (["run", "--option", "tabu.scenarios=0"], "scenarios = 0"),
         (["run", "--option", "fcfs.depth=1"], "unknown policy 'fcfs'"),
         (["run", "--set", "config=small"], "give it as --config"),
-        (["run", "--set", "calls=2025"], "calls = 2025"),
+        (["run", "--set", "calls=2025"], "with a row for each call, not 2025"),
         (["bench", "step"], "Did you mean 'steps'"),
     ],
 )
