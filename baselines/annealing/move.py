@@ -179,8 +179,8 @@ def _choose_calls(board: Board, plans: Plans, scenario: int, move: Move) -> int:
     time_per_segment = uniform(stream) * 2 * rules.day / rules.segments
     wanted, count = integer(stream, 2, move.parameters.most_removed), 0
     for slot in plans.slots:
-        call = board.calls[slot]
-        key = float(max(start[slot] - moment, moment - start[slot] - call.handling, 0))
+        call, begins = board.calls[np.uint32(slot)], start[np.uint32(slot)]
+        key = float(max(begins - moment, moment - begins - call.handling, 0))
         if count == wanted and key >= keys[count - 1] and slot != pivot:
             continue
         key += time_per_segment * max(position[slot] - spot, spot - position[slot] - call.length, 0)
@@ -216,12 +216,15 @@ def _gather_nearby(
     """Fill the move's quay with the placements that stay and that may overlap [first, last)."""
     quay = move.quay
     copy_since(board.quay, first, quay)
+    starts, positions = plans.start[scenario], plans.position[scenario]
     for slot in move.removed[:count]:
         move.is_removed[slot] = 1
     for slot in plans.slots:
-        call, start = board.calls[slot], plans.start[scenario, slot]
-        if start < last and first < start + call.handling and not move.is_removed[slot]:
-            occupy_by(quay, slot, call, start, plans.position[scenario, slot])
+        index = np.uint32(slot)  # which spares the test for a negative index
+        call, start = board.calls[index], starts[index]
+        if start < last and first < start + call.handling and not move.is_removed[index]:
+            occupy_by(quay, slot, call, start, positions[index])
+    for slot in move.removed[:count]:
         move.is_removed[slot] = 0
 
 

@@ -108,7 +108,7 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     now = progress.now
     period_end = now + rules.period
     view_end = now + template_view(rules)
-    slots = len(board.calls)
+    far_from, slots = _far_from(rules, view_end), len(board.calls)
     b_count = a_count = c_count = later_count = 0
 
     # Only the window episode.calls[first:stop] is near enough in time to matter.
@@ -128,6 +128,8 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
             # A call of the week after the episode counts only for its exports, and gets no slot.
             elif end > now and call.kind != NEXT_WEEK:
                 a_count = _append_if_room(class_lists.class_a, a_count, index)
+        elif call.kind == SERVICE and min(call.eta, call.arrival) >= far_from:
+            mark_exports(board.yard, rules, call, call.template_end, now)
         elif is_awaited(rules, call, now):
             update_announcement(episode, rules, index, now)
             mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
@@ -153,6 +155,18 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     status.time_left = progress.horizon - now
     _fill_slots(episode, class_lists, board)
     complete_board(board)
+
+
+@inline_kernel
+def _far_from(rules: Rules, view_end: int) -> int:
+    """The arrival from which on a call shows only by its exports, until its template end.
+
+    Such a call gets no slot and no forecast, so its announcement need not be updated. That holds
+    only where knowledge is as in the paper, and every call can still end when the template says.
+    """
+    if rules.on_forecasts or rules.least_factor > 1 or rules.crane_pool:
+        return NEVER
+    return view_end - min(rules.offset_min, 0)
 
 
 @kernel
@@ -262,7 +276,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
         known.start, known.position = call.start - now, call.position
     known.handling = handling_estimate(rules, call, call.start if has_start else NEVER, now)
     known.handling_known = is_handling_known(rules, call, now)
-    if known.handling_known:
+    if unlikely(rules.crane_pool) and known.handling_known:
         known.work = call.work
     known.arrival_known = has_start or is_arrival_known(rules, call, now)
     known.has_forecast = known.arrival_known or call.forecasts_given != 0

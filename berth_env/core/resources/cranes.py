@@ -24,7 +24,9 @@ from berth_env.core.rng import integer
 @inline_kernel
 def handling_time(work: int, cranes: int) -> int:
     """The work divided by the cranes, rounded up. With 0 cranes, work means handling time."""
-    return (work + cranes - 1) // cranes if cranes else work
+    if unlikely(cranes):
+        return (work + cranes - 1) // cranes
+    return work
 
 
 @inline_kernel
@@ -42,7 +44,7 @@ def handling_with(call: Record, cranes: int) -> int:
 @inline_kernel
 def assign_cranes(call: Record, cranes: int) -> None:
     """Give a call so many cranes, and the handling time that goes with them."""
-    if cranes != call.cranes:
+    if unlikely(cranes != call.cranes):
         call.cranes, call.handling = cranes, handling_time(call.work, cranes)
 
 
