@@ -52,3 +52,9 @@ def uniform(stream: Ints) -> float:
 def integer(stream: Ints, low: int, high: int) -> int:
     """Draw a whole number uniformly from `low` to `high`, both included."""
     return low + int(uniform(stream) * (high - low + 1))
+
+
+@inline_kernel
+def round_at_random(count: float, stream: Ints) -> int:
+    """Round up or down so that the mean is `count`: 2.3 becomes 3 with probability 0.3."""
+    return int(count + uniform(stream))

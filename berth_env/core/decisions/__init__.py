@@ -8,7 +8,7 @@ Deciding a whole period at once, in `BerthWeekly-v0` and `BerthDaily-v0`:
 
 Deciding one call at a time, in the placement environments and `BerthRule-v0`:
 
-- `turn` says whose turn it is, and lists that call's candidate places and its rivals.
+- `turn` says whose turn it is and lists its rivals, and `candidates` finds the places on offer.
 - `yard_exemption` keeps the yard's projection right while calls are placed in the turns' order.
 - `features` describes a turn in numbers. They are defined in `candidate_features`, `rival_features`
   and `status_features`, and `competition` works out how the calls get in each other's way.

@@ -24,7 +24,7 @@ CANDIDATE_FEATURES = CANDIDATE_COLUMNS.names
 RIVAL_FEATURES = RIVAL_COLUMNS.names
 STATUS_FEATURES = STATUS_COLUMNS.names
 
-# What each action of the placement environment does. `turn` finds the candidates.
+# What each action of the placement environment does. `candidates` finds them.
 CHOICES = {
     range(DEFER, DEFER + 1): "Defer the call to the next decision point. This is always allowed.",
     range(CHEAPEST, CHEAPEST + 1): (

@@ -1,7 +1,8 @@
 """An episode's hidden truth: how it is drawn, and how much of it a planner knows.
 
 - `truth`: the `Episode`, which holds every call's true arrival and handling time.
-- `draw`: draws all of an episode's disruptions at `reset`, with the help of the next three.
+- `draw`: draws all of an episode's disruptions at `reset`, with the help of the next four.
+- `events`: cancellations, unscheduled calls, closures and outages.
 - `handling`: how handling times differ from the template's.
 - `slips`: how an announced arrival moves as the vessel approaches.
 - `tables`: draws from the distributions that a user gives as tables.
