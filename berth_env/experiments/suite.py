@@ -14,6 +14,7 @@ import numpy as np
 from berth_env.config import Config
 from berth_env.config.loading import CONFIGS, load_config
 from berth_env.core.records import BERTH, CRANE_FIELDS, TEMPLATE_FIELDS
+from berth_env.core.resources.cranes import assign_cranes
 from berth_env.envs.base import BerthEnv
 from berth_env.experiments.problem import CRANE_TEST_POOLS, TEST_POOL, UNCERTAIN_TEST_POOLS
 
@@ -69,6 +70,8 @@ def fingerprint(env: BerthEnv) -> str:
     """Hash all that defines the present episode: its limits, cost, calls and disruptions."""
     future, rules = env.reveal_future(), env.layout.rules
     calls = future.calls
+    for call in calls if rules.crane_pool else ():  # so that no policy's choice counts
+        assign_cranes(call, call["template_cranes"])
     fields = (*TEMPLATE_FIELDS, "arrival", "handling", "carried_over", "kind")
     parts = [np.stack([calls[field] for field in fields])]
     parts.append(future.forecasts[calls["arrival"] != calls["eta"]])
