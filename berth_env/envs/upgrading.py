@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from berth_env.core.decisions.assessment import new_assessment
 from berth_env.core.decisions.turn import new_turn
 from berth_env.core.episode.draw import add_next_week
 from berth_env.core.episode.knowledge import fill_board
@@ -36,26 +37,36 @@ def check_format(state: dict[str, Any]) -> int:
 
 
 def with_scratch(state: Any) -> Any:
-    """Give a turn the working arrays that an earlier pickle lacked, whose defaults are empty."""
-    if not hasattr(state, "turn") or state.turn.boxes.size:
+    """Give a state the working arrays that an earlier pickle lacked, or had in another shape."""
+    if not hasattr(state, "turn"):
         return state
-    fresh = new_turn(state.state.board)
-    return state._replace(turn=state.turn._replace(nearby=fresh.nearby, boxes=fresh.boxes))
+    board = state.state.board
+    state = state._replace(turn=_renewed(state.turn, new_turn(board)))
+    if assessment := getattr(state, "assessment", None):
+        fresh = new_assessment(board, assessment.risk.prior, len(assessment.risk.revisions))
+        state = state._replace(assessment=_renewed(assessment, fresh))
+    return state
 
 
 def with_batch_axis(states: Any, single: Any, count: int) -> Any:
-    """Give `count` rows to each array that an earlier pickle lacked, and that is thus a default.
+    """Do for the `count` states of a batch what `with_scratch` has done for the `single` one."""
+    return _renewed(states, single, (count,))
 
-    `single` is a state of the same kind for one episode, which has those arrays.
-    """
-    if isinstance(states, Quay) and not states.segments:  # a default, whose length is wrong too
-        states = single
-    if isinstance(states, tuple):
-        pairs = zip(states, single, strict=True)
-        return type(states)(*(with_batch_axis(part, one, count) for part, one in pairs))
-    if isinstance(states, np.ndarray) and states.ndim == np.ndim(single):
-        return np.stack([single] * count)
-    return states
+
+def _renewed(kept: Any, fresh: Any, batch: tuple[int, ...] = ()) -> Any:
+    """Replace each array of a state that cannot stand in for its counterpart in `fresh`."""
+    if isinstance(kept, Quay) and not kept.segments:  # a default, whose length is wrong too
+        kept = fresh
+    if isinstance(kept, tuple):
+        return type(kept)(*(_renewed(*pair, batch) for pair in zip(kept, fresh, strict=True)))
+    if not isinstance(kept, np.ndarray):
+        return kept
+    if fresh is None:
+        return None
+    shape = batch + np.shape(fresh)
+    if kept.shape == shape and kept.dtype.kind == fresh.dtype.kind:
+        return kept
+    return np.broadcast_to(fresh, shape).copy()
 
 
 def carry_over(old: Any, new: Any, terminal: Terminal) -> None:

@@ -9,7 +9,7 @@ The approximation is ours, and is made to be fast enough for every completion of
 
 1. `sample` draws a call's arrival and handling time in each future.
 2. The caller passes the placements to `play_placement` in order of planned start. Each is played
-   in all futures at once, in plain loops over float32 arrays that the processor can vectorise.
+   in all futures at once, with a lane of a SIMD vector for each.
 3. In each future, the call waits for any earlier-planned call that is on its stretch when it is
    ready. If it gets in ahead of an earlier-planned call that is late, it is charged for that
    call's wait.
@@ -28,7 +28,18 @@ import numpy as np
 from berth_env.core.episode.posterior import Prior, sample_call
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.jit.intrinsics import unlikely
-from berth_env.core.records import REVISION, Floats32, Ints, Record, Records, int_record
+from berth_env.core.jit.simd import (
+    LANES,
+    Vector,
+    as_bits,
+    ceil,
+    filled,
+    load,
+    store,
+    where,
+    whole_sum,
+)
+from berth_env.core.records import REVISION, Floats32, Ints, Record, Records, Rules, int_record
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import (
     cost_with_cranes,
@@ -42,16 +53,15 @@ from berth_env.core.resources.earliest_starts import earliest_start
 from berth_env.core.resources.quay import Quay
 from berth_env.core.rng import mix, seed_stream
 
-FUTURES = 64
+FUTURES = LANES  # one for each lane of a vector
 
 # The arrival given to a call that slips out of the period. Such a call is planned anew, so it costs
 # nothing here and is in nobody's way. The number is small enough to be exact in float32.
-_SLIPPED_OUT = 1 << 22
+SLIPPED_OUT = 1 << 22
 _TICKS = 16  # losses are summed in sixteenths of a time step
 # The segments from `low` up to, but without, `high`, and the cranes that work there.
 _STRETCH = int_record("low", "high", added=("cranes",))
 _CRANE_WAITS = 2  # the most ends of other stays that a call waits for, to get its cranes
-_ZERO = np.float32(0)
 
 
 class Risk(NamedTuple):
@@ -69,8 +79,7 @@ class Risk(NamedTuple):
         stretches: For each row, the part of the quay that the placement takes.
         start: When each placement played so far starts, as [row, future].
         end: When it ends, as [row, future].
-        losses: For each future, the time steps lost through the placement played last.
-        scratch: Four more rows with a value for each future, which only a pool of cranes needs.
+        neighbours: Scratch space for a list of rows.
     """
 
     prior: Prior
@@ -82,8 +91,8 @@ class Risk(NamedTuple):
     stretches: Records
     start: Floats32
     end: Floats32
-    losses: Floats32
-    scratch: Floats32 = np.zeros((4, 0), np.float32)
+    neighbours: Ints
+    unused: None = None  # some earlier pickles have one more field
 
 
 def new_risk(board: Board, prior: Prior, revisions: int) -> Risk:
@@ -100,8 +109,7 @@ def new_risk(board: Board, prior: Prior, revisions: int) -> Risk:
         stretches=np.zeros(slots, _STRETCH),
         start=start,
         end=end,
-        losses=np.zeros(FUTURES, np.float32),
-        scratch=np.zeros((4, FUTURES), np.float32),
+        neighbours=np.zeros(slots, np.int64),
     )
 
 
@@ -121,7 +129,7 @@ def sample(board: Board, risk: Risk, slot: int) -> None:
     for future in range(FUTURES):
         arrival, handling = sample_call(rules, risk.prior, call, risk.stream, risk.revisions)
         has_slipped_out = arrival >= rules.period and arrival > call.arrival_max
-        risk.arrival[slot, future] = _SLIPPED_OUT if has_slipped_out else arrival
+        risk.arrival[slot, future] = SLIPPED_OUT if has_slipped_out else arrival
         risk.handling[slot, future] = handling
 
 
@@ -133,9 +141,8 @@ def _hash_of_knowledge(call: Record) -> int:
     key = mix(key, work_of(call))
     for fact in (call.start, call.slipped, call.delay_min, call.delay_max):
         key = mix(key, fact)
-    if unlikely(
-        call.cranes
-    ):  # only a call at the quay has cranes that say something about its work
+    if unlikely(call.cranes):
+        # Only a call at the quay has cranes that say something about its work.
         key = mix(mix(key, call.template_cranes), call.cranes if call.start < 0 else 0)
     flag_bits = call.has_forecast + 2 * call.arrival_known + 4 * call.handling_known
     return mix(key, flag_bits)
@@ -150,138 +157,108 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
     """
     rules, status, slot = board.rules, board.status, quay.owner[placed]
     call, stretch = board.calls[slot], risk.stretches[row]
-    start, end = risk.start[row], risk.end[row]
     stretch.low, stretch.high, stretch.cranes = quay.low[placed], quay.high[placed], call.cranes
-    handling = usual_handling = risk.handling[slot]
-    if unlikely(rules.crane_pool):
-        handling, usual_handling = risk.scratch[0], risk.scratch[1]
-        _write_stays(risk.handling[slot], call.cranes, handling)
-        _write_stays(risk.handling[slot], call.template_cranes, usual_handling)
+    stay = stays_with(risk, slot, call.cranes)
     has_started = status.b_end <= slot < status.a_end  # class A, of which only the end is uncertain
     if has_started:
-        for future in range(FUTURES):
-            start[future], end[future] = call.start, np.float32(call.start) + handling[future]
+        store(risk.start[row], filled(call.start))
+        store(risk.end[row], stay + call.start)
         return 0.0
 
     # In an execution, a call may start before its planned start if those before it allow.
-    earliest, arrival = np.float32(earliest_start(board, quay, placed)), risk.arrival[slot]
-    for future in range(FUTURES):
-        start[future] = _larger(arrival[future], earliest)
-    for other in range(row):
-        if _overlap(stretch, risk.stretches[other]):
-            _wait_for(start, risk.start[other], risk.end[other])
+    arrival = load(risk.arrival[slot])
+    start = larger(arrival, filled(earliest_start(board, quay, placed)))
+    neighbours = risk.neighbours[: _list_neighbours(risk, row)]
+    for other in neighbours:
+        other_start, free = load(risk.start[other]), load(risk.end[other])
+        start = where((other_start <= start) & (start < free), free, start)
     if unlikely(rules.crane_pool):
-        _wait_for_cranes(risk, row, rules.crane_pool - call.cranes)
-    _write_ends_and_losses(board, call, arrival, handling, usual_handling, start, end, risk.losses)
-    per_step = np.float32(1 + rules.waiting_weight)
-    for other in range(row):
-        if _overlap(stretch, risk.stretches[other]):
-            _charge_for_overtaking(start, end, risk.start[other], per_step, risk.losses)
+        start = _wait_for_cranes(risk, row, start, rules.crane_pool - call.cranes)
+    comes = arrival < SLIPPED_OUT
+    end = where(comes, start + stay, start)
+    store(risk.start[row], start)
+    store(risk.end[row], end)
+
+    losses = where(comes, _own_losses(board, risk, slot, start, stay), 0)
+    for other in neighbours:  # where the call gets in first, it is charged for the other's wait
+        other_ready = load(risk.start[other])
+        wait = larger(end - other_ready, filled(0))
+        losses += where(start < other_ready, wait * (1 + rules.waiting_weight), 0)
 
     planned_loss = time_deviation(rules, call, quay.start[placed])
     usual = call.template_cranes
     ideal = ideal_start_for(rules, call, max(call.arrival, 0), handling_with(call, usual))
     planned_loss -= cost_with_cranes(rules, call, ideal, call.template_position, usual)
-    return _mean(risk.losses) * weight_of(call) - planned_loss
+    return mean(losses) * weight_of(call) - planned_loss
 
 
 @inline_kernel
-def _mean(losses: Floats32) -> float:
-    """Average in whole numbers, because a sum of floats cannot be reordered and so vectorised."""
-    ticks = 0
-    for future in range(FUTURES):
-        ticks += int(np.int32(losses[future] * np.float32(_TICKS)))
-    return ticks / (_TICKS * FUTURES)
+def mean(values: Vector) -> float:
+    """Average over the futures, to within a sixteenth."""
+    return whole_sum(values * _TICKS) / (_TICKS * FUTURES)
 
 
 @inline_kernel
-def _overlap(one: Record, other: Record) -> bool:
-    return (one.low < other.high) & (other.low < one.high)
+def larger(one: Vector, other: Vector) -> Vector:
+    """The larger of two values in each future."""
+    return where(one > other, one, other)
 
 
 @inline_kernel
-def _larger(one: np.float32, other: np.float32) -> np.float32:
-    """The same as `max`, as a plain comparison that the compiler can vectorise."""
-    return one if one > other else other
+def _list_neighbours(risk: Risk, row: int) -> int:
+    """List the earlier rows that have a segment in common with `row`, and count them."""
+    own, count = risk.stretches[row], 0
+    for index, other in enumerate(risk.stretches[:row]):
+        # Without a branch, which the processor could not predict, this measures faster.
+        risk.neighbours[np.uint64(count)] = index
+        count += (own.low < other.high) & (other.low < own.high)
+    return count
 
 
 @inline_kernel
-def _wait_for(start: Floats32, other_start: Floats32, other_end: Floats32) -> None:
-    """Put off each start that falls within the other call's stay until that stay ends."""
-    for future in range(FUTURES):
-        ready, free = start[future], other_end[future]
-        is_in_the_way = (other_start[future] <= ready) & (ready < free)
-        start[future] = free if is_in_the_way else ready
+def stays_with(risk: Risk, slot: int, cranes: int) -> Vector:
+    """A sampled call's `handling_time` in each future, if it has so many cranes."""
+    work = load(risk.handling[slot])
+    if unlikely(cranes):
+        return ceil(work / cranes)
+    return work
 
 
-@kernel
-def _write_stays(work: Floats32, cranes: int, stays: Floats32) -> None:
-    """Do what `handling_time` does, in a form that the compiler can vectorise."""
-    for future in range(FUTURES):
-        stays[future] = np.ceil(work[future] / np.float32(max(cranes, 1)))
-
-
-@kernel
-def _wait_for_cranes(risk: Risk, row: int, most_in_use: int) -> None:
-    """Put off each start of `row` at which the earlier rows have more than so many cranes."""
-    start, in_use, first_end = risk.start[row], risk.scratch[2], risk.scratch[3]
+@inline_kernel
+def _wait_for_cranes(risk: Risk, row: int, start: Vector, most_in_use: int) -> Vector:
+    """Put off each start at which the rows before `row` have more than so many cranes."""
     for _ in range(_CRANE_WAITS):
-        in_use[:], first_end[:] = 0, _SLIPPED_OUT
+        in_use, first_end = filled(0), filled(SLIPPED_OUT)
         for other in range(row):
-            cranes = np.float32(risk.stretches[other].cranes)
-            other_start, other_end = risk.start[other], risk.end[other]
-            for future in range(FUTURES):
-                ready, free, first = start[future], other_end[future], first_end[future]
-                is_at_quay = (other_start[future] <= ready) & (ready < free)
-                in_use[future] += cranes if is_at_quay else _ZERO
-                first_end[future] = free if is_at_quay & (free < first) else first
-        for future in range(FUTURES):
-            is_short = in_use[future] > np.float32(most_in_use)
-            start[future] = first_end[future] if is_short else start[future]
+            free = load(risk.end[other])
+            is_at_quay = (load(risk.start[other]) <= start) & (start < free)
+            in_use = where(is_at_quay, in_use + risk.stretches[other].cranes, in_use)
+            first_end = where(is_at_quay & (free < first_end), free, first_end)
+        is_short = in_use > most_in_use
+        if not as_bits(is_short):
+            break
+        start = where(is_short, first_end, start)
+    return start
 
 
 @inline_kernel
-def _write_ends_and_losses(
-    board: Board,
-    call: Record,
-    arrival: Floats32,
-    handling: Floats32,
-    usual_handling: Floats32,
-    start: Floats32,
-    end: Floats32,
-    losses: Floats32,
-) -> None:
-    """Write the call's `end` in each future, and in `losses` the cost that is due to the plan.
+def _own_losses(board: Board, risk: Risk, slot: int, start: Vector, stay: Vector) -> Vector:
+    """The part of a call's cost in each future that is due to the plan, without its weight.
 
-    That is the cost of its end, less the cost that it would have in the same future if it had the
-    terminal to itself and the template's cranes, with which it takes `usual_handling`. Each time
-    step late costs 1, and each time step early costs `per_early_step`. Each time step of waiting
-    costs `per_waiting_step` on top.
+    That is its cost less what it would cost in the same future if it had the terminal to itself and
+    the template's cranes.
     """
-    template_end = np.float32(call.template_end)
-    per_early_step = np.float32(early_rate(board.rules))
-    per_waiting_step = np.float32(board.rules.waiting_weight)
+    rules, call = board.rules, board.calls[slot]
     usual = handling_with(call, call.template_cranes)
-    ideal = np.float32(ideal_start_for(board.rules, call, max(call.arrival_min, 0), usual))
-    counts_stay = np.float32(0 if board.rules.counts_waiting else 1)
-    for future in range(FUTURES):
-        comes, stay = arrival[future] < np.float32(_SLIPPED_OUT), handling[future]
-        start_alone = _larger(arrival[future], ideal)
-        lateness = start[future] + stay * counts_stay - template_end
-        lateness_alone = start_alone + usual_handling[future] * counts_stay - template_end
-        cost = _larger(lateness, -lateness * per_early_step)
-        cost_alone = _larger(lateness_alone, -lateness_alone * per_early_step)
-        cost += (start[future] - start_alone) * per_waiting_step
-        losses[future] = cost - cost_alone if comes else _ZERO
-        end[future] = start[future] + stay if comes else start[future]
+    ideal = ideal_start_for(rules, call, max(call.arrival_min, 0), usual)
+    start_alone = larger(load(risk.arrival[slot]), filled(ideal))
+    stay_alone = stays_with(risk, slot, call.template_cranes)
+    cost = _deviation(rules, call, start, stay) + (start - start_alone) * rules.waiting_weight
+    return cost - _deviation(rules, call, start_alone, stay_alone)
 
 
 @inline_kernel
-def _charge_for_overtaking(
-    start: Floats32, end: Floats32, other_start: Floats32, per_step: np.float32, losses: Floats32
-) -> None:
-    """Where the call starts before the other one, add what the other pays for waiting for it."""
-    for future in range(FUTURES):
-        other_ready = other_start[future]
-        wait = _larger(end[future] - other_ready, _ZERO)
-        losses[future] += wait * per_step if start[future] < other_ready else _ZERO
+def _deviation(rules: Rules, call: Record, start: Vector, stay: Vector) -> Vector:
+    """The objective's own term. For "waiting" it is off by a constant, which cancels."""
+    lateness = (start if rules.counts_waiting else start + stay) - call.template_end
+    return larger(lateness, lateness * -early_rate(rules))

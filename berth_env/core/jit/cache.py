@@ -65,7 +65,8 @@ def _fingerprint(kernel: Any) -> str:
     function = _unwrapped(kernel)
     codes = list(_nested(function.__code__))
     names = tuple(name for code in codes for name in code.co_names)
-    scope = function.__globals__
+    # An attribute may have the function's own name, as `builder.load` has in `simd.load`.
+    scope = {name: value for name, value in function.__globals__.items() if value is not kernel}
     return _digest(
         (
             function.__module__,

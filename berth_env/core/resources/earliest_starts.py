@@ -19,7 +19,10 @@ environments.
 A board's slots hold class B up to `status.b_end`, then class A up to `a_end`, then class C.
 """
 
+import numpy as np
+
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import ideal_start
 from berth_env.core.resources.cranes import has_cranes
@@ -34,26 +37,35 @@ def earliest_start(board: Board, quay: Quay, placed: int) -> int:
     is placed after the period (the time until the next decision point) is not brought into it.
     """
     call = board.calls[quay.owner[placed]]
-    # Planned starts come from the ends, since `quay.start` may be brought forward already.
-    start, period = quay.end[placed] - call.handling, board.rules.period
+    start, period = _planned_start(board, quay, placed), board.rules.period
     release = max(call.arrival_min, 0) if start < period else period
     earliest = ideal_start(board.rules, call, release)
     if earliest >= start:
         return start
     for other in range(quay.size[0]):
-        other_start = quay.end[other] - board.calls[quay.owner[other]].handling
-        if earliest <= other_start < start and (
-            shares_quay(quay, placed, other)
-            or not has_cranes(quay, other_start, other_start + 1, call.cranes)
-        ):
-            earliest = other_start + 1
+        other_start = _planned_start(board, quay, other)
+        goes_first = (other_start < start) & shares_quay(quay, placed, other)
+        earliest = max(earliest, other_start + 1 if goes_first else 0)
+    if unlikely(quay.pool):
+        for other in range(quay.size[0]):
+            other_start = _planned_start(board, quay, other)
+            if earliest <= other_start < start and not has_cranes(
+                quay, other_start, other_start + 1, call.cranes
+            ):
+                earliest = other_start + 1
     return earliest
+
+
+@inline_kernel
+def _planned_start(board: Board, quay: Quay, placed: int) -> int:
+    """It comes from the end, since `quay.start` may have been brought forward already."""
+    return quay.end[placed] - board.calls[np.uint64(quay.owner[placed])].handling
 
 
 @inline_kernel
 def shares_quay(quay: Quay, placed: int, other: int) -> bool:
     """Do the placements in two rows of the quay have a segment in common, whatever their times?"""
-    return quay.low[placed] < quay.high[other] and quay.low[other] < quay.high[placed]
+    return (quay.low[placed] < quay.high[other]) & (quay.low[other] < quay.high[placed])
 
 
 @kernel
