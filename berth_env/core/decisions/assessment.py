@@ -31,6 +31,7 @@ from berth_env.core.decisions.measures import (
     add_sums,
     hedged_total,
     play_settled,
+    prepare_measures,
     write_backlog,
     write_relaxed,
 )
@@ -68,6 +69,8 @@ class Assessment(NamedTuple):
         load: Room for the segments that are taken at each time step.
         bounds: For each candidate, its total cost if the rivals were never in each other's way.
         values: The result for each candidate, measure and variant, in time steps.
+        base_load: The part of `load` that is the same in all of a turn's completions.
+        least_time: For each slot, what the call's time costs at its best start.
     """
 
     completion: Completion
@@ -77,6 +80,9 @@ class Assessment(NamedTuple):
     load: Ints
     bounds: Floats
     values: Floats
+    # These have defaults, so that earlier releases' pickles open.
+    base_load: Ints = np.zeros(0, np.int64)
+    least_time: Floats = np.zeros(0)
 
 
 def new_assessment(board: Board, prior: Prior, revisions: int) -> Assessment:
@@ -88,14 +94,17 @@ def new_assessment(board: Board, prior: Prior, revisions: int) -> Assessment:
         revisions: The greatest number of times that one call's announcement can change.
     """
     rules = board.rules
+    steps = rules.period + rules.lookahead + RELAXED_REACH_DAYS * rules.day
     return Assessment(
         new_completion(board),
         new_risk(board, prior, revisions),
         np.zeros(MOST_RELAXED, RIVAL),
         np.zeros(len(board.calls), np.int64),
-        np.zeros(rules.period + rules.lookahead + RELAXED_REACH_DAYS * rules.day, np.int64),
+        np.zeros(steps, np.int64),
         np.zeros(CANDIDATES),
         np.zeros((CANDIDATES, len(MEASURES), VARIANTS)),
+        np.zeros(steps, np.int64),
+        np.zeros(len(board.calls)),
     )
 
 
@@ -117,6 +126,7 @@ def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
     base = completion.quay.size[0]  # the placements that every completion shares
     completed = Board(rules, board.status, completion.calls, completion.quay, board.yard)
     later = assessment.rivals[turn.cursor.rivals : _list_with_later(board, turn, assessment.rivals)]
+    prepare_measures(board, turn, assessment, later)
     settled = play_settled(board, turn, assessment) if executes(rules) else 0
     best_total = math.inf  # of all candidates so far
     for rank in range(turn.cursor.candidates):
@@ -139,6 +149,6 @@ def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
             if values[HEDGED] < best_hedged:
                 best_hedged = values[HEDGED]
                 keep(turn, completion, choice, base)
-            write_relaxed(board, turn, assessment, first_rival, later, values)
+            write_relaxed(board, turn, assessment, base, first_rival, later, values)
             take_back(board, completion, base)
             best_total = min(best_total, values[TOTAL])

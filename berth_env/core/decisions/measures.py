@@ -15,10 +15,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from berth_env.core.decisions.backlog import backlog_cost
 from berth_env.core.decisions.columns import LIMIT, Columns
 from berth_env.core.decisions.completion import Completion, take_back
-from berth_env.core.decisions.relaxation import add_load, find_load, first_room, place_relaxed
+from berth_env.core.decisions.relaxation import (
+    add_load,
+    add_placements,
+    find_load,
+    first_room,
+    place_relaxed,
+)
 from berth_env.core.decisions.risk import play_placement, sample
 from berth_env.core.decisions.turn import Turn
 from berth_env.core.episode.announcements import soonest_without_slips
@@ -33,7 +41,7 @@ from berth_env.core.resources.cost import (
     time_deviation,
 )
 from berth_env.core.resources.cranes import handling_with
-from berth_env.core.resources.quay import Quay
+from berth_env.core.resources.yard import peak
 from berth_env.core.sorting import insert_index
 
 if TYPE_CHECKING:
@@ -54,17 +62,38 @@ def _soonest_ideal_start(rules: Rules, call: Record) -> int:
 
 
 @inline_kernel
-def time_lost(rules: Rules, call: Record, start: int) -> float:
-    """How much more a call's time costs at this start than at its best, in time steps."""
-    least = least_time_deviation(rules, call, max(soonest_without_slips(rules, call), 0))
-    return time_deviation(rules, call, start) - least
+def _least_time(rules: Rules, call: Record) -> float:
+    return least_time_deviation(rules, call, max(soonest_without_slips(rules, call), 0))
 
 
 @inline_kernel
-def _excess_cost(rules: Rules, call: Record, quay: Quay, placed: int) -> float:
-    """How much more a placement costs than its call would on an empty quay."""
-    time = time_lost(rules, call, quay.start[placed])
-    return time + position_deviation(rules, call, quay.low[placed])
+def time_lost(rules: Rules, call: Record, start: int) -> float:
+    """How much more a call's time costs at this start than at its best, in time steps."""
+    return time_deviation(rules, call, start) - _least_time(rules, call)
+
+
+@inline_kernel
+def prepare_measures(board: Board, turn: Turn, assessment: Assessment, later: Records) -> None:
+    """Work out what all the completions of a turn share."""
+    for slot in assessment.completion.slots[: turn.cursor.rivals + 1]:
+        assessment.least_time[slot] = _least_time(board.rules, board.calls[slot])
+    for rival in later:
+        assessment.least_time[rival.slot] = _least_time(board.rules, board.calls[rival.slot])
+    find_load(assessment.completion.quay, assessment.base_load)
+
+
+@inline_kernel
+def _time_lost(rules: Rules, assessment: Assessment, slot: int, call: Record, start: int) -> float:
+    """The same as `time_lost`, but quicker, for a call that `prepare_measures` has seen."""
+    return time_deviation(rules, call, start) - assessment.least_time[np.uint64(slot)]
+
+
+@inline_kernel
+def _find_load(assessment: Assessment, base: int) -> None:
+    """Fill `assessment.load` for the completion's quay, whose first `base` rows are the board's."""
+    for time_step in range(len(assessment.load)):
+        assessment.load[time_step] = assessment.base_load[time_step]
+    add_placements(assessment.load, assessment.completion.quay, base)
 
 
 @inline_kernel
@@ -176,36 +205,43 @@ _RELAXED = MEASURE_COLUMNS.declare(
 
 @inline_kernel
 def write_relaxed(
-    board: Board, turn: Turn, assessment: Assessment, base: int, later: Records, values: Floats
+    board: Board,
+    turn: Turn,
+    assessment: Assessment,
+    base: int,
+    first_rival: int,
+    later: Records,
+    values: Floats,
 ) -> None:
     """Take a completion's rivals off the quay again, and put them back relaxed.
 
-    The rivals are the placements from `base` on. `later` holds the further calls of `mixed_total`.
+    The completion's placements are those from `base` on, and its rivals those from `first_rival`
+    on. `later` holds the further calls of `mixed_total`.
     """
     completion, quay, own = assessment.completion, assessment.completion.quay, turn.cursor.slot
-    kept, size, own_end = base, quay.size[0], _ideal_end(board.rules, board.calls[own])
+    kept, size, own_end = first_rival, quay.size[0], _ideal_end(board.rules, board.calls[own])
     while kept < size and completion.target_start[quay.owner[kept]] < own_end:
         kept += 1
     rules, load = board.rules, assessment.load
     values[_MIXED], values[_RELAXED] = values[TOTAL], values[_TIME]
-    for measure, first in ((_MIXED, kept), (_RELAXED, base)):
+    for measure, first in ((_MIXED, kept), (_RELAXED, first_rival)):
         take_back(board, completion, first)
-        last_end, total = find_load(quay, load), values[measure]
+        _find_load(assessment, base)
+        last_end, total = peak(quay.end[:first]), values[measure]
         for placed in range(first, size):  # their rows are still there, above the top of the stack
             slot = quay.owner[placed]
             call = completion.calls[slot]
             start = place_relaxed(quay, load, last_end, call, completion.target_start[slot])
-            total += time_lost(rules, call, start)
+            total += _time_lost(rules, assessment, slot, call, start)
+            replaced = _time_lost(rules, assessment, slot, call, quay.start[placed])
             if measure == _MIXED:
-                total -= _excess_cost(rules, call, quay, placed)
-            else:
-                total -= time_lost(rules, call, quay.start[placed])
+                replaced += position_deviation(rules, call, quay.low[placed])
+            total -= replaced
         if measure == _MIXED:
             for rival in later:
                 call = board.calls[rival.slot]
-                total += time_lost(
-                    rules, call, place_relaxed(quay, load, last_end, call, rival.ideal)
-                )
+                start = place_relaxed(quay, load, last_end, call, rival.ideal)
+                total += _time_lost(rules, assessment, rival.slot, call, start)
         values[measure] = total
 
 
@@ -317,19 +353,20 @@ def add_sums(board: Board, turn: Turn, assessment: Assessment, base: int, values
     own_end = _ideal_end(rules, board.calls[turn.cursor.slot])
     has_load = False  # it is needed only if some rival waits
     for placed in range(base, quay.size[0]):
-        call, start = board.calls[quay.owner[placed]], quay.start[placed]
-        ideal, is_own = _soonest_ideal_start(rules, call), quay.owner[placed] == turn.cursor.slot
-        time = loose_time = time_lost(rules, call, start)
+        slot, start = quay.owner[placed], quay.start[placed]
+        call, is_own = board.calls[slot], slot == turn.cursor.slot
+        ideal = _soonest_ideal_start(rules, call)
+        time = loose_time = _time_lost(rules, assessment, slot, call, start)
         cost = time + position_deviation(rules, call, quay.low[placed])
         if start == ideal and cost == 0:
             continue  # every term would be 0
         if start > ideal and not is_own:
             if not has_load:
-                find_load(quay, load)
+                _find_load(assessment, base)
                 has_load = True
             add_load(load, start, quay.end[placed], -call.length)
             soonest = min(first_room(load, call, ideal, rules.segments), start)
             add_load(load, start, quay.end[placed], call.length)
-            loose_time = time_lost(rules, call, soonest)
+            loose_time = _time_lost(rules, assessment, slot, call, soonest)
         terms = start, ideal, cost, time, loose_time, own_end
         _add_terms(_Placement(rules, call, is_own, *terms), values)

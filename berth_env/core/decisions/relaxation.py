@@ -13,28 +13,35 @@ the number of segments taken at each time step from the decision point on. `plac
 adds one call after another to the load, and returns each call's start.
 """
 
-from berth_env.core.jit import inline_kernel, kernel
+import numpy as np
+
+from berth_env.core.jit import inline_kernel
 from berth_env.core.records import Ints, Record
 from berth_env.core.resources.placement import nearest_workable
 from berth_env.core.resources.quay import NOWHERE, Quay
 
 
-@kernel
-def find_load(quay: Quay, load: Ints) -> int:
-    """Fill `load` with the segments that the quay's placements take, and return their last end."""
-    load[:], last_end = 0, 0
-    for placed in range(quay.size[0]):
+@inline_kernel
+def find_load(quay: Quay, load: Ints) -> None:
+    """Fill `load` with the segments that the quay's placements take."""
+    load[:] = 0
+    add_placements(load, quay, 0)
+
+
+@inline_kernel
+def add_placements(load: Ints, quay: Quay, first: int) -> None:
+    """Add to the load the segments that the quay's placements take, from row `first` on."""
+    for placed in range(first, quay.size[0]):
         add_load(load, quay.start[placed], quay.end[placed], quay.high[placed] - quay.low[placed])
-        last_end = max(last_end, quay.end[placed])
-    return last_end
 
 
 @inline_kernel
 def add_load(load: Ints, start: int, end: int, segments: int) -> None:
     """Add `segments` to the load during [start, end). A negative number takes a call off again."""
-    stay = load[max(start, 0) : max(end, 0)]
-    for time_step in range(len(stay)):
-        stay[time_step] += segments
+    time_step, end = max(start, 0), min(end, len(load))
+    while time_step < end:
+        load[np.uint64(time_step)] += segments
+        time_step += 1
 
 
 @inline_kernel
@@ -43,9 +50,9 @@ def first_room(load: Ints, call: Record, start: int, segments: int) -> int:
 
     `segments` is the length of the quay. Beyond the end of `load`, the quay counts as empty.
     """
-    time_step = start
+    time_step, most = start, segments - call.length
     while time_step < min(start + call.handling, len(load)):
-        if load[time_step] + call.length > segments:
+        if load[np.uint64(time_step)] > most:
             start = time_step + 1
         time_step += 1
     return start

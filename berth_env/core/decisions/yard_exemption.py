@@ -35,7 +35,7 @@ from berth_env.core.resources.placement import (
     weighted_fit_with_cranes,
 )
 from berth_env.core.resources.quay import copy_placement
-from berth_env.core.resources.yard import update_projection
+from berth_env.core.resources.yard import has_containers, update_projection
 
 ANY_CRANES = 0  # in place of a number of cranes; without a pool, every call has this number
 
@@ -58,7 +58,7 @@ def place_in_turn(board: Board, slot: int, start: int, position: int, now: int) 
     """Put a call on the quay, and add it to the projection unless it is to be committed last."""
     call = board.calls[slot]
     occupy_by(board.quay, slot, call, start, position)
-    if _is_counted(board, board.quay.size[0] - 1, now):
+    if has_containers(call) and _is_counted(board, board.quay.size[0] - 1, now):
         update_projection(board, call, start, 1)
 
 
@@ -132,8 +132,9 @@ def undo_turns_to(board: Board, size: int) -> None:
     """Take back the latest placements until `size` are left. The projection must be at `now` 0."""
     quay = board.quay
     for placed in range(size, quay.size[0]):
-        if _is_counted(board, placed, 0):
-            update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], -1)
+        call = board.calls[quay.owner[placed]]
+        if has_containers(call) and _is_counted(board, placed, 0):
+            update_projection(board, call, quay.start[placed], -1)
     quay.size[0] = size
 
 

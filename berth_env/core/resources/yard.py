@@ -159,13 +159,19 @@ def last_full_step(board: Board, call: Record, start: int) -> int:
 
 
 @inline_kernel
+def has_containers(call: Record) -> bool:
+    """Say whether a call matters to the yard. Searches set both to 0 where it cannot fill up."""
+    return call.imports != 0 or call.exports != 0
+
+
+@inline_kernel
 def update_projection(board: Board, call: Record, start: int, sign: int) -> None:
     """Change the projection for a call that is placed at `start` (sign 1), or undo that (sign -1).
 
     Placing adds the call's imports, and makes its exports leave at its end instead of at
     `call.exports_until`. The start must not be negative.
     """
-    if call.imports != 0 or call.exports != 0:
+    if has_containers(call):
         _update_projection(board.yard, board.rules.dwell, call, start, sign)
 
 
