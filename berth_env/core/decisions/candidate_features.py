@@ -24,10 +24,13 @@ from berth_env.core.decisions.competition import (
     least_cost,
     mean_demand,
     overlap,
+    present_clash_area,
+    rivals_in_the_way,
     shared_area,
 )
 from berth_env.core.decisions.turn import DEFER, RIVALS, Turn, gather_nearby
 from berth_env.core.jit import inline_kernel, kernel
+from berth_env.core.jit.intrinsics import put_all, trailing_zeros
 from berth_env.core.records import Floats32, Ints, Record, Records, Rules
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import call_cost, ideal_start, position_deviation
@@ -139,7 +142,12 @@ def _describe_harm(board: Board, turn: Turn, candidate: Record, km: float) -> Va
     displaced = retimed = area = clashes = 0
     place(board, turn.cursor.slot, candidate.start, candidate.position)
     yard_is_tight = _pressure(rules, _yard_peak(board, call, candidate.start)) > 0
-    for rank in range(turn.cursor.rivals):
+    to_check = rivals_in_the_way(turn, call, candidate.start, candidate.position)
+    if yard_is_tight or board.quay.pool:  # then it may displace any rival
+        to_check = (1 << turn.cursor.rivals) - 1
+    while to_check:
+        rank = trailing_zeros(to_check)
+        to_check &= to_check - 1
         rival = turn.rivals[rank]
         other = board.calls[rival.slot]
         lost = shared_area(turn, rank, call, candidate.start, candidate.position)
@@ -161,7 +169,7 @@ def _describe_harm(board: Board, turn: Turn, candidate: Record, km: float) -> Va
             area += lost
             clashes += clash_area(board, turn, rank, start, position)
             assign_cranes(other, rival.cranes)
-            clashes -= clash_area(board, turn, rank, rival.start, rival.position)
+            clashes -= present_clash_area(board, turn, rank)
     undo_to(board, size)
     days, km_days = 1 / rules.day, km / rules.day
     return _harm_features(
@@ -250,11 +258,11 @@ class _Stay(NamedTuple):
 
 @inline_kernel
 def _describe_crowding(
-    board: Board, turn: Turn, candidate: Record, demand: Ints, km: float
+    board: Board, turn: Turn, candidate: Record, km: float, in_full: bool
 ) -> Values:
     call, start = board.calls[turn.cursor.slot], candidate.start
-    yard_peak = _yard_peak(board, call, start)
-    stay = _Stay(board.rules, call, start, start + call.handling, demand, yard_peak, km)
+    yard_peak = _yard_peak(board, call, start) if in_full else 0
+    stay = _Stay(board.rules, call, start, start + call.handling, turn.marks, yard_peak, km)
     return _crowding_features(stay)
 
 
@@ -333,7 +341,9 @@ class _Fit(NamedTuple):
 
 
 @inline_kernel
-def _describe_packing(board: Board, turn: Turn, candidate: Record, km: float) -> Values:
+def _describe_packing(
+    board: Board, turn: Turn, candidate: Record, km: float, in_full: bool
+) -> Values:
     rules, quay, call = board.rules, board.quay, board.calls[turn.cursor.slot]
     start, end = candidate.start, candidate.start + call.handling
     low, high = candidate.position, candidate.position + call.length
@@ -357,7 +367,7 @@ def _describe_packing(board: Board, turn: Turn, candidate: Record, km: float) ->
         side_contact=side_contact,
         outstays=outstays,
         end_contact=end_contact,
-        rivals=turn.rivals[: turn.cursor.rivals],
+        rivals=turn.rivals[: turn.cursor.rivals if in_full else 0],
         calls=board.calls,
         km=km,
     )
@@ -427,6 +437,19 @@ def _room_lost(fit: _Fit) -> float:
 
 CANDIDATE_COLUMNS = Columns(*_OWN, *_HARM, *_CROWDING, *_PACKING)
 
+# The features that the rule of `BerthRule-v0` weighs.
+WEIGHED = (
+    "harm",
+    "wait",
+    "excess_demand",
+    "near_excess_demand",
+    "new_clashes",
+    "side_contact",
+    "end_contact",
+    "narrow_side",
+)
+
+_pick_weighed = CANDIDATE_COLUMNS.picking_kernel(WEIGHED)
 _own_features = _OWN.tuple_kernel()
 _harm_features = _HARM.tuple_kernel()
 _crowding_features = _CROWDING.tuple_kernel()
@@ -434,7 +457,7 @@ _packing_features = _PACKING.tuple_kernel()
 
 
 @inline_kernel
-def prepare_features(board: Board, turn: Turn) -> int:
+def _prepare(board: Board, turn: Turn) -> int:
     """Work out what a turn's candidates share, and return the result of `gather_nearby`.
 
     This leaves the demand for quay in `turn.marks`, and the rivals' places in `turn.boxes`.
@@ -445,24 +468,36 @@ def prepare_features(board: Board, turn: Turn) -> int:
     return yard_steps
 
 
-@inline_kernel
-def candidate_values(board: Board, turn: Turn, yard_steps: int, choice: int, km: float) -> Values:
-    """Give the call a candidate's cranes, and return the candidate's features, not yet clipped.
+_NO_CROWDING = (0.0,) * len(_CROWDING)
 
-    This is compiled into its caller, so features that the caller does not use are not computed.
-    """
+
+@inline_kernel
+def _describe_all(board: Board, turn: Turn, km: float, rows: Floats32, in_full: bool) -> None:
+    yard_steps, call = _prepare(board, turn), board.calls[turn.cursor.slot]
     near = Board(board.rules, board.status, board.calls, turn.nearby, board.yard[:yard_steps])
-    candidate = turn.candidates[choice]
-    assign_cranes(board.calls[turn.cursor.slot], candidate.cranes)
-    own, harm = _describe_own(board, turn, choice, km), _describe_harm(near, turn, candidate, km)
-    crowding = _describe_crowding(board, turn, candidate, turn.marks, km)
-    return own + harm + crowding + _describe_packing(near, turn, candidate, km)
+    crowding, stay = _NO_CROWDING, (-1, -1)
+    for choice, candidate in enumerate(turn.candidates[: turn.cursor.candidates]):
+        assign_cranes(call, candidate.cranes)
+        if (candidate.start, call.handling) != stay:  # the position makes no difference to it
+            stay = candidate.start, call.handling
+            crowding = _describe_crowding(board, turn, candidate, km, in_full)
+        own = _describe_own(board, turn, choice, km)
+        harm = _describe_harm(near, turn, candidate, km)
+        values = own + harm + crowding + _describe_packing(near, turn, candidate, km, in_full)
+        if in_full:
+            write_row(rows[choice], 0, values)
+        else:
+            put_all(rows[choice], 0, _pick_weighed(values))
+    assign_cranes(call, call.template_cranes)
 
 
 @kernel
 def describe_candidates(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
     """Write a row for each of the turn's candidates, and leave the demand in `turn.marks`."""
-    yard_steps, call = prepare_features(board, turn), board.calls[turn.cursor.slot]
-    for choice in range(turn.cursor.candidates):
-        write_row(rows[choice], 0, candidate_values(board, turn, yard_steps, choice, km))
-    assign_cranes(call, call.template_cranes)
+    _describe_all(board, turn, km, rows, True)
+
+
+@kernel
+def describe_weighed(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
+    """Compute only the features of `WEIGHED`, and write them, unclipped, to begin each row."""
+    _describe_all(board, turn, km, rows, False)

@@ -149,15 +149,31 @@ def _offer_start(board: Board, turn: Turn, start: int) -> None:
             oldest.position, oldest.gap_low, oldest.gap_high = nearest, low, high
             count += 1
         low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
+    listed = _position_listed(turn, start, call.cranes)
     for gap in gaps[: min(count, GAPS)]:
-        for position in (gap.position, gap.gap_low, gap.gap_high):
-            _offer(turn, start, position, call.cranes, gap.gap_low, gap.gap_high)
+        nearest, low, high = gap.position, gap.gap_low, gap.gap_high
+        if nearest != listed:
+            _offer(turn, start, nearest, call.cranes, low, high)
+        for position in (low, high):
+            if position != nearest and position != listed:
+                _offer(turn, start, position, call.cranes, low, high)
+
+
+@inline_kernel
+def _position_listed(turn: Turn, start: int, cranes: int) -> int:
+    """The position of a cheapest place that is listed with this start and cranes, or NOWHERE."""
+    position = NOWHERE
+    for other in turn.candidates[: turn.cursor.candidates]:
+        position = other.position if (other.start == start) & (other.cranes == cranes) else position
+    return position
 
 
 @kernel
 def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
     """Offer one feasible place, after finding the gap in which it lies."""
     call = board.calls[turn.cursor.slot]
+    if _position_listed(turn, start, call.cranes) == position:
+        return
     low, high = NOWHERE, NOWHERE  # which is -1, so the first search begins at position 0
     while high < position:
         low, high = free_run(board.quay, start, start + call.handling, call, high + 1)
@@ -166,11 +182,8 @@ def _offer_place(board: Board, turn: Turn, start: int, position: int) -> None:
 
 @inline_kernel
 def _offer(turn: Turn, start: int, position: int, cranes: int, gap_low: int, gap_high: int) -> None:
-    """Append a candidate, unless it is listed already or the list is full."""
+    """Append a candidate, unless the list is full."""
     count = turn.cursor.candidates
-    for other in turn.candidates[:count]:
-        if other.start == start and other.position == position and other.cranes == cranes:
-            return
     if count < CANDIDATES:
         candidate = turn.candidates[count]
         candidate.start, candidate.position, candidate.cranes = start, position, cranes

@@ -13,7 +13,8 @@ from berth_env.core.resources.cost import (
 )
 from berth_env.core.resources.yard import accumulate, mark_stay
 
-_START, _END, _LOW, _HIGH = range(4)  # the rows of `turn.boxes`
+_START, _END, _LOW, _HIGH, _CLASH = range(5)  # the rows of `turn.boxes`
+_NOT_KNOWN = -1
 
 
 @inline_kernel
@@ -54,7 +55,7 @@ def find_boxes(board: Board, turn: Turn) -> None:
     """Write each rival's cheapest place as a column of `turn.boxes`. Unused columns are empty."""
     boxes = turn.boxes
     for rank in range(BOXES):
-        boxes[_START, rank] = boxes[_END, rank] = 0
+        boxes[_START, rank], boxes[_END, rank], boxes[_CLASH, rank] = 0, 0, _NOT_KNOWN
     for rank, rival in enumerate(turn.rivals[: turn.cursor.rivals]):
         call = board.calls[rival.slot]
         boxes[_START, rank], boxes[_END, rank] = rival.start, rival.start + call.handling
@@ -71,12 +72,32 @@ def shared_area(turn: Turn, rank: int, call: Record, start: int, position: int) 
 
 
 @inline_kernel
+def rivals_in_the_way(turn: Turn, call: Record, start: int, position: int) -> int:
+    """The rivals whose cheapest places a call would overlap, as a bit for each rank."""
+    boxes, end, high, bits = turn.boxes, start + call.handling, position + call.length, 0
+    for rank in range(BOXES):
+        in_time = (start < boxes[_END, rank]) & (boxes[_START, rank] < end)
+        on_quay = (position < boxes[_HIGH, rank]) & (boxes[_LOW, rank] < high)
+        bits |= (in_time & on_quay) << rank
+    return bits
+
+
+@inline_kernel
 def clash_area(board: Board, turn: Turn, rank: int, start: int, position: int) -> int:
     """The area that a rival at this place would share with the other rivals' cheapest places."""
     call, area = board.calls[turn.rivals[rank].slot], 0
     for other in range(BOXES):
         area += shared_area(turn, other, call, start, position)
     return area - shared_area(turn, rank, call, start, position)
+
+
+@inline_kernel
+def present_clash_area(board: Board, turn: Turn, rank: int) -> int:
+    """The `clash_area` of a rival's cheapest place, which is worked out only once in a turn."""
+    if turn.boxes[_CLASH, rank] == _NOT_KNOWN:
+        rival = turn.rivals[rank]
+        turn.boxes[_CLASH, rank] = clash_area(board, turn, rank, rival.start, rival.position)
+    return turn.boxes[_CLASH, rank]
 
 
 @inline_kernel

@@ -8,8 +8,8 @@ The input is a board and the weights, and the output is the placements that are 
 import numpy as np
 
 from berth_env.core.decisions import crane_features
-from berth_env.core.decisions.candidate_features import candidate_values, prepare_features
-from berth_env.core.decisions.columns import Columns, Feature, write_row
+from berth_env.core.decisions.candidate_features import WEIGHED, describe_weighed
+from berth_env.core.decisions.columns import Columns, Feature, clip
 from berth_env.core.decisions.crane_features import describe_crane_choices
 from berth_env.core.decisions.features import (
     CANDIDATE_COLUMNS,
@@ -21,7 +21,6 @@ from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import cost_with_cranes
-from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.quay import NOWHERE
 
 # The feature that each entry of an action weighs, and the weight that an entry of 1 stands for.
@@ -58,11 +57,10 @@ CRANE_ACTION_COLUMNS = Columns(
     )
 )
 
-_pick_weighed = CANDIDATE_COLUMNS.picking_kernel(RULE_WEIGHTS)
 # Where a row holds each weighed feature. Those of `RULE_WEIGHTS` are written to its beginning.
 _WEIGHED = np.array(
     [
-        *range(len(RULE_WEIGHTS)),
+        *(WEIGHED.index(name) for name in RULE_WEIGHTS),
         *(
             len(CANDIDATE_FEATURES) + crane_features.CANDIDATE_FEATURES.index(name)
             for name in CRANE_WEIGHTS
@@ -82,7 +80,7 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
     """
     first_turn(board, turn)
     while turn.cursor.slot != NOWHERE:
-        _describe_weighed(board, turn, km, rows)
+        describe_weighed(board, turn, km, rows)
         if unlikely(board.rules.crane_pool):
             describe_crane_choices(board, turn, rows)
         best, least = CHEAPEST, _score(board, turn, rows, action, CHEAPEST)
@@ -93,16 +91,6 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
         take_turn(board, turn, best)
 
 
-@kernel
-def _describe_weighed(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
-    """Compute only the features of `RULE_WEIGHTS`, and write them to the beginning of each row."""
-    yard_steps, call = prepare_features(board, turn), board.calls[turn.cursor.slot]
-    for choice in range(turn.cursor.candidates):
-        values = candidate_values(board, turn, yard_steps, choice, km)
-        write_row(rows[choice], 0, _pick_weighed(values))
-    assign_cranes(call, call.template_cranes)
-
-
 @inline_kernel
 def _score(board: Board, turn: Turn, rows: Floats32, action: Floats32, choice: int) -> float:
     call, candidate = board.calls[turn.cursor.slot], turn.candidates[choice]
@@ -110,5 +98,5 @@ def _score(board: Board, turn: Turn, rows: Floats32, action: Floats32, choice: i
     score = cost_with_cranes(board.rules, call, *place) / board.rules.day
     for entry in range(len(action)):
         weight = min(max(action[entry], -1.0), 1.0) * _SCALES[entry]
-        score += weight * rows[choice, _WEIGHED[entry]]
+        score += weight * clip(rows[choice, _WEIGHED[entry]])
     return score

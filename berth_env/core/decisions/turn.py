@@ -116,7 +116,7 @@ def new_turn(board: Board, exempt_last: bool = False) -> Turn:
         gaps=np.zeros(GAPS, CANDIDATE),
         marks=np.zeros(len(board.yard), np.int64),
         nearby=empty_like(board.quay),
-        boxes=np.zeros((4, BOXES), np.int64),
+        boxes=np.zeros((5, BOXES), np.int64),
     )
 
 
