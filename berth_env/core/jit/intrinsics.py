@@ -40,6 +40,21 @@ def fetch_add(typing_context: Any, array: Any, index: Any, amount: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing_context: Any, address: Any) -> Any:
+    """Ask the processor to load an address into its cache. A wrong address does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        hint = builder.module.declare_intrinsic("llvm.prefetch.p0", (), kind)
+        reads, keeps, is_data = flag(0), flag(2), flag(1)
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), reads, keeps, is_data])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), generate
+
+
+@intrinsic
 def row_of(typing_context: Any, states: Any, index: Any) -> Any:
     """The same nested named tuples, with one row of each array."""
 

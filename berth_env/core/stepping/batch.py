@@ -16,7 +16,7 @@ which thread ran which.
 from typing import Any, NamedTuple
 
 from berth_env.core.jit import inline_kernel, kernel
-from berth_env.core.jit.intrinsics import fetch_add, put_all, row_of
+from berth_env.core.jit.intrinsics import fetch_add, prefetch, put_all, row_of
 from berth_env.core.records import Floats, Floats32, Ints, Records
 from berth_env.core.stepping import by_period, by_rule, by_turn
 from berth_env.core.stepping.by_period import FINISHED, State, report
@@ -26,6 +26,7 @@ from berth_env.core.stepping.by_turn import TurnState
 # The commands: take a step, begin a new episode, only write the observation, or do nothing.
 STEP, RESET, OBSERVE, SKIP = range(4)
 
+_CACHE_LINE = 64  # bytes
 _CHUNK = 8  # episodes that a thread claims at a time
 
 
@@ -118,6 +119,8 @@ def _run_one(
     template = job.templates[job.spans[terminal, 0] : job.spans[terminal, 1]]
     if periods is not None:
         state = row_of(periods, i)
+        if i + 1 < len(job.commands):
+            _fetch_ahead(row_of(periods, i + 1))
         if command == STEP:
             _store_result(job, i, by_period.step(state, actions[i], *out), state)
         elif command == RESET:
@@ -140,6 +143,23 @@ def _run_one(
             by_rule.reset(rule_state, template, seed, *out)
         elif command == OBSERVE:
             by_rule.write_observation(rule_state, *out)
+
+
+@inline_kernel
+def _fetch_ahead(state: State) -> None:
+    """Begin to load what an episode's step reads, since a large batch does not fit in the cache."""
+    episode, board = state.episode, state.board
+    first, stop = episode.progress.first, episode.progress.stop
+    _prefetch_all(episode.calls[first:stop])
+    _prefetch_all(episode.forecasts[first:stop])
+    _prefetch_all(board.calls[: board.status.later_end])
+    _prefetch_all(board.yard)
+
+
+@inline_kernel
+def _prefetch_all(array: Any) -> None:
+    for offset in range(0, array.nbytes, _CACHE_LINE):
+        prefetch(array.ctypes.data + offset)
 
 
 @inline_kernel
