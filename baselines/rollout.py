@@ -1,4 +1,4 @@
-"""The policy `rollout`: the best hand-set rule that we found on `BerthPlacement-v1`.
+"""The policy `rollout`: the best hand-set rule that we found on `BerthPlacement-v1` and `v2`.
 
 It scores the same features as the trained agent `ranker`, so it shows what learning adds to them.
 """
@@ -10,13 +10,15 @@ import numpy as np
 from pydantic import Field
 
 from berth_env.config.validation import Settings
-from berth_env.core.decisions.completion_features import CANDIDATE_FEATURES, FEATURES_VERSION
+from berth_env.core.decisions import completion_features
+from berth_env.core.decisions.move_features import CANDIDATE_FEATURES, FEATURES_VERSION, SWEEP
+from berth_env.core.decisions.moves import KEEP
 from berth_env.core.records import Floats32
 from berth_env.policies.candidate_scoring import Chooser
 
 
 class RolloutSettings(Settings):
-    """The weight of each feature of a candidate. All of these features are in days."""
+    """The weight of each feature of a candidate, and of each feature of a move."""
 
     # Round values, added one at a time, from all of the features, while they lowered the regret
     # on labelled turns of terminal_seed 100.
@@ -56,6 +58,31 @@ class RolloutSettings(Settings):
         default=0.1, description="The weight on the call's wait after its ideal start, in days."
     )
 
+    improves: bool = Field(
+        default=True,
+        description="Whether to make the moves of `BerthPlacement-v2`, where plans are executed.",
+    )
+    # Round values, tried one at a time on the simulated cost of whole plans of terminal_seed 100.
+    added_loss_within_day: float = Field(
+        default=1, description="The weight on what a move adds in the sampled futures, in days."
+    )
+    added_position_cost: float = Field(
+        default=1, description="The weight on what a move adds to the cost of positions, in days."
+    )
+    added_crane_waits: float = Field(
+        default=0.5, description="The weight on what a move adds to late calls' waits for cranes."
+    )
+    worse_in: float = Field(
+        default=0.2, description="The weight on the share of the futures that a move makes worse."
+    )
+    added_partner_8_h: float = Field(
+        default=0.02,
+        description="The weight on how much closer a swap brings its partner to other calls.",
+    )
+    least_gain: float = Field(
+        default=0.002, description="A move is made only if it gains more than this many days."
+    )
+
 
 class Rollout(Chooser):
     """Give each call in turn the place after which the next calls, placed greedily, cost the least.
@@ -63,10 +90,11 @@ class Rollout(Chooser):
     The places on offer are the candidates of `BerthPlacement-v1`. For each candidate, that
     environment places the competing calls (the rivals) greedily in several variants, called
     completions, and reports their costs as features. A candidate's penalty is a weighted sum of
-    those features.
+    those features. Where plans are executed, the moves of `BerthPlacement-v2` then improve the
+    plan, and are chosen in the same way.
 
     Args:
-        env: `BerthPlacement-v1`, `BerthWeekly-v0` or `BerthDaily-v0`, single or batched.
+        env: `BerthPlacement-v1` or `v2`, `BerthWeekly-v0` or `BerthDaily-v0`, single or batched.
         settings: Any fields of `RolloutSettings`.
 
     Attributes:
@@ -81,10 +109,15 @@ class Rollout(Chooser):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = RolloutSettings(**settings)
+        if not self.settings.improves:
+            self.features_version = completion_features.FEATURES_VERSION
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
         """Return minus each candidate's penalty, since the highest score is taken."""
-        return -candidates @ _weights(self.settings)
+        scores = -candidates @ _weights(self.settings)[: candidates.shape[1]]
+        if len(status) > SWEEP and status[SWEEP]:
+            scores[KEEP] += self.settings.least_gain
+        return scores
 
 
 @lru_cache

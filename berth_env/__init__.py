@@ -54,6 +54,7 @@ for _id, _module, _name in (
     ("BerthRule-v0", "rule", "BerthRule"),
     ("BerthPlacement-v0", "placement", "BerthPlacement"),
     ("BerthPlacement-v1", "placement", "BerthPlacementV1"),
+    ("BerthPlacement-v2", "placement", "BerthPlacementV2"),
 ):
     gymnasium.register(
         _id,

@@ -8,7 +8,7 @@ import berth_env
 from berth_env.experiments import one_episode
 
 PERIOD_IDS = ["BerthWeekly-v0", "BerthDaily-v0"]
-IDS = [*PERIOD_IDS, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
+IDS = [*PERIOD_IDS, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1", "BerthPlacement-v2"]
 QUICK_TABU = {"iterations": 10, "inner_iterations": 3, "scenarios": 5}
 SLIPPAGE = {"slip_per_day": 0.1, "arrival_error_h": 8, "handling_spread": 0.3}
 TABLES = {

@@ -100,7 +100,8 @@ class ModelChooser(Chooser):
                 key: table.reshape(len(table), -1) if batched else table.reshape(table[0].size)
                 for key, table in zip(SHAPES, tables, strict=True)
             }
-            return self._choose(seen, state, episode_start, deterministic)
+            choices, state = self._choose(seen, state, episode_start, deterministic)
+            return self.without_unread_moves(observation, choices), state
         actions, memories = [], []
         for row, one in enumerate(unbatch(observation) if batched else [observation]):
             is_new_episode = episode_start is not None and np.ravel(episode_start)[row]

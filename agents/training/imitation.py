@@ -15,6 +15,8 @@ import torch
 from tqdm import tqdm
 
 from agents.training.network import Scorer
+from berth_env.core.decisions import move_features
+from berth_env.core.decisions.moves import KEEP
 from berth_env.core.decisions.turn import CHEAPEST, DEFER, Turn
 from berth_env.core.records import Floats32
 from berth_env.core.resources.board import Board
@@ -43,7 +45,7 @@ def demonstrate(
         teacher: The name of a planner.
         settings: The planner's settings.
         seeds: The episodes to play.
-        version: Which features to record: 1 for those of `BerthPlacement-v0`, or 2 for `v1`.
+        version: Which features to record, as in `take_turns`.
     """
     planner = make_policy(teacher, env, **settings)
     if not isinstance(planner, Planner):
@@ -53,6 +55,8 @@ def demonstrate(
     places: dict[int, list[int]] = {}  # the teacher's start, position and any cranes, by slot
 
     def follow_teacher(turn: Turn, features: list[Floats32]) -> int:
+        if version == move_features.FEATURES_VERSION and features[-1][move_features.SWEEP]:
+            return KEEP  # the teacher's plan says nothing of moves
         place = places.get(int(turn.cursor["slot"]))
         choice = DEFER if place is None else _nearest_candidate(board, turn, *place)
         examples.append((features, choice))

@@ -23,7 +23,7 @@ from berth_env.core.decisions.completion_features import CANDIDATE_FEATURES
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats, Floats32, Ints
 from berth_env.core.rng import mix
-from berth_env.envs.placement import BerthPlacementV1Env
+from berth_env.envs.placement import BerthPlacementEnv, BerthPlacementV1Env
 from berth_env.experiments.attachments import Attachments
 from berth_env.policies.candidate_scoring import Chooser, as_tables
 
@@ -72,11 +72,12 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
         turn after another. `seconds` holds the time taken.
     """
     recipe, began = round_.recipe, time.perf_counter()
-    env = _env(round_.attachments.unpack_config(share.config), share.period)
+    config = round_.attachments.unpack_config(share.config)
+    env = cached_env(BerthPlacementV1Env, config, share.period)
     state, turn = env.kernel_state.state, env.kernel_state.turn
     assessment = env.kernel_state.assessment
     version = recipe.features_version  # of the agent in training, which may read fewer features
-    rollout = Rollout(env)
+    rollout = Rollout(env, improves=False)
     player: Chooser = rollout
     if round_.weights:
         record = {"observation_version": version, **describe_pools([round_.cranes])}
@@ -96,7 +97,7 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
             labeller = new_labeller(board, env.layout, recipe.label_futures, mix(seed, now))
 
         count = max(int(turn.cursor["candidates"]), 1)
-        all_features = as_tables(observation, rollout.features_version)[0][0, :count]
+        all_features = as_tables(observation, env.features_version)[0][0, :count]
         [candidates], [rivals], [status] = as_tables(observation, version, round_.cranes)
         candidates = candidates[:count]
         shown = all_features if player is rollout else candidates
@@ -119,8 +120,9 @@ def label_share(share: Share, round_: Round) -> dict[str, np.ndarray]:
 
 
 @lru_cache(maxsize=64)
-def _env(config: Config, period: str) -> BerthPlacementV1Env:
-    return BerthPlacementV1Env(config, period=period, prebuild=False)
+def cached_env(kind: type[BerthPlacementEnv], config: Config, period: str) -> BerthPlacementEnv:
+    """Make an environment once on each worker, since its terminals take time to generate."""
+    return kind(config, period=period, prebuild=False)
 
 
 def _most_promising(features: Floats32, scores: np.ndarray, most: int) -> Ints:

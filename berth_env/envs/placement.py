@@ -15,8 +15,9 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
 from berth_env.config.kernel_rules import most_revisions
-from berth_env.core.decisions import completion_features, crane_features, features
+from berth_env.core.decisions import completion_features, crane_features, features, move_features
 from berth_env.core.decisions.assessment import Assessment, new_assessment
+from berth_env.core.decisions.improvement import Improvement, new_improvement
 from berth_env.core.decisions.observation import LIMIT
 from berth_env.core.decisions.turn import CANDIDATES, RIVALS, new_turn
 from berth_env.core.jit import without_dispatch
@@ -30,17 +31,17 @@ from berth_env.errors import InputError
 Shapes: TypeAlias = dict[str, tuple[int, ...]]
 
 # The shapes of an observation's arrays before they are flattened, for each version of the features.
-# BerthPlacement-v0 has version 1, and BerthPlacement-v1 has version 2.
+# BerthPlacement-v0 has version 1, v1 has version 2, and v2 has version 3.
 VERSIONS: dict[int, Shapes] = {
     source.FEATURES_VERSION: {
         "candidates": (CANDIDATES, len(source.CANDIDATE_FEATURES)),
         "rivals": (RIVALS, len(features.RIVAL_FEATURES)),
         "status": (len(source.STATUS_FEATURES),),
     }
-    for source in (features, completion_features)
+    for source in (features, completion_features, move_features)
 }
 SHAPES = VERSIONS[1]
-# The features that a pool of cranes adds to the end of each row, in both versions.
+# The features that a pool of cranes adds to the end of each row, in every version.
 CRANE_FEATURES = {
     "candidates": crane_features.CANDIDATE_FEATURES,
     "rivals": crane_features.RIVAL_FEATURES,
@@ -77,6 +78,17 @@ def features_of(candidates: Any) -> tuple[int, bool] | None:
     return None
 
 
+def kind_of_rows(*tables: np.ndarray) -> tuple[int, bool] | None:
+    """Tell the arguments of `feature_shapes` from the widths of a turn's three tables."""
+    return _KINDS_BY_WIDTHS.get(tuple(table.shape[-1:] for table in tables))
+
+
+_KINDS_BY_WIDTHS = {
+    tuple(shape[-1:] for shape in feature_shapes(*kind).values()): kind
+    for kind in itertools.product(VERSIONS, (False, True))
+}
+
+
 def version_of(candidates: Any) -> int | None:
     """Tell the version of the features from the size of `candidates` or its space, else None."""
     kind = features_of(candidates)
@@ -84,10 +96,15 @@ def version_of(candidates: Any) -> int | None:
 
 
 def assessment_for(board: Board, layout: Layout, version: int) -> Assessment | None:
-    """Make the working arrays for costing completions, which only version 2 of the features has."""
+    """Make the working arrays for costing completions, which version 1 of the features lacks."""
     if version == 1:
         return None
     return new_assessment(board, layout.prior, most_revisions(layout.config))
+
+
+def improvement_for(board: Board, version: int) -> Improvement | None:
+    """Make the state of the improvement turns, which only version 3 of the features has."""
+    return new_improvement(board) if version == move_features.FEATURES_VERSION else None
 
 
 class BerthPlacementEnv(AnyPeriodEnv):
@@ -113,8 +130,8 @@ class BerthPlacementEnv(AnyPeriodEnv):
         self.action_space = spaces.Discrete(CANDIDATES)
         self.array_shapes = tuple(feature_shapes(version, self.layout.has_cranes).values())
         turn = new_turn(board, exempt_last=version > 1)
-        assessment = assessment_for(board, self.layout, version)
-        self.kernel_state = by_turn.TurnState(self._state, turn, self.layout.segment_km, assessment)
+        extras = assessment_for(board, self.layout, version), improvement_for(board, version)
+        self.kernel_state = by_turn.TurnState(self._state, turn, self.layout.segment_km, *extras)
 
     def _begin(self, *arguments: Any) -> int:
         return _RESETS[self.features_version](*arguments)
@@ -180,6 +197,19 @@ class BerthPlacementV1Env(BerthPlacementEnv):
     """
 
     features_version = completion_features.FEATURES_VERSION
+
+
+class BerthPlacementV2Env(BerthPlacementEnv):
+    """`BerthPlacement-v2`: the turns of `v1`, and then turns that make the plan more robust.
+
+    It differs from `v1` only where plans are executed. There a call is offered a shortlist of at
+    most 10 candidates. After the last call has been placed, each placed call gets two improvement
+    turns, in which the action picks a move: a change to its earliest start, position or cranes.
+    Action 0 then changes nothing, and neither does an action that `action_masks` rules out. The
+    arguments and methods are those of `BerthPlacementEnv`.
+    """
+
+    features_version = move_features.FEATURES_VERSION
 
 
 def as_choice(action: ArrayLike) -> int:

@@ -26,7 +26,12 @@ from berth_env.envs.attributes import CheckedAttributes
 from berth_env.envs.base import BerthEnv, step_info
 from berth_env.envs.batch_rows import copy_row, only_rows, take_rows, with_masks
 from berth_env.envs.period import BerthDailyEnv, BerthWeeklyEnv, as_action, check_finite
-from berth_env.envs.placement import BerthPlacementEnv, BerthPlacementV1Env, as_choices
+from berth_env.envs.placement import (
+    BerthPlacementEnv,
+    BerthPlacementV1Env,
+    BerthPlacementV2Env,
+    as_choices,
+)
 from berth_env.envs.resetting import SEEDS, check_options, check_seed, episode_seed, pick_terminal
 from berth_env.envs.rule import BerthRuleEnv
 from berth_env.envs.threads import available_cores, share_job
@@ -459,6 +464,12 @@ class BerthPlacementV1VectorEnv(BerthPlacementVectorEnv):
     """The batch of `BerthPlacement-v1`."""
 
     single = BerthPlacementV1Env
+
+
+class BerthPlacementV2VectorEnv(BerthPlacementVectorEnv):
+    """The batch of `BerthPlacement-v2`."""
+
+    single = BerthPlacementV2Env
 
 
 class BerthRuleVectorEnv(BerthVectorEnv):

@@ -61,7 +61,7 @@ def record(
     period_id = f"Berth{problem.period.title()}-v0"
     env_id = env_id or ("BerthPlacement-v0" if placement else period_id)
     config = problem.load()
-    known = [period_id, "BerthRule-v0", "BerthPlacement-v0", "BerthPlacement-v1"]
+    known = [period_id, "BerthRule-v0", *(f"BerthPlacement-v{number}" for number in range(3))]
     if env_id not in known:
         raise InputError(unknown(f"{problem.period} environment", env_id, known))
     dataset = dataset or _default_id(name, env_id)

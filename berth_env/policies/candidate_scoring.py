@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from berth_env.core.decisions.completion_features import describe_turn
-from berth_env.core.decisions.turn import Turn, first_turn, new_turn, take_turn
+from berth_env.core.decisions import move_features
+from berth_env.core.decisions.improvement import begin_turns, make_choice
+from berth_env.core.decisions.move_features import describe_any_turn
+from berth_env.core.decisions.moves import KEEP
+from berth_env.core.decisions.turn import Turn, new_turn
 from berth_env.core.decisions.yard_exemption import commit_exempt
 from berth_env.core.jit import without_dispatch
 from berth_env.core.records import Floats32, Ints
@@ -25,15 +28,23 @@ from berth_env.envs.placement import (
     assessment_for,
     feature_shapes,
     features_of,
+    improvement_for,
     version_of,
 )
 from berth_env.episodes.spaces import Layout
 from berth_env.errors import InputError
 from berth_env.policies.planner import Planner, is_batch
 
-_first_turn, _take_turn = without_dispatch(first_turn), without_dispatch(take_turn)
+# `without_dispatch` serves one set of argument types, and the versions' states differ in type.
+_TURN_KERNELS = {
+    version: (
+        without_dispatch(begin_turns),
+        without_dispatch(describe_any_turn),
+        without_dispatch(make_choice),
+    )
+    for version in VERSIONS
+}
 _commit_exempt = without_dispatch(commit_exempt)
-_describe = {version: without_dispatch(describe_turn) for version in VERSIONS}
 
 
 def take_turns(
@@ -46,18 +57,22 @@ def take_turns(
         layout: The environment's layout.
         choose: Returns the number of a candidate, given the turn and a list of the features of its
             candidates, its rivals and its status. With a pool of cranes, their rows are longer.
-        version: The version of the features: 1 for `BerthPlacement-v0`, or 2 for `v1`.
+        version: The version of the features: 1 for `BerthPlacement-v0`, 2 for `v1` or 3 for `v2`.
     """
     layout.check(board)
     board.clear()
     turn = new_turn(board, exempt_last=version > 1)
-    assessment = assessment_for(board, layout, version)
+    assessment, improvement = (
+        assessment_for(board, layout, version),
+        improvement_for(board, version),
+    )
     shapes = feature_shapes(version, layout.has_cranes)
-    _first_turn(board, turn)
+    begin, describe, take = _TURN_KERNELS[version]
+    begin(board, turn, improvement)
     while turn.cursor["slot"] != NOWHERE:  # until every call has had its turn
         features = [np.empty(shape, np.float32) for shape in shapes.values()]
-        _describe[version](board, turn, layout.segment_km, assessment, *features)
-        _take_turn(board, turn, as_choice(choose(turn, features)))
+        describe(board, turn, layout.segment_km, assessment, improvement, *features)
+        take(board, turn, improvement, as_choice(choose(turn, features)))
     if turn.cursor["exempt_last"]:
         _commit_exempt(board)
 
@@ -76,7 +91,7 @@ def as_tables(observation: Mapping[str, Any], version: int, cranes: bool = False
         shapes = feature_shapes(*given).items()
         tables = [np.reshape(observation[key], (-1, *shape)) for key, shape in shapes]
     except (KeyError, ValueError):
-        raise InputError("the observation is not one of BerthPlacement-v0 or v1") from None
+        raise InputError("the observation is not one of a placement environment") from None
     return converted(tables, given, (version, cranes))
 
 
@@ -86,19 +101,28 @@ def converted(
     """Cut or pad a turn's tables. The two pairs are arguments of `feature_shapes`."""
     if given == wanted:
         return tables
-    (_, has_cranes), (version, wants_cranes), results = given, wanted, []
-    for table, (key, shape) in zip(tables, VERSIONS[version].items(), strict=True):
-        kept, count = table[..., : shape[-1]], len(CRANE_FEATURES[key])
-        if wants_cranes:
-            last = table[..., -count:]
-            kept = np.concatenate([kept, last if has_cranes else np.zeros_like(last)], axis=-1)
-        results.append(kept)
+    (given_version, has_cranes), (version, wants_cranes), results = given, wanted, []
+    for table, (key, shape) in zip(tables, feature_shapes(*wanted).items(), strict=True):
+        result = np.zeros((*table.shape[:-1], shape[-1]), table.dtype)
+        shared, count = VERSIONS[min(given_version, version)][key][-1], len(CRANE_FEATURES[key])
+        result[..., :shared] = table[..., :shared]
+        if has_cranes and wants_cranes:
+            result[..., -count:] = table[..., -count:]
+        results.append(result)
     return results
+
+
+def is_improving(observation: Mapping[str, Any]) -> Any:
+    """Tell whether a placement observation, or each of a batch, is of an improvement turn."""
+    status = np.asarray(observation["status"])
+    if version_of(observation["candidates"]) != move_features.FEATURES_VERSION:
+        return np.zeros(status.shape[:-1], bool)
+    return status[..., move_features.SWEEP] > 0
 
 
 def _given_version(candidates: Any, needed: int) -> int:
     given = version_of(candidates) or needed
-    if given < needed:
+    if given == 1 < needed:  # `v1` does for a policy of `v2`, which then makes no moves
         raise InputError(
             "the policy reads the features of BerthPlacement-v1, which v0 does not have"
         )
@@ -119,7 +143,8 @@ class Chooser(Planner):
     Attributes:
         features_version: Which features `scores` gets. With 1, the default, they are those of
             `BerthPlacement-v0`. With 2 they are those of `BerthPlacement-v1`, and the policy
-            cannot play `v0`.
+            cannot play `v0`. With 3 they are those of `BerthPlacement-v2`, and `scores` also rates
+            the moves of the improvement turns. Such a policy plays `v1` too, without those turns.
         reads_cranes: Whether each row that `scores` gets ends in the features for a pool of cranes,
             which are zeros if there is no pool. It is False by default. Either way, the candidates
             differ in their cranes if there is a pool.
@@ -210,4 +235,10 @@ class Chooser(Planner):
             return super().predict(observation, state, episode_start)
         turns = zip(*as_tables(observation, self.features_version, self.reads_cranes), strict=True)
         choices = np.array([self.choose(*turn) for turn in turns])
-        return choices if batched else choices[0], None
+        return self.without_unread_moves(observation, choices if batched else choices[0]), None
+
+    def without_unread_moves(self, observation: Mapping[str, Any], choices: Any) -> Any:
+        """Keep the plan as it is in improvement turns, unless the policy reads their features."""
+        if self.features_version == move_features.FEATURES_VERSION:
+            return choices
+        return np.where(is_improving(observation), KEEP, choices)[()]

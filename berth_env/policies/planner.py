@@ -82,7 +82,7 @@ class Planner(ABC):
         if self.plans_whole_periods and takes_choices(env):
             raise InputError(
                 f"{type(self).__name__} plans a whole period at once: "
-                "use BerthWeekly-v0 or BerthDaily-v0, not BerthPlacement-v0 or v1"
+                "use BerthWeekly-v0 or BerthDaily-v0, not BerthPlacement-v0, v1 or v2"
             )
         if not self.weighs_rules and takes_weights(env):
             raise InputError(

@@ -7,13 +7,15 @@ from berth_env.core.decisions import (
     completion_features,
     crane_features,
     features,
+    move_features,
     observation,
     overview,
     rule,
 )
-from berth_env.core.decisions.columns import FLAG, Feature
+from berth_env.core.decisions.columns import FLAG, Columns, Feature
 
 Rows = list[dict[str, str]]
+_VERSIONS = features, completion_features, move_features
 
 
 def call_keys() -> Rows:
@@ -79,18 +81,18 @@ def crane_rule_action() -> Rows:
 
 
 def candidates(version: str) -> Rows:
-    """The columns of a candidate in `v0`, or those that `v1` adds."""
-    return _added_by(version, features.CANDIDATE_COLUMNS, completion_features.CANDIDATE_COLUMNS)
+    """The columns of a candidate in `v0`, or those that a later version adds."""
+    return _added_by(version, [source.CANDIDATE_COLUMNS for source in _VERSIONS])
 
 
 def rivals() -> Rows:
-    """The columns of a rival, which are the same in both versions."""
+    """The columns of a rival, which are the same in every version."""
     return _indexed(features.RIVAL_COLUMNS)
 
 
 def turn_status(version: str) -> Rows:
-    """The entries of a turn's status in `v0`, or those that `v1` adds."""
-    return _added_by(version, features.STATUS_COLUMNS, completion_features.STATUS_COLUMNS)
+    """The entries of a turn's status in `v0`, or those that a later version adds."""
+    return _added_by(version, [source.STATUS_COLUMNS for source in _VERSIONS])
 
 
 def crane_columns(key: str) -> Rows:
@@ -111,9 +113,9 @@ def placement_action() -> Rows:
     ]
 
 
-def _added_by(version: str, in_v0: Iterable[Feature], in_v1: Iterable[Feature]) -> Rows:
-    first = _indexed(in_v0)
-    return {"v0": first, "v1": _indexed(in_v1)[len(first) :]}[version]
+def _added_by(version: str, by_version: list[Columns]) -> Rows:
+    number = int(version.removeprefix("v"))
+    return _indexed(by_version[number])[len(by_version[number - 1]) if number else 0 :]
 
 
 def _in_slots(columns: Iterable[Feature]) -> Rows:

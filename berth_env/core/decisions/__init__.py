@@ -24,5 +24,11 @@ Looking ahead from each candidate, which `BerthPlacement-v1` adds:
   optimistic estimate.
 - `completion_features` turns those measures into features.
 
+Improving a finished plan, which `BerthPlacement-v2` adds:
+
+- `improvement` gives each placed call further turns, in which it makes one of the `moves`.
+- `move_features` describes the moves. `replay` plays the plan after each in the futures of `risk`,
+  and `slack_features` measures the gaps that it leaves.
+
 `columns` is how every entry of an observation or action gets its name, meaning, unit and range.
 """

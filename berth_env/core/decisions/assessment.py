@@ -39,6 +39,7 @@ from berth_env.core.decisions.measures import time_lost as time_lost  # its rele
 from berth_env.core.decisions.risk import Risk, new_risk
 from berth_env.core.decisions.turn import (
     CANDIDATES,
+    CHEAPEST,
     DEFER,
     RIVAL,
     Turn,
@@ -56,6 +57,7 @@ MEASURES = MEASURE_COLUMNS.names
 
 # A candidate whose bound is this far above another's total is completed in one variant only.
 _HOPELESS_DAYS = 0.5
+SHORTLISTED = 8
 
 
 class Assessment(NamedTuple):
@@ -118,16 +120,36 @@ def _list_with_later(board: Board, turn: Turn, rivals: Records) -> int:
     return count
 
 
+@inline_kernel
+def _prepare(board: Board, turn: Turn, assessment: Assessment) -> tuple[int, int]:
+    """Set up a turn's completions, and count the listed rivals and the placements played."""
+    prepare(board, turn, assessment.completion)
+    listed = _list_with_later(board, turn, assessment.rivals)
+    prepare_measures(board, turn, assessment, assessment.rivals[turn.cursor.rivals : listed])
+    return listed, play_settled(board, turn, assessment) if executes(board.rules) else 0
+
+
+@inline_kernel
+def _measure(
+    board: Board, turn: Turn, assessment: Assessment, base: int, settled: int, values: Floats
+) -> None:
+    """Write all but the relaxed measures of the completion that begins at the row `base`."""
+    completion = assessment.completion
+    completed = Board(board.rules, board.status, completion.calls, completion.quay, board.yard)
+    add_sums(completed, turn, assessment, base, values)
+    if executes(board.rules):
+        add_risks(completed, turn, assessment, base, settled, values)
+    write_backlog(completed, completion, values)
+    values[HEDGED] = hedged_total(values)
+
+
 @kernel
 def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
     """Fill `assessment.values` for a turn. The caller must have filled `assessment.bounds`."""
     completion, rules = assessment.completion, board.rules
-    prepare(board, turn, completion)
+    listed, settled = _prepare(board, turn, assessment)
     base = completion.quay.size[0]  # the placements that every completion shares
-    completed = Board(rules, board.status, completion.calls, completion.quay, board.yard)
-    later = assessment.rivals[turn.cursor.rivals : _list_with_later(board, turn, assessment.rivals)]
-    prepare_measures(board, turn, assessment, later)
-    settled = play_settled(board, turn, assessment) if executes(rules) else 0
+    later = assessment.rivals[turn.cursor.rivals : listed]
     best_total = math.inf  # of all candidates so far
     for rank in range(turn.cursor.candidates):
         choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
@@ -141,14 +163,39 @@ def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
                     values[measure] = by_variant[measure, 0]
                 continue
             complete(board, turn, completion, choice, variant)
-            add_sums(completed, turn, assessment, base, values)
-            if executes(rules):
-                add_risks(completed, turn, assessment, base, settled, values)
-            write_backlog(completed, completion, values)
-            values[HEDGED] = hedged_total(values)
+            _measure(board, turn, assessment, base, settled, values)
             if values[HEDGED] < best_hedged:
                 best_hedged = values[HEDGED]
                 keep(turn, completion, choice, base)
             write_relaxed(board, turn, assessment, base, first_rival, later, values)
             take_back(board, completion, base)
             best_total = min(best_total, values[TOTAL])
+
+
+@kernel
+def shortlist(board: Board, turn: Turn, assessment: Assessment) -> None:
+    """Cut a turn's candidates down to the first two and the `SHORTLISTED` most promising others.
+
+    Each is judged by the hedged total of one completion, the exact warm start. They keep their
+    order. Nearly always, the candidate that all the variants would favour is among them.
+    """
+    first, count, completion = CHEAPEST + 1, turn.cursor.candidates, assessment.completion
+    if count <= first + SHORTLISTED:
+        return
+    _, settled = _prepare(board, turn, assessment)
+    base, totals = completion.quay.size[0], assessment.bounds
+    for choice in range(first, count):
+        values = assessment.values[choice, :, 0]
+        values[:] = 0.0
+        complete(board, turn, completion, choice, VARIANTS - 1)
+        _measure(board, turn, assessment, base, settled, values)
+        take_back(board, completion, base)
+        totals[choice] = values[HEDGED]
+    turn.cursor.candidates = first
+    for choice in range(first, count):
+        better = 0
+        for other in range(first, count):
+            better += (totals[other], other) < (totals[choice], choice)
+        if better < SHORTLISTED:
+            turn.candidates[turn.cursor.candidates] = turn.candidates[choice]
+            turn.cursor.candidates += 1

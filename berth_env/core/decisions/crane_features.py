@@ -1,6 +1,6 @@
 """The features that a turn has only where there is a pool of cranes.
 
-They are the last columns of the candidates, of the rivals and of the status, in both versions of
+They are the last columns of the candidates, of the rivals and of the status, in every version of
 the placement environment. A pool-day is the work that all the cranes together do in one day.
 """
 

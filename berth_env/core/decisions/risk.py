@@ -156,40 +156,68 @@ def play_placement(board: Board, quay: Quay, placed: int, risk: Risk, row: int) 
     against the placements in the rows of `risk` before `row`, and its outcome is written to `row`.
     """
     rules, status, slot = board.rules, board.status, quay.owner[placed]
-    call, stretch = board.calls[slot], risk.stretches[row]
-    stretch.low, stretch.high, stretch.cranes = quay.low[placed], quay.high[placed], call.cranes
-    stay = stays_with(risk, slot, call.cranes)
-    has_started = status.b_end <= slot < status.a_end  # class A, of which only the end is uncertain
-    if has_started:
-        store(risk.start[row], filled(call.start))
-        store(risk.end[row], stay + call.start)
+    call = board.calls[slot]
+    if status.b_end <= slot < status.a_end:  # class A
+        play_started(board, quay, placed, risk, row)
         return 0.0
-
     # In an execution, a call may start before its planned start if those before it allow.
-    arrival = load(risk.arrival[slot])
-    start = larger(arrival, filled(earliest_start(board, quay, placed)))
-    neighbours = risk.neighbours[: _list_neighbours(risk, row)]
-    for other in neighbours:
-        other_start, free = load(risk.start[other]), load(risk.end[other])
-        start = where((other_start <= start) & (start < free), free, start)
-    if unlikely(rules.crane_pool):
-        start = _wait_for_cranes(risk, row, start, rules.crane_pool - call.cranes)
-    comes = arrival < SLIPPED_OUT
-    end = where(comes, start + stay, start)
-    store(risk.start[row], start)
-    store(risk.end[row], end)
-
-    losses = where(comes, _own_losses(board, risk, slot, start, stay), 0)
-    for other in neighbours:  # where the call gets in first, it is charged for the other's wait
-        other_ready = load(risk.start[other])
-        wait = larger(end - other_ready, filled(0))
-        losses += where(start < other_ready, wait * (1 + rules.waiting_weight), 0)
+    neighbours = play_from(board, quay, placed, earliest_start(board, quay, placed), risk, row)
+    losses = add_overtaking(rules, risk, row, neighbours, own_losses(board, risk, slot, row))
 
     planned_loss = time_deviation(rules, call, quay.start[placed])
     usual = call.template_cranes
     ideal = ideal_start_for(rules, call, max(call.arrival, 0), handling_with(call, usual))
     planned_loss -= cost_with_cranes(rules, call, ideal, call.template_position, usual)
     return mean(losses) * weight_of(call) - planned_loss
+
+
+@inline_kernel
+def play_started(board: Board, quay: Quay, placed: int, risk: Risk, row: int) -> None:
+    """Write the row of a call that is at the quay already, so that only its end is uncertain."""
+    stay = _take_stretch(board, quay, placed, risk, row)
+    start = board.calls[quay.owner[placed]].start
+    store(risk.start[row], filled(start))
+    store(risk.end[row], stay + start)
+
+
+@inline_kernel
+def play_from(board: Board, quay: Quay, placed: int, earliest: int, risk: Risk, row: int) -> int:
+    """Write the row of a call that has this earliest start.
+
+    Returns how many earlier rows share its stretch of quay. `risk.neighbours` then lists them.
+    """
+    stay, slot = _take_stretch(board, quay, placed, risk, row), quay.owner[placed]
+    arrival = load(risk.arrival[slot])
+    start = larger(arrival, filled(earliest))
+    neighbours = _list_neighbours(risk, row)
+    for other in risk.neighbours[:neighbours]:
+        other_start, free = load(risk.start[other]), load(risk.end[other])
+        start = where((other_start <= start) & (start < free), free, start)
+    if unlikely(quay.pool):
+        start = _wait_for_cranes(risk, row, start, quay.pool - board.calls[slot].cranes)
+    store(risk.start[row], start)
+    store(risk.end[row], where(arrival < SLIPPED_OUT, start + stay, start))
+    return neighbours
+
+
+@inline_kernel
+def _take_stretch(board: Board, quay: Quay, placed: int, risk: Risk, row: int) -> Vector:
+    """Note what a placement takes of the quay and the pool, and return for how long."""
+    slot, stretch = quay.owner[placed], risk.stretches[row]
+    stretch.low, stretch.high = quay.low[placed], quay.high[placed]
+    stretch.cranes = board.calls[slot].cranes
+    return _stays_with(risk, slot, stretch.cranes)
+
+
+@inline_kernel
+def add_overtaking(rules: Rules, risk: Risk, row: int, neighbours: int, losses: Vector) -> Vector:
+    """Add to `losses` the waits of the neighbours that the call played last got in ahead of."""
+    start, end = load(risk.start[row]), load(risk.end[row])
+    for other in risk.neighbours[:neighbours]:
+        other_ready = load(risk.start[other])
+        wait = larger(end - other_ready, filled(0))
+        losses += where(start < other_ready, wait * (1 + rules.waiting_weight), 0)
+    return losses
 
 
 @inline_kernel
@@ -216,7 +244,7 @@ def _list_neighbours(risk: Risk, row: int) -> int:
 
 
 @inline_kernel
-def stays_with(risk: Risk, slot: int, cranes: int) -> Vector:
+def _stays_with(risk: Risk, slot: int, cranes: int) -> Vector:
     """A sampled call's `handling_time` in each future, if it has so many cranes."""
     work = load(risk.handling[slot])
     if unlikely(cranes):
@@ -242,8 +270,8 @@ def _wait_for_cranes(risk: Risk, row: int, start: Vector, most_in_use: int) -> V
 
 
 @inline_kernel
-def _own_losses(board: Board, risk: Risk, slot: int, start: Vector, stay: Vector) -> Vector:
-    """The part of a call's cost in each future that is due to the plan, without its weight.
+def own_losses(board: Board, risk: Risk, slot: int, row: int) -> Vector:
+    """The part of a played call's cost in each future that is due to the plan, without its weight.
 
     That is its cost less what it would cost in the same future if it had the terminal to itself and
     the template's cranes.
@@ -251,10 +279,11 @@ def _own_losses(board: Board, risk: Risk, slot: int, start: Vector, stay: Vector
     rules, call = board.rules, board.calls[slot]
     usual = handling_with(call, call.template_cranes)
     ideal = ideal_start_for(rules, call, max(call.arrival_min, 0), usual)
-    start_alone = larger(load(risk.arrival[slot]), filled(ideal))
-    stay_alone = stays_with(risk, slot, call.template_cranes)
+    arrival, start = load(risk.arrival[slot]), load(risk.start[row])
+    stay, start_alone = load(risk.end[row]) - start, larger(arrival, filled(ideal))
+    stay_alone = _stays_with(risk, slot, call.template_cranes)
     cost = _deviation(rules, call, start, stay) + (start - start_alone) * rules.waiting_weight
-    return cost - _deviation(rules, call, start_alone, stay_alone)
+    return where(arrival < SLIPPED_OUT, cost - _deviation(rules, call, start_alone, stay_alone), 0)
 
 
 @inline_kernel

@@ -3,10 +3,10 @@
 At each decision point, the calls (visits of vessels) that are expected before the next one take
 turns. In its turn a call is offered a few candidates, each a start and a position, and the action
 is the index of one. Candidate 0 defers the call to the next decision point. `decisions/turn.py`
-decides whose turn it is and what is offered. Once every call has had its turn, the period is closed
-as in `by_period.py`. Periods that offer no choice pass within the same step, so a running episode
-always waits at a turn. `turn.cursor.slot` is the board's slot of the call whose turn it is, or
-NOWHERE if there is none.
+decides whose turn it is and what is offered, and `decisions/improvement.py` adds further turns in
+v2. After the last turn, the period is closed as in `by_period.py`. Periods that offer no choice
+pass within the same step, so a running episode always waits at a turn. `turn.cursor.slot` is the
+board's slot of the call whose turn it is, or NOWHERE if there is none.
 
 The observation is written into three arrays of the caller. `candidates` has a row of features for
 each candidate, `rivals` has one for each of the other calls that compete for the quay, and `status`
@@ -16,8 +16,9 @@ describes the turn as a whole.
 from typing import NamedTuple
 
 from berth_env.core.decisions.assessment import Assessment
-from berth_env.core.decisions.completion_features import describe_turn
-from berth_env.core.decisions.turn import Turn, first_turn, take_turn
+from berth_env.core.decisions.improvement import Improvement, begin_turns, make_choice
+from berth_env.core.decisions.move_features import describe_any_turn
+from berth_env.core.decisions.turn import Turn
 from berth_env.core.decisions.yard_exemption import commit_exempt
 from berth_env.core.episode.truth import is_open
 from berth_env.core.jit import inline_kernel, kernel
@@ -43,12 +44,14 @@ class TurnState(NamedTuple):
         km: The length of a segment of quay in kilometres, which some features are measured in.
         assessment: Working space for the further features of BerthPlacement-v1, which look ahead by
             placing the rivals too. It is None in BerthPlacement-v0.
+        improvement: The state of the improvement turns, which only BerthPlacement-v2 has.
     """
 
     state: State
     turn: Turn
     km: float
     assessment: Assessment | None = None
+    improvement: Improvement | None = None
 
 
 @kernel
@@ -66,7 +69,7 @@ def reset(
     """
     state = turn_state.state
     begin(state, template, seed)
-    first_turn(state.board, turn_state.turn)
+    begin_turns(state.board, turn_state.turn, turn_state.improvement)
     _go_to_a_choice(turn_state)
     write_observation(turn_state, candidates, rivals, status)
     return state.episode.progress.next_seed
@@ -84,7 +87,7 @@ def step(
     board = turn_state.state.board
     if turn_state.turn.cursor.slot != NOWHERE:
         first_placed = board.quay.size[0]
-        take_turn(board, turn_state.turn, choice)
+        make_choice(board, turn_state.turn, turn_state.improvement, choice)
         commit(turn_state.state, first_placed)
         _go_to_a_choice(turn_state)
     write_observation(turn_state, candidates, rivals, status)
@@ -105,7 +108,8 @@ def write_observation(
 ) -> None:
     """Write the features of the present turn, without moving the episode on."""
     board, turn = turn_state.state.board, turn_state.turn
-    describe_turn(board, turn, turn_state.km, turn_state.assessment, candidates, rivals, status)
+    extras = turn_state.assessment, turn_state.improvement
+    describe_any_turn(board, turn, turn_state.km, *extras, candidates, rivals, status)
 
 
 @inline_kernel
@@ -119,4 +123,4 @@ def _go_to_a_choice(turn_state: TurnState) -> None:
         close_period(turn_state.state)
         if not is_open(turn_state.state.episode):
             return
-        first_turn(turn_state.state.board, turn_state.turn)
+        begin_turns(turn_state.state.board, turn_state.turn, turn_state.improvement)

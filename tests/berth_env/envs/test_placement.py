@@ -8,7 +8,7 @@ from agents.training.labels import label, new_labeller
 from berth_env import InputError, check_schedule, make_policy
 from berth_env.core.decisions.completion_features import CANDIDATE_FEATURES, STATUS_FEATURES
 
-ID, V1 = "BerthPlacement-v0", "BerthPlacement-v1"
+ID, V1, V2 = "BerthPlacement-v0", "BerthPlacement-v1", "BerthPlacement-v2"
 
 
 def features(observation):
@@ -27,7 +27,7 @@ def features(observation):
         {"step_h": 0.25, "segment_m": 5, "quay_m": 5000, "calls_per_week": 100, "yard_teu": None},
     ],
 )
-@pytest.mark.parametrize("env_id", [ID, V1])
+@pytest.mark.parametrize("env_id", [ID, V1, V2])
 def test_any_choices_give_a_checked_schedule_at_the_cost_reported(env_id, period, keys):
     env, rng = make(env_id, period=period, weeks=1, terminals=1, **keys), np.random.default_rng(0)
 
@@ -49,7 +49,9 @@ def test_any_choices_give_a_checked_schedule_at_the_cost_reported(env_id, period
     ("config", "env_id", "name"),
     [
         *((config, ID, "least-harm") for config in ("tight-yard", "storm", "uncertain-medium")),
-        *((config, V1, "ranker") for config in ("tight-yard", "storm", "uncertain-medium")),
+        *((config, V1, "ranker") for config in ("tight-yard", "storm")),
+        *((config, V2, "ranker") for config in ("tight-yard", "uncertain-medium")),
+        ("uncertain-cranes", V2, "rollout"),
         *((config, V1, "ppo") for config in ("storm", "uncertain-medium")),  # with a roomy yard
     ],
 )

@@ -32,9 +32,11 @@ PAGES = {
     "env-placement.md": [
         "candidates v0",
         "candidates v1",
+        "candidates v2",
         "rivals",
         "turn_status v0",
         "turn_status v1",
+        "turn_status v2",
         *(f"crane_columns {key}" for key in ("candidates", "rivals", "status")),
     ],
 }
@@ -57,7 +59,7 @@ def tables_of(env_id):
     """The table that describes each row of each key of an observation, and how many rows it has."""
     if env_id == "BerthRule-v0":
         return {None: (tables.rule_observation(), 1)}
-    versions = ["v0", "v1"] if env_id == "BerthPlacement-v1" else ["v0"]
+    versions = [f"v{number}" for number in range(int(env_id[-1]) + 1)]
     return {
         "candidates": ([row for one in versions for row in tables.candidates(one)], CANDIDATES),
         "rivals": (tables.rivals(), RIVALS),
@@ -171,8 +173,9 @@ def test_the_tables_cover_the_action_spaces(pool):
 @pytest.mark.parametrize("cranes", [False, True])
 def test_the_pages_state_the_shapes_of_the_spaces(cranes):
     page = (DOCS / "env-placement.md").read_text(encoding="utf-8")
-    for key, shape in feature_shapes(2, cranes).items():
-        assert f"| `{key}` | {shape} | {feature_shapes(1, cranes)[key]} |" in page
+    for key, shape in feature_shapes(3, cranes).items():
+        earlier = " | ".join(str(feature_shapes(version, cranes)[key]) for version in (2, 1))
+        assert f"| `{key}` | {shape} | {earlier} |" in page
     page = (DOCS / "env-rule.md").read_text(encoding="utf-8")
     assert f"`Box(0, 4, {overview_space(cranes).shape})`" in page
     assert f"`Box(-1, 1, {rule_space(cranes).shape})`" in page
