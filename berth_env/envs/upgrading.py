@@ -21,7 +21,7 @@ from berth_env.core.resources.quay import Quay
 from berth_env.errors import InputError
 from berth_env.terminals.terminal import Terminal
 
-PICKLE_FORMAT = 5  # raise it when the kernels' records change, or they would be misread
+PICKLE_FORMAT = 6  # raise it when the kernels' records change, or they would be misread
 SAME_SHAPES_SINCE = 2  # later formats differ from this one only in names and in additions
 
 
