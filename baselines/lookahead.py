@@ -20,7 +20,7 @@ from pydantic import Field
 from baselines.annealing.plans import Plans, first_stage, open_slots, rows_of
 from baselines.annealing.search import anneal, moves_for
 from baselines.branching.queueing import queued_start
-from baselines.hedging.planning import hedged
+from baselines.hedging.planning import SHORT_BUDGET, hedged
 from baselines.scenarios import ScenarioSettings, announced, draw_scenarios
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
@@ -28,6 +28,7 @@ from berth_env.core.resources.yard import drop_slack_yard
 from berth_env.policies.planner import Planner
 
 _FUTURES = 1024  # the default of `scenarios` where plans are executed
+_FEWEST_FUTURES = 64  # of that default, however small the budget is
 # The most warm starts kept for a row of a batch. One policy may play several environments in turn.
 _MOST_WARM_STARTS = 4096
 
@@ -47,7 +48,8 @@ class LookaheadSettings(ScenarioSettings):
         le=10_000,
         description="The number of scenarios that each decision draws. With 1, the search trusts "
         "the announcements. Where plans are executed, it is the number of sampled futures, and "
-        f"the default is {_FUTURES:,}.",
+        f"the default is {_FUTURES:,}. With a `budget` below {SHORT_BUDGET}, it is that times the "
+        "budget's square root.",
     )
 
 
@@ -72,6 +74,10 @@ class Lookahead(Planner):
         # Futures do not come from the pool, which then only has to pass the check on its size.
         defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
         self.settings = LookaheadSettings(**defaults | settings)
+        if self.layout.executes and self.settings.budget < SHORT_BUDGET:
+            futures = max(round(_FUTURES * self.settings.budget**0.5), _FEWEST_FUTURES)
+            defaults["scenarios"] = min(futures, self.settings.pool)
+            self.settings = LookaheadSettings(**defaults | settings)
         # The warm starts: a start, a position and any cranes, by row, by `_situation` and by call.
         self._hand_overs: dict[int, dict[Any, dict[Any, list[int]]]] = {}
 

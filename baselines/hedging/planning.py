@@ -19,6 +19,7 @@ import numpy as np
 
 from baselines.annealing.plans import Plans
 from baselines.hedging.search import improve
+from baselines.hedging.sweeping import swept
 from berth_env.core.decisions.playout import (
     Plan,
     bring_starts_forward,
@@ -30,6 +31,8 @@ from berth_env.episodes.plans import class_b_rows
 from berth_env.episodes.sampled_futures import announced_future, draw_futures
 from berth_env.episodes.spaces import Layout
 
+# With less, the search begins from a swept plan and stays cool, so that it does not undo that.
+SHORT_BUDGET = 0.2
 _ROOMY = 0.8  # playouts leave the yard out if the first plan fills at most this share of it
 _PLAYOUTS_PER_CALL = 20_000  # at a budget of 1
 _EXTRA_CALLS = 7  # added to class B's number, so that a small decision gets enough playouts too
@@ -74,7 +77,10 @@ def hedged(
     if futures > 1:
         sample = draw_futures(board, layout, futures, seed)
         rounds = [sample[: max(futures // divisor, _FEWEST_FUTURES)] for divisor in _ROUND_DIVISORS]
+        heat = 1.0
+        if budget < SHORT_BUDGET:
+            plan, rounds, heat = swept(board, layout, plan), [sample], budget
         playouts = int(budget * _PLAYOUTS_PER_CALL * (b_end + _EXTRA_CALLS))
         # Each round adds its number to the seed, which is halved so that it still fits in 64 bits.
-        plan = improve(board, plan, playout, rounds, playouts, seed // 2)
+        plan = improve(board, plan, playout, rounds, playouts, seed // 2, heat)
     return class_b_rows(board, plan)

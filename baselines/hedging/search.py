@@ -65,7 +65,13 @@ class Search(NamedTuple):
 
 
 def improve(
-    board: Board, plan: Plan, playout: Playout, rounds: list[Records], playouts: int, seed: int
+    board: Board,
+    plan: Plan,
+    playout: Playout,
+    rounds: list[Records],
+    playouts: int,
+    seed: int,
+    heat: float = 1,
 ) -> Plan:
     """Anneal a plan in rounds, each of which begins from the best plan of the round before.
 
@@ -77,11 +83,13 @@ def improve(
             geometrically across all the rounds.
         playouts: The number of playouts, which the rounds share equally.
         seed: The seed of the random numbers.
+        heat: A factor on the first temperature.
 
     Returns:
         The plan with the least mean cost in the last round.
     """
-    temperatures = np.geomspace(_HOTTEST, _COLDEST, len(rounds) + 1) * typical_weight(board)
+    first = max(_HOTTEST * heat, _COLDEST)
+    temperatures = np.geomspace(first, _COLDEST, len(rounds) + 1) * typical_weight(board)
     for number, futures in enumerate(rounds):
         present, trial, best = (Plan(*(array.copy() for array in plan)) for _ in range(3))
         costs, stream = np.zeros(len(futures)), np.zeros(2, np.int64)
