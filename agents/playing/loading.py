@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.playing.cranes import AgentSettings, check_pool, had_pool
+from agents.playing.improving_agent import regret_agent
 from agents.playing.mlp_agent import RULE_ID, mlp_agent
 from agents.playing.sb3_files import find_statistics, is_torch_file, own_modules, read_data
 from agents.playing.set_agent import SetAgent
@@ -18,7 +19,7 @@ from berth_env.policies.planner import Policy, layout_of
 SHIPPED = Path(__file__).parents[1] / "ppo"
 
 # What plays an agent, by the algorithm that trained it.
-_AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "regret": SetAgent, "ppo": mlp_agent}
+_AGENTS: dict[str, Any] = {"maskable-ppo": SetAgent, "regret": regret_agent, "ppo": mlp_agent}
 
 
 def shipped_agent(env: Any, **settings: Any) -> Policy:
@@ -37,8 +38,13 @@ def ppo_weekly(env: Any, **settings: Any) -> Policy:
 
 
 def ranker(env: Any, **settings: Any) -> Policy:
-    """Load `ranker`, which scores the candidates of `BerthPlacement-v1`."""
+    """Load `ranker`, which scores the candidates and the moves of `BerthPlacement-v2`."""
     return _shipped(SHIPPED.with_name("ranker"), env, settings)
+
+
+def first_ranker(env: Any, **settings: Any) -> Policy:
+    """Load `ranker-v0`, the weights that release 0.2.0 shipped as `ranker`."""
+    return _shipped(SHIPPED.with_name("ranker-v0"), env, settings)
 
 
 def _shipped(folder: Path, env: Any, settings: dict[str, Any]) -> Policy:

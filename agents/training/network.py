@@ -25,6 +25,16 @@ _LEAST_SPREAD = 0.02  # no feature is divided by less, so that a rare value does
 _PADDING_SCORE = -1e8  # gives a padding row a probability of 0
 
 
+def scales_of(rows: Tensor) -> Tensor:
+    """Find the factor that standardises each column of a sample.
+
+    A feature that never varies in the sample gets a scale of 0. The network then ignores it, and is
+    not misled if it does vary in a problem that was not trained on.
+    """
+    spread = rows.std(0)
+    return torch.where(spread > _CONSTANT_SPREAD, 1 / spread.clamp(min=_LEAST_SPREAD), 0)
+
+
 class Context(nn.Module):
     """Summarises a turn's rivals and status in a vector of `width` numbers."""
 
@@ -47,7 +57,7 @@ class Scorer(nn.Module):
 
     Args:
         width: The number of units in the first hidden layer. The other layers have half as many.
-        version: The features to read: 1 for those of `BerthPlacement-v0`, or 2 for `v1`.
+        version: The features to read: 1 for those of `BerthPlacement-v0`, 2 for `v1` or 3 for `v2`.
         cranes: Whether to read the features that a pool of cranes adds, too.
     """
 
@@ -72,18 +82,12 @@ class Scorer(nn.Module):
         return (values - self.get_buffer(f"{key}_mean")) * self.get_buffer(f"{key}_scale")
 
     def fit_scales(self, observations: Mapping[str, Tensor]) -> None:
-        """Set each feature's mean and scale from a sample of observations.
-
-        A feature that never varies in the sample gets a scale of 0. The network then ignores it,
-        and is not misled if it does vary in a problem that was not trained on.
-        """
+        """Set each feature's mean and scale from a sample of observations."""
         for key, shape in self.shapes.items():
             rows = observations[key].reshape(-1, shape[-1])
             rows = rows[rows[:, 0] > 0]  # without the padding
-            spread = rows.std(0)
-            scale = torch.where(spread > _CONSTANT_SPREAD, 1 / spread.clamp(min=_LEAST_SPREAD), 0)
             self.get_buffer(f"{key}_mean").copy_(rows.mean(0))
-            self.get_buffer(f"{key}_scale").copy_(scale)
+            self.get_buffer(f"{key}_scale").copy_(scales_of(rows))
 
     def context_inputs(self, observations: Mapping[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         """Return the standardised rivals, which rivals are present, and the standardised status."""
@@ -155,7 +159,7 @@ class _Unchanged(nn.Identity):
 
 
 class SetPolicy(MaskableMultiInputActorCriticPolicy):
-    """A policy for sb3-contrib's `MaskablePPO` on `BerthPlacement-v0` or `BerthPlacement-v1`.
+    """A policy for sb3-contrib's `MaskablePPO` on any version of `BerthPlacement`.
 
     It scores every candidate with the same small network, given a summary of the rivals, so the
     order of the candidates and of the rivals does not matter. Pass the class to the algorithm, as

@@ -48,13 +48,17 @@ class Progress:
         self.last = self.curve[-1] if self.curve else dict.fromkeys(CURVE_COLUMNS, 0)
         self._began = time.perf_counter() - self.last["seconds"]
         self.have_pools = crane_pools(recipe)
+        self.validate_in(recipe)
+        prepare_folder(out)
+        logs = str(out / "tensorboard")
+        self.logger = Logger(logs, [TensorBoardOutputFormat(logs)])
+
+    def validate_in(self, recipe: Recipe) -> None:
+        """Make the validation batches, in the environment that this recipe names."""
         self.validation = {
             p.label: batch_for(recipe, p, validation_config(recipe, p), recipe.validation_episodes)
             for p in recipe.problems
         }
-        prepare_folder(out)
-        logs = str(out / "tensorboard")
-        self.logger = Logger(logs, [TensorBoardOutputFormat(logs)])
 
     def validate(self, stage: str, steps: int, simulator_seconds: float, player: Any) -> bool:
         """Add a player's validation cost to the curve, and say whether it is the lowest yet."""

@@ -20,7 +20,7 @@ RECIPES = CONFIGS / "recipes"
 # The environments that each algorithm can train on, with its default first. None stands for
 # `BerthWeekly-v0` or `BerthDaily-v0`, whichever has the problem's period.
 _ENVS = {
-    "maskable-ppo": ("BerthPlacement-v0", "BerthPlacement-v1"),
+    "maskable-ppo": ("BerthPlacement-v0", "BerthPlacement-v1", "BerthPlacement-v2"),
     "ppo": (None, "BerthRule-v0"),
     "regret": ("BerthPlacement-v1", "BerthPlacement-v0"),
 }
@@ -41,9 +41,10 @@ class Recipe(Settings):
     stable-baselines3's own PPO and network on a continuous action."""
 
     env: str | None = None
-    """The id of the environment to train on. `maskable-ppo` takes `BerthPlacement-v0` (its default)
-    or `BerthPlacement-v1`, and so does `regret`, whose default is `BerthPlacement-v1`. `ppo` takes
-    `BerthRule-v0`, and by default trains on `BerthWeekly-v0` or `BerthDaily-v0`."""
+    """The id of the environment to train on. `maskable-ppo` takes `BerthPlacement-v0` (its
+    default), `v1` or `v2`. `regret` takes `BerthPlacement-v1` (its default) or `v0`, and goes on to
+    `v2` by way of `improvement_share`. `ppo` takes `BerthRule-v0`, and by default trains on
+    `BerthWeekly-v0` or `BerthDaily-v0`."""
 
     seed: int = Field(default=0, ge=0, lt=2**31)
     """The seed of the network's first weights and of the training episodes."""
@@ -108,6 +109,11 @@ class Recipe(Settings):
     """The number of sampled futures over which a label is averaged. It matters only where true
     arrivals are not known for the whole period."""
 
+    improvement_share: float = Field(default=0, ge=0, le=1000)
+    """After its `steps`, `regret` labels this many times as many improvement turns of
+    `BerthPlacement-v2`, and fits a second network to them. They come from those problems in which
+    plans are executed. With 0, or without such a problem, the agent makes no moves."""
+
     width: int = Field(default=128, ge=4, le=4096)
     """The number of units in the network's widest layer. `ppo` has two layers of this width."""
 
@@ -148,7 +154,11 @@ class Recipe(Settings):
             )
         if self.env not in (None, *_ENVS[self.algorithm]):
             known = " or ".join(filter(None, _ENVS[self.algorithm]))
+            if self.algorithm == "regret":
+                known += ", and trains on BerthPlacement-v2 too if improvement_share is set"
             raise ValueError(f'env = "{self.env}": algorithm = "{self.algorithm}" takes {known}')
+        if self.improvement_share and self.algorithm != "regret":
+            raise ValueError('improvement_share needs algorithm = "regret"')
         if self.algorithm != "maskable-ppo" and self.teacher:
             raise ValueError(f'algorithm = "{self.algorithm}" takes no teacher')
         if self.env_id is None and len(self.problems) > 1:
@@ -162,8 +172,8 @@ class Recipe(Settings):
 
     @property
     def features_version(self) -> int:
-        """The version of a turn's features: 1 for `BerthPlacement-v0`, and 2 for `v1`."""
-        return 2 if self.env_id == "BerthPlacement-v1" else 1
+        """The version of a turn's features: 1 for `BerthPlacement-v0`, 2 for `v1`, 3 for `v2`."""
+        return {"BerthPlacement-v1": 2, "BerthPlacement-v2": 3}.get(self.env_id or "", 1)
 
 
 def load_recipe(recipe: str | os.PathLike[str] = "ppo", **keys: Any) -> Recipe:

@@ -20,7 +20,7 @@ from agents.training.network import Scorer
 from agents.training.recipe import Recipe
 
 _WORST_DAYS = 1.0  # regrets are clipped to this, so that a few huge ones do not dominate
-_SCALE_ROWS = 50_000  # the most rows of each table on which the features are standardised
+SCALE_ROWS = 50_000  # the most rows of each table on which the features are standardised
 _WARM_UP_UPDATES = 100  # the learning rate rises over this many updates
 
 
@@ -46,7 +46,7 @@ class Labelled:
         """Set the scorer's means and scales from a random sample of the data."""
         tables = {"candidates": self.candidates, "rivals": self.rivals, "status": self.status}
         sample = {
-            key: table[torch.randperm(len(table))[:_SCALE_ROWS]].float()
+            key: table[torch.randperm(len(table))[:SCALE_ROWS]].float()
             for key, table in tables.items()
         }
         scorer.fit_scales(sample)
@@ -78,10 +78,8 @@ def fit(scorer: Scorer, optimizer: torch.optim.Optimizer, data: Labelled, recipe
     for _ in epochs:
         total = 0.0
         for turns in torch.randperm(len(data)).split(recipe.batch_size):
-            share_left = 1 - done / updates
+            share_left = set_learning_rate(optimizer, recipe, done, updates)
             done += 1
-            for group in optimizer.param_groups:
-                group["lr"] = recipe.learning_rate * min(done / _WARM_UP_UPDATES, share_left)
             entropy_weight = recipe.ent_coef * (0.2 + 0.8 * share_left)
 
             scores, regrets = data.judge(scorer, turns)
@@ -94,6 +92,16 @@ def fit(scorer: Scorer, optimizer: torch.optim.Optimizer, data: Labelled, recipe
             optimizer.step()
             total += regret.item() * len(turns)
     return total / len(data)
+
+
+def set_learning_rate(
+    optimizer: torch.optim.Optimizer, recipe: Recipe, done: int, updates: int
+) -> float:
+    """Warm the learning rate up and let it fall to zero. Return the share of updates still left."""
+    share_left = 1 - done / updates
+    for group in optimizer.param_groups:
+        group["lr"] = recipe.learning_rate * min((done + 1) / _WARM_UP_UPDATES, share_left)
+    return share_left
 
 
 def _expectation(values: Tensor, log_probabilities: Tensor) -> Tensor:

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from helpers import make, play, rows
 
+from agents.playing.loading import SHIPPED
 from agents.playing.weights import read_agent
 from agents.training import policy_iteration
 from agents.training.labelling import Round, Share, label_share
+from agents.training.move_labels import label_moves
 from agents.training.recipe import load_recipe
 from agents.training.run import train
 from berth_env import InputError, load_config
@@ -106,8 +108,67 @@ def test_the_regrets_of_a_small_case_are_as_calculated(write):
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [({"env": "BerthRule-v0"}, "takes BerthPlacement-v1 or"), ({"teacher": "tabu"}, "no teacher")],
+    [
+        ({"env": "BerthRule-v0"}, "takes BerthPlacement-v1 or"),
+        ({"env": "BerthPlacement-v2"}, "if improvement_share is set"),
+        ({"teacher": "tabu"}, "no teacher"),
+        ({"algorithm": "maskable-ppo"}, "improvement_share needs"),
+    ],
 )
 def test_keys_that_do_not_go_together_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         load_recipe("ranker", **keys)
+
+
+def test_the_labels_of_moves_are_the_changes_in_the_simulated_cost(write):
+    calls = write("vessel,length_m,eta,etd,position_m\nonly,100,24,48,0\n")
+    keys = {"late_share": 0, "handling_change_h": 0, "foresight_h": 0}
+    share = Share("", load_config(calls=calls, quay_m=400, **keys), "weekly", 0, 1)
+    weights = read_agent(SHIPPED.with_name("ranker-v0"))[0]
+    labels = label_moves(share, Round(load_recipe("ranker"), Attachments(), weights))
+    # The vessel is sure to be on time. So a sooner start is free, a later one costs the wait, and
+    # the 300 m to the other end of the quay cost 0.6 h.
+    assert labels["costs"] * 24 == pytest.approx([0, 4, 0, 8, 0, 12, 0, 0.6])
+
+
+@pytest.fixture(scope="module")
+def improving(trained):
+    recipe = load_recipe(trained / "tiny.toml", steps=600, improvement_share=4, label_futures=32)
+    return recipe, train(recipe, trained / "improving"), trained / "improving"
+
+
+def test_a_second_network_learns_to_improve_executed_plans(improving):
+    _, curve, folder = improving
+    assert [point["stage"] for point in curve] == ["untrained", "regret", "moves", "moves", "moves"]
+    assert [point["steps"] for point in curve] == [0, 600, 1400, 2200, 3000]
+    keys = {"config": "uncertain-small", "weeks": 1, "terminals": 10, "terminal_seed": 200}
+    without_moves, with_moves = (
+        sum(play(env, folder, seed).cost for seed in range(100))
+        for env in (make("BerthPlacement-v1", **keys), make("BerthPlacement-v2", **keys))
+    )
+    assert with_moves < without_moves
+
+
+def test_a_run_that_is_stopped_among_the_moves_ends_as_an_unbroken_one(
+    improving, tmp_path, monkeypatch
+):
+    (recipe, _, folder), labelled = improving, []
+
+    def label_or_die(share, round_):
+        labelled.append(share.name)
+        if len(labelled) == 2:
+            raise KeyboardInterrupt
+        return label_moves(share, round_)
+
+    monkeypatch.setattr(policy_iteration, "label_moves", label_or_die)
+    with pytest.raises(KeyboardInterrupt):
+        train(recipe, tmp_path)
+    train(recipe, tmp_path)
+    assert labelled == ["600-0.npz", "1400-0.npz", "1400-0.npz", "2200-0.npz"]
+    assert np.array_equal(weights_of(tmp_path), weights_of(folder))
+
+
+def test_no_moves_are_learned_where_no_plan_is_executed(trained, tmp_path):
+    keys = {"steps": 50, "improvement_share": 1, "problems": [{"config": "small"}]}
+    curve = train(load_recipe(trained / "tiny.toml", **keys), tmp_path)
+    assert curve[-1]["stage"] == "regret"
