@@ -19,6 +19,7 @@ Deciding one call at a time, in the placement environments and `BerthRule-v0`:
 Looking ahead from each candidate, which `BerthPlacement-v1` adds:
 
 - `completion` takes a candidate and then places the rivals greedily, in 16 variants.
+  `all_variants` makes all 16 at once where only the quay limits a call.
 - `assessment` judges the completions by the `measures`. These use `backlog` for the later calls
   that a full yard delays, `risk` for errors in the announcements, and `relaxation` for an
   optimistic estimate.

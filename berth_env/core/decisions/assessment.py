@@ -11,6 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from berth_env.core.decisions.all_variants import (
+    complete_all,
+    new_variants,
+    prepare_variants,
+    put_on_quay,
+)
 from berth_env.core.decisions.completion import (
     VARIANTS,
     Completion,
@@ -73,6 +79,7 @@ class Assessment(NamedTuple):
         values: The result for each candidate, measure and variant, in time steps.
         base_load: The part of `load` that is the same in all of a turn's completions.
         least_time: For each slot, what the call's time costs at its best start.
+        variants: All of one candidate's completions, where `all_variants` can make them.
     """
 
     completion: Completion
@@ -85,6 +92,7 @@ class Assessment(NamedTuple):
     # These have defaults, so that earlier releases' pickles open.
     base_load: Ints = np.zeros(0, np.int64)
     least_time: Floats = np.zeros(0)
+    variants: Ints = np.zeros((0, 0, 0), np.int64)
 
 
 def new_assessment(board: Board, prior: Prior, revisions: int) -> Assessment:
@@ -107,6 +115,7 @@ def new_assessment(board: Board, prior: Prior, revisions: int) -> Assessment:
         np.zeros((CANDIDATES, len(MEASURES), VARIANTS)),
         np.zeros(steps, np.int64),
         np.zeros(len(board.calls)),
+        new_variants(board),
     )
 
 
@@ -150,6 +159,7 @@ def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
     listed, settled = _prepare(board, turn, assessment)
     base = completion.quay.size[0]  # the placements that every completion shares
     later = assessment.rivals[turn.cursor.rivals : listed]
+    is_common = prepare_variants(board, turn, completion, assessment.variants)
     best_total = math.inf  # of all candidates so far
     for rank in range(turn.cursor.candidates):
         choice = (rank + 1) % turn.cursor.candidates  # deferring is seldom the best, so goes last
@@ -162,7 +172,12 @@ def assess(board: Board, turn: Turn, assessment: Assessment) -> None:
                 for measure in range(len(values)):
                     values[measure] = by_variant[measure, 0]
                 continue
-            complete(board, turn, completion, choice, variant)
+            if is_common and choice != DEFER and variant > 0:
+                if variant == 1:  # only now is the candidate known not to be hopeless
+                    complete_all(board, turn, base, assessment.variants, choice)
+                put_on_quay(turn, completion, assessment.variants, choice, variant)
+            else:
+                complete(board, turn, completion, choice, variant)
             _measure(board, turn, assessment, base, settled, values)
             if values[HEDGED] < best_hedged:
                 best_hedged = values[HEDGED]

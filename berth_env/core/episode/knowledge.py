@@ -248,11 +248,11 @@ def _fill_slots(episode: Episode, class_lists: ClassLists, board: Board) -> None
             index = class_lists.class_a[np.uint32(slot - status.b_end)]
         else:
             index = class_lists.class_c[np.uint32(slot - status.a_end)]
-        show(episode, rules, np.uint32(index), board.calls[slot])
+        show(episode, rules, index, board.calls[slot])
     knows_only_template = _later_from(rules, now) != NEVER
     for rank, known in enumerate(board.calls[status.c_end : status.later_end]):
-        index = np.uint32(class_lists.later[np.uint32(rank)])
-        call = episode.calls[index]
+        index = class_lists.later[np.uint32(rank)]
+        call = episode.calls[np.uint32(index)]
         if knows_only_template and call.kind == SERVICE:
             _show_template(rules, call, now, known)
             _show_without_forecast(rules, known, call.template_end - call.template_start)
@@ -266,7 +266,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
 
     Its times count from the present decision point. The call's announcement must be up to date.
     """
-    call, now = episode.calls[index], episode.progress.now
+    call, now = episode.calls[np.uint32(index)], episode.progress.now
     _show_template(rules, call, now, known)
     has_start = is_settled(rules, call, now)
     if unlikely(rules.crane_pool):

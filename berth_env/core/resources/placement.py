@@ -42,7 +42,7 @@ from berth_env.core.resources.yard import first_allowed_start, peak, update_proj
 if TYPE_CHECKING:
     from berth_env.core.resources.board import Board
 
-_TIE_BREAK = 1e-9  # added to each weight, so that nearer is still better where a weight is 0
+TIE_BREAK = 1e-9  # added to each weight, so that nearer is still better where a weight is 0
 
 
 @inline_kernel
@@ -103,8 +103,8 @@ def weighted_fit(
     before `release`.
     """
     rules, quay = board.rules, board.quay
-    per_segment = weight + _TIE_BREAK
-    per_early_step = max(rules.earliness_weight - rules.waiting_weight, 0.0) + _TIE_BREAK
+    per_segment = weight + TIE_BREAK
+    per_early_step = max(rules.earliness_weight - rules.waiting_weight, 0.0) + TIE_BREAK
     best_start, best_position, best_distance = NEVER, NOWHERE, math.inf
 
     # Search later and later, until the wait alone is further than the best place found.
@@ -175,7 +175,7 @@ def weighted_fit_with_cranes(
             cost += abs(position - target_position) * weight * weight_of(call)
             if cost < least:
                 best_start, best_position, best_cranes = start, position, cranes
-                least = cost - _TIE_BREAK
+                least = cost - TIE_BREAK
         # After the usual number come all the others, from the smallest up.
         cranes = call.min_cranes if cranes == usual else fewest_faster(call, cranes)
         if cranes == usual:

@@ -2,7 +2,19 @@ import numpy as np
 import pytest
 
 from berth_env.core.jit import kernel
-from berth_env.core.jit.simd import LANES, as_bits, ceil, filled, load, store, where, whole_sum
+from berth_env.core.jit.simd import (
+    LANES,
+    WIDE_LANES,
+    as_bits,
+    ceil,
+    filled,
+    highest_bit,
+    load,
+    store,
+    where,
+    whole_sum,
+    wide,
+)
 
 
 @pytest.fixture
@@ -32,3 +44,17 @@ def test_lanes_are_reduced_to_whole_numbers(rows):
     bits, total = reduce(rows[0])
     assert [bool(bits >> lane & 1) for lane in range(LANES)] == (rows[0] > 0).tolist()
     assert total == (rows[0] * (1 << 24)).astype(np.int64).sum()
+
+
+def test_integers_keep_their_bits_and_become_floats_beside_a_float():
+    @kernel
+    def compute(row, bits, halves):
+        store(bits, highest_bit((load(row) ^ 1) | (wide(1) << 2) & load(row)))
+        store(halves, load(row) * 0.5)
+        return as_bits(load(row) < 3)
+
+    row = np.array([*range(WIDE_LANES - 1), 1 << 62])
+    bits, halves = np.zeros_like(row), np.zeros(WIDE_LANES)
+    assert compute(row, bits, halves) == 0b111
+    assert bits.tolist() == [(number ^ 1).bit_length() - 1 for number in row.tolist()]
+    assert np.array_equal(halves, row / 2)
