@@ -347,16 +347,16 @@ def _describe_packing(
     rules, quay, call = board.rules, board.quay, board.calls[turn.cursor.slot]
     start, end = candidate.start, candidate.start + call.handling
     low, high = candidate.position, candidate.position + call.length
-    side_contact = outstays = end_contact = 0
+    side_contact = outstays = end_contact = 0  # summed without branches, which measures faster
     for placed in range(quay.size[0]):
         other_start, other_end = quay.start[placed], quay.end[placed]
-        steps = overlap(start, call.handling, other_start, other_end - other_start)
-        if steps and (quay.high[placed] == low or quay.low[placed] == high):
-            side_contact += steps
-            outstays += other_end - end
-        if other_end == start or other_start == end:
-            other_length = quay.high[placed] - quay.low[placed]
-            end_contact += overlap(low, call.length, quay.low[placed], other_length)
+        other_low, other_high = quay.low[placed], quay.high[placed]
+        steps = min(end, other_end) - max(start, other_start)
+        segments = min(high, other_high) - max(low, other_low)
+        lies_against = (steps > 0) & ((other_high == low) | (other_low == high))
+        side_contact += steps * lies_against
+        outstays += (other_end - end) * lies_against
+        end_contact += max(segments, 0) * ((other_end == start) | (other_start == end))
     fit = _Fit(
         rules,
         call,

@@ -83,20 +83,22 @@ def follow_rule(board: Board, turn: Turn, km: float, rows: Floats32, action: Flo
         describe_weighed(board, turn, km, rows)
         if unlikely(board.rules.crane_pool):
             describe_crane_choices(board, turn, rows)
-        best, least = CHEAPEST, _score(board, turn, rows, action, CHEAPEST)
-        for choice in range(turn.cursor.candidates):
-            score = _score(board, turn, rows, action, choice)
-            if score < least - _TIE:
-                best, least = choice, score
-        take_turn(board, turn, best)
+        take_turn(board, turn, _best(board, turn, rows, action))
 
 
 @inline_kernel
-def _score(board: Board, turn: Turn, rows: Floats32, action: Floats32, choice: int) -> float:
-    call, candidate = board.calls[turn.cursor.slot], turn.candidates[choice]
-    place = candidate.start, candidate.position, candidate.cranes
-    score = cost_with_cranes(board.rules, call, *place) / board.rules.day
+def _best(board: Board, turn: Turn, rows: Floats32, action: Floats32) -> int:
+    call, scores = board.calls[turn.cursor.slot], turn.scores[: turn.cursor.candidates]
+    for choice in range(len(scores)):
+        candidate = turn.candidates[choice]
+        place = candidate.start, candidate.position, candidate.cranes
+        scores[choice] = cost_with_cranes(board.rules, call, *place) / board.rules.day
     for entry in range(len(action)):
-        weight = min(max(action[entry], -1.0), 1.0) * _SCALES[entry]
-        score += weight * clip(rows[choice, _WEIGHED[entry]])
-    return score
+        weight, column = min(max(action[entry], -1.0), 1.0) * _SCALES[entry], _WEIGHED[entry]
+        for choice in range(len(scores)):
+            scores[choice] += weight * clip(rows[choice, np.uint32(column)])
+    best = CHEAPEST
+    for choice in range(len(scores)):
+        if scores[choice] < scores[best] - _TIE:
+            best = choice
+    return best

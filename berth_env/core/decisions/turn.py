@@ -89,6 +89,7 @@ class Turn(NamedTuple):
             worth offering. The features then reuse it for the demand for quay.
         nearby: Scratch space for the placements that the call and its rivals can meet.
         boxes: Scratch space for the rivals' cheapest places, which `competition` explains.
+        scores: Scratch space for a rule's score of each candidate.
     """
 
     cursor: Record
@@ -101,6 +102,7 @@ class Turn(NamedTuple):
     # These have defaults, so that earlier releases' pickles open.
     nearby: Quay = new_quay(0, 0)
     boxes: Ints = np.zeros((4, 0), np.int64)
+    scores: Floats = np.zeros(0)
 
 
 def new_turn(board: Board, exempt_last: bool = False) -> Turn:
@@ -117,6 +119,7 @@ def new_turn(board: Board, exempt_last: bool = False) -> Turn:
         marks=np.zeros(len(board.yard), np.int64),
         nearby=empty_like(board.quay),
         boxes=np.zeros((5, BOXES), np.int64),
+        scores=np.zeros(CANDIDATES),
     )
 
 

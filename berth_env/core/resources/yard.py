@@ -171,7 +171,7 @@ def update_projection(board: Board, call: Record, start: int, sign: int) -> None
     Placing adds the call's imports, and makes its exports leave at its end instead of at
     `call.exports_until`. The start must not be negative.
     """
-    if has_containers(call):
+    if has_containers(call) and len(board.yard):
         _update_projection(board.yard, board.rules.dwell, call, start, sign)
 
 
