@@ -28,11 +28,11 @@ def decision_speed() -> Iterator[tuple[str, str]]:
 
 
 def rule_learning() -> Iterator[tuple[str, str]]:
-    """the cost of one-week episodes of BerthRule-v0 on test terminals, compared with all zeros"""
+    """the cost of a week of BerthRule-v0, and its differences from zeros and the best constant"""
     require("stable_baselines3", "agents")
     from agents.training.rule_bench import learning
 
-    for config in ("medium", "uncertain-medium"):
+    for config in ("medium", "uncertain-medium", "cranes", "uncertain-cranes"):
         yield from learning(config)
 
 

@@ -33,8 +33,12 @@ def first_ppo(env: Any, **settings: Any) -> Policy:
 
 
 def ppo_weekly(env: Any, **settings: Any) -> Policy:
-    """Load `ppo-weekly`, which sets the weights of the dispatching rule in `BerthRule-v0`."""
-    return _shipped(SHIPPED.with_name("ppo-weekly"), env, settings)
+    """Load `ppo-weekly`, which sets the weights of the dispatching rule in `BerthRule-v0`.
+
+    A pool of cranes widens that environment's spaces, so it has a network of its own.
+    """
+    name = "ppo-weekly-cranes" if layout_of(env).has_cranes else "ppo-weekly"
+    return _shipped(SHIPPED.with_name(name), env, settings)
 
 
 def ranker(env: Any, **settings: Any) -> Policy:

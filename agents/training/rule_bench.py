@@ -1,8 +1,8 @@
 """`berth bench rule-learning`: what standard algorithms learn on `BerthRule-v0`.
 
-An action of that environment is a set of weights for a dispatching rule. PPO and SAC are compared
-with the action of all zeros, and with the best constant action that a search finds. An agent has
-learned to use its observations only if it beats the constant action.
+An action of that environment is a set of weights for a dispatching rule. PPO, SAC and the shipped
+`ppo-weekly` are compared with the action of all zeros, and with the best constant action that a
+search finds. An agent has learned to use its observations only if it beats the constant action.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,8 @@ from agents.training.model import mean_cost
 from agents.training.rewards import TrainingReward
 from agents.training.vec_env import make_batch, make_vec_env
 from baselines.constant_rule import ConstantAction
-from berth_env.experiments.problem import TEST_POOL, UNCERTAIN_TEST_POOLS
+from berth_env.experiments.problem import CRANE_TEST_POOLS, TEST_POOL, UNCERTAIN_TEST_POOLS
+from berth_env.experiments.statistics import summarise
 from berth_env.experiments.summary_table import interval
 from berth_env.experiments.sweep import evaluate
 
@@ -32,21 +33,23 @@ _FIRST_SPREAD, _ADDED_SPREAD = 0.5, 0.03  # the added spread keeps the search fr
 
 def learning(config: str) -> Iterator[tuple[str, str]]:
     """Train on one preset, and yield each policy's label with its result as text."""
-    pool = UNCERTAIN_TEST_POOLS.get(config, TEST_POOL)
+    pool = (UNCERTAIN_TEST_POOLS | CRANE_TEST_POOLS).get(config, TEST_POOL)
 
-    def against_zeros(policy: Any, **settings: Any) -> str:
-        """Give a policy's mean cost on test terminals, and its difference from all zeros."""
+    constant = {"action": _best_constant(config)}
+
+    def compared(policy: Any, **settings: Any) -> str:
+        """Give a policy's mean cost on test terminals, and its differences from the two actions."""
         keys: dict[str, Any] = {"weeks": 1, "terminal_seed": pool, "episodes": _EPISODES}
-        played = evaluate({"zeros": "rule", "it": policy}, config, options={"it": settings}, **keys)
-        row = played.summaries[-1]
-        return f"{row.cost.value:.1f}, {interval(row.relative_difference, '+.1%')}"
+        policies = {"zeros": "rule", "constant": "rule", "it": policy}
+        played = evaluate(policies, config, options={"constant": constant, "it": settings}, **keys)
+        rows = [summarise(played.episodes, other)[-1] for other in ("zeros", "constant")]
+        differences = (interval(row.relative_difference, "+.1%") for row in rows)
+        return ", ".join([f"{rows[0].cost.value:.1f}", *differences])
 
     torch.set_num_threads(1)
-    yield f"{config}: all zeros", against_zeros("rule")
-    yield (
-        f"{config}: the best constant action",
-        against_zeros("rule", action=_best_constant(config)),
-    )
+    yield f"{config}: all zeros", compared("rule")
+    yield f"{config}: the best constant action", compared("rule", **constant)
+    yield f"{config}: ppo-weekly", compared("ppo-weekly")
     model: Any
     for seed in _SEEDS:
         envs = TrainingReward(make_vec_env("BerthRule-v0", 8, config=config, **_TRAINING))
@@ -54,9 +57,9 @@ def learning(config: str) -> Iterator[tuple[str, str]]:
         model = PPO("MlpPolicy", envs, policy_kwargs={"log_std_init": -1}, seed=seed, **settings)
         for steps in (_STEPS, 2 * _STEPS):
             model.learn(steps - model.num_timesteps, reset_num_timesteps=False)
-            yield f"{config}: PPO, seed {seed}, {steps:,} steps", against_zeros(model)
+            yield f"{config}: PPO, seed {seed}, {steps:,} steps", compared(model)
     model = SAC("MlpPolicy", envs, gamma=1, policy_kwargs={"net_arch": [64, 64]}, seed=0)
-    yield f"{config}: SAC, {_STEPS:,} steps", against_zeros(model.learn(_STEPS))
+    yield f"{config}: SAC, {_STEPS:,} steps", compared(model.learn(_STEPS))
 
 
 def _best_constant(config: str) -> list[float]:

@@ -24,7 +24,7 @@ ID = "BerthPlacement-v0"
 KEYS = {"config": "small", "weeks": 1, "terminals": 4}
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-weekly", "ranker"])
+@pytest.mark.parametrize("name", ["ppo", "ppo-weekly", "ppo-weekly-cranes", "ranker"])
 def test_a_shipped_agent_is_small_and_comes_with_its_recipe(name):
     folder, recipe = SHIPPED.with_name(name), load_recipe(name)
     assert sum(path.stat().st_size for path in folder.iterdir()) < 1.5e6

@@ -64,15 +64,23 @@ def test_a_shipped_agent_chooses_the_same_cranes_in_each_environment(name, confi
     assert sorted(c.cranes for c in schedules[1].calls) != sorted(c.cranes for c in template.calls)
 
 
-def test_ppo_weekly_sees_what_it_knows_and_gives_the_crane_weights_0():
+def test_an_agent_from_without_a_pool_sees_what_it_knows_and_gives_the_crane_weights_0():
     env, plain = make(RULE, **KEYS, **POOL), make(RULE, **KEYS)
     observation, _ = env.reset(seed=0)
-    weights = make_policy("ppo-weekly", env).predict(observation)[0]
+    agent = make_policy(SHIPPED.with_name("ppo-weekly"), env, choose_cranes=True)
+    weights = agent.predict(observation)[0]
     known = observation[: plain.observation_space.shape[0]]
     assert weights.tolist() == [*make_policy("ppo-weekly", plain).predict(known)[0], 0, 0, 0]
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-weekly"])
+def test_ppo_weekly_plays_a_pool_with_the_network_that_was_trained_on_one():
+    env = make(WEEKLY, config="cranes", weeks=1, terminals=20)
+    names = "ppo-weekly", SHIPPED.with_name("ppo-weekly-cranes"), "rule"
+    shipped, folder, zeros = (sum(play(env, name, s).cost for s in range(40)) for name in names)
+    assert shipped == folder < 0.95 * zeros
+
+
+@pytest.mark.parametrize("name", ["ppo", "ranker-v0"])
 def test_a_folder_from_without_a_pool_chooses_cranes_only_when_asked(name):
     env, folder = make(**KEYS, **POOL), SHIPPED.with_name(name)
     with pytest.raises(InputError, match=f"{LACKS_POOL}.*choose_cranes"):
