@@ -42,14 +42,19 @@ class LookaheadSettings(ScenarioSettings):
         le=10**6,
         description="A factor on the number of moves, and so roughly on the time, of each search.",
     )
+    improves: bool = Field(
+        default=False,
+        description=f"Whether a search with a `budget` below {SHORT_BUDGET} begins with the "
+        "improvement turns of `rollout`, where plans are executed.",
+    )
     scenarios: int = Field(
         default=8,
         ge=1,
         le=10_000,
         description="The number of scenarios that each decision draws. With 1, the search trusts "
         "the announcements. Where plans are executed, it is the number of sampled futures, and "
-        f"the default is {_FUTURES:,}. With a `budget` below {SHORT_BUDGET}, it is that times the "
-        "budget's square root.",
+        f"the default is {_FUTURES:,}. If the search `improves`, it is that times the square "
+        "root of the budget.",
     )
 
 
@@ -74,7 +79,7 @@ class Lookahead(Planner):
         # Futures do not come from the pool, which then only has to pass the check on its size.
         defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
         self.settings = LookaheadSettings(**defaults | settings)
-        if self.layout.executes and self.settings.budget < SHORT_BUDGET:
+        if self.layout.executes and self._is_short():
             futures = max(round(_FUTURES * self.settings.budget**0.5), _FEWEST_FUTURES)
             defaults["scenarios"] = min(futures, self.settings.pool)
             self.settings = LookaheadSettings(**defaults | settings)
@@ -105,10 +110,14 @@ class Lookahead(Planner):
             other = anneal(board, scenarios, moves, settings.seed, start)
             plans = min(plans, other, key=lambda one: one.cost @ scenarios.weight)
         if layout.executes:
-            return hedged(board, layout, plans, settings.scenarios, settings.budget, settings.seed)
+            effort = settings.scenarios, settings.budget
+            return hedged(board, layout, plans, *effort, settings.seed, self._is_short())
         plan = first_stage(board, plans)
         self._remember(board, plans, plan)
         return plan
+
+    def _is_short(self) -> bool:
+        return self.settings.improves and self.settings.budget < SHORT_BUDGET
 
     def _recall(self, board: Board) -> Ints:
         """Return the rows that the last decision planned for this board's calls, if it led here."""

@@ -59,7 +59,7 @@ class RolloutSettings(Settings):
     )
 
     improves: bool = Field(
-        default=True,
+        default=False,
         description="Whether to make the moves of `BerthPlacement-v2`, where plans are executed.",
     )
     # Round values, tried one at a time on the simulated cost of whole plans of terminal_seed 100.
@@ -104,13 +104,13 @@ class Rollout(Chooser):
         InputError: If a setting is unknown or not a number, or the environment is of another kind.
     """
 
-    features_version = FEATURES_VERSION
+    features_version = completion_features.FEATURES_VERSION
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         self.settings = RolloutSettings(**settings)
-        if not self.settings.improves:
-            self.features_version = completion_features.FEATURES_VERSION
+        if self.settings.improves:
+            self.features_version = FEATURES_VERSION
 
     def scores(self, candidates: Floats32, rivals: Floats32, status: Floats32) -> np.ndarray:
         """Return minus each candidate's penalty, since the highest score is taken."""

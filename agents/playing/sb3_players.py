@@ -101,7 +101,7 @@ class ModelChooser(Chooser):
                 for key, table in zip(SHAPES, tables, strict=True)
             }
             choices, state = self._choose(seen, state, episode_start, deterministic)
-            return self.without_unread_moves(observation, choices), state
+            return self._without_unread_moves(observation, choices), state
         actions, memories = [], []
         for row, one in enumerate(unbatch(observation) if batched else [observation]):
             is_new_episode = episode_start is not None and np.ravel(episode_start)[row]

@@ -46,7 +46,13 @@ def loosened(board: Board, layout: Layout, rows: Ints) -> Ints:
 
 
 def hedged(
-    board: Board, layout: Layout, annealed: Plans, futures: int, budget: float, seed: int
+    board: Board,
+    layout: Layout,
+    annealed: Plans,
+    futures: int,
+    budget: float,
+    seed: int,
+    is_short: bool = False,
 ) -> Ints:
     """Improve a plan for the announced arrivals by playing it against sampled futures.
 
@@ -58,6 +64,7 @@ def hedged(
         futures: The number of futures to sample. With 1, the starts are only brought forward.
         budget: A factor on the number of playouts.
         seed: The seed of the futures and of the search.
+        is_short: Whether to begin from a swept plan, as suits a budget below `SHORT_BUDGET`.
 
     Returns:
         Rows of (slot, earliest start, position) for class B, in order of priority.
@@ -78,7 +85,7 @@ def hedged(
         sample = draw_futures(board, layout, futures, seed)
         rounds = [sample[: max(futures // divisor, _FEWEST_FUTURES)] for divisor in _ROUND_DIVISORS]
         heat = 1.0
-        if budget < SHORT_BUDGET:
+        if is_short:
             plan, rounds, heat = swept(board, layout, plan), [sample], budget
         playouts = int(budget * _PLAYOUTS_PER_CALL * (b_end + _EXTRA_CALLS))
         # Each round adds its number to the seed, which is halved so that it still fits in 64 bits.

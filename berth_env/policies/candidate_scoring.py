@@ -235,9 +235,9 @@ class Chooser(Planner):
             return super().predict(observation, state, episode_start)
         turns = zip(*as_tables(observation, self.features_version, self.reads_cranes), strict=True)
         choices = np.array([self.choose(*turn) for turn in turns])
-        return self.without_unread_moves(observation, choices if batched else choices[0]), None
+        return self._without_unread_moves(observation, choices if batched else choices[0]), None
 
-    def without_unread_moves(self, observation: Mapping[str, Any], choices: Any) -> Any:
+    def _without_unread_moves(self, observation: Mapping[str, Any], choices: Any) -> Any:
         """Keep the plan as it is in improvement turns, unless the policy reads their features."""
         if self.features_version == move_features.FEATURES_VERSION:
             return choices

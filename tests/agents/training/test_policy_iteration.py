@@ -112,7 +112,7 @@ def test_the_regrets_of_a_small_case_are_as_calculated(write):
         ({"env": "BerthRule-v0"}, "takes BerthPlacement-v1 or"),
         ({"env": "BerthPlacement-v2"}, "if improvement_share is set"),
         ({"teacher": "tabu"}, "no teacher"),
-        ({"algorithm": "maskable-ppo"}, "improvement_share needs"),
+        ({"algorithm": "maskable-ppo", "improvement_share": 1}, "improvement_share needs"),
     ],
 )
 def test_keys_that_do_not_go_together_are_refused(keys, message):

@@ -128,7 +128,7 @@ def test_a_board_is_as_new_once_an_improved_plan_is_cleared():
     env = make("BerthWeekly-v0", config="uncertain-cranes")
     observation, _ = env.reset(seed=0)
     board, fresh = env.layout.read(observation), env.layout.read(observation)
-    policy = make_policy("rollout", env)
+    policy = make_policy("rollout", env, improves=True)
     plan = policy.plan(board)
     assert np.array_equal(policy.plan(board), plan)
     board.clear()
@@ -147,5 +147,15 @@ def test_a_policy_of_an_earlier_version_makes_no_moves(name):
 def test_rollout_plays_v1_as_it_does_without_its_moves():
     keys = {"config": "uncertain-small", "weeks": 1}
     weekly = make("BerthWeekly-v0", **keys)
-    assert play(make(V1, **keys), "rollout") == play(weekly, "rollout", improves=False)
-    assert play(weekly, "rollout") != play(weekly, "rollout", improves=False)
+    assert play(make(V1, **keys), "rollout", improves=True) == play(
+        weekly, "rollout", improves=False
+    )
+    assert play(weekly, "rollout", improves=True) != play(weekly, "rollout", improves=False)
+
+
+@pytest.mark.parametrize("period", ["weekly", "daily"])
+def test_it_is_the_same_episode_as_the_period_environments(period):
+    keys = {"config": "uncertain-cranes", "weeks": 2}
+    envs = make(V2, period=period, **keys), make(f"Berth{period.title()}-v0", **keys)
+    by_call, by_period = (play(env, "rollout", 3, improves=True) for env in envs)
+    assert by_call == by_period

@@ -89,7 +89,11 @@ def test_only_one_package_imports_from_numbas_inner_modules():
         "numba",
         "numba.types",
         "numba.extending.intrinsic",
+        "numba.extending.lower_builtin",
+        "numba.extending.models",
         "numba.extending.overload",
+        "numba.extending.register_model",
+        "numba.extending.type_callable",
     }
 
 
