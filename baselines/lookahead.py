@@ -77,7 +77,9 @@ class Lookahead(Planner):
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
         # Futures do not come from the pool, which then only has to pass the check on its size.
-        defaults = {"scenarios": _FUTURES, "pool": 10**6} if self.layout.executes else {}
+        defaults: dict[str, Any] = {}
+        if self.layout.executes:
+            defaults = {"scenarios": _FUTURES, "pool": 10**6}
         self.settings = LookaheadSettings(**defaults | settings)
         if self.layout.executes and self._is_short():
             futures = max(round(_FUTURES * self.settings.budget**0.5), _FEWEST_FUTURES)
