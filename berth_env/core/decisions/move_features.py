@@ -201,6 +201,8 @@ def _time_step(one: _Move) -> float:
 _CHANGE = Columns()
 _TICKS = 64  # finer than the ticks of `mean`, since a move's changes are small
 
+_MOST_SQUARED = 10_000.0  # larger squares would overflow in `mean`
+
 
 class _Change(NamedTuple):
     """How much the move adds to the `Losses`, in days."""
@@ -276,7 +278,7 @@ def _added_loss_within_8_h(change: _Change) -> float:
 @_CHANGE.feature("days", 0, LIMIT)
 def _loss_spread(change: _Change) -> float:
     """The root mean square, over the futures, of what the move adds to the cost of the times."""
-    return np.sqrt(_mean(change.total * change.total))
+    return np.sqrt(_mean_within(change.total * change.total, _MOST_SQUARED))
 
 
 @_CHANGE.feature("share of the futures", 0, 1)

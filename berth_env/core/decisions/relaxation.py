@@ -50,7 +50,7 @@ def first_room(load: Ints, call: Record, start: int, segments: int) -> int:
 
     `segments` is the length of the quay. Beyond the end of `load`, the quay counts as empty.
     """
-    time_step, most = start, segments - call.length
+    time_step, most = max(start, 0), segments - call.length
     while time_step < min(start + call.handling, len(load)):
         if load[np.uint64(time_step)] > most:
             start = time_step + 1
