@@ -47,6 +47,11 @@ class PolicyBuilder(Builder):
             self._build = pickle.loads(self._pickled)
         return self._build(env, **settings) if callable(self._build) else self._build
 
+    @property
+    def is_shipped_class(self) -> bool:
+        """Whether the policy was given as one of the library's own classes or functions."""
+        return not self.is_ready and self._module.partition(".")[0] in OUR_PACKAGES
+
     def __str__(self) -> str:
         return self.name
 

@@ -16,7 +16,7 @@ from berth_env.experiments.one_episode import Outcome
 from berth_env.tables.hours import as_text
 from berth_env.tables.writing import csv_bytes
 
-RESULTS_VERSION = 2  # of the JSON record in a result folder, and of the CSV files beside it
+RESULTS_VERSION = 3  # of the JSON record in a result folder, and of the CSV files beside it
 
 
 def schedule_csv(schedule: Schedule) -> bytes:

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from berth_env.config import Config
 from berth_env.errors import InputError, warn
+from berth_env.experiments.earlier_policies import Earlier, earlier_policies
 from berth_env.experiments.result_files import (
     RESULTS_VERSION,
     package_versions,
@@ -27,9 +28,6 @@ from berth_env.tables.writing import csv_bytes, json_bytes, prepare_folder, ungu
 
 EPISODES, RECORD = "episodes.csv", "evaluation.json"
 _COLUMN_TYPES = get_type_hints(Episode)
-
-# The shipped agents that were retrained after results of version 1, and their old weights' names.
-_RETRAINED = {"ppo": "ppo-v0"}
 
 
 @contextmanager
@@ -44,21 +42,15 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
-def earlier_agents(folder: Path) -> dict[str, str]:
-    """Find the shipped agents that have been retrained since they played a folder's episodes.
+def changed_policies(folder: Path) -> dict[str, Earlier]:
+    """Find the shipped policies that have changed since a folder was begun, by their labels."""
+    return earlier_policies(_read_record(folder)) if (folder / RECORD).exists() else {}
 
-    Returns:
-        For the name of each such agent, the name that its earlier weights have now.
-    """
-    if not (folder / RECORD).exists():
-        return {}
-    record = _read_record(folder)
-    played, labels = (record["settings"].get(key, {}) for key in ("policies", "labels"))
-    return {
-        name: earlier
-        for name, earlier in _RETRAINED.items()
-        if name in played and (record["version"] == 1 or labels.get(name) == earlier)
-    }
+
+def earlier_agents(folder: Path) -> dict[str, str]:
+    """Map each agent that was retrained since a folder was begun to its earlier weights' name."""
+    changes = changed_policies(folder).values()
+    return {one.name: one.played_as for one in changes if one.played_as != one.name}
 
 
 def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
@@ -81,6 +73,10 @@ def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
         refuse_other_settings(
             folder, _upgraded_settings(stored, settings) | there, settings | {"metrics": metrics}
         )
+        if changed := earlier_policies(stored):
+            record["earlier_policies"] = {label: one._asdict() for label, one in changed.items()}
+        if "earlier" in stored:
+            record["earlier"] = stored["earlier"]
     if stored and stored["version"] == 1 and episodes:
         record["earlier"] = {"packages": stored.get("packages"), "episodes": len(episodes)}
         warn(
@@ -99,11 +95,20 @@ def _upgraded_settings(record: dict[str, Any], wanted: dict[str, Any]) -> dict[s
     settings, defaults = record["settings"], Config().model_dump(mode="json")
     problems = {label: defaults | keys for label, keys in settings.get("problems", {}).items()}
     settings = settings | {"problems": problems}
+    if record["version"] == RESULTS_VERSION:
+        return settings
+    policies, labels = dict(settings.get("policies", {})), dict(settings.get("labels", {}))
+    for label, earlier in earlier_policies(record).items():
+        # A user's own class may have the name of ours, and is then not given the settings.
+        if earlier.settings.keys() <= wanted["policies"].get(label, {}).keys():
+            policies[label] = earlier.settings | policies[label]
+        if earlier.played_as != earlier.name:
+            labels[label] = earlier.played_as
+    settings |= {"policies": policies, "labels": labels}
     if record["version"] == 1:
         # Version 1 has no hashes of weights, and the shipped experiments have grown since.
-        labels = {name: earlier for name, earlier in _RETRAINED.items() if name in wanted["labels"]}
-        settings |= {"labels": labels, "weights": wanted["weights"]}
-        settings |= {key: wanted[key] | settings.get(key, {}) for key in ("policies", "problems")}
+        settings["weights"] = wanted["weights"]
+        settings |= {key: wanted[key] | settings[key] for key in ("policies", "problems")}
     return settings
 
 

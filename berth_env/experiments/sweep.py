@@ -196,7 +196,9 @@ def run_experiment(
     path = None if out is None else Path(out)
     experiment, measures = _with_metrics(experiment, metrics)
     configs = {problem.label: problem.load() for problem in experiment.problems}
-    by_label = _policies_by_label(experiment, policies or {}, path)
+    by_label = _policies_by_label(experiment, policies or {})
+    if path:
+        experiment, by_label = _as_begun(path, experiment, by_label)
     without_yard, weights = _check(experiment, configs, by_label)
 
     names = [policy for policy in by_label.values() if isinstance(policy, str)]
@@ -256,7 +258,7 @@ def _warn_of_missing_values(evaluation: Evaluation) -> None:
 
 
 def _policies_by_label(
-    experiment: Experiment, given: Mapping[str, PolicyLike], path: Path | None
+    experiment: Experiment, given: Mapping[str, PolicyLike]
 ) -> dict[str, str | PolicyBuilder]:
     """Say what each label plays: a name that a worker looks up, or a builder that it is sent."""
     by_label: dict[str, str | PolicyBuilder] = {}
@@ -264,12 +266,22 @@ def _policies_by_label(
         policy = given.get(label, label)
         is_name = isinstance(policy, str | os.PathLike)
         by_label[label] = name_of(policy) if is_name else PolicyBuilder(policy)
-    if path:
-        for name, earlier in result_folder.earlier_agents(path).items():
-            if by_label.get(name) == name:
-                by_label[name] = earlier
-                warn(f"{path} was begun before {name} was retrained, so it goes on with {earlier}")
     return by_label
+
+
+def _as_begun(
+    path: Path, experiment: Experiment, by_label: dict[str, str | PolicyBuilder]
+) -> tuple[Experiment, dict[str, str | PolicyBuilder]]:
+    """Put back each shipped policy that has changed since the result folder was begun."""
+    options, by_label = dict(experiment.options), dict(by_label)
+    for label, earlier in result_folder.changed_policies(path).items():
+        source = by_label.get(label, "")
+        if str(source) == earlier.name and (isinstance(source, str) or source.is_shipped_class):
+            if isinstance(source, str):
+                by_label[label] = earlier.played_as
+            options[label] = earlier.settings | options.get(label, {})
+            warn(f"{path} was begun before {earlier.name} changed, so it goes on with {earlier}")
+    return experiment.replace(options=options), by_label
 
 
 def _tasks(experiment: Experiment) -> list[Task]:

@@ -67,7 +67,7 @@ def test_a_result_folder_has_its_tables_plot_and_record(tmp_path):
     evaluation = berth_env.evaluate(["fcfs", "hindsight"], "small", out=tmp_path, **SMALL)
     record = json.loads((tmp_path / "evaluation.json").read_text())
     assert record["settings"]["problems"]["small weekly"]["quay_m"] == 700
-    assert (record["version"], record["settings"]["episodes"]) == (2, 6)
+    assert (record["version"], record["settings"]["episodes"]) == (3, 6)
     assert "numba" in record["packages"]
     assert float(rows(tmp_path / "table.csv")[0]["gap"]) == pytest.approx(
         evaluation.summaries[0].gap.value
