@@ -12,7 +12,7 @@ after it (class C), and returns the part of the plan that starts within the peri
    by playing it against sampled futures (`hedging`).
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -36,6 +36,8 @@ _MOST_WARM_STARTS = 4096
 class LookaheadSettings(ScenarioSettings):
     """The settings of `lookahead`."""
 
+    before_added: ClassVar[dict[str, Any]] = {"improves": False}
+
     budget: float = Field(
         default=1,
         ge=0,
@@ -43,7 +45,7 @@ class LookaheadSettings(ScenarioSettings):
         description="A factor on the number of moves, and so roughly on the time, of each search.",
     )
     improves: bool = Field(
-        default=False,
+        default=True,
         description=f"Whether a search with a `budget` below {SHORT_BUDGET} begins with the "
         "improvement turns of `rollout`, where plans are executed.",
     )
@@ -53,8 +55,8 @@ class LookaheadSettings(ScenarioSettings):
         le=10_000,
         description="The number of scenarios that each decision draws. With 1, the search trusts "
         "the announcements. Where plans are executed, it is the number of sampled futures, and "
-        f"the default is {_FUTURES:,}. If the search `improves`, it is that times the square "
-        "root of the budget.",
+        f"the default is {_FUTURES:,}. A search that begins with improvement turns has that "
+        "times the square root of its budget.",
     )
 
 

@@ -4,7 +4,7 @@ It scores the same features as the trained agent `ranker`, so it shows what lear
 """
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +19,8 @@ from berth_env.policies.candidate_scoring import Chooser
 
 class RolloutSettings(Settings):
     """The weight of each feature of a candidate, and of each feature of a move."""
+
+    before_added: ClassVar[dict[str, Any]] = {"improves": False}
 
     # Round values, added one at a time, from all of the features, while they lowered the regret
     # on labelled turns of terminal_seed 100.
@@ -59,7 +61,7 @@ class RolloutSettings(Settings):
     )
 
     improves: bool = Field(
-        default=False,
+        default=True,
         description="Whether to make the moves of `BerthPlacement-v2`, where plans are executed.",
     )
     # Round values, tried one at a time on the simulated cost of whole plans of terminal_seed 100.

@@ -1,7 +1,7 @@
 """The base class of configs, recipes and policies' settings, which checks them when built."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
@@ -30,6 +30,8 @@ class Settings(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    # For a key whose default changed the behaviour, the value that keeps it as it was without it.
+    before_added: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, /, **values: Any) -> None:
         known = type(self).model_fields
@@ -42,9 +44,9 @@ class Settings(BaseModel):
             raise InputError("\n".join(_describe(fault) for fault in error.errors())) from None
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """Unpickle, and give its default to each key that is newer than the pickle."""
-        fields = type(self).model_fields
-        values = {key: state["__dict__"].get(key, field.default) for key, field in fields.items()}
+        """Unpickle, and fill in each key that is newer than the pickle."""
+        fields, stored = type(self).model_fields, self.before_added | state["__dict__"]
+        values = {key: stored.get(key, field.default) for key, field in fields.items()}
         super().__setstate__(state | {"__dict__": values})
 
     def replace(self, **changes: Any) -> Self:

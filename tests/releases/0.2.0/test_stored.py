@@ -21,6 +21,8 @@ STORED = Path(__file__).parent / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
 OBJECTS = EXPECTED["objects"]
 SHORT = {"weeks": 1, "terminals": 2}
+EARLIER_WEIGHTS = {"ranker": "ranker-v0"}
+EARLIER_DEFAULTS = {name: {"improves": False} for name in ("rollout", "lookahead")}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +46,9 @@ def assert_keeps(settings, stored):
 
 
 def costs_of(name, config, **keys):
-    options = {name: EXPECTED["made with"]["settings"].get(name, {})}
+    settings = EXPECTED["made with"]["settings"].get(name, {}) | EARLIER_DEFAULTS.get(name, {})
+    name = EARLIER_WEIGHTS.get(name, name)
+    options = {name: settings}
     result = berth_env.evaluate([name], config, episodes=2, options=options, **SHORT, **keys)
     assert result.failures == []
     return [episode.cost for episode in result.episodes]
@@ -89,6 +93,26 @@ def test_a_half_finished_result_folder_resumes():
     assert costs == pytest.approx(EXPECTED["results"])
     # Equal seconds show that these were kept, not played again.
     assert as_it_was(after[::2], before) == before
+
+
+def test_a_result_folder_keeps_its_earlier_policies_through_a_second_stop():
+    experiment = berth_env.load_experiment("experiment.toml")
+    half = Path("results/episodes.csv").read_bytes()
+    for _ in range(2):  # the first run raises the folder's version
+        Path("results/episodes.csv").write_bytes(half)
+        with pytest.warns(UserWarning) as caught:
+            episodes = berth_env.run_experiment(experiment, "results").episodes
+        said = " ".join(str(warning.message) for warning in caught)
+        assert "goes on with ranker-v0" in said and "with lookahead, improves=false" in said
+        costs = {f"{e.problem} {e.policy} {e.seed}": e.cost for e in episodes}
+        assert costs == pytest.approx(EXPECTED["results"])
+
+
+def test_a_result_folder_refuses_the_later_default_by_name():
+    experiment = berth_env.load_experiment("experiment.toml")
+    options = {"lookahead": experiment.options["lookahead"] | {"improves": True}}
+    with pytest.raises(berth_env.InputError, match="improves: False there, True now"):
+        berth_env.run_experiment(experiment.replace(options=options), "results")
 
 
 @pytest.mark.parametrize("name", EXPECTED["agents"])
