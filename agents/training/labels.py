@@ -35,6 +35,7 @@ from baselines.annealing.plans import Plans, copy_plan, new_plans, repair
 from berth_env.core.annealing import acceptable_increase
 from berth_env.core.decisions.assessment import HEDGED, TOTAL, Assessment
 from berth_env.core.decisions.completion import VARIANTS, complete, take_back
+from berth_env.core.decisions.moves import first_planned
 from berth_env.core.decisions.playout import Plan, Playout, load_plan, new_playout, play
 from berth_env.core.decisions.turn import DEFER, Turn, list_rivals
 from berth_env.core.decisions.yard_exemption import place_in_turn, undo_turns_to
@@ -388,7 +389,7 @@ def _write_plan(board: Board, labeller: Labeller, count: int, since: int) -> int
         call, start = board.calls[slot], plans.start[_BEST, slot]
         assign_cranes(call, plans.cranes[_BEST, slot])
         occupy_by(quay, slot, call, start, plans.position[_BEST, slot])
-    for placed in range(_calls_at_quay(board), quay.size[0]):
+    for placed in range(first_planned(board), quay.size[0]):
         slot = quay.owner[placed]
         if quay.end[placed] > since:
             plan.order[size] = slot
@@ -403,12 +404,6 @@ def _write_plan(board: Board, labeller: Labeller, count: int, since: int) -> int
 def _count_recent_calls(board: Board, since: int, sign: int) -> None:
     """Add the placed calls that end after `since` to the yard's load (1), or remove them (-1)."""
     quay = board.quay
-    for placed in range(_calls_at_quay(board), quay.size[0]):
+    for placed in range(first_planned(board), quay.size[0]):
         if quay.end[placed] > since:
             update_projection(board, board.calls[quay.owner[placed]], quay.start[placed], sign)
-
-
-@inline_kernel
-def _calls_at_quay(board: Board) -> int:
-    """Count the calls that have already started (class A), which come first on the quay's stack."""
-    return board.status.a_end - board.status.b_end

@@ -18,7 +18,14 @@ from agents.training.labelling import Round, Share, cached_env
 from berth_env.core.decisions.improvement import Improvement
 from berth_env.core.decisions.move_features import FEATURES_VERSION
 from berth_env.core.decisions.moves import KEEP, first_planned, make_move, undo_move
-from berth_env.core.decisions.playout import Plan, Playout, load_plan, new_playout, play
+from berth_env.core.decisions.playout import (
+    Plan,
+    Playout,
+    load_plan,
+    new_playout,
+    play,
+    yard_matters,
+)
 from berth_env.core.jit import inline_kernel, kernel, without_dispatch
 from berth_env.core.records import Floats, Records
 from berth_env.core.resources.board import Board
@@ -30,7 +37,6 @@ from berth_env.episodes.sampled_futures import draw_futures
 from berth_env.episodes.spaces import Layout
 from berth_env.policies.candidate_scoring import as_tables
 
-_ROOMY = 0.8  # the simulation leaves the yard out if the plan fills at most this share of it
 _LEAST_GAIN_DAYS = 0.01  # where the labels choose the moves, a smaller gain is taken for noise
 
 
@@ -83,7 +89,7 @@ def _set_up(
     board: Board, layout: Layout, futures: int, seed: int, now: int, sweep: int
 ) -> tuple[Board, Plan, Playout, Records]:
     """Make a board without the plan on it, the simulation's working arrays, and new futures."""
-    has_yard = layout.has_yard and bool(board.yard.max() > _ROOMY * board.rules.capacity)
+    has_yard = layout.has_yard and yard_matters(board, board.yard)
     empty = board.copy()
     empty.clear()
     if not has_yard:

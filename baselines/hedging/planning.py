@@ -24,6 +24,7 @@ from berth_env.core.decisions.playout import (
     Plan,
     bring_starts_forward,
     new_playout,
+    yard_matters,
 )
 from berth_env.core.records import Ints
 from berth_env.core.resources.board import Board
@@ -33,7 +34,6 @@ from berth_env.episodes.spaces import Layout
 
 # With less, the search begins from a swept plan and stays cool, so that it does not undo that.
 SHORT_BUDGET = 0.2
-_ROOMY = 0.8  # playouts leave the yard out if the first plan fills at most this share of it
 _PLAYOUTS_PER_CALL = 20_000  # at a budget of 1
 _EXTRA_CALLS = 7  # added to class B's number, so that a small decision gets enough playouts too
 _ROUND_DIVISORS = (16, 4, 1)  # the rounds use a sixteenth, a quarter and all of the futures
@@ -76,7 +76,7 @@ def hedged(
     plan = Plan(
         slots[np.argsort(start[slots], kind="stable")], start, position, annealed.cranes[0].copy()
     )
-    has_yard = layout.has_yard and bool(annealed.yard.max() > _ROOMY * board.rules.capacity)
+    has_yard = layout.has_yard and yard_matters(board, annealed.yard)
     if not has_yard:
         board.calls["imports"] = board.calls["exports"] = 0
     playout = new_playout(board, has_yard)

@@ -119,10 +119,11 @@ class BerthEnv(CheckedAttributes, gymnasium.Env[Any, Any], ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open a pickle or finish a copy. An early release's episode is moved into new arrays."""
-        has_same_shapes = check_format(state) >= SAME_SHAPES_SINCE
+        version = check_format(state)
         vars(self).update(state)
-        if has_same_shapes:
-            self._take_state(with_scratch(after_unpickling(self.kernel_state)))
+        if version >= SAME_SHAPES_SINCE:
+            arrays = after_unpickling(self.kernel_state)
+            self._take_state(arrays if version == PICKLE_FORMAT else with_scratch(arrays))
             self._format = PICKLE_FORMAT
         else:
             vars(self).pop("_format", None)

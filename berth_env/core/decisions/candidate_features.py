@@ -437,19 +437,20 @@ def _room_lost(fit: _Fit) -> float:
 
 CANDIDATE_COLUMNS = Columns(*_OWN, *_HARM, *_CROWDING, *_PACKING)
 
-# The features that the rule of `BerthRule-v0` weighs.
-WEIGHED = (
-    "harm",
-    "wait",
-    "excess_demand",
-    "near_excess_demand",
-    "new_clashes",
-    "side_contact",
-    "end_contact",
-    "narrow_side",
-)
+# The feature that each entry of an action of `BerthRule-v0` weighs, and the weight that an entry of
+# 1 stands for.
+RULE_WEIGHTS = {
+    "harm": 1.0,
+    "wait": 0.5,
+    "excess_demand": 2.0,
+    "near_excess_demand": 3.0,
+    "new_clashes": 1.0,
+    "side_contact": 0.05,
+    "end_contact": 0.1,
+    "narrow_side": 0.3,
+}
 
-_pick_weighed = CANDIDATE_COLUMNS.picking_kernel(WEIGHED)
+_pick_weighed = CANDIDATE_COLUMNS.picking_kernel(tuple(RULE_WEIGHTS))
 _own_features = _OWN.tuple_kernel()
 _harm_features = _HARM.tuple_kernel()
 _crowding_features = _CROWDING.tuple_kernel()
@@ -499,5 +500,5 @@ def describe_candidates(board: Board, turn: Turn, km: float, rows: Floats32) -> 
 
 @kernel
 def describe_weighed(board: Board, turn: Turn, km: float, rows: Floats32) -> None:
-    """Compute only the features of `WEIGHED`, and write them, unclipped, to begin each row."""
+    """Compute only the features of `RULE_WEIGHTS`, and begin each row with them, unclipped."""
     _describe_all(board, turn, km, rows, False)

@@ -13,6 +13,7 @@ import numpy as np
 from berth_env.core.decisions import completion_features
 from berth_env.core.decisions.assessment import Assessment, shortlist
 from berth_env.core.decisions.columns import FLAG, LIMIT, POOL_SHARE, QUAY_SHARE, Columns, write_row
+from berth_env.core.decisions.completion_features import describe_turn
 from berth_env.core.decisions.improvement import SWEEPS, Improvement
 from berth_env.core.decisions.moves import (
     CHANGES_CRANES,
@@ -310,7 +311,6 @@ FIRST_OF_MOVE = len(completion_features.CANDIDATE_COLUMNS)  # the first column o
 _FIRST_OF_SLACK = FIRST_OF_MOVE + len(_MOVE) + len(_CHANGE)
 _VALID = CANDIDATE_FEATURES.index("valid")
 _move_features, _change_features = _MOVE.tuple_kernel(), _CHANGE.tuple_kernel()
-_describe_placing = completion_features.describe_turn
 
 
 @kernel
@@ -326,7 +326,7 @@ def describe_any_turn(
 ) -> None:
     """Write the observation of `BerthPlacement-v2`, or of an earlier version without `improvement`.
 
-    The other arguments are those of `completion_features.describe_turn`. Only `v0` has no
+    The other arguments are those of `describe_turn`. Only `v0` has no
     `assessment`.
     """
     # Numba leaves this branch out for the earlier versions, but only if its condition stands alone.
@@ -338,7 +338,7 @@ def describe_any_turn(
             return
         if executes(board.rules):
             shortlist(board, turn, assessment)
-    _describe_placing(board, turn, km, assessment, candidates, rivals, status)
+    describe_turn(board, turn, km, assessment, candidates, rivals, status)
 
 
 @kernel

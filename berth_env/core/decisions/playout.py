@@ -48,6 +48,7 @@ from berth_env.core.resources.yard import first_allowed_start, update_projection
 from berth_env.core.sorting import make_room
 
 _OVERRUN_H = 16  # how long after the period's end the plan is still executed
+_ROOMY = 0.8  # playouts leave the yard out if the first plan fills at most this share of it
 _TOLERANCE = 1e-9  # costs that differ by less are equal
 
 
@@ -282,3 +283,8 @@ def bring_starts_forward(board: Board, plan: Plan, playout: Playout, calls: Reco
                 cost = trial_cost
                 break
             plan.start[slot] = planned
+
+
+def yard_matters(board: Board, projection: Ints) -> bool:
+    """Say whether playouts must check the yard, given its projected load under the first plan."""
+    return bool(projection.max() > _ROOMY * board.rules.capacity)

@@ -8,7 +8,7 @@ The input is a board and the weights, and the output is the placements that are 
 import numpy as np
 
 from berth_env.core.decisions import crane_features
-from berth_env.core.decisions.candidate_features import WEIGHED, describe_weighed
+from berth_env.core.decisions.candidate_features import RULE_WEIGHTS, describe_weighed
 from berth_env.core.decisions.columns import Columns, Feature, clip
 from berth_env.core.decisions.crane_features import describe_crane_choices
 from berth_env.core.decisions.features import (
@@ -23,18 +23,7 @@ from berth_env.core.resources.board import Board
 from berth_env.core.resources.cost import cost_with_cranes
 from berth_env.core.resources.quay import NOWHERE
 
-# The feature that each entry of an action weighs, and the weight that an entry of 1 stands for.
-RULE_WEIGHTS = {
-    "harm": 1.0,
-    "wait": 0.5,
-    "excess_demand": 2.0,
-    "near_excess_demand": 3.0,
-    "new_clashes": 1.0,
-    "side_contact": 0.05,
-    "end_contact": 0.1,
-    "narrow_side": 0.3,
-}
-# The entries that follow those if there is a pool of cranes.
+# The entries of an action that follow those of `RULE_WEIGHTS` if there is a pool of cranes.
 CRANE_WEIGHTS = {"extra_cranes": 0.5, "excess_cranes": 2.0, "near_excess_cranes": 2.0}
 
 
@@ -60,7 +49,7 @@ CRANE_ACTION_COLUMNS = Columns(
 # Where a row holds each weighed feature. Those of `RULE_WEIGHTS` are written to its beginning.
 _WEIGHED = np.array(
     [
-        *(WEIGHED.index(name) for name in RULE_WEIGHTS),
+        *range(len(RULE_WEIGHTS)),
         *(
             len(CANDIDATE_FEATURES) + crane_features.CANDIDATE_FEATURES.index(name)
             for name in CRANE_WEIGHTS

@@ -83,7 +83,7 @@ _COLUMNS = len(SLACK_COLUMNS)
 def write_slack(
     board: Board, placed: int, since: int, until: int, demand: Ints, row: Floats32
 ) -> None:
-    """Write the columns before `_ADDED`, unclipped, for the plan as it stands."""
+    """Write the call's closeness to others and its crane features, unclipped, for this plan."""
     _add_closeness(board, placed, row[_CLOSENESS:], len(_SCALES_H), 1.0)
     if board.quay.pool:
         _write_cranes(board, since, until, demand, row)
