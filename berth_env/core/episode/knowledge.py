@@ -108,7 +108,7 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
     now = progress.now
     period_end = now + rules.period
     view_end = now + template_view(rules)
-    far_from, slots = _far_from(rules, view_end), len(board.calls)
+    later_from, slots = _later_from(rules, now), len(board.calls)
     b_count = a_count = c_count = later_count = 0
 
     # Only the window episode.calls[first:stop] is near enough in time to matter.
@@ -118,7 +118,7 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
 
     # Until `accumulate`, the yard is a difference array: each entry is a change of the load.
     board.yard[:] = 0
-    for index in range(progress.first, progress.stop):
+    for index in range(np.uint32(progress.first), np.uint32(progress.stop)):
         call = episode.calls[index]
         if is_settled(rules, call, now):
             end = mark_settled(board.yard, rules, call, now)
@@ -128,8 +128,12 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
             # A call of the week after the episode counts only for its exports, and gets no slot.
             elif end > now and call.kind != NEXT_WEEK:
                 a_count = _append_if_room(class_lists.class_a, a_count, index)
-        elif call.kind == SERVICE and min(call.eta, call.arrival) >= far_from:
-            mark_exports(board.yard, rules, call, call.template_end, now)
+        elif call.kind == SERVICE and call.arrival - call.slippage >= later_from:
+            soonest = max(call.eta + min(rules.offset_min, 0), later_from)
+            end = soonest + least_work(rules, call.template_end - call.template_start, 0)
+            mark_exports(board.yard, rules, call, projected_end(call, end), now)
+            if call.eta < view_end:
+                later_count = _append_if_room(class_lists.later, later_count, index)
         elif is_awaited(rules, call, now):
             update_announcement(episode, rules, index, now)
             mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
@@ -158,15 +162,15 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
 
 
 @inline_kernel
-def _far_from(rules: Rules, view_end: int) -> int:
-    """The arrival from which on a call shows only by its exports, until its template end.
+def _later_from(rules: Rules, now: int) -> int:
+    """The eta + delay from which on a call has no forecast, and planners know only its template.
 
-    Such a call gets no slot and no forecast, so its announcement need not be updated. That holds
-    only where knowledge is as in the paper, and every call can still end when the template says.
+    Most calls are such, and skipping their announcements saves much of a step's time. This holds
+    only where knowledge is as in the paper.
     """
-    if rules.on_forecasts or rules.least_factor > 1 or rules.crane_pool:
+    if rules.on_forecasts or rules.crane_pool:
         return NEVER
-    return view_end - min(rules.offset_min, 0)
+    return now + rules.foresight + rules.lookahead
 
 
 @kernel
@@ -230,23 +234,30 @@ def _append_if_room(members: Ints, count: int, index: int) -> int:
     """Append `index` to the first `count` entries of `members`, and return the new count."""
     if count == len(members):
         return count
-    members[count] = index
+    members[np.uint32(count)] = index
     return count + 1
 
 
 @inline_kernel
 def _fill_slots(episode: Episode, class_lists: ClassLists, board: Board) -> None:
-    status = board.status
-    for slot in range(status.later_end):
+    rules, status, now = board.rules, board.status, episode.progress.now
+    for slot in range(status.c_end):
         if slot < status.b_end:
             index = class_lists.class_b[slot]
         elif slot < status.a_end:
-            index = class_lists.class_a[slot - status.b_end]
-        elif slot < status.c_end:
-            index = class_lists.class_c[slot - status.a_end]
+            index = class_lists.class_a[np.uint32(slot - status.b_end)]
         else:
-            index = class_lists.later[slot - status.c_end]
-        show(episode, board.rules, index, board.calls[slot])
+            index = class_lists.class_c[np.uint32(slot - status.a_end)]
+        show(episode, rules, index, board.calls[slot])
+    knows_only_template = _later_from(rules, now) != NEVER
+    for rank, known in enumerate(board.calls[status.c_end : status.later_end]):
+        index = class_lists.later[np.uint32(rank)]
+        call = episode.calls[np.uint32(index)]
+        if knows_only_template and call.kind == SERVICE:
+            _show_template(rules, call, now, known)
+            _show_without_forecast(rules, known, call.template_end - call.template_start)
+        else:
+            show(episode, rules, index, known)
 
 
 @inline_kernel
@@ -255,22 +266,16 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
 
     Its times count from the present decision point. The call's announcement must be up to date.
     """
-    call, now = episode.calls[index], episode.progress.now
-    known.length, known.imports, known.exports = call.length, call.imports, call.exports
-    known.draught, known.extra_weight = call.draught, call.extra_weight
-    known.eta = call.eta - now
-    known.template_start = call.template_start - now
-    known.template_end = call.template_end - now
-    known.template_position = call.template_position
-    known.kind = call.kind if call.announced < now + rules.foresight else SERVICE
-    known.start = known.position = known.exports_until = known.held_until = known.slipped = 0
+    call, now = episode.calls[np.uint32(index)], episode.progress.now
+    _show_template(rules, call, now, known)
     has_start = is_settled(rules, call, now)
     if unlikely(rules.crane_pool):
         known.min_cranes, known.max_cranes = call.min_cranes, call.max_cranes
         known.template_cranes, known.cranes = call.template_cranes, call.cranes
         known.work = call.template_work
     if has_start and call.kind == CANCELLED:
-        _show_cancelled(rules, known, handling_time(planned_work(call), call.cranes))
+        # It keeps a slot until its exports have left, but must not show when it would have come.
+        _show_without_forecast(rules, known, handling_time(planned_work(call), call.cranes))
         return
     if has_start:
         known.start, known.position = call.start - now, call.position
@@ -300,12 +305,21 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
 
 
 @inline_kernel
-def _show_cancelled(rules: Rules, known: Record, planned_handling: int) -> None:
-    """Show a cancelled call as a later call that has had no forecast.
+def _show_template(rules: Rules, call: Record, now: int, known: Record) -> None:
+    """Write the fields that no announcement changes, and clear those that only some calls have."""
+    known.length, known.imports, known.exports = call.length, call.imports, call.exports
+    known.draught, known.extra_weight = call.draught, call.extra_weight
+    known.eta = call.eta - now
+    known.template_start = call.template_start - now
+    known.template_end = call.template_end - now
+    known.template_position = call.template_position
+    known.kind = call.kind if call.announced < now + rules.foresight else SERVICE
+    known.start = known.position = known.exports_until = known.held_until = known.slipped = 0
 
-    It keeps a slot until its exports leave the yard. Only its template goes into these fields, so
-    they give away nothing of when it would have come.
-    """
+
+@inline_kernel
+def _show_without_forecast(rules: Rules, known: Record, planned_handling: int) -> None:
+    """Write the arrival and handling time of a later call, from its template alone."""
     forecasts_end = rules.foresight + rules.lookahead
     known.arrival_min = max(known.eta + min(rules.offset_min, 0), forecasts_end)
     known.arrival_max = max(known.eta + rules.offset_max, known.arrival_min)
