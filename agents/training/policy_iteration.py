@@ -27,7 +27,7 @@ from tqdm import tqdm
 
 from agents.playing.cranes import describe_pools
 from agents.playing.improving_agent import regret_agent
-from agents.playing.weights import Arrays, npz_bytes, read_agent, read_npz
+from agents.playing.weights import Arrays, npz_bytes, read_npz
 from agents.training import checkpoint
 from agents.training.labelling import Round, Share, label_share
 from agents.training.model import training_config
@@ -99,14 +99,16 @@ class _Run:
             self._validate("regret", turns.stop, scorer)
 
     def learn_to_improve(self) -> None:
-        """Train the network for moves, beside the best network so far for placing."""
+        """Train the network for moves, beside the last network for placing.
+
+        The last one has seen the most labels. A validation has too few episodes to tell it from the
+        one before, so picking the best of them would pick by luck.
+        """
         if not self.move_turns:
             return
         recipe, moves, shares = self.recipe, self.learner.moves, []
         self.progress.validate_in(recipe.model_copy(update={"env": "BerthPlacement-v2"}))
-        best = read_agent(self.progress.out)[0]
-        placing = copy.deepcopy(self.learner.scorer)
-        placing.load_state_dict({key: torch.from_numpy(best[key]) for key in placing.state_dict()})
+        placing = self.learner.scorer
         both, size = copy.deepcopy(placing), math.ceil(self.move_turns / _MOVE_ROUNDS)
         both.moves = moves  # so that its weights are stored under that name
         for first in range(recipe.steps, recipe.steps + self.move_turns, size):
