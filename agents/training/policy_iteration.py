@@ -71,7 +71,9 @@ class _Run:
         layouts = [progress.validation[problem.label].layout for problem in recipe.problems]
         self.layout = layouts[0]
         self.executed = [p for p, one in zip(recipe.problems, layouts, strict=True) if one.executes]
-        self.move_turns = round(recipe.steps * recipe.improvement_share) if self.executed else 0
+        # An agent that makes moves could not play `BerthPlacement-v0`.
+        can_improve = self.executed and recipe.features_version > 1
+        self.move_turns = round(recipe.steps * recipe.improvement_share) if can_improve else 0
         pools = describe_pools(progress.have_pools)
         self.record = {"observation_version": recipe.features_version, **pools}
         self.seconds = 0.0  # spent on labels

@@ -112,7 +112,8 @@ class Recipe(Settings):
     improvement_share: float = Field(default=0, ge=0, le=1000)
     """After its `steps`, `regret` labels this many times as many improvement turns of
     `BerthPlacement-v2`, and fits a second network to them. They come from those problems in which
-    plans are executed. With 0, or without such a problem, the agent makes no moves."""
+    plans are executed. With 0, without such a problem or on `BerthPlacement-v0`, the agent makes no
+    moves."""
 
     width: int = Field(default=128, ge=4, le=4096)
     """The number of units in the network's widest layer. `ppo` has two layers of this width."""

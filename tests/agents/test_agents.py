@@ -11,20 +11,23 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 from agents import example
+from agents.playing.improving_agent import MOVES
 from agents.playing.loading import SHIPPED
 from agents.playing.weights import read_agent, save_agent
+from agents.training.move_fitting import MoveScorer
 from agents.training.network import Scorer
 from agents.training.recipe import Recipe, load_recipe
 from agents.training.rewards import TrainingReward
 from agents.training.vec_env import make_vec_env
-from berth_env import InputError, make_policy
+from berth_env import InputError, load_experiment, make_policy
+from berth_env.core.decisions.move_features import SWEEP
 from berth_env.experiments.suite import SCALES, references, suite_config
 
 ID = "BerthPlacement-v0"
 KEYS = {"config": "small", "weeks": 1, "terminals": 4}
 
 
-@pytest.mark.parametrize("name", ["ppo", "ppo-weekly", "ppo-weekly-cranes", "ranker"])
+@pytest.mark.parametrize("name", ["ppo", "ppo-weekly", "ppo-weekly-cranes", "ranker", "ranker-v0"])
 def test_a_shipped_agent_is_small_and_comes_with_its_recipe(name):
     folder, recipe = SHIPPED.with_name(name), load_recipe(name)
     assert sum(path.stat().st_size for path in folder.iterdir()) < 1.5e6
@@ -52,7 +55,7 @@ def test_on_the_suite_each_agent_beats_the_rule_that_has_its_features(period):
     assert costs["ranker"] < min(costs["rollout"], 1.04 * best)
 
 
-@pytest.mark.parametrize(("name", "env_id"), [("ppo", ID), ("ranker", "BerthPlacement-v1")])
+@pytest.mark.parametrize(("name", "env_id"), [("ppo", ID), ("ranker-v0", "BerthPlacement-v1")])
 def test_the_kernel_scores_as_torch_does_and_ignores_the_order_of_rows(name, env_id):
     env = make(env_id)
     agent, (weights, record) = make_policy(name, env), read_agent(SHIPPED.with_name(name))
@@ -71,6 +74,31 @@ def test_the_kernel_scores_as_torch_does_and_ignores_the_order_of_rows(name, env
             expected, abs=1e-3
         )
         observation = env.step(expected.argmax())[0]
+
+
+def test_ranker_scores_moves_as_torch_does():
+    env = make("BerthPlacement-v2", config="uncertain-small", weeks=1)
+    agent, (weights, record) = make_policy("ranker", env), read_agent(SHIPPED.with_name("ranker"))
+    network = torch.nn.ModuleDict({"moves": MoveScorer(record["recipe"]["width"])})
+    network.load_state_dict({key: torch.from_numpy(weights[key]) for key in network.state_dict()})
+    observation, finished, moved = env.reset(seed=0)[0], False, 0
+    while not finished:
+        action = agent.predict(observation)[0]
+        if observation["status"][SWEEP]:
+            rows = observation["candidates"].reshape(32, -1)[env.action_masks(), MOVES]
+            added = network["moves"](torch.from_numpy(rows[1:])).detach().numpy()
+            assert action == np.argmin([0, *added])
+            moved += action != 0
+        observation, _, finished, _, _ = env.step(action)
+    assert moved > 0
+
+
+def test_on_the_cranes_suite_ranker_beats_its_earlier_weights():
+    problem = load_experiment("suite-v3").problems[-1]
+    env = make("BerthWeekly-v0", config=problem.load())
+    assert problem.label == "uncertain-cranes weekly"
+    new, old = (sum(play(env, name, s).cost for s in range(40)) for name in ("ranker", "ranker-v0"))
+    assert new < 0.99 * old
 
 
 @pytest.mark.parametrize(

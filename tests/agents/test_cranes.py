@@ -36,7 +36,13 @@ V1 = "BerthPlacement-v1"
 POOL = {"crane_pool": 8}
 NEEDS_POOL = "trained with a pool of cranes, but the config has no crane_pool"
 LACKS_POOL = "trained without a pool of cranes, but the config has crane_pool = 8"
-OWN_ENVS = {"ppo": [TURNS, V1], "ppo-v0": [TURNS, V1], "ranker": [V1], "ppo-weekly": [RULE]}
+OWN_ENVS = {
+    "ppo": [TURNS, V1],
+    "ppo-v0": [TURNS, V1],
+    "ranker-v0": [V1],
+    "ranker": ["BerthPlacement-v2"],
+    "ppo-weekly": [RULE],
+}
 # Alder comes 4 h late, and needs 16 crane-hours. Birch can keep its 2 cranes beside 4 for Alder.
 LATE_CALL = """
     vessel,length_m,eta,etd,position_m,ata,atd,min_cranes,max_cranes,cranes

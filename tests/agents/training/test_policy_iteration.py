@@ -66,27 +66,35 @@ def test_workers_give_the_same_agent(trained, tmp_path, scheduler, where):
     assert np.array_equal(weights_of(tmp_path), weights_of(trained))
 
 
-def test_a_stopped_run_labels_nothing_twice_and_ends_as_an_unbroken_one(
-    trained, tmp_path, monkeypatch
-):
-    recipe, labelled = load_recipe(trained / "tiny.toml"), []
+def stop_and_resume(recipe, folder, monkeypatch, label, stop_at):
+    """Interrupt a run at one call of `label`, resume it, and list the shares that were begun."""
+    labelled = []
 
     def label_or_die(share, round_):
         labelled.append(share.name)
-        if len(labelled) == 4:
+        if len(labelled) == stop_at:
             raise KeyboardInterrupt
-        return label_share(share, round_)
+        return label(share, round_)
 
-    monkeypatch.setattr(policy_iteration, "label_share", label_or_die)
+    monkeypatch.setattr(policy_iteration, label.__name__, label_or_die)
     with pytest.raises(KeyboardInterrupt):
-        train(recipe, tmp_path)
-    train(recipe, tmp_path)
+        train(recipe, folder)
+    train(recipe, folder)
+    return labelled
+
+
+def test_a_stopped_run_labels_nothing_twice_and_ends_as_an_unbroken_one(
+    trained, tmp_path, monkeypatch
+):
+    recipe = load_recipe(trained / "tiny.toml")
+    labelled = stop_and_resume(recipe, tmp_path, monkeypatch, label_share, 4)
     assert labelled == ["0-0.npz", "0-1.npz", "600-0.npz", "600-1.npz", "600-1.npz"]
     assert np.array_equal(weights_of(tmp_path), weights_of(trained))
 
 
 def test_it_trains_on_the_first_features_too(trained, tmp_path):
-    train(load_recipe(trained / "tiny.toml", env="BerthPlacement-v0", steps=100), tmp_path)
+    keys = {"env": "BerthPlacement-v0", "steps": 100, "improvement_share": 1}
+    assert train(load_recipe(trained / "tiny.toml", **keys), tmp_path)[-1]["stage"] == "regret"
     assert play(make("BerthPlacement-v0", weeks=1), tmp_path).served == 30
 
 
@@ -152,18 +160,8 @@ def test_a_second_network_learns_to_improve_executed_plans(improving):
 def test_a_run_that_is_stopped_among_the_moves_ends_as_an_unbroken_one(
     improving, tmp_path, monkeypatch
 ):
-    (recipe, _, folder), labelled = improving, []
-
-    def label_or_die(share, round_):
-        labelled.append(share.name)
-        if len(labelled) == 2:
-            raise KeyboardInterrupt
-        return label_moves(share, round_)
-
-    monkeypatch.setattr(policy_iteration, "label_moves", label_or_die)
-    with pytest.raises(KeyboardInterrupt):
-        train(recipe, tmp_path)
-    train(recipe, tmp_path)
+    recipe, _, folder = improving
+    labelled = stop_and_resume(recipe, tmp_path, monkeypatch, label_moves, 2)
     assert labelled == ["600-0.npz", "1400-0.npz", "1400-0.npz", "2200-0.npz"]
     assert np.array_equal(weights_of(tmp_path), weights_of(folder))
 

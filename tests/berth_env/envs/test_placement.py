@@ -49,8 +49,8 @@ def test_any_choices_give_a_checked_schedule_at_the_cost_reported(env_id, period
     ("config", "env_id", "name"),
     [
         *((config, ID, "least-harm") for config in ("tight-yard", "storm", "uncertain-medium")),
-        *((config, V1, "ranker") for config in ("tight-yard", "storm", "uncertain-medium")),
-        ("tight-yard", V2, "ranker"),
+        *((config, V1, "ranker-v0") for config in ("tight-yard", "storm", "uncertain-medium")),
+        *((config, V2, "ranker") for config in ("tight-yard", "uncertain-medium")),
         *((config, V1, "ppo") for config in ("storm", "uncertain-medium")),  # with a roomy yard
     ],
 )

@@ -137,6 +137,16 @@ def test_training_resumes_from_the_checkpoint(name):
         assert len(list(Path(name).glob("labels/*"))) == 2 * len(labels)
 
 
+def test_a_run_of_the_shipped_recipe_ranker_goes_on_without_moves():
+    from agents.training import train
+
+    stored, earlier = load_recipe("regret-agent.toml"), dict(load_recipe("ranker-v0"))
+    changed = {key: value for key, value in stored if value != earlier[key]}
+    with pytest.warns(UserWarning, match="goes on with ranker-v0"):
+        curve = train(load_recipe("ranker", **changed), "regret-agent")
+    assert [point["stage"] for point in curve] == ["untrained", "regret", "regret"]
+
+
 def test_stable_baselines3_goes_on_training_its_zips():
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import PPO
