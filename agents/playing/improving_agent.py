@@ -32,6 +32,7 @@ class ImprovingAgent(SetAgent):
         super().__init__(env, weights, record)
         self._placing_kind = self.features_version, self.reads_cranes
         self.features_version = move_features.FEATURES_VERSION
+        self.reads_cranes = self.layout.has_cranes  # `scores` converts only the rows that need it
         try:
             self._added_costs(np.zeros((1, len(move_features.MOVE_COLUMNS)), np.float32)).item()
         except (KeyError, ValueError) as error:

@@ -12,6 +12,7 @@ from berth_env.core.decisions.moves import expected_start, first_planned
 from berth_env.core.decisions.risk import (
     SLIPPED_OUT,
     add_overtaking,
+    count_cranes,
     larger,
     own_losses,
     play_from,
@@ -105,8 +106,7 @@ def _crane_waits(board: Board, assessment: Assessment, unaffected: int) -> Vecto
         for other in range(max(rank - _NEAR_RANKS, 0), min(rank + _NEAR_RANKS, size)):
             free = load(risk.end[other])
             is_at_quay = (load(risk.start[other]) < start) & (start < free)
-            in_use = where(is_at_quay, in_use + risk.stretches[other].cranes, in_use)
-            first_end = where(is_at_quay & (free < first_end), free, first_end)
+            in_use, first_end = count_cranes(risk, other, is_at_quay, in_use, first_end)
         is_short = in_use > board.quay.pool - risk.stretches[rank].cranes
         comes = start < load(risk.end[rank])
         waits += where(is_short & comes, first_end - start, 0)

@@ -30,6 +30,7 @@ from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.jit.intrinsics import unlikely
 from berth_env.core.jit.simd import (
     LANES,
+    Mask,
     Vector,
     as_bits,
     ceil,
@@ -260,13 +261,23 @@ def _wait_for_cranes(risk: Risk, row: int, start: Vector, most_in_use: int) -> V
         for other in range(row):
             free = load(risk.end[other])
             is_at_quay = (load(risk.start[other]) <= start) & (start < free)
-            in_use = where(is_at_quay, in_use + risk.stretches[other].cranes, in_use)
-            first_end = where(is_at_quay & (free < first_end), free, first_end)
+            in_use, first_end = count_cranes(risk, other, is_at_quay, in_use, first_end)
         is_short = in_use > most_in_use
         if not as_bits(is_short):
             break
         start = where(is_short, first_end, start)
     return start
+
+
+@inline_kernel
+def count_cranes(
+    risk: Risk, row: int, is_at_quay: Mask, in_use: Vector, first_end: Vector
+) -> tuple[Vector, Vector]:
+    """Add a row to the cranes in use and to the first end, in the futures where it is at work."""
+    # Selecting first keeps the comparisons out of the chain from one row to the next.
+    cranes = where(is_at_quay, filled(risk.stretches[row].cranes), 0)
+    end = where(is_at_quay, load(risk.end[row]), SLIPPED_OUT)
+    return in_use + cranes, where(end < first_end, end, first_end)
 
 
 @inline_kernel
