@@ -62,7 +62,8 @@ class RolloutSettings(Settings):
 
     improves: bool = Field(
         default=True,
-        description="Whether to make the moves of `BerthPlacement-v2`, where plans are executed.",
+        description="Whether to make the moves of `BerthPlacement-v2`, where plans are executed. "
+        "With daily decisions the default is false, since the moves then cost more than they gain.",
     )
     # Round values, tried one at a time on the simulated cost of whole plans of terminal_seed 100.
     added_loss_within_day: float = Field(
@@ -92,8 +93,8 @@ class Rollout(Chooser):
     The places on offer are the candidates of `BerthPlacement-v1`. For each candidate, that
     environment places the competing calls (the rivals) greedily in several variants, called
     completions, and reports their costs as features. A candidate's penalty is a weighted sum of
-    those features. Where plans are executed, the moves of `BerthPlacement-v2` then improve the
-    plan, and are chosen in the same way.
+    those features. Where weekly plans are executed, the moves of `BerthPlacement-v2` then improve
+    the plan, and are chosen in the same way.
 
     Args:
         env: `BerthPlacement-v1` or `v2`, `BerthWeekly-v0` or `BerthDaily-v0`, single or batched.
@@ -110,7 +111,8 @@ class Rollout(Chooser):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
-        self.settings = RolloutSettings(**settings)
+        is_weekly = self.layout.rules.period == self.layout.rules.week
+        self.settings = RolloutSettings(**{"improves": is_weekly} | settings)
         if self.settings.improves:
             self.features_version = FEATURES_VERSION
 

@@ -67,7 +67,7 @@ def equal_time() -> Iterator[tuple[str, str]]:
                     (_AGENT, {}),
                     ("lookahead", {"budget": equal_budget(problem)}),
                     ("rollout", {}),
-                    ("rollout", {"improves": False}),
+                    ("rollout", {"improves": problem.period == "daily"}),  # not its default
                     ("ranker-v0", {}),
                 ]
                 wider = problem.model_copy(update={"set": problem.set | {"terminals": _EPISODES}})

@@ -159,3 +159,12 @@ def test_it_is_the_same_episode_as_the_period_environments(period):
     envs = make(V2, period=period, **keys), make(f"Berth{period.title()}-v0", **keys)
     by_call, by_period = (play(env, "rollout", 3, improves=True) for env in envs)
     assert by_call == by_period
+
+
+@pytest.mark.parametrize(
+    ("env_id", "improves"), [("BerthWeekly-v0", True), ("BerthDaily-v0", False)]
+)
+def test_by_default_rollout_makes_moves_only_with_weekly_decisions(env_id, improves):
+    env = make(env_id, config="uncertain-small", weeks=1)
+    assert play(env, "rollout") == play(env, "rollout", improves=improves)
+    assert play(env, "rollout") != play(env, "rollout", improves=not improves)
