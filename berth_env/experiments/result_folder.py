@@ -104,7 +104,9 @@ def _upgraded_settings(record: dict[str, Any], wanted: dict[str, Any]) -> dict[s
             policies[label] = earlier.settings | policies[label]
         if earlier.played_as != earlier.name:
             labels[label] = earlier.played_as
-    settings |= {"policies": policies, "labels": labels}
+    # `least-harm` and `rollout` then had a hash, which only repeated their settings.
+    weights = {k: v for k, v in settings.get("weights", {}).items() if k in wanted["weights"]}
+    settings |= {"policies": policies, "labels": labels, "weights": weights}
     if record["version"] == 1:
         # Version 1 has no hashes of weights, and the shipped experiments have grown since.
         settings["weights"] = wanted["weights"]

@@ -16,6 +16,8 @@ from releases.storing import finish
 
 import berth_env
 from agents.training.recipe import load_recipe
+from baselines.least_harm import LeastHarm
+from baselines.rollout import Rollout
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -106,6 +108,21 @@ def test_a_result_folder_keeps_its_earlier_policies_through_a_second_stop():
         assert "goes on with ranker-v0" in said and "with lookahead, improves=false" in said
         costs = {f"{e.problem} {e.policy} {e.seed}": e.cost for e in episodes}
         assert costs == pytest.approx(EXPECTED["results"])
+
+
+@pytest.mark.parametrize("name", ["least-harm", "rollout", LeastHarm, Rollout])
+def test_a_result_folder_of_a_rule_goes_on(name):
+    def costs(**options):
+        policies, keys = {"rule": name}, {"episodes": 2, "options": options, **SHORT}
+        result = berth_env.evaluate(policies, "uncertain-small", out="rules", **keys)
+        return [episode.cost for episode in result.episodes]
+
+    expected = costs(rule={"improves": False} if name in ("rollout", Rollout) else {})
+    record = json.loads(Path("rules/evaluation.json").read_text())
+    record["settings"] |= {"policies": {"rule": {}}, "weights": {"rule": "7a9784dd18645402"}}
+    Path("rules/evaluation.json").write_text(json.dumps(record | {"version": 2}))  # as it was
+    Path("rules/episodes.csv").unlink()
+    assert costs() == costs() == expected
 
 
 def test_a_result_folder_refuses_the_later_default_by_name():
