@@ -30,7 +30,7 @@ class Settings(BaseModel):
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
-    # For a key whose default changed the behaviour, the value that keeps it as it was without it.
+    # The values for keys that an earlier pickle lacks, where a default would change its results.
     before_added: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, /, **values: Any) -> None:
