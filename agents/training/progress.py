@@ -40,10 +40,10 @@ class Progress:
     """
 
     def __init__(self, recipe: Recipe, recorded_as: Recipe, out: Path) -> None:
-        self.recipe, self.out, self._settings = recipe, out, _as_settings(recorded_as)
+        self.recipe, self.out, self._settings = recipe, out, as_settings(recorded_as)
         stored = checkpoint.read_progress(out)
-        if stored:  # a key that is newer than the checkpoint counts as its default
-            refuse_other_settings(out, _as_settings(Recipe()) | stored["recipe"], self._settings)
+        if stored:
+            refuse_other_settings(out, stored_settings(out), self._settings)
         self.curve: list[dict[str, Any]] = stored["curve"] if stored else []
         self.last = self.curve[-1] if self.curve else dict.fromkeys(CURVE_COLUMNS, 0)
         self._began = time.perf_counter() - self.last["seconds"]
@@ -95,6 +95,12 @@ class Progress:
         checkpoint.save_checkpoint(self.out, policy, progress)
 
 
-def _as_settings(recipe: Recipe) -> dict[str, Any]:
+def as_settings(recipe: Recipe) -> dict[str, Any]:
     """The keys that a resumed run must repeat. It may use another number of threads."""
     return recipe.model_dump(mode="json", exclude={"threads"})
+
+
+def stored_settings(out: Path) -> dict[str, Any] | None:
+    """Those keys of the run in a folder, if any. A key that is newer than it has its default."""
+    stored = checkpoint.read_progress(out)
+    return as_settings(Recipe()) | stored["recipe"] if stored else None

@@ -5,9 +5,8 @@ from typing import Any
 
 import torch
 
-from agents.training.checkpoint import read_progress
 from agents.training.policy_iteration import iterate
-from agents.training.progress import CURVE_COLUMNS, Progress
+from agents.training.progress import CURVE_COLUMNS, Progress, as_settings, stored_settings
 from agents.training.recipe import Recipe, load_recipe
 from agents.training.reinforcement import reinforce
 from berth_env.errors import warn
@@ -44,7 +43,7 @@ def train(
         InputError: The folder holds a run with other settings, or a problem's config or the
             teacher cannot be used.
     """
-    if changes := _as_begun(recipe, Path(out)):
+    if changes := _as_begun(recorded_as or recipe, Path(out)):
         recipe = recipe.replace(**changes)
         recorded_as = recorded_as and recorded_as.replace(**changes)
     progress = Progress(recipe, recorded_as or recipe, Path(out))
@@ -62,11 +61,12 @@ def train(
 
 def _as_begun(recipe: Recipe, out: Path) -> dict[str, Any]:
     """Return the keys to put back in the recipe `ranker`, if release 0.2.0 began the run."""
-    stored = read_progress(out)
-    if not stored or "improvement_share" in stored["recipe"]:
+    stored = stored_settings(out)
+    if not stored or stored == as_settings(recipe):
         return {}
     present, earlier = dict(load_recipe("ranker")), dict(load_recipe("ranker-v0"))
-    if recipe.improvement_share != present["improvement_share"]:
+    changes = {key: earlier[key] for key, value in recipe if value == present[key]}
+    if stored != as_settings(recipe.model_copy(update=changes)):
         return {}
-    warn(f"{out} was begun before the recipe ranker changed, so it goes on with ranker-v0")
-    return {key: earlier[key] for key, value in recipe if value == present[key]}
+    warn(f"{out} was begun with what is now the recipe ranker-v0, so it goes on with ranker-v0")
+    return changes
