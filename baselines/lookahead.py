@@ -86,7 +86,9 @@ class Lookahead(Planner):
         if self.layout.executes and self._is_short():
             futures = max(round(_FUTURES * self.settings.budget**0.5), _FEWEST_FUTURES)
             defaults["scenarios"] = min(futures, self.settings.pool)
-            self.settings = LookaheadSettings(**defaults | settings)
+        else:
+            defaults["improves"] = False  # so that the settings say what the search does
+        self.settings = LookaheadSettings(**defaults | settings)
         # The warm starts: a start, a position and any cranes, by row, by `_situation` and by call.
         self._hand_overs: dict[int, dict[Any, dict[Any, list[int]]]] = {}
 

@@ -111,8 +111,8 @@ class Rollout(Chooser):
 
     def __init__(self, env: Any, **settings: Any) -> None:
         super().__init__(env)
-        is_weekly = self.layout.rules.period == self.layout.rules.week
-        self.settings = RolloutSettings(**{"improves": is_weekly} | settings)
+        moves_pay = self.layout.executes and self.layout.rules.period == self.layout.rules.week
+        self.settings = RolloutSettings(**{"improves": moves_pay} | settings)
         if self.settings.improves:
             self.features_version = FEATURES_VERSION
 

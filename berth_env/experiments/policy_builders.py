@@ -48,9 +48,9 @@ class PolicyBuilder(Builder):
         return self._build(env, **settings) if callable(self._build) else self._build
 
     @property
-    def is_shipped_class(self) -> bool:
-        """Whether the policy was given as one of the library's own classes or functions."""
-        return not self.is_ready and self._module.partition(".")[0] in OUR_PACKAGES
+    def is_shipped(self) -> bool:
+        """Whether the class, function or object that was given is one of the library's own."""
+        return self._module.partition(".")[0] in OUR_PACKAGES
 
     def __str__(self) -> str:
         return self.name

@@ -70,9 +70,12 @@ def resume(folder: Path, settings: dict[str, Any]) -> list[Episode]:
     if stored:
         # If a faulty metric failed every episode, there are no values to mix with the new ones.
         there = {"metrics": stored_metrics if episodes else metrics}
+        there["ready_made"] = _ready_made(stored, settings)
         refuse_other_settings(
             folder, _upgraded_settings(stored, settings) | there, settings | {"metrics": metrics}
         )
+        for label in _rehashed(stored, settings):
+            warn(f"{folder} is too old to show whether the settings of {label} are still the same")
         if changed := earlier_policies(stored):
             record["earlier_policies"] = {label: one._asdict() for label, one in changed.items()}
         if "earlier" in stored:
@@ -106,12 +109,31 @@ def _upgraded_settings(record: dict[str, Any], wanted: dict[str, Any]) -> dict[s
             labels[label] = earlier.played_as
     # `least-harm` and `rollout` then had a hash, which only repeated their settings.
     weights = {k: v for k, v in settings.get("weights", {}).items() if k in wanted["weights"]}
+    weights |= {label: wanted["weights"][label] for label in _rehashed(record, wanted)}
     settings |= {"policies": policies, "labels": labels, "weights": weights}
     if record["version"] == 1:
         # Version 1 has no hashes of weights, and the shipped experiments have grown since.
         settings["weights"] = wanted["weights"]
         settings |= {key: wanted[key] | settings[key] for key in ("policies", "problems")}
     return settings
+
+
+def _ready_made(record: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that the ready-made policies had, as far as the record shows them."""
+    now = wanted["ready_made"]
+    stored = record["settings"].get("ready_made", {label: {} for label in now})
+    earlier = {label: one.settings for label, one in earlier_policies(record).items()}
+    return {
+        label: now.get(label, {}) | earlier.get(label, {}) | keys for label, keys in stored.items()
+    }
+
+
+def _rehashed(record: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """List the ready-made rules whose hash in version 2 was made in another way than it is now."""
+    if record["version"] != 2:
+        return []
+    names = {label: wanted["labels"].get(label, label) for label in wanted["ready_made"]}
+    return [label for label, name in names.items() if name in ("LeastHarm", "Rollout")]
 
 
 def append(folder: Path, episode: Episode) -> None:

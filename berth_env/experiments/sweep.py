@@ -199,7 +199,7 @@ def run_experiment(
     by_label = _policies_by_label(experiment, policies or {})
     if path:
         experiment, by_label = _as_begun(path, experiment, by_label)
-    without_yard, weights = _check(experiment, configs, by_label)
+    without_yard, of_policies = _check(experiment, configs, by_label)
 
     names = [policy for policy in by_label.values() if isinstance(policy, str)]
     values = [value for settings in experiment.options.values() for value in settings.values()]
@@ -213,7 +213,7 @@ def run_experiment(
 
     tasks = _tasks(experiment)
     with result_folder.claim(path) if path else nullcontext():
-        settings = _settings(experiment, configs, attachments, by_label) | {"weights": weights}
+        settings = _settings(experiment, configs, attachments, by_label) | of_policies
         if experiment.metrics:
             settings["metrics"] = measures.definitions()
         played = _played_earlier(tasks, configs, path, settings) if path else {}
@@ -276,7 +276,8 @@ def _as_begun(
     options, by_label = dict(experiment.options), dict(by_label)
     for label, earlier in result_folder.changed_policies(path).items():
         source = by_label.get(label, "")
-        if str(source) == earlier.name and (isinstance(source, str) or source.is_shipped_class):
+        can_be_built = isinstance(source, str) or (source.is_shipped and not source.is_ready)
+        if str(source) == earlier.name and can_be_built:
             if isinstance(source, str):
                 by_label[label] = earlier.played_as
             options[label] = earlier.settings | options.get(label, {})
@@ -329,13 +330,15 @@ def _check(
     experiment: Experiment,
     configs: Mapping[str, Config],
     by_label: Mapping[str, str | PolicyBuilder],
-) -> tuple[list[str], dict[str, str]]:
+) -> tuple[list[str], dict[str, Any]]:
     """Build each environment and policy once, so that bad input is refused before any work.
 
-    Returns the problems without a yard, and a hash of each policy's weights.
+    Returns the problems without a yard, and what a result folder notes of the built policies: a
+    hash of each one's weights, and the settings of those of ours that were given ready-made.
     """
     without_yard = []
     weights: dict[str, str] = {}
+    ready_made: dict[str, Any] = {}
     for problem in experiment.problems:
         env = make_env(configs[problem.label], problem.period)
         if not env.layout.has_yard:
@@ -347,9 +350,12 @@ def _check(
                 raise
             except (Exception, SystemExit):  # its episodes will fail alike, and be reported
                 continue
-            if digest := weights_digest(policy, getattr(source, "is_ready", False)):
+            is_ready = getattr(source, "is_ready", False)
+            if digest := weights_digest(policy, is_ready):
                 weights.setdefault(label, digest)
-    return without_yard, weights
+            if is_ready and getattr(source, "is_shipped", False):
+                ready_made[label] = dict(getattr(policy, "settings", {}))
+    return without_yard, {"weights": weights, "ready_made": ready_made}
 
 
 def _settings(

@@ -231,6 +231,16 @@ def test_resuming_notices_other_weights(tmp_path, monkeypatch):
         sweep()
 
 
+def test_resuming_notices_other_settings_of_a_ready_made_policy(tmp_path):
+    def run(**settings):
+        policy = berth_env.make_policy("tabu", make("BerthWeekly-v0", config="small"), **settings)
+        return berth_env.evaluate([policy], "small", episodes=1, weeks=1, out=tmp_path).episodes
+
+    assert run(iterations=2) == run(iterations=2)
+    with pytest.raises(berth_env.InputError, match="iterations: 2 there, 3 now"):
+        run(iterations=3)
+
+
 def test_only_the_deadly_episode_fails_on_a_worker_with_threads(module):
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}), cluster(1, 4) as threaded:
         keys = SMALL | {"scheduler": threaded.scheduler_address}

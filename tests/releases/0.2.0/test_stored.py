@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import need_numpy_2, rows
+from helpers import make, need_numpy_2, rows
 from releases import checks
 from releases.checks import berth
 from releases.storing import finish
@@ -125,6 +125,37 @@ def test_a_result_folder_of_a_rule_goes_on(name):
     assert costs() == costs() == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "config", "settings", "has_changed"),
+    [
+        ("least-harm", "uncertain-small", {}, False),
+        ("rollout", "small", {}, False),
+        ("rollout", "uncertain-small", {}, True),
+        ("lookahead", "small", {"budget": 0.01}, False),
+        ("lookahead", "uncertain-small", {"budget": 0.001}, True),
+    ],
+)
+def test_a_ready_made_policy_goes_on_only_as_it_was(name, config, settings, has_changed):
+    def costs(**more):
+        env = make("BerthWeekly-v0", config=config, **SHORT)
+        policies = {"mine": berth_env.make_policy(name, env, **settings, **more)}
+        result = berth_env.evaluate(policies, config, episodes=2, out="ready", **SHORT)
+        return [episode.cost for episode in result.episodes]
+
+    as_it_was = {"improves": False} if has_changed else {}
+    expected = costs(**as_it_was)
+    record = json.loads(Path("ready/evaluation.json").read_text()) | {"version": 2}
+    del record["settings"]["ready_made"]
+    if name != "lookahead":
+        record["settings"]["weights"] = {"mine": "7a9784dd18645402"}
+    Path("ready/evaluation.json").write_text(json.dumps(record))
+    Path("ready/episodes.csv").unlink()
+    if has_changed:
+        with pytest.raises(berth_env.InputError, match="improves: False there, True now"):
+            costs()
+    assert costs(**as_it_was) == costs(**as_it_was) == expected
+
+
 def test_a_result_folder_refuses_the_later_default_by_name():
     experiment = berth_env.load_experiment("experiment.toml")
     options = {"lookahead": experiment.options["lookahead"] | {"improves": True}}
@@ -159,9 +190,10 @@ def test_a_run_of_the_shipped_recipe_ranker_goes_on_without_moves():
 
     stored, earlier = load_recipe("regret-agent.toml"), dict(load_recipe("ranker-v0"))
     changed = {key: value for key, value in stored if value != earlier[key]}
-    with pytest.warns(UserWarning, match="goes on with ranker-v0"):
-        curve = train(load_recipe("ranker", **changed), "regret-agent")
-    assert [point["stage"] for point in curve] == ["untrained", "regret", "regret"]
+    for _ in range(2):  # the first run writes the checkpoint again, with all of today's keys
+        with pytest.warns(UserWarning, match="goes on with ranker-v0"):
+            curve = train(load_recipe("ranker", **changed), "regret-agent")
+        assert [point["stage"] for point in curve] == ["untrained", "regret", "regret"]
 
 
 def test_stable_baselines3_goes_on_training_its_zips():
