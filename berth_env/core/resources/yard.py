@@ -191,6 +191,18 @@ def _add(load: Ints, amount: int) -> None:
         load[step] += amount
 
 
+@inline_kernel
+def has_room_for_class_b(board: Board) -> bool:
+    """Is there room at the yard's peak for all containers of class B, which is not placed yet?
+
+    The yard then holds none of those calls back, and they cannot make it overflow in this period.
+    """
+    most = peak(board.yard)
+    for slot in range(board.status.b_end):
+        most += board.calls[slot].imports + board.calls[slot].exports
+    return most <= board.rules.capacity
+
+
 @kernel
 def drop_slack_yard(board: Board) -> None:
     """Set every call's containers to 0 if no plan can fill the yard, to speed up a search.

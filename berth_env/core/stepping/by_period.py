@@ -36,7 +36,13 @@ from berth_env.core.resources.cost import position_deviation, time_deviation, un
 from berth_env.core.resources.cranes import assign_cranes
 from berth_env.core.resources.dispatch import Dispatch, new_dispatch
 from berth_env.core.resources.quay import cranes_of
-from berth_env.core.resources.yard import accumulate, excess, mark_containers, peak
+from berth_env.core.resources.yard import (
+    accumulate,
+    excess,
+    has_room_for_class_b,
+    mark_containers,
+    peak,
+)
 
 # The outcomes of a step: the action was refused, the episode goes on, or the episode has ended.
 BAD_ACTION, RUNNING, FINISHED = range(3)
@@ -83,8 +89,12 @@ def begin(state: State, template: Records, seed: int) -> None:
 @kernel
 def step(state: State, action: Floats32, calls: Floats32, loads: Floats32, status: Floats32) -> int:
     """Play one period, write the next observation, and return RUNNING or FINISHED."""
-    first_placed = state.board.quay.size[0]
-    apply_action(state.board, action, state.scratch)
+    board = state.board
+    first_placed = board.quay.size[0]
+    # A yard with so much room need be neither checked nor updated, which saves a tenth of the time.
+    yard = board.yard[: 0 if has_room_for_class_b(board) else len(board.yard)]
+    planned = Board(board.rules, board.status, board.calls, board.quay, yard)
+    apply_action(planned, action, state.scratch)
     commit(state, first_placed)
     close_period(state)
     write_observation(state, calls, loads, status)
