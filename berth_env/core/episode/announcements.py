@@ -52,7 +52,7 @@ def update_announcement(episode: Episode, rules: Rules, index: int, now: int) ->
     shift, delayed = slipped(episode.revisions[index], now), call.arrival - call.slippage
     ahead = delayed + shift - foresight_end  # how long after the foresight's end it is due
     if ahead < rules.lookahead:
-        _take_forecast(episode, rules, index, foresight_end - shift, ahead)
+        take_forecast(episode, rules, index, foresight_end - shift, ahead)
     else:
         if not call.forecasts_given:  # it may be on time, or have any of the config's delays
             call.arrival_min = max(call.eta + min(rules.offset_min, 0), call.arrival_min)
@@ -65,7 +65,7 @@ def update_announcement(episode: Episode, rules: Rules, index: int, now: int) ->
 
 
 @inline_kernel
-def _take_forecast(episode: Episode, rules: Rules, index: int, day_zero: int, ahead: int) -> None:
+def take_forecast(episode: Episode, rules: Rules, index: int, day_zero: int, ahead: int) -> None:
     """Narrow the range of a call's eta + delay by the forecast that is given now.
 
     A forecast says on which day the call is due, and gives a time with a bounded error. A call

@@ -3,7 +3,8 @@
 At each decision point, `fill_board` writes the `Board` from the `Episode`, in which it also notes
 what planners have been told so far. Observations are made from the board alone, so a policy can
 learn nothing that is not copied here. The episode's times count time steps from its start, and the
-board's count from the decision point.
+board's count from the decision point. `paper_knowledge.py` is a faster way to the same board in the
+paper's setting, so change the two together.
 
 The board lists calls (visits of vessels) in numbered slots, class by class. The classes are those
 of Han, Qian and Lu (2018), and the period is the time until the next decision point:
@@ -104,17 +105,10 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
 
     This also updates the calls' announcements, and extends the episode's window of calls.
     """
-    rules, status, progress = board.rules, board.status, episode.progress
-    now = progress.now
-    period_end = now + rules.period
-    view_end = now + template_view(rules)
-    later_from, slots = _later_from(rules, now), len(board.calls)
+    rules, progress, now = board.rules, episode.progress, episode.progress.now
+    period_end, view_end = now + rules.period, now + template_view(rules)
     b_count = a_count = c_count = later_count = 0
-
-    # Only the window episode.calls[first:stop] is near enough in time to matter.
-    limit = reach(episode, board)
-    while progress.stop < progress.listed and episode.calls[progress.stop].template_start < limit:
-        progress.stop += 1
+    extend_window(episode, board)
 
     # Until `accumulate`, the yard is a difference array: each entry is a change of the load.
     board.yard[:] = 0
@@ -124,53 +118,60 @@ def fill_board(episode: Episode, class_lists: ClassLists, board: Board) -> None:
             end = mark_settled(board.yard, rules, call, now)
             if call.kind == CANCELLED:
                 if now < end and call.eta < view_end:
-                    later_count = _append_if_room(class_lists.later, later_count, index)
+                    later_count = append_if_room(class_lists.later, later_count, index)
             # A call of the week after the episode counts only for its exports, and gets no slot.
             elif end > now and call.kind != NEXT_WEEK:
-                a_count = _append_if_room(class_lists.class_a, a_count, index)
-        elif call.kind == SERVICE and call.arrival - call.slippage >= later_from:
-            soonest = max(call.eta + min(rules.offset_min, 0), later_from)
-            end = soonest + least_work(rules, call.template_end - call.template_start, 0)
-            mark_exports(board.yard, rules, call, projected_end(call, end), now)
-            if call.eta < view_end:
-                later_count = _append_if_room(class_lists.later, later_count, index)
+                a_count = append_if_room(class_lists.class_a, a_count, index)
         elif is_awaited(rules, call, now):
             update_announcement(episode, rules, index, now)
             mark_exports(board.yard, rules, call, exports_until(episode, rules, index, now), now)
             if call.expected < period_end:
-                # Class B is sorted by expected arrival. If its slots are full, the last call to
-                # arrive gets none, and cannot be planned before the next decision point.
-                listed = min(b_count, len(class_lists.class_b))
-                insert_index(class_lists.class_b, episode.calls.expected, listed, index)
+                list_in_class_b(episode, class_lists, b_count, index)
                 b_count += 1
             elif call.expected < period_end + rules.lookahead:
-                c_count = _append_if_room(class_lists.class_c, c_count, index)
+                c_count = append_if_room(class_lists.class_c, c_count, index)
             elif call.eta < view_end:
-                later_count = _append_if_room(class_lists.later, later_count, index)
+                later_count = append_if_room(class_lists.later, later_count, index)
     accumulate(board.yard)
+    write_status(episode, class_lists, board, (b_count, a_count, c_count, later_count))
+    _fill_slots(episode, class_lists, board)
+    complete_board(board)
 
+
+@inline_kernel
+def extend_window(episode: Episode, board: Board) -> None:
+    """Let the window `episode.calls[first:stop]` take in the calls that are now within reach."""
+    progress, limit = episode.progress, reach(episode, board)
+    while progress.stop < progress.listed and episode.calls[progress.stop].template_start < limit:
+        progress.stop += 1
+
+
+@inline_kernel
+def list_in_class_b(episode: Episode, class_lists: ClassLists, count: int, index: int) -> None:
+    """Insert a call among the `count` found so far, which are sorted by expected arrival.
+
+    If the slots are full, the last call to arrive gets none, and cannot be planned before the next
+    decision point.
+    """
+    listed = min(count, len(class_lists.class_b))
+    insert_index(class_lists.class_b, episode.calls.expected, listed, index)
+
+
+@inline_kernel
+def write_status(
+    episode: Episode, class_lists: ClassLists, board: Board, counts: tuple[int, int, int, int]
+) -> None:
+    """Share out the slots, given the numbers of calls in classes B, A and C and of later calls."""
+    status, now, slots = board.status, episode.progress.now, len(board.calls)
+    b_count, a_count, c_count, later_count = counts
     status.b_end = min(b_count, len(class_lists.class_b))
     # An environment that release 0.2.0 pickled can have too few slots for its furthest closures.
     status.a_end = min(status.b_end + a_count, slots)
     status.c_end = min(status.a_end + c_count, slots)
     status.later_end = min(status.c_end + later_count, slots)
     status.queued = b_count - status.b_end
-    status.time_of_week = now % rules.week
-    status.time_left = progress.horizon - now
-    _fill_slots(episode, class_lists, board)
-    complete_board(board)
-
-
-@inline_kernel
-def _later_from(rules: Rules, now: int) -> int:
-    """The eta + delay from which on a call has no forecast, and planners know only its template.
-
-    Most calls are such, and skipping their announcements saves much of a step's time. This holds
-    only where knowledge is as in the paper.
-    """
-    if rules.on_forecasts or rules.crane_pool:
-        return NEVER
-    return now + rules.foresight + rules.lookahead
+    status.time_of_week = now % board.rules.week
+    status.time_left = episode.progress.horizon - now
 
 
 @kernel
@@ -188,10 +189,15 @@ def complete_board(board: Board) -> None:
         work = work_of(call)
         if not call.handling_known:
             work = least_work(rules, work, call.template_cranes)
-        shortest = handling_time(work, call.max_cranes)
-        call.exports_until = projected_end(call, max(call.arrival_min, 0) + shortest)
-        call.held_until = end_of_hold(rules, call, call.arrival_min)
+        write_yard_times(rules, call, handling_time(work, call.max_cranes))
     place_class_a(board)
+
+
+@inline_kernel
+def write_yard_times(rules: Rules, known: Record, shortest_stay: int) -> None:
+    """Write until when the yard counts a call's exports, and until when it can hold it back."""
+    known.exports_until = projected_end(known, max(known.arrival_min, 0) + shortest_stay)
+    known.held_until = end_of_hold(rules, known, known.arrival_min)
 
 
 @inline_kernel
@@ -230,7 +236,7 @@ def exports_until(episode: Episode, rules: Rules, index: int, now: int) -> int:
 
 
 @inline_kernel
-def _append_if_room(members: Ints, count: int, index: int) -> int:
+def append_if_room(members: Ints, count: int, index: int) -> int:
     """Append `index` to the first `count` entries of `members`, and return the new count."""
     if count == len(members):
         return count
@@ -240,24 +246,17 @@ def _append_if_room(members: Ints, count: int, index: int) -> int:
 
 @inline_kernel
 def _fill_slots(episode: Episode, class_lists: ClassLists, board: Board) -> None:
-    rules, status, now = board.rules, board.status, episode.progress.now
-    for slot in range(status.c_end):
+    status = board.status
+    for slot in range(status.later_end):
         if slot < status.b_end:
             index = class_lists.class_b[slot]
         elif slot < status.a_end:
-            index = class_lists.class_a[np.uint32(slot - status.b_end)]
+            index = class_lists.class_a[slot - status.b_end]
+        elif slot < status.c_end:
+            index = class_lists.class_c[slot - status.a_end]
         else:
-            index = class_lists.class_c[np.uint32(slot - status.a_end)]
-        show(episode, rules, index, board.calls[slot])
-    knows_only_template = _later_from(rules, now) != NEVER
-    for rank, known in enumerate(board.calls[status.c_end : status.later_end]):
-        index = class_lists.later[np.uint32(rank)]
-        call = episode.calls[np.uint32(index)]
-        if knows_only_template and call.kind == SERVICE:
-            _show_template(rules, call, now, known)
-            _show_without_forecast(rules, known, call.template_end - call.template_start)
-        else:
-            show(episode, rules, index, known)
+            index = class_lists.later[slot - status.c_end]
+        show(episode, board.rules, index, board.calls[slot])
 
 
 @inline_kernel
@@ -267,7 +266,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     Its times count from the present decision point. The call's announcement must be up to date.
     """
     call, now = episode.calls[np.uint32(index)], episode.progress.now
-    _show_template(rules, call, now, known)
+    show_template(rules, call, now, known)
     has_start = is_settled(rules, call, now)
     if unlikely(rules.crane_pool):
         known.min_cranes, known.max_cranes = call.min_cranes, call.max_cranes
@@ -275,7 +274,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
         known.work = call.template_work
     if has_start and call.kind == CANCELLED:
         # It keeps a slot until its exports have left, but must not show when it would have come.
-        _show_without_forecast(rules, known, handling_time(planned_work(call), call.cranes))
+        show_without_forecast(rules, known, handling_time(planned_work(call), call.cranes))
         return
     if has_start:
         known.start, known.position = call.start - now, call.position
@@ -283,12 +282,10 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
     known.handling_known = is_handling_known(rules, call, now)
     if unlikely(rules.crane_pool) and known.handling_known:
         known.work = call.work
-    known.arrival_known = has_start or is_arrival_known(rules, call, now)
-    known.has_forecast = known.arrival_known or call.forecasts_given != 0
-    if known.arrival_known:
-        known.arrival = known.arrival_min = known.arrival_max = call.arrival - now
-        known.delay_min = known.delay_max = call.arrival - call.eta
+    if has_start or is_arrival_known(rules, call, now):
+        show_true_arrival(call, now, known)
         return
+    known.has_forecast, known.arrival_known = call.forecasts_given != 0, 0
     known.slipped = slipped(episode.revisions[index], now)
     known.delay_min, known.delay_max = call.arrival_min - call.eta, call.arrival_max - call.eta
     known.arrival_min = earliest_arrival(episode, rules, index, now) - now
@@ -305,7 +302,7 @@ def show(episode: Episode, rules: Rules, index: int, known: Record) -> None:
 
 
 @inline_kernel
-def _show_template(rules: Rules, call: Record, now: int, known: Record) -> None:
+def show_template(rules: Rules, call: Record, now: int, known: Record) -> None:
     """Write the fields that no announcement changes, and clear those that only some calls have."""
     known.length, known.imports, known.exports = call.length, call.imports, call.exports
     known.draught, known.extra_weight = call.draught, call.extra_weight
@@ -318,7 +315,15 @@ def _show_template(rules: Rules, call: Record, now: int, known: Record) -> None:
 
 
 @inline_kernel
-def _show_without_forecast(rules: Rules, known: Record, planned_handling: int) -> None:
+def show_true_arrival(call: Record, now: int, known: Record) -> None:
+    """Write the arrival of a call whose true arrival is known."""
+    known.has_forecast = known.arrival_known = 1
+    known.arrival = known.arrival_min = known.arrival_max = call.arrival - now
+    known.delay_min = known.delay_max = call.arrival - call.eta
+
+
+@inline_kernel
+def show_without_forecast(rules: Rules, known: Record, planned_handling: int) -> None:
     """Write the arrival and handling time of a later call, from its template alone."""
     forecasts_end = rules.foresight + rules.lookahead
     known.arrival_min = max(known.eta + min(rules.offset_min, 0), forecasts_end)

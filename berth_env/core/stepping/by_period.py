@@ -28,6 +28,7 @@ from berth_env.core.decisions.observation import Observation, Units, observe
 from berth_env.core.episode.draw import draw_episode
 from berth_env.core.episode.execution import execute, log_plan
 from berth_env.core.episode.knowledge import ClassLists, fill_board
+from berth_env.core.episode.paper_knowledge import fill_board_as_in_paper, knows_as_in_paper
 from berth_env.core.episode.truth import Episode, executes, is_open
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.records import SERVICE, UNSCHEDULED, Floats32, Ints, Record, Records
@@ -83,7 +84,15 @@ def reset(
 def begin(state: State, template: Records, seed: int) -> None:
     """Draw an episode from `template`, a terminal's calls, and fill the board for time 0."""
     draw_episode(state.episode, state.board.rules, state.board.quay.berths, template, seed)
-    fill_board(state.episode, state.class_lists, state.board)
+    _fill_board(state)
+
+
+@inline_kernel
+def _fill_board(state: State) -> None:
+    if knows_as_in_paper(state.board.rules):
+        fill_board_as_in_paper(state.episode, state.class_lists, state.board)
+    else:
+        fill_board(state.episode, state.class_lists, state.board)
 
 
 @kernel
@@ -176,7 +185,7 @@ def close_period(state: State) -> None:
         _follow_template(board)
         commit(state, 0)
     _advance(state)
-    fill_board(state.episode, state.class_lists, board)
+    _fill_board(state)
 
 
 @inline_kernel
