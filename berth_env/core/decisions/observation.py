@@ -63,38 +63,46 @@ class Units(NamedTuple):
 
 # The keys that every observation has for each slot.
 
-_CLASSES, _TIMES, _PLACES, _CONTAINERS = Columns(), Columns(), Columns(), Columns()
+_CLASSES = Columns(  # in the order of their slots
+    Feature(
+        "class_b",
+        "Whether the slot holds a call that has not started and that arrives before the period "
+        "ends. The action decides these calls.",
+        FLAG,
+        0,
+        1,
+    ),
+    Feature(
+        "class_a",
+        "Whether the slot holds a call that is at the quay, and so can no longer be moved.",
+        FLAG,
+        0,
+        1,
+    ),
+    Feature(
+        "class_c",
+        "Whether the slot holds a call that arrives in the days just after the period.",
+        FLAG,
+        0,
+        1,
+    ),
+    Feature(
+        "class_later",
+        "Whether the slot holds a call that arrives later than those of class C, or is cancelled.",
+        FLAG,
+        0,
+        1,
+    ),
+)
 
 
-class _Slot(NamedTuple):
-    slot: int
-    status: Record  # says where each class ends among the slots
+@inline_kernel
+def _observe_class(status: Record, slot: int, column: Floats32) -> None:
+    earlier_classes = (slot >= status.b_end) + (slot >= status.a_end) + (slot >= status.c_end)
+    column[np.uint32(earlier_classes)] = 1.0
 
 
-@_CLASSES.feature(FLAG, 0, 1)
-def _class_b(at: _Slot) -> bool:
-    """Whether the slot holds a call that has not started and that arrives before the period ends.
-    The action decides these calls.
-    """
-    return at.slot < at.status.b_end
-
-
-@_CLASSES.feature(FLAG, 0, 1)
-def _class_a(at: _Slot) -> bool:
-    """Whether the slot holds a call that is at the quay, and so can no longer be moved."""
-    return at.status.b_end <= at.slot < at.status.a_end
-
-
-@_CLASSES.feature(FLAG, 0, 1)
-def _class_c(at: _Slot) -> bool:
-    """Whether the slot holds a call that arrives in the days just after the period."""
-    return at.status.a_end <= at.slot < at.status.c_end
-
-
-@_CLASSES.feature(FLAG, 0, 1)
-def _class_later(at: _Slot) -> bool:
-    """Whether the slot holds a call that arrives later than those of class C, or is cancelled."""
-    return at.status.c_end <= at.slot
+_TIMES, _PLACES, _CONTAINERS = Columns(), Columns(), Columns()
 
 
 @_TIMES.feature(_FROM_NOW, -LIMIT, LIMIT)
@@ -189,8 +197,8 @@ CALL_COLUMNS = Columns(*_CLASSES, *_TIMES, *_PLACES, *_CONTAINERS)
 CALL_KEYS, CLASS_KEYS = CALL_COLUMNS.names, _CLASSES.names
 TIME_KEYS, QUAY_KEYS, TEU_KEYS = _TIMES.names, _PLACES.names, _CONTAINERS.names
 
-_class_values, _time_values = _CLASSES.tuple_kernel(), _TIMES.tuple_kernel()
-_place_values, _container_values = _PLACES.tuple_kernel(), _CONTAINERS.tuple_kernel()
+_time_values, _place_values = _TIMES.tuple_kernel(), _PLACES.tuple_kernel()
+_container_values = _CONTAINERS.tuple_kernel()
 
 
 @inline_kernel
@@ -200,7 +208,7 @@ def _observe_calls(board: Board, units: Units, table: Floats32) -> None:
     first_container = first_place + len(QUAY_KEYS)
     for slot in range(board.status.later_end):
         call, column = board.calls[slot], table[:, slot]
-        put_all(column, 0, _class_values(_Slot(slot, board.status)))
+        _observe_class(board.status, slot, column)
         put_all(column, first_time, _time_values(call))
         put_all(column, first_place, _place_values(call))
         put_all(column, first_container, _container_values(_Cargo(call, 1 / units.teu)))
