@@ -328,7 +328,8 @@ def step_info(report: Any, step_h: float, seed: Any = 0, terminal: Any = 0) -> d
         seed: The episode's seed.
         terminal: The number of the episode's terminal.
     """
-    time, position, unavoidable, overflow = report
+    # Indexing a batch's array is faster than unpacking it.
+    time, position, unavoidable, overflow = report[0], report[1], report[2], report[3]
     return {
         "seed": seed,
         "terminal": terminal,

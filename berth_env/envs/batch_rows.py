@@ -4,6 +4,7 @@ An observation is an array or a dict of arrays. In Gymnasium's vector API, each 
 has a mask under "_key", which says in which rows the value is present.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,14 @@ def take_rows(target: Any, source: Any, rows: Ints) -> None:
         target[rows] = source[rows]
 
 
-def with_masks(info: dict[str, Any], present: Any) -> dict[str, Any]:
-    """Add a mask for each key of an info. `present` is one boolean, or one for each row."""
-    masks = np.empty((len(info), len(next(iter(info.values())))), bool)
-    masks[:] = present
-    return info | {"_" + key: masks[row] for row, key in enumerate(info)}
+def with_masks(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:
+    """Add a mask for each key of an info. `present` has a boolean for each row."""
+    return info | {name: present.copy() for name in _mask_names(*info)}
+
+
+@cache  # joining the strings anew would take a hundredth of a daily step's time
+def _mask_names(*keys: str) -> tuple[str, ...]:
+    return tuple("_" + key for key in keys)
 
 
 def only_rows(info: dict[str, Any], present: NDArray[np.bool_]) -> dict[str, Any]:

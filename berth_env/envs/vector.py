@@ -107,7 +107,10 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         self._format = PICKLE_FORMAT
 
     def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, _check_count(name, value) if name == "threads" else value)
+        if name.startswith("_"):  # every step assigns some of these, and they need no check
+            object.__setattr__(self, name, value)
+        else:
+            super().__setattr__(name, _check_count(name, value) if name == "threads" else value)
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -186,7 +189,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         if not self._is_whole:
             self._set_up()  # new arrays, since a helper thread may still be writing to the old
         super().reset(seed=next((int(one) for one in given_seeds if one is not None), None))
-        seeds = self._next_seeds()
+        seeds = self._next_seeds().copy()
         for index, one in enumerate(episode_seeds):
             if one is not None:
                 seeds[index] = one
@@ -194,8 +197,8 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
                 seeds[index] = self.np_random.integers(SEEDS)
         picks = zip(terminals, seeds.tolist(), strict=True)
         picked = np.array([pick_terminal(*pick, len(self._spans)) for pick in picks], np.int64)
-        commands = np.where(chosen, RESET, OBSERVE)
-        observation, job = self._work(commands, self._no_actions, seeds, picked)
+        self._choose_episodes(chosen, seeds, picked)
+        observation, job = self._work(np.where(chosen, RESET, OBSERVE), self._no_actions)
         self._finished = self._finished & ~chosen
         self._elapsed[chosen] = 0
         info = only_rows(self._info(job), chosen)
@@ -221,14 +224,16 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         over = self._finished
         if self._seeds[0] < 0 or (self._mode == AutoresetMode.DISABLED and over.any()):
             raise gymnasium.error.ResetNeeded("an episode is not running: call reset() first")
-        observation, job = self._work(np.where(over, RESET, STEP), self._as_actions(actions))
+        actions = self._as_actions(actions)
+        self._choose_next_episodes(over)
+        observation, job = self._work(np.where(over, RESET, STEP), actions)
         info = self._info(job)
         rewards, truncated = 0.0 - info["cost"], self._count_step(over)
         self._finished = job.finished | truncated
         if self._mode == AutoresetMode.SAME_STEP and self._finished.any():
             info = self._reset_finished(observation, info)
         else:
-            info = with_masks(info, True)
+            info = with_masks(info, _all_rows(self.num_envs))
         self._is_whole = True
         return observation, rewards, job.finished, truncated, info
 
@@ -338,7 +343,7 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
         return read_schedule(episode, played.vessels, self.layout, played.origin)
 
     def _next_seeds(self) -> Ints:
-        return self._period_states().episode.progress["next_seed"].copy()
+        return self._period_states().episode.progress["next_seed"]
 
     def _for_each(self, name: str, value: Any) -> list[Any]:
         """Return a value for each row, given either one for all of them or such a list."""
@@ -353,28 +358,27 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             check_finite(values)
         return values
 
-    def _work(
-        self,
-        commands: Ints,
-        actions: np.ndarray,
-        seeds: Ints | None = None,
-        terminals: Ints | None = None,
-    ) -> tuple[Any, Job]:
-        """Carry out one command in each row, and return the observations and the finished job.
-
-        A row that is reset takes its entry of `seeds` and `terminals`. By default it takes the seed
-        that follows from its last episode, and that seed's terminal.
-        """
-        begins, count = commands == RESET, self.num_envs
-        seeds = self._next_seeds() if seeds is None else seeds
-        terminals = seeds % len(self._spans) if terminals is None else terminals
+    def _choose_episodes(self, rows: NDArray[np.bool_], seeds: Ints, terminals: Ints) -> None:
+        """Give some rows the seeds and the terminals with which their RESET will begin them."""
         if self._terminals_missing:
-            self._load_terminals(terminals[begins])
-        first, second, third = (np.empty((count, *s), np.float32) for s in self._env.array_shapes)
+            self._load_terminals(terminals[rows])
+        self._is_whole = False
+        np.putmask(self._seeds, rows, seeds)
+        np.putmask(self._terminals, rows, terminals)
+
+    def _choose_next_episodes(self, rows: NDArray[np.bool_]) -> None:
+        """Give some rows the seed that follows from their last episode, and its terminal."""
+        seeds = self._next_seeds()
+        self._choose_episodes(rows, seeds, seeds % len(self._spans))
+
+    def _work(self, commands: Ints, actions: np.ndarray) -> tuple[Any, Job]:
+        """Carry out one command in each row, and return the observations and the finished job."""
+        count = self.num_envs
+        first, second, third = [np.empty((count, *s), np.float32) for s in self._env.array_shapes]
         job = Job(
             commands.astype(np.int64, copy=False),
-            seeds,
-            terminals,
+            self._seeds,
+            self._terminals,
             self._templates,
             self._spans,
             first,
@@ -384,11 +388,8 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             np.zeros((4, count)),  # the four parts of each episode's report
             np.zeros(1 + self.threads, np.int64),  # the counters by which threads share the rows
         )
-        self._is_whole = False
         run = _runner(type(self._states).__name__, getattr(self._env, "features_version", None))
         share_job(run, self._arguments(actions), job)
-        np.copyto(self._seeds, seeds, where=begins)
-        np.copyto(self._terminals, terminals, where=begins)
         return self._env.as_observation(first, second, third), job
 
     def _load_terminals(self, picked: Ints) -> None:
@@ -415,11 +416,12 @@ class BerthVectorEnv(CheckedAttributes, VectorEnv):
             final_obs[index] = copy_row(observation, index)
             self._last[index] = (kept, rank), self._terminals[index]
         final = {"final_obs": final_obs, "final_info": only_rows(info, finished)}
+        self._choose_next_episodes(finished)
         begun, job = self._work(np.where(finished, RESET, batch.SKIP), self._no_actions)
         self._elapsed[ended] = 0
         take_rows(observation, begun, ended)
         take_rows(info, self._info(job), ended)
-        return with_masks(info, True) | with_masks(final, finished)
+        return with_masks(info, _all_rows(self.num_envs)) | with_masks(final, finished)
 
 
 class BerthWeeklyVectorEnv(BerthVectorEnv):
@@ -492,6 +494,11 @@ def _runner(state_type: str, features_version: int | None) -> Callable[..., None
     under which each kind's own copy is cached.
     """
     return without_dispatch(batch.run)
+
+
+@cache
+def _all_rows(count: int) -> NDArray[np.bool_]:
+    return np.ones(count, bool)
 
 
 def _check_count(name: str, count: Any) -> int:

@@ -121,7 +121,7 @@ def first_allowed_start(board: Board, call: Record, start: int) -> int:
 
     The call must not be placed yet. A call without imports is never held back.
     """
-    if call.imports == 0 or start >= call.held_until:
+    if len(board.yard) == 0 or call.imports == 0 or start >= call.held_until:
         return start
     # A quick test that usually suffices: is there room even if its exports are counted twice?
     stay = board.yard[start : start + call.handling + board.rules.dwell]

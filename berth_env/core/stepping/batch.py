@@ -15,6 +15,7 @@ which thread ran which.
 
 from typing import Any, NamedTuple
 
+from berth_env.core.decisions.action import entries_per_slot
 from berth_env.core.jit import inline_kernel, kernel
 from berth_env.core.jit.intrinsics import fetch_add, prefetch, put_all, row_of
 from berth_env.core.records import Floats, Floats32, Ints, Records
@@ -27,7 +28,8 @@ from berth_env.core.stepping.by_turn import TurnState
 STEP, RESET, OBSERVE, SKIP = range(4)
 
 _CACHE_LINE = 64  # bytes
-_CHUNK = 8  # episodes that a thread claims at a time
+_CHUNK = 4  # episodes that a thread claims at a time
+_NEW_CALLS = 7  # about the most by which a daily step extends an episode's window of calls
 
 
 class Job(NamedTuple):
@@ -120,7 +122,10 @@ def _run_one(
     if periods is not None:
         state = row_of(periods, i)
         if i + 1 < len(job.commands):
-            _fetch_ahead(row_of(periods, i + 1))
+            _fetch_ahead(row_of(periods, i + 1), actions[i + 1])
+            # These two say what to fetch for an episode, so they are fetched one turn earlier.
+            _prefetch_all(periods.episode.progress[i + 2 : i + 3])
+            _prefetch_all(periods.board.status[i + 2 : i + 3])
         if command == STEP:
             _store_result(job, i, by_period.step(state, actions[i], *out), state)
         elif command == RESET:
@@ -146,20 +151,32 @@ def _run_one(
 
 
 @inline_kernel
-def _fetch_ahead(state: State) -> None:
+def _fetch_ahead(state: State, action: Floats32) -> None:
     """Begin to load what an episode's step reads, since a large batch does not fit in the cache."""
-    episode, board = state.episode, state.board
-    first, stop = episode.progress.first, episode.progress.stop
+    episode, board, quay = state.episode, state.board, state.board.quay
+    first, stop = episode.progress.first, episode.progress.stop + _NEW_CALLS
     _prefetch_all(episode.calls[first:stop])
     _prefetch_all(episode.forecasts[first:stop])
     _prefetch_all(board.calls[: board.status.later_end])
     _prefetch_all(board.yard)
+    _prefetch_all(state.scratch)
+    _prefetch_all(action[: entries_per_slot(board.rules) * board.status.b_end])
+    for column in (quay.size, quay.start, quay.end, quay.low, quay.high, quay.owner):
+        _prefetch_beginning(column)
+    for members in state.class_lists:
+        _prefetch_beginning(members)
 
 
 @inline_kernel
 def _prefetch_all(array: Any) -> None:
     for offset in range(0, array.nbytes, _CACHE_LINE):
         prefetch(array.ctypes.data + offset)
+
+
+@inline_kernel
+def _prefetch_beginning(array: Ints) -> None:
+    prefetch(array.ctypes.data)
+    prefetch(array.ctypes.data + _CACHE_LINE)
 
 
 @inline_kernel
