@@ -35,7 +35,7 @@ _SEARCHES: dict[str, _Entries] = {
 
 # A suite has too few episodes to tell 0.5% apart, so `equal_time` plays more of its terminals.
 _CLOSE_LOOK = {"suite-v2": "uncertain-medium", "suite-v3": "uncertain-cranes"}
-_EPISODES = 1000
+_EPISODES = {"weekly": 1000, "daily": 300}  # daily costs differ less between two policies
 _FIRST_BUDGET, _TIMING_ROUNDS, _TIMED_EPISODES = 0.01, 4, 25
 
 
@@ -59,7 +59,7 @@ def budgets() -> Iterator[tuple[str, str]]:
 
 
 def equal_time() -> Iterator[tuple[str, str]]:
-    """the same for ranker's closest rivals, on 1,000 test terminals of two uncertain presets"""
+    """the same for ranker's closest rivals, on many more test terminals of two uncertain presets"""
     for suite, config in _CLOSE_LOOK.items():
         for problem in load_experiment(suite).problems:
             if problem.config == config:
@@ -70,8 +70,9 @@ def equal_time() -> Iterator[tuple[str, str]]:
                     ("rollout", {"improves": problem.period == "daily"}),  # not its default
                     ("ranker-v0", {}),
                 ]
-                wider = problem.model_copy(update={"set": problem.set | {"terminals": _EPISODES}})
-                experiment = Experiment(policies=(_AGENT,), problems=(wider,), episodes=_EPISODES)
+                count = _EPISODES[problem.period]
+                wider = problem.model_copy(update={"set": problem.set | {"terminals": count}})
+                experiment = Experiment(policies=(_AGENT,), problems=(wider,), episodes=count)
                 for label, _, text in _rows(_play(experiment, entries)):
                     yield f"{config} {problem.period}: {label}", text
 
@@ -95,7 +96,13 @@ def _play(experiment: Experiment, entries: _Entries) -> list[Episode]:
     names, settings = zip(*entries, strict=True)
     options = dict(zip(labels, settings, strict=True))
     experiment = experiment.replace(policies=labels, options=options, reference=_AGENT)
-    return run_experiment(experiment, policies=dict(zip(labels, names, strict=True))).episodes
+    policies, episodes = dict(zip(labels, names, strict=True)), []
+    # The policies take turns, so that a slow spell of the machine hits them alike.
+    for first in range(0, experiment.episodes, _TIMED_EPISODES):
+        seeds = experiment.seeds[first : first + _TIMED_EPISODES]
+        part = experiment.replace(seed=seeds[0], episodes=len(seeds))
+        episodes += run_experiment(part, policies=policies).episodes
+    return episodes
 
 
 def _rows(episodes: Sequence[Episode]) -> Iterator[tuple[str, _Point, str]]:

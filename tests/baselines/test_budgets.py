@@ -18,6 +18,7 @@ def tiny(monkeypatch, tmp_path):
 
 def test_a_row_covers_all_the_problems_of_its_group(monkeypatch, tmp_path):
     monkeypatch.setattr(budgets, "_SEARCHES", {"suite-v1": [("lookahead", {"budget": 0.003})]})
+    monkeypatch.setattr(budgets, "_TIMED_EPISODES", 1)
     rows = dict(budgets.budgets())
     keys = {"period": "daily", "episodes": 2, "weeks": 1, "terminal_seed": 1000}
     agent, rule = (
@@ -36,6 +37,6 @@ def test_the_search_is_given_the_budget_that_takes_the_agents_time(monkeypatch):
             self.seconds = 0.01 + policy.settings.budget if hasattr(policy, "settings") else 0.06
 
     monkeypatch.setattr(budgets, "play", Outcome)
-    monkeypatch.setattr(budgets, "_EPISODES", 2)
+    monkeypatch.setattr(budgets, "_EPISODES", {"daily": 2, "weekly": 2})
     monkeypatch.setattr(budgets, "_CLOSE_LOOK", {"suite-v2": "uncertain-small"})
     assert "uncertain-small daily: lookahead budget=0.05" in dict(budgets.equal_time())
