@@ -54,6 +54,7 @@ def fill_board_as_in_paper(episode: Episode, class_lists: ClassLists, board: Boa
     board.yard[:] = 0
     for index in range(np.uint32(progress.first), np.uint32(progress.stop)):
         call = episode.calls[index]
+        delayed = call.arrival - call.slippage  # eta + delay, which is what forecasts are about
         if is_settled(rules, call, now):
             mark_containers(board.yard, rules, call, call.start, now)
             if call.start + call.handling <= now or call.kind == NEXT_WEEK:
@@ -64,14 +65,14 @@ def fill_board_as_in_paper(episode: Episode, class_lists: ClassLists, board: Boa
                 later_count = append_if_room(class_lists.later, later_count, index)
         elif not is_awaited(rules, call, now):
             continue
-        elif call.arrival >= forecasts_end:
+        elif delayed >= forecasts_end:
             soonest = max(call.eta + min(rules.offset_min, 0), forecasts_end)
             stay = least_work(rules, call.template_end - call.template_start, 0)
             _mark_awaited(board, call, soonest + stay, now)
             if call.eta < view_end:
                 later_count = append_if_room(class_lists.later, later_count, index)
         elif call.arrival >= period_end:
-            take_forecast(episode, rules, index, period_end, call.arrival - period_end)
+            take_forecast(episode, rules, index, period_end, delayed - period_end)
             call.expected = min(max(call.eta + call.forecast, call.arrival_min), call.arrival_max)
             _mark_awaited(board, call, call.arrival_min + call.handling, now)
             c_count = append_if_room(class_lists.class_c, c_count, index)
