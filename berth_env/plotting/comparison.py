@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from berth_env.plotting.chart import figure_png
 from berth_env.plotting.palette import FUTURE_NOTE, INK, LINES, SEES_FUTURE, YARD
@@ -16,6 +17,7 @@ Curves: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
 
 _TITLE_LETTERS = 60
 _MAX_PANELS = 60
+_MAX_DECADES = 20  # a longer logarithmic axis would lose its labels
 
 
 class CostRow(Protocol):
@@ -77,7 +79,11 @@ def plot_trade_off(ax: Axes, curves: Curves) -> None:
             style = {"color": INK, "marker": next(markers), "linestyle": "", "fillstyle": "none"}
         ax.plot(*zip(*points, strict=True), label=name, **style)
     ax.legend(fontsize=9, framealpha=1)  # opaque, or its markers would look like data
-    ax.set(xscale="log", xlabel="Seconds an episode", ylabel="Mean cost")
+    ax.set(xscale="log", xlabel="Seconds per episode", ylabel="Mean cost")
+    # Matplotlib's own labels run into each other on an axis with only one power of ten.
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3), numticks=_MAX_DECADES))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.margins(x=0.15)
     ax.spines[["top", "right"]].set_visible(False)
 
